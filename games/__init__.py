@@ -1,0 +1,3 @@
+"""Reserved for models of priority that is for sale. It has no public names."""
+
+__all__: list[str] = []

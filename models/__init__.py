@@ -1,0 +1,58 @@
+"""What a workload is, and what latency a policy gives it. Times are in seconds."""
+
+from .errors import InputError, NotCoveredError, OverloadError
+from .exact import Exact
+from .latencies import Latencies
+from .markov import MarkovChain, QueueLengths, equivalent_waiting_tail
+from .phase_type import PhaseType
+from .policy import Policy, utilisation
+from .registry import evaluate, get_model, model_names
+from .seam import CheckedModel, Differentiable, Model, Sampled
+from .simulation import Simulation, response_times
+from .sizes import (
+    Deterministic,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Lognormal,
+    Pareto,
+    Size,
+)
+from .workload import JobClass, Trace, Workload
+
+__all__ = [
+    "CheckedModel",
+    "Deterministic",
+    "Differentiable",
+    "Empirical",
+    "Erlang",
+    "Exact",
+    "Exponential",
+    "Gamma",
+    "Hyperexponential",
+    "InputError",
+    "JobClass",
+    "Latencies",
+    "Lognormal",
+    "MarkovChain",
+    "Model",
+    "NotCoveredError",
+    "OverloadError",
+    "Pareto",
+    "PhaseType",
+    "Policy",
+    "QueueLengths",
+    "Sampled",
+    "Simulation",
+    "Size",
+    "Trace",
+    "Workload",
+    "equivalent_waiting_tail",
+    "evaluate",
+    "get_model",
+    "model_names",
+    "response_times",
+    "utilisation",
+]

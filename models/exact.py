@@ -1,0 +1,112 @@
+"""Exact mean response times, for the policies that have a formula."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import NotCoveredError
+from .latencies import MEAN, Latencies
+from .mean_equations import MeanEquations, equations_refusal, variance_refusal
+from .policy import Policy, as_policy
+from .seam import CheckedModel
+from .sizes import is_exponential
+from .workload import PerClass, Trace, Workload, per_class, weight_vector
+
+_COVERED = ("dps", "dros", "ps", "fcfs", "priority", "priority-np")
+
+
+class Exact(CheckedModel):
+    """Means under Poisson arrivals, from closed forms and one linear system.
+
+    ``dps`` needs exponential sizes, and ``ps`` takes any, on any number of servers. ``dros``,
+    ``fcfs`` and both priorities take any sizes of finite variance; on several servers the last
+    three need one exponential size for all classes.
+    """
+
+    name = "exact"
+    exact = True
+
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None:
+        if isinstance(workload, Trace):
+            return "it needs rates and size distributions, not a log"
+        if policy.name not in _COVERED:
+            return f"it has no formula for {policy.name}, only for {', '.join(_COVERED)}"
+        if len(percentiles):
+            return "it gives means only, not percentiles"
+        if policy.name == "ps":
+            return None
+        if policy.is_weighted:
+            return equations_refusal(workload, policy)
+        if policy.servers > 1 and not has_one_exponential_size(workload):
+            return f"on several servers {policy.name} needs one exponential size for all classes"
+        return variance_refusal(workload)
+
+    def solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float],
+    ) -> Latencies:
+        assert isinstance(workload, Workload)
+        if policy.is_weighted:
+            means = MeanEquations.of(workload, policy).means(weights)
+        elif policy.name == "ps":
+            means = workload.mean_sizes * _slowdown(workload.loads.sum(), policy.servers)
+        else:
+            ranks = weights if policy.rule.weights == "rank" else np.ones_like(weights)
+            means = _priority_means(workload, policy, ranks)
+        return Latencies(workload.names, {MEAN: means}, self.name, exact=True)
+
+    def mean_derivatives(
+        self, workload: Workload | Trace, policy: Policy | str, weights: PerClass
+    ) -> Floats:
+        """Entry (k, j) is d(mean of class k) / d(weight of class j), for ``dps`` and ``dros``."""
+        policy = as_policy(policy)
+        self.require_covered(workload, policy)
+        if not policy.is_weighted:
+            raise NotCoveredError(f"The means of {policy.name} do not vary smoothly with weights.")
+        scaled = weight_vector(workload.names, weights)
+        smallest = per_class("weight", workload.names, weights).min()
+        return MeanEquations.of(workload, policy).derivatives(scaled) / smallest
+
+
+def has_one_exponential_size(workload: Workload) -> bool:
+    same_mean = np.ptp(workload.mean_sizes) <= 1e-12 * workload.mean_sizes.max()
+    return bool(same_mean) and all(is_exponential(each.size) for each in workload.classes)
+
+
+def _waiting_probability(load: float, servers: int) -> float:
+    """Erlang's C formula."""
+    blocking = 1.0
+    for count in range(1, servers + 1):
+        blocking = load * blocking / (count + load * blocking)
+    return blocking / (1 - load / servers * (1 - blocking))
+
+
+def _slowdown(load: float, servers: int) -> float:
+    """Mean response time over mean size in M/M/c, and so in M/G/c with equal sharing."""
+    return 1 + _waiting_probability(load, servers) / (servers - load)
+
+
+def _priority_means(workload: Workload, policy: Policy, ranks: Floats) -> Floats:
+    """Strict priority; classes of equal rank form one first-come-first-served level."""
+    _, level = np.unique(-ranks, return_inverse=True)
+    sizes, servers = workload.mean_sizes, policy.servers
+    level_loads = np.bincount(level, workload.loads)
+    down_to = np.cumsum(level_loads)
+    free_above, free_with = 1 - (down_to - level_loads) / servers, 1 - down_to / servers
+    residual = np.cumsum(np.bincount(level, workload.rates * workload.second_moments / 2))
+    if policy.runs_to_completion:
+        in_service = residual[-1]
+        if servers > 1:
+            in_service = _waiting_probability(down_to[-1], servers) * sizes[0] / servers
+        return sizes + (in_service / (free_above * free_with))[level]
+    if servers == 1:
+        return sizes / free_above[level] + (residual / (free_above * free_with))[level]
+    # The top levels together are an M/M/c queue that never sees the rest.
+    present = [load * _slowdown(load, servers) for load in down_to]
+    return sizes * (np.diff(present, prepend=0) / level_loads)[level]

@@ -1,0 +1,230 @@
+"""The Markov chain as a model."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Integers, non_negative_vector
+from ..errors import NotCoveredError, require_between, require_integer
+from ..latencies import MEAN, Latencies, percentile_key
+from ..mean_equations import exponential_refusal
+from ..policy import Policy, as_policy, is_overloaded, utilisation
+from ..seam import CheckedModel
+from ..workload import PerClass, Trace, Workload, class_indices, weight_vector
+from .chain import OUTSIDE, Chain, build_chain, stationary_law
+from .tagged import TaggedJob, places_in_line
+from .truncation import Truncation
+
+_COVERED = ("dps", "gps", "gps-ps", "mps", "ps", "dros", "wfq", "mros")
+_TAGGED_STATES_PER_STATE = 5
+# What "auto" accepts: about the time of a default simulation.
+_QUICK_STATES = 12_000
+_QUICK_STATE_STEPS = 1e8
+
+log = logging.getLogger("queuetune")
+
+
+@dataclass(frozen=True, eq=False)
+class QueueLengths:
+    """The stationary joint law of the jobs present, waiting or in service.
+
+    Attributes
+    ----------
+    states : shape (states, classes)
+    probabilities : shape (states,)
+    mass_cut_off
+        An estimate of the probability of the states that the truncation left out.
+    """
+
+    names: tuple[str, ...]
+    states: Integers
+    probabilities: Floats
+    mass_cut_off: float
+
+    @property
+    def means(self) -> Floats:
+        return self.probabilities @ self.states
+
+    def marginal(self, name: str) -> Floats:
+        """Entry n is the probability of n jobs of this class."""
+        (index,) = class_indices(self.names, [name])
+        return np.bincount(self.states[:, index], self.probabilities).astype(float)
+
+
+@dataclass(frozen=True)
+class MarkovChain(CheckedModel):
+    """Queue-length laws, means and percentiles for a few classes with exponential sizes.
+
+    Parameters
+    ----------
+    tolerance
+        The truncation grows until the probability that it cuts off is estimated to be below this.
+    max_states
+        A larger chain is refused before it is built.
+    """
+
+    tolerance: float = 1e-9
+    max_states: int = 1_000_000
+
+    name = "ctmc"
+    exact = True
+
+    def __post_init__(self) -> None:
+        require_between("tolerance", self.tolerance, 1e-12, 1e-3)
+        require_integer("max_states", self.max_states)
+
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None:
+        if isinstance(workload, Trace):
+            return "it needs rates and size distributions, not a log"
+        if policy.name not in _COVERED:
+            return f"it has no chain for {policy.name}, only for {', '.join(_COVERED)}"
+        if reason := exponential_refusal(workload):
+            return reason
+        if is_overloaded(workload, policy):
+            return "it needs a load below 1"
+        first_try = Truncation.first_try(workload, policy, self.tolerance)
+        return _size_refusal(_most_states(first_try, policy), self.max_states)
+
+    def is_quick(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> bool:
+        """Whether the chain covers the question and is small, whatever the weights."""
+        if isinstance(workload, Trace) or self.refusal(workload, policy, percentiles):
+            return False
+        widest = Truncation.widest(workload, policy, self.tolerance)
+        states = _most_states(widest, policy)
+        if states > _QUICK_STATES or not percentiles:
+            return states <= _QUICK_STATES
+        if np.isfinite(policy.windows(workload.names)).any():
+            states *= widest.caps.max() / (len(workload.names) + 1)
+        events_per_second = workload.rates.sum() + policy.servers / workload.mean_sizes.min()
+        work_ahead = math.log(100 / (100 - max(percentiles))) / widest.decay_rate
+        longest = work_ahead / (1 - utilisation(workload, policy))
+        # Beyond this percentile the mass cut off is no longer small beside the tail.
+        shallow = (100 - max(percentiles)) / 100 >= 1e4 * self.tolerance
+        return shallow and (states + 2000) * events_per_second * longest <= _QUICK_STATE_STEPS
+
+    def solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float],
+    ) -> Latencies:
+        assert isinstance(workload, Workload)
+        chain, law, cut_off = self._stationary(workload, policy, weights)
+        admitted = [law[move.targets != OUTSIDE].sum() for move in chain.moves[: weights.size]]
+        values = {MEAN: law @ chain.present / (workload.rates * admitted)}
+        warnings = []
+        if percentiles:
+            table = np.empty((len(percentiles), weights.size))
+            for k in range(weights.size):
+                job = self._follow(workload, policy, chain, law, k, until_done=True)
+                table[:, k] = [job.percentile(each) for each in percentiles]
+            values.update(zip(map(percentile_key, percentiles), table, strict=True))
+            if cut_off > 1e-3 * (100 - max(percentiles)) / 100:
+                warnings.append(
+                    f"The chain cuts off a probability of {cut_off:.1e}, which is not small beside "
+                    f"the tail of {percentile_key(max(percentiles))}; that figure may be too low."
+                )
+        details = {"states": law.size, "mass_cut_off": cut_off}
+        return Latencies(workload.names, values, self.name, True, {}, warnings, details)
+
+    def queue_lengths(
+        self, workload: Workload, policy: Policy | str = "dps", weights: PerClass | None = None
+    ) -> QueueLengths:
+        """The stationary joint law of the number of jobs of each class."""
+        chain, law, cut_off = self._checked_stationary(workload, as_policy(policy), weights)
+        states, merged = np.unique(chain.present, axis=0, return_inverse=True)
+        probabilities = np.bincount(merged.ravel(), law).astype(float)
+        return QueueLengths(workload.names, states, probabilities, cut_off)
+
+    def response_tail(
+        self, workload: Workload, policy: Policy | str, weights: PerClass | None, times: ArrayLike
+    ) -> Floats:
+        """P(response time > t), of shape (classes, times)."""
+        return self._tails(workload, as_policy(policy), weights, times, until_done=True)
+
+    def waiting_tail(
+        self, workload: Workload, policy: Policy | str, weights: PerClass | None, times: ArrayLike
+    ) -> Floats:
+        """P(wait before service > t) under dros, wfq or mros, of shape (classes, times)."""
+        policy = as_policy(policy)
+        if not policy.runs_to_completion:
+            raise NotCoveredError(f"Jobs share the server under {policy.name}; use response_tail.")
+        return self._tails(workload, policy, weights, times, until_done=False)
+
+    def _tails(
+        self,
+        workload: Workload,
+        policy: Policy,
+        weights: PerClass | None,
+        times: ArrayLike,
+        until_done: bool,
+    ) -> Floats:
+        points = non_negative_vector("times", np.atleast_1d(times))
+        chain, law, _ = self._checked_stationary(workload, policy, weights)
+        classes = range(len(workload.names))
+        jobs = (self._follow(workload, policy, chain, law, k, until_done) for k in classes)
+        return np.array([[job.survival(time) for time in points] for job in jobs])
+
+    def _checked_stationary(
+        self, workload: Workload, policy: Policy, weights: PerClass | None
+    ) -> tuple[Chain, Floats, float]:
+        self.require_covered(workload, policy)
+        return self._stationary(workload, policy, weight_vector(workload.names, weights))
+
+    def _stationary(
+        self, workload: Workload, policy: Policy, weights: Floats
+    ) -> tuple[Chain, Floats, float]:
+        truncation = Truncation.first_try(workload, policy, self.tolerance)
+        while True:
+            states = _most_states(truncation, policy)
+            _require_size(states, self.max_states)
+            if states > _QUICK_STATES:
+                log.info(f"Solving a Markov chain of up to {states:,.0f} states")
+            chain = build_chain(workload, policy, weights, truncation)
+            law = stationary_law(chain)
+            beyond_caps, beyond_work = truncation.mass_cut_off(chain.present, law)
+            if (cut_off := float(beyond_caps.sum() + beyond_work)) <= self.tolerance:
+                return chain, law, cut_off
+            truncation = truncation.grown(chain.present, law, self.tolerance)
+
+    def _follow(
+        self,
+        workload: Workload,
+        policy: Policy,
+        chain: Chain,
+        law: Floats,
+        k: int,
+        until_done: bool,
+    ) -> TaggedJob:
+        window = policy.windows(workload.names)[k]
+        tagged_states = places_in_line(chain, k, window).sum()
+        _require_size(float(tagged_states), _TAGGED_STATES_PER_STATE * self.max_states)
+        service = workload.mean_sizes[k] if until_done and policy.runs_to_completion else 0.0
+        return TaggedJob(chain, law, k, window, service)
+
+
+def _most_states(truncation: Truncation, policy: Policy) -> float:
+    if not policy.runs_to_completion:
+        return truncation.most_vectors()
+    crews = math.comb(policy.servers + truncation.sizes.size - 1, policy.servers)
+    return truncation.most_vectors() * min(crews, 10**100)
+
+
+def _size_refusal(states: float, most: int) -> str | None:
+    if states <= most:
+        return None
+    return f"its chain would need up to {states:.2g} states, and the limit is {most:,}"
+
+
+def _require_size(states: float, most: int) -> None:
+    if reason := _size_refusal(states, most):
+        raise NotCoveredError(f"Model 'ctmc' cannot answer: {reason}. Models that can: simulation.")

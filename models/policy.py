@@ -1,0 +1,128 @@
+"""Scheduling policies: two families and their parameters.
+
+The families are those of Avrachenkov and Bodas, "On the equivalence between multiclass processor
+sharing and random order scheduling policies". In both, only the first few jobs of each class (its
+window) compete. They either share the servers by weight, or are drawn by weight, one at a time.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError, OverloadError, require_integer, suggest
+from .workload import Trace, Workload, class_indices
+
+MAX_SERVERS = 100_000
+
+
+class Rule(NamedTuple):
+    """The parameters that make a named policy."""
+
+    service: Literal["shared", "to completion", "preemptive"]
+    weights: Literal["per job", "per class", "rank", "ignored"]
+    window: float | None  # None: each class's own limit
+    summary: str
+
+
+RULES: Mapping[str, Rule] = {
+    "dps": Rule("shared", "per job", math.inf, "all jobs share by weight"),
+    "gps": Rule("shared", "per job", 1, "classes share by weight, one job each at a time"),
+    "gps-ps": Rule("shared", "per class", math.inf, "classes share by weight, their jobs equally"),
+    "mps": Rule("shared", "per job", None, "the first jobs of each class share by weight"),
+    "dros": Rule("to completion", "per job", math.inf, "the next job is drawn by weight"),
+    "wfq": Rule("to completion", "per job", 1, "the next queue is drawn by weight"),
+    "mros": Rule("to completion", "per job", None, "one of the first jobs is drawn by weight"),
+    "ps": Rule("shared", "ignored", math.inf, "all jobs share equally"),
+    "fcfs": Rule("to completion", "ignored", math.inf, "first come first served"),
+    "priority": Rule("preemptive", "rank", math.inf, "strict priority, interrupting"),
+    "priority-np": Rule("to completion", "rank", math.inf, "strict priority, not interrupting"),
+}
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A scheduling rule on `servers` equal servers. One job never uses more than one.
+
+    `limits` gives the window of each class under ``mps`` and ``mros``; a class that it leaves out
+    is unlimited. The other policies ignore it.
+    """
+
+    name: str = "dps"
+    servers: int = 1
+    limits: Mapping[str, int] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        if self.name not in RULES:
+            raise InputError(f"There is no policy {self.name!r}. {suggest(self.name, RULES)}")
+        require_integer("servers", self.servers, most=MAX_SERVERS)
+        for name, limit in self.limits.items():
+            require_integer(f"The limit of class {name!r}", limit)
+        object.__setattr__(self, "limits", dict(self.limits))
+
+    @property
+    def rule(self) -> Rule:
+        return RULES[self.name]
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the sizes of the weights matter, and not just their order."""
+        return self.rule.weights in ("per job", "per class")
+
+    @property
+    def runs_to_completion(self) -> bool:
+        """Whether a job, once started, holds its server until it is done."""
+        return self.rule.service == "to completion"
+
+    @property
+    def is_random(self) -> bool:
+        return self.runs_to_completion and self.is_weighted
+
+    def windows(self, names: Sequence[str]) -> Floats:
+        """How many jobs of each class compete at once; may be infinite."""
+        if self.rule.window is not None:
+            return np.full(len(names), float(self.rule.window))
+        windows = np.full(len(names), math.inf)
+        windows[class_indices(names, self.limits)] = list(self.limits.values())
+        return windows
+
+    def only(self, names: Sequence[str]) -> "Policy":
+        """The policy for a workload that has only these classes."""
+        limits = {name: self.limits[name] for name in names if name in self.limits}
+        return Policy(self.name, self.servers, limits)
+
+
+def as_policy(policy: Policy | str) -> Policy:
+    return policy if isinstance(policy, Policy) else Policy(policy)
+
+
+def usable_servers(names: Sequence[str], policy: Policy) -> Floats:
+    """The most servers that each class can keep busy."""
+    if policy.rule.service == "shared":
+        return np.minimum(policy.windows(names), policy.servers)
+    return np.full(len(names), float(policy.servers))
+
+
+def utilisation(workload: Workload | Trace, policy: Policy) -> float:
+    """Work offered over capacity at the tightest point: all servers, or one class's window."""
+    loads = workload.loads
+    by_class = loads / usable_servers(workload.names, policy)
+    return max(math.fsum(loads) / policy.servers, float(by_class.max()))
+
+
+def is_overloaded(workload: Workload | Trace, policy: Policy) -> bool:
+    # Loads such as 0.3 + 0.7 can add up to a hair under 1.
+    return utilisation(workload, policy) >= 1 - 1e-12
+
+
+def require_stable(workload: Workload | Trace, policy: Policy) -> None:
+    if isinstance(workload, Workload) and is_overloaded(workload, policy):
+        load = utilisation(workload, policy)
+        raise OverloadError(
+            f"The load is {load:.4g} of what {policy.name} can serve, so the backlog grows without "
+            f"end and there is no steady latency. Lower the rates, or make the servers more than "
+            f"{load:.4g} times as fast."
+        )

@@ -1,0 +1,105 @@
+"""The seam between models and everything that uses them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+from .arrays import Floats
+from .errors import NotCoveredError
+from .latencies import Latencies, checked_percentiles
+from .policy import Policy, as_policy, require_stable
+from .workload import PerClass, Trace, Workload, weight_vector
+
+
+@runtime_checkable
+class Model(Protocol):
+    """Turns a workload, a policy and weights into latencies. Any object of this shape is one."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def exact(self) -> bool:
+        """False if the model approximates or samples."""
+        ...
+
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None:
+        """Why the model does not cover this question; `None` if it does."""
+        ...
+
+    def evaluate(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float] = (),
+    ) -> Latencies: ...
+
+
+@runtime_checkable
+class Differentiable(Protocol):
+    """A model that knows how the means respond to the weights."""
+
+    def mean_derivatives(
+        self, workload: Workload | Trace, policy: Policy, weights: Floats
+    ) -> Floats:
+        """Entry (k, j) is d(mean of class k) / d(weight of class j)."""
+        ...
+
+
+@runtime_checkable
+class Sampled(Protocol):
+    """A model that draws random numbers: the same ones at every call."""
+
+    def pinned(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
+    ) -> Model:
+        """A copy for a search, whose sample size stays the same as the speed changes."""
+        ...
+
+    def fresh(self, length: float = 1.0) -> Model:
+        """A copy with independent random numbers, and a sample up to `length` times as long."""
+        ...
+
+
+class CheckedModel(ABC):
+    """A base for models: it checks each question, so that `solve` sees only covered ones."""
+
+    name: str
+    exact: bool
+
+    @abstractmethod
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None: ...
+
+    @abstractmethod
+    def solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float],
+    ) -> Latencies: ...
+
+    def evaluate(
+        self,
+        workload: Workload | Trace,
+        policy: Policy | str = "dps",
+        weights: PerClass | None = None,
+        percentiles: Sequence[float] = (),
+    ) -> Latencies:
+        """Latencies at `weights`; raises `NotCoveredError` or `OverloadError` with the reason."""
+        policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
+        vector = weight_vector(workload.names, weights)
+        self.require_covered(workload, policy, percentiles)
+        return self.solve(workload, policy, vector, percentiles)
+
+    def require_covered(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> None:
+        require_stable(workload, policy)
+        if reason := self.refusal(workload, policy, percentiles):
+            raise NotCoveredError(f"Model {self.name!r} cannot answer: {reason}.")

@@ -1,0 +1,70 @@
+"""Run given jobs under a policy: choose the kernel and set its parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import require_integer
+from ..policy import Policy, as_policy
+from ..workload import PerClass, Trace, weight_vector
+
+# Beyond this ratio one virtual clock has too few digits for both the lightest and heaviest job.
+_ONE_CLOCK_RATIO = 1e6
+
+
+class Jobs(NamedTuple):
+    """A kernel's input, in order of arrival."""
+
+    arrivals: Floats
+    classes: Integers
+    sizes: Floats
+    luck: Floats | None = None  # standard exponentials, for the policies that draw
+
+
+def response_times(
+    trace: Trace, policy: Policy | str = "dps", weights: PerClass | None = None, *, seed: int = 0
+) -> Floats:
+    """The response time of every job, in the order of `trace.arrivals`.
+
+    The servers start empty and run until the last job is done. `seed` matters only to the policies
+    that draw the next job at random.
+    """
+    policy = as_policy(policy)
+    rng = np.random.default_rng(require_integer("seed", seed, least=0))
+    luck = rng.standard_exponential(len(trace)) if policy.is_random else None
+    jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck)
+    return run(jobs, policy, weight_vector(trace.names, weights), policy.windows(trace.names))
+
+
+def run(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
+    from . import queueing, sharing
+
+    rule, servers = policy.rule, int(policy.servers)
+    weights = np.ones(weights.size) if rule.weights == "ignored" else np.array(weights)
+    # numba compiles a kernel again for each mix of writable and read-only arrays.
+    arrivals, classes, sizes = (_read_only(array) for array in jobs[:3])
+    if rule.service == "shared":
+        per_class = rule.weights == "per class"
+        if servers == 1 and not per_class and weights.max() <= _ONE_CLOCK_RATIO:
+            return sharing.share_one_server(arrivals, classes, sizes, weights, windows)
+        return sharing.share_by_class(
+            arrivals, classes, sizes, weights, windows, per_class, servers
+        )
+    if policy.is_random:
+        assert jobs.luck is not None
+        tickets = jobs.luck / weights[classes]
+    else:
+        _, level = np.unique(-weights, return_inverse=True)
+        tickets = (level * float(classes.size))[classes] + np.arange(classes.size)
+    if rule.service == "preemptive":
+        return queueing.run_preemptively(arrivals, sizes, tickets, servers)
+    return queueing.run_to_completion(
+        arrivals, classes, sizes, tickets, windows, policy.is_random, servers
+    )
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,205 @@
+"""What arrives: Poisson classes (`Workload`) or recorded jobs (`Trace`)."""
+
+import copy
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, frozen_floats, non_negative_vector
+from .errors import InputError, require_positive, suggest
+from .sizes import Size
+
+PerClass = Mapping[str, float] | Sequence[float] | Floats
+"""One number for each class: by name, or in the order of the classes."""
+
+
+@dataclass(frozen=True)
+class JobClass:
+    """Jobs that arrive as a Poisson process of `rate` per second, with independent sizes."""
+
+    name: str
+    rate: float
+    size: Size
+
+    def __post_init__(self) -> None:
+        require_positive(f"The arrival rate of class {self.name!r}", self.rate)
+        if not isinstance(self.size, Size):
+            raise InputError(
+                f"The size of class {self.name!r} is {self.size!r}; use a distribution, such as "
+                "Exponential(mean=0.01)."
+            )
+
+
+class Workload:
+    """Named classes of Poisson traffic. Every array is in the order of `names`."""
+
+    def __init__(self, classes: Iterable[JobClass]) -> None:
+        self.classes = tuple(classes)
+        self.names = _distinct_names(job_class.name for job_class in self.classes)
+        self.rates = frozen_floats("rates", [each.rate for each in self.classes])
+        self.mean_sizes = frozen_floats("sizes", [each.size.mean for each in self.classes])
+        self.loads = frozen_floats("loads", self.rates * self.mean_sizes)
+
+    @cached_property
+    def second_moments(self) -> Floats:
+        return frozen_floats("moments", [each.size.second_moment for each in self.classes])
+
+    def at_speed(self, speed: float) -> Self:
+        """The same traffic as a server `speed` times as fast sees it."""
+        if require_positive("speed", speed) == 1:
+            return self
+        return type(self)(replace(each, size=each.size.scaled(1 / speed)) for each in self.classes)
+
+    def only(self, names: Iterable[str]) -> Self:
+        """The named classes without the others."""
+        kept = set(class_indices(self.names, names))
+        return type(self)(each for index, each in enumerate(self.classes) if index in kept)
+
+    def __repr__(self) -> str:
+        return f"Workload({list(self.classes)})"
+
+
+class Trace:
+    """Recorded jobs, held in order of arrival; ties keep the order given.
+
+    Parameters
+    ----------
+    arrivals, sizes : shape (jobs,), seconds
+    classes : shape (jobs,)
+        Each job's class name; or, with `names`, its position in `names`.
+    names : optional
+        By default, the names in order of first appearance.
+    """
+
+    def __init__(
+        self,
+        arrivals: ArrayLike,
+        classes: ArrayLike,
+        sizes: ArrayLike,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        times = frozen_floats("arrivals", arrivals)
+        work = non_negative_vector("sizes", sizes)
+        labels = np.asarray(classes)
+        if not times.shape == labels.shape == work.shape:
+            raise InputError(
+                f"The trace has {times.size} arrivals, {labels.size} classes and {work.size} "
+                "sizes; give one of each for every job."
+            )
+        if not np.isfinite(times).all():
+            job = np.argmin(np.isfinite(times))
+            raise InputError(f"arrivals[{job}] is {times[job]}; use a finite number of seconds.")
+        if names is None or labels.dtype.kind not in "iu":
+            texts = [str(label) for label in labels.tolist()]
+            names = list(dict.fromkeys(texts)) if names is None else names
+            labels = np.array(class_indices(names, texts))
+        self.names = _distinct_names(names)
+        if not np.array_equal(np.unique(labels), np.arange(len(self.names))):
+            raise InputError(
+                f"classes must use every position in names, 0 to {len(self.names) - 1}, and no "
+                "other; drop the names that have no jobs."
+            )
+        order = np.argsort(times, kind="stable") if (np.diff(times) < 0).any() else slice(None)
+        self.arrivals, self.sizes = times[order], work[order]
+        self.classes = labels[order].astype(np.int32)
+        for array in (self.arrivals, self.classes, self.sizes):
+            array.setflags(write=False)
+
+    def __len__(self) -> int:
+        return self.arrivals.size
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Jobs in each class."""
+        return np.bincount(self.classes)
+
+    @property
+    def duration(self) -> float:
+        """Seconds covered: first arrival to last, plus one average gap."""
+        span = float(self.arrivals[-1] - self.arrivals[0])
+        return span * len(self) / max(len(self) - 1, 1)
+
+    @property
+    def mean_sizes(self) -> Floats:
+        return np.bincount(self.classes, self.sizes) / self.counts
+
+    @property
+    def loads(self) -> Floats:
+        """Work per second of each class; infinite if every job arrives at once."""
+        if self.duration == 0:
+            return np.full(len(self.names), math.inf)
+        return np.bincount(self.classes, self.sizes) / self.duration
+
+    def at_speed(self, speed: float) -> Self:
+        """The same jobs as a server `speed` times as fast sees them."""
+        if require_positive("speed", speed) == 1:
+            return self
+        faster = copy.copy(self)
+        faster.sizes = frozen_floats("sizes", self.sizes / speed)
+        return faster
+
+    def only(self, names: Iterable[str]) -> Self:
+        """The named classes without the others."""
+        kept = sorted(set(class_indices(self.names, names)))
+        jobs = np.isin(self.classes, kept)
+        classes = np.searchsorted(kept, self.classes[jobs])
+        kept_names = [self.names[index] for index in kept]
+        return type(self)(self.arrivals[jobs], classes, self.sizes[jobs], kept_names)
+
+    def __repr__(self) -> str:
+        return f"Trace({len(self):,} jobs of classes {list(self.names)})"
+
+
+def class_indices(names: Sequence[str], wanted: Iterable[str]) -> list[int]:
+    positions = {name: index for index, name in enumerate(names)}
+    try:
+        return [positions[name] for name in wanted]
+    except KeyError as error:
+        unknown = error.args[0]
+        raise InputError(f"There is no class {unknown!r}. {suggest(unknown, names)}") from None
+
+
+def per_class(what: str, names: Sequence[str], values: PerClass) -> Floats:
+    """`values` as an array in the order of `names`."""
+    if isinstance(values, Mapping):
+        class_indices(names, values)
+        if missing := [name for name in names if name not in values]:
+            raise InputError(f"Class {missing[0]!r} has no {what}; give one for every class.")
+        values = [values[name] for name in names]
+    array = frozen_floats(f"The {what}s", values)
+    if array.shape != (len(names),):
+        raise InputError(f"Got {array.size} {what}s for {len(names)} classes; give one for each.")
+    return array
+
+
+def weight_vector(names: Sequence[str], weights: PerClass | None) -> Floats:
+    """Checked weights, scaled so that the smallest is 1. `None` means equal weights."""
+    if weights is None:
+        return np.ones(len(names))
+    array = per_class("weight", names, weights)
+    for index in np.flatnonzero(~(np.isfinite(array) & (array > 0))):
+        require_positive(f"The weight of class {names[index]!r}", array[index])
+    if array.max() / 1e15 > array.min():
+        raise InputError(
+            f"The weights run from {array.min():g} to {array.max():g}; keep them within a ratio "
+            "of 1e15, or use the policy 'priority'."
+        )
+    return array / array.min()
+
+
+def _distinct_names(names: Iterable[str]) -> tuple[str, ...]:
+    listed = tuple(names)
+    if not listed:
+        raise InputError("There are no classes; give at least one.")
+    for name, count in Counter(listed).items():
+        if not isinstance(name, str) or not name:
+            raise InputError(f"A class is named {name!r}; use some text.")
+        if count > 1:
+            raise InputError(f"{count} classes are named {name!r}; give each its own name.")
+    return listed
