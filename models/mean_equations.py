@@ -81,12 +81,10 @@ class MeanEquations:
 
     def derivatives(self, weights: Floats) -> Floats:
         """Entry (k, j) is d(mean k) / d(weight j)."""
-        from scipy.linalg import lu_factor, lu_solve
-
         matrix, overtaken = self._system(weights)
-        factors = lu_factor(matrix)
-        delays = lu_solve(factors, self.constants)
+        inverse = np.linalg.inv(matrix)
+        delays = inverse @ self.constants
         pull = self.loads * (delays[:, None] + delays) * overtaken * overtaken.T
         np.fill_diagonal(pull, 0)
         np.fill_diagonal(pull, -pull.sum(axis=1))
-        return lu_solve(factors, pull) / weights
+        return inverse @ pull / weights

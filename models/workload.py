@@ -183,7 +183,7 @@ def weight_vector(names: Sequence[str], weights: PerClass | None) -> Floats:
     if weights is None:
         return np.ones(len(names))
     array = per_class("weight", names, weights)
-    for index in np.flatnonzero(~(np.isfinite(array) & (array > 0))):
+    for index in np.flatnonzero(~(np.isfinite(array) & (array > 0))).tolist():
         require_positive(f"The weight of class {names[index]!r}", array[index])
     if array.max() / 1e15 > array.min():
         raise InputError(

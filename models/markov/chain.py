@@ -1,6 +1,6 @@
 """The states and moves of each family's chain, and its stationary law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -110,7 +110,7 @@ def _finder(states: Integers) -> Callable[[Integers], Integers]:
 
 
 def rate_matrix(
-    sources: list[Integers], targets: list[Integers], rates: list[Floats], size: int
+    sources: Sequence[Integers], targets: Sequence[Integers], rates: Sequence[Floats], size: int
 ) -> Any:
     from scipy.sparse import csr_array
 

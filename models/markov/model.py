@@ -23,7 +23,7 @@ _COVERED = ("dps", "gps", "gps-ps", "mps", "ps", "dros", "wfq", "mros")
 _TAGGED_STATES_PER_STATE = 5
 # What "auto" accepts: about the time of a default simulation.
 _QUICK_STATES = 12_000
-_QUICK_STATE_STEPS = 1e8
+_QUICK_STATE_STEPS = 2e7
 
 log = logging.getLogger("queuetune")
 

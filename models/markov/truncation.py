@@ -92,6 +92,8 @@ class Truncation:
             law = np.bincount(present[:, k], probabilities, minlength=cap + 1) + 1e-300
             inside = 2 * cap // 3
             edge[k], ratio[k] = law[cap], law[inside + 1] / law[inside]
+        # A cap that the bound on work already implies cuts off nothing more.
+        edge[self.caps >= np.floor(self.work / self.sizes)] = 0
         return edge, np.clip(ratio, 0.01, 0.999)
 
 

@@ -25,8 +25,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
-def inlined(function: Function) -> Function:
-    return cast(Function, numba.njit(inline="always")(function))
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba.njit(inline="always")(function)
 
 
 @inlined

@@ -88,7 +88,7 @@ class Simulation(CheckedModel):
         jobs = self.jobs
         if self._may_grow and jobs is not None:
             jobs *= max(1, min(round(length), _MOST_FRESH_JOBS // jobs))
-        return replace(self, jobs=jobs, _generation=self._generation + 1, _drawn=_Drawn())
+        return replace(self, jobs=jobs, _generation=self._generation + 1, _drawn=None)
 
     def _jobs_for(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
@@ -185,7 +185,7 @@ def _summarise(
             intervals[0, k] = mean_interval(responses, counts[k])
             for row, each in enumerate(percentiles, start=1):
                 intervals[row, k] = percentile_interval(responses, counts[k], each, values[row, k])
-    by_metric = dict(zip(metrics, values, strict=True))
+    by_metric: dict[str, Floats] = dict(zip(metrics, values, strict=True))
     return by_metric, dict(zip(metrics, intervals, strict=True)) if sampled else {}
 
 

@@ -76,7 +76,7 @@ def sampled_stream(
         _draw(workload, count, rng)
         for count, rng in zip((padding, length, padding), generators, strict=True)
     ]
-    gaps, classes, sizes = (np.concatenate([part[column] for part in parts]) for column in range(3))
+    gaps, classes, sizes = map(np.concatenate, list(zip(*parts, strict=True))[:3])
     luck = None
     if policy.is_random:
         luck = np.roll(luck_generator.standard_exponential(gaps.size), padding)

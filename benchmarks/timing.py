@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from queuetune.models import Exponential, JobClass, Trace, Workload
+
+W2 = Workload([JobClass("A", 0.3, Exponential(1.0)), JobClass("B", 0.2, Exponential(2.0))])
+W2_WEIGHTS = {"A": 4, "B": 1}
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median, after one run that compiles and warms the caches."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
+def drawn_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
+    rng, total = np.random.default_rng(seed), workload.rates.sum()
+    classes = rng.choice(len(workload.names), jobs, p=workload.rates / total)
+    sizes = np.empty(jobs)
+    for k, job_class in enumerate(workload.classes):
+        sizes[classes == k] = job_class.size.sample(rng, int((classes == k).sum()))
+    labels = np.array(workload.names)[classes]
+    return Trace(np.cumsum(rng.exponential(1 / total, jobs)), labels, sizes)

@@ -1,0 +1,102 @@
+"""Policies side by side, each at its best weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..models import InputError, Model, NotCoveredError, Policy, Trace, Workload
+from ..models.latencies import json_number
+from ..models.policy import RULES, as_policy
+from ..models.workload import PerClass
+from .results import SCHEMA, Tuning
+from .slas import Targets
+from .tuning import tune
+
+EQUAL_WEIGHTS = "equal-weights"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One `Tuning` for each policy. The row "equal-weights" is `policy` without tuning."""
+
+    policy: str
+    rows: Mapping[str, Tuning]
+    warnings: tuple[str, ...]
+
+    @property
+    def reference(self) -> str:
+        """The row that capacities are measured from: `policy` if it is tuned, else the best."""
+        tuned = [name for name, row in self.rows.items() if name in RULES and _is_tuned(row)]
+        if self.policy in tuned:
+            return self.policy
+        return min(tuned or self.rows, key=lambda name: self.rows[name].speed_needed)
+
+    def extra_capacity(self, row: str) -> float:
+        """How much more speed a row needs than `reference` does: 0.25 is 25% more."""
+        return self.rows[row].speed_needed / self.rows[self.reference].speed_needed - 1
+
+    def to_dict(self) -> dict[str, Any]:
+        policies = {
+            name: {**row.to_dict(), "extra_capacity": json_number(self.extra_capacity(name))}
+            for name, row in self.rows.items()
+        }
+        return {
+            "schema": SCHEMA,
+            "policy": self.policy,
+            "reference": self.reference,
+            "policies": policies,
+            "warnings": list(self.warnings),
+        }
+
+
+def _is_tuned(row: Tuning) -> bool:
+    return row.policy.rule.weights != "ignored"
+
+
+def compare(
+    workload: Workload | Trace,
+    slas: Targets,
+    *,
+    policy: Policy | str = "dps",
+    policies: Sequence[str] | None = None,
+    speed: float = 1.0,
+    max_ratio: float = 1000,
+    baseline: PerClass | None = None,
+    model: Model | str = "auto",
+    jobs: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Comparison:
+    """Tune `policy`, and each of `policies` on the same servers.
+
+    By default these are all of them; ``mps`` and ``mros`` only if `policy` has limits. One that
+    `model` does not cover is left out, with a warning. The other arguments are those of `tune`.
+    """
+    own = as_policy(policy)
+    if policies is None:
+        policies = [name for name, rule in RULES.items() if rule.window is not None or own.limits]
+    if isinstance(policies, str):
+        raise InputError(f"policies is {policies!r}; give a list of names.")
+    plan = {name: (replace(own, name=name), max_ratio) for name in [own.name, *policies]}
+    if own.is_weighted:
+        plan = {own.name: plan[own.name], EQUAL_WEIGHTS: (own, 1), **plan}
+    rows: dict[str, Tuning] = {}
+    warnings: dict[str, list[str]] = {}
+    for name, (variant, ratio) in plan.items():
+        try:
+            rows[name] = tune(
+                workload, slas, policy=variant, speed=speed, max_ratio=ratio, baseline=baseline,
+                model=model, jobs=jobs, seed=seed, workers=workers,
+            )  # fmt: skip
+        except NotCoveredError as error:
+            if name == own.name:
+                raise
+            warnings.setdefault(f"Left out. {error}", []).append(name)
+            continue
+        for warning in rows[name].warnings:
+            warnings.setdefault(warning, []).append(name)
+    merged = (
+        text if len(names) == len(plan) else f"{', '.join(names)}: {text}"
+        for text, names in warnings.items()
+    )
+    return Comparison(own.name, rows, tuple(merged))

@@ -1,0 +1,147 @@
+"""What `tune` and `assess` return, and their JSON."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from ..models import Latencies, Policy, Trace, Workload
+from ..models.latencies import MEAN, json_number, percentile_key
+from .bottleneck import Bottleneck
+from .proofs import Proof
+from .slas import Slas
+from .speed import SpeedNeeded
+
+SCHEMA = 1
+
+Status = Literal["met", "infeasible", "not_found"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """The latencies that some weights give, beside the SLAs.
+
+    Attributes
+    ----------
+    workload
+        As the servers see it, at `speed`.
+    weights
+        By class; the smallest is 1.
+    settings
+        The knob's value for each class; empty without a knob.
+    latencies
+        `None` if the servers are overloaded, so that there are none.
+    """
+
+    workload: Workload | Trace
+    policy: Policy
+    speed: float
+    slas: Slas
+    weights: Mapping[str, float]
+    knob: str | None
+    settings: Mapping[str, int]
+    model: str
+    latencies: Latencies | None
+    warnings: tuple[str, ...]
+
+    @property
+    def slas_met(self) -> bool | None:
+        """`None` if there are no SLAs, or a sample is too close to call."""
+        outcomes = [False] if self.latencies is None else self.slas.outcomes(self.latencies)
+        return False if False in outcomes else None if None in outcomes or not outcomes else True
+
+    @property
+    def worst_ratio(self) -> float:
+        """The largest latency over its target."""
+        if self.latencies is None:
+            return float("inf")
+        return float(self.slas.ratios(self.latencies).max(initial=0))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON: times in seconds, and null for a figure that has no bound."""
+        return {
+            "schema": SCHEMA,
+            "policy": self.policy.name,
+            "servers": int(self.policy.servers),
+            "speed": self.speed,
+            "knob": self.knob,
+            "model": self.model,
+            "exact": self.latencies is None or bool(self.latencies.exact),
+            "details": dict(self.latencies.details) if self.latencies else {},
+            "classes": self._classes(),
+            "slas_met": self.slas_met,
+            "worst_ratio": json_number(self.worst_ratio) if self.slas.rows else None,
+            "warnings": list(self.warnings),
+        }
+
+    def _classes(self) -> dict[str, dict[str, Any]]:
+        unbounded = dict.fromkeys([MEAN, *map(percentile_key, self.slas.percentiles)])
+        figures = self.latencies.to_dict() if self.latencies else {}
+        classes: dict[str, dict[str, Any]] = {}
+        for name, load in zip(self.workload.names, self.workload.loads, strict=True):
+            classes[name] = {
+                "weight": self.weights[name],
+                **({"setting": self.settings[name]} if self.settings else {}),
+                "load": json_number(load / self.policy.servers),
+                **figures.get(name, unbounded),
+                "sla": {},
+            }
+        for name, metric, target in self.slas.rows:
+            classes[name]["sla"][metric] = target
+        return classes
+
+    def __repr__(self) -> str:
+        return f"Assessment(slas_met={self.slas_met}, weights={self.weights}, model={self.model!r})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(Assessment):
+    """The weights that `tune` chose, and what is known about the SLAs.
+
+    Attributes
+    ----------
+    status
+        "met"; "infeasible", with `proofs`; or "not_found", where a search proves nothing.
+    max_ratio
+        The widest ratio of weights that was searched.
+    baseline, before
+        The weights in force today, and their latencies.
+    """
+
+    status: Status
+    max_ratio: float
+    baseline: Mapping[str, float]
+    before: Latencies | None
+    proofs: tuple[Proof, ...]
+    bottleneck: Bottleneck | None
+    least_speed: SpeedNeeded
+
+    @property
+    def conflict(self) -> tuple[str, ...]:
+        """The classes that provably cannot all meet their SLAs."""
+        named = {name for proof in self.proofs for name in proof.classes}
+        return tuple(name for name in self.workload.names if name in named)
+
+    @property
+    def speed_needed(self) -> float:
+        """The least speed at which weights were found that meet the SLAs."""
+        return self.least_speed.value
+
+    def to_dict(self) -> dict[str, Any]:
+        result = {"schema": SCHEMA, "status": self.status, **super().to_dict()}
+        for name, figures in (self.before.to_dict() if self.before else {}).items():
+            result["classes"][name]["before"] = figures
+        result["conflict"] = list(self.conflict)
+        result["proofs"] = [proof.to_dict() for proof in self.proofs]
+        result["bottleneck"] = asdict(self.bottleneck) if self.bottleneck else None
+        result["shortfall"] = json_number(0 if self.slas_met else max(self.worst_ratio - 1, 0))
+        result["speed_needed"] = json_number(self.speed_needed)
+        if self.least_speed.interval:
+            result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
+        result["speed_needed_model"] = self.least_speed.model
+        return result
+
+    def __repr__(self) -> str:
+        return (
+            f"Tuning(status={self.status!r}, weights={self.weights}, "
+            f"speed_needed={self.speed_needed:.4g}, model={self.model!r})"
+        )

@@ -1,0 +1,112 @@
+"""Search a knob's legal values for the plainest that meet the SLAs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..models.arrays import Floats, Integers
+from .headroom import refined_weights
+from .knobs import Knob, Ladder
+from .problem import Problem
+from .slas import ROUNDING
+
+_NEARLY_BEST = 0.01
+
+
+def best_settings(problem: Problem, knob: Knob, ideal: Floats, margin: float) -> tuple[int, ...]:
+    """The plainest settings that keep `margin` in reserve, or else nearly as much as any can.
+
+    `ideal` is the best of all weights, legal or not. A later ladder (nice levels that need
+    privilege) is used only if the earlier one misses an SLA and the later one does better.
+    """
+    found: list[tuple[float, Integers]] = []
+    for ladder in knob.ladders:
+        rungs = _search(problem, ladder, ideal, margin)
+        weights = ladder.weights[rungs]
+        worst = problem.worst(weights) * (1 + problem.noise(weights) / 2)
+        if worst <= 1 + ROUNDING:
+            return tuple(knob.settings_of(rungs))
+        found.append((worst * (1 + _NEARLY_BEST * len(found)), rungs))
+    return tuple(knob.settings_of(min(found, key=lambda each: each[0])[1]))
+
+
+def closest_legal_weights(problem: Problem, knob: Knob, ideal: Floats) -> Floats:
+    """The legal weights near `ideal` with the least worst ratio, plain or not."""
+    ladder = knob.ladders[-1]
+    return ladder.weights[_closest(problem, ladder, ideal)]
+
+
+def _search(problem: Problem, ladder: Ladder, ideal: Floats, margin: float) -> Integers:
+    if ideal.max() > ladder.reach:
+        ideal = refined_weights(replace(problem, max_ratio=ladder.reach), ideal)
+    best = problem.worst(ideal)
+    # A sampled answer also needs room to pass its check on fresh random numbers.
+    wanted = 1 - max(margin, 2 * problem.noise(ideal))
+    nearly_best = best * (1 + _NEARLY_BEST)
+    if best <= 1 + ROUNDING:
+        nearly_best = min(nearly_best, best + 0.75 * (1 - best))
+    for goal in [wanted] * (best <= wanted) + [nearly_best] * (nearly_best > wanted):
+        if (rungs := _climb(problem, ladder, goal + ROUNDING)) is not None:
+            return rungs
+        for rungs in _roundings(problem, ladder, ideal):
+            if problem.worst(ladder.weights[rungs]) <= goal + ROUNDING:
+                return rungs
+    return _closest(problem, ladder, ideal)
+
+
+def _climb(problem: Problem, ladder: Ladder, goal: float) -> Integers | None:
+    """From the lowest rungs, raise each class that misses the goal until none does.
+
+    Where a weight helps only its own class, no raise is wasted, so this ends at the smallest
+    values that work.
+    """
+    rungs = np.zeros(problem.class_count, dtype=np.int64)
+    for _ in range(_budget(problem, ladder.weights[rungs])):
+        tidied = ladder.tidy(rungs)
+        if not _allowed(problem, ladder, tidied) or (ladder.geometric and rungs.min() > 0):
+            break
+        missing = problem.slas.worst_by_class(problem.ratios(ladder.weights[tidied])) > goal
+        if not missing.any():
+            return tidied
+        rungs = np.where(missing, ladder.above(rungs), rungs)
+    return None
+
+
+def _roundings(problem: Problem, ladder: Ladder, ideal: Floats) -> list[Integers]:
+    """The plainest roundings of `ideal`, leaving out each that is no closer than a plainer one."""
+    kept, closest = [], np.inf
+    for rungs in ladder.roundings(ideal, problem.max_ratio):
+        error = np.ptp(np.log(ladder.weights[rungs] / ideal))
+        if error < 0.95 * closest or (ladder.geometric and error < 0.15):
+            kept.append(rungs if ladder.geometric else ladder.tidy(rungs))
+            closest = min(error, closest)
+    return kept
+
+
+def _closest(problem: Problem, ladder: Ladder, ideal: Floats) -> Integers:
+    def worst(rungs: Integers) -> float:
+        return problem.worst(ladder.weights[rungs]) if _allowed(problem, ladder, rungs) else np.inf
+
+    options = _roundings(problem, ladder, ideal)
+    best = min(options if ladder.geometric else options[-3:], key=worst)
+    negligible = max(1e-4, problem.noise(ideal) / 4)
+    moves = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])
+    for _ in range(_budget(problem, ideal) // len(moves)):
+        if worst(best) <= problem.worst(ideal) * (1 + negligible):
+            break
+        neighbour = min(best + moves, key=worst)
+        if worst(neighbour) >= worst(best) * (1 - negligible):
+            break
+        best = neighbour
+    return best
+
+
+def _allowed(problem: Problem, ladder: Ladder, rungs: Integers) -> bool:
+    if rungs.min() < 0 or rungs.max() >= ladder.weights.size:
+        return False
+    weights = ladder.weights[rungs]
+    return bool(weights.max() / weights.min() <= problem.max_ratio)
+
+
+def _budget(problem: Problem, weights: Floats) -> int:
+    return 500 if problem.is_smooth(weights) else 150

@@ -1,0 +1,106 @@
+"""The terminal answer of `compare`: a table of the policies, and what each would cost."""
+
+import math
+
+from ..optimize import Comparison
+from ..optimize.comparison import EQUAL_WEIGHTS
+from .class_table import format_latency
+from .page import Page, Row, by_outcome
+from .quantities import format_duration
+from .verdicts import format_speed
+
+_MOST_SLAS = 4
+_MOST_WEIGHTS = 5
+_OUTCOMES = {True: "met", False: "missed", None: "unclear"}
+
+
+def show_comparison(comparison: Comparison) -> None:
+    own = comparison.rows[comparison.policy]
+    slas, names = own.slas.rows, own.workload.names
+    hardest = list(range(len(slas)))
+    if own.latencies:
+        hardest = (-own.slas.ratios(own.latencies)).argsort(kind="stable").tolist()
+    shown, with_weights = sorted(hardest[:_MOST_SLAS]), len(names) <= _MOST_WEIGHTS
+    labels = sorted(comparison.rows, key=lambda label: comparison.rows[label].speed_needed)
+    titles = ["policy", *["weights"] * with_weights]
+    titles += [f"{slas[row].name} {slas[row].metric}" for row in shown]
+    targets: Row = ["(target)", *[""] * with_weights]
+    targets += [format_duration(slas[row].target) for row in shown]
+    rows = [_row(comparison, label, shown, with_weights) for label in labels]
+
+    page = Page()
+    page.table([*titles, "SLAs", "speed", "capacity"], [targets, *rows])
+    page.paragraph(comparison_verdict(comparison), style="bold")
+    sampled = any(each.least_speed.interval for each in comparison.rows.values())
+    page.paragraph(
+        "speed is the least at which a policy can meet the SLAs, and capacity sets it against",
+        f"{comparison.reference} at its best weights.",
+        "~ marks an estimate from a sample." * sampled,
+        f"Weights are in the order {', '.join(names)}." * with_weights,
+        f"The {len(shown)} hardest SLAs are shown; --json has all." * (len(shown) < len(slas)),
+    )
+    key: list[Row] = [
+        [label, result.policy.rule.summary, result.model]
+        for label, result in comparison.rows.items()
+        if label != EQUAL_WEIGHTS
+    ]
+    page.table(["policy", "rule", "model"], key, text_columns=3)
+
+
+def _row(comparison: Comparison, label: str, shown: list[int], with_weights: bool) -> Row:
+    result, extra = comparison.rows[label], comparison.extra_capacity(label)
+    row: Row = [f"{comparison.policy}, equal" if label == EQUAL_WEIGHTS else label]
+    if with_weights:
+        weights = (f"{w:.3g}" if w < 100 else f"{w:.0f}" for w in result.weights.values())
+        row.append("-" if result.policy.rule.weights == "ignored" else ":".join(weights))
+    for index in shown:
+        metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
+        row.append(format_latency(result.latencies, metric, job_class, interval=False))
+    row.append(by_outcome(_OUTCOMES[result.slas_met], result.slas_met))
+    row.append("~" * bool(result.least_speed.interval) + format_speed(result.speed_needed))
+    row.append(f"{extra:+,.1%}" if math.isfinite(extra) and label != comparison.reference else "-")
+    return row
+
+
+def comparison_verdict(comparison: Comparison) -> str:
+    rows, reference = comparison.rows, comparison.reference
+    if math.isinf(rows[reference].speed_needed):
+        return f"No speed was found at which {reference} meets the SLAs."
+    sentences = []
+    for row, subject in (
+        ("fcfs", "First come first served"),
+        (EQUAL_WEIGHTS, "Leaving weights equal"),
+    ):
+        if row in rows and row != reference:
+            sentences.append(f"{subject} {_capacity(comparison, row)}.")
+    best = min(rows, key=lambda name: rows[name].speed_needed)
+    if best != reference and _differs(comparison, best):
+        saving = _amount(comparison.extra_capacity(best))
+        sentences.append(f"{best} needs the least: {saving} less than {reference}.")
+    return " ".join(sentences)
+
+
+def _differs(comparison: Comparison, row: str) -> bool:
+    """Whether a row's speed differs from the reference's by more than sampling and search error."""
+    first, second = (
+        each.least_speed.interval or (each.speed_needed, each.speed_needed)
+        for each in (comparison.rows[row], comparison.rows[comparison.reference])
+    )
+    return first[0] > 1.002 * second[1] or second[0] > 1.002 * first[1]
+
+
+def _capacity(comparison: Comparison, row: str) -> str:
+    extra = comparison.extra_capacity(row)
+    if math.isinf(extra):
+        return "meets the same SLAs at no speed"
+    if not _differs(comparison, row):
+        return "needs about the same capacity for the same SLAs"
+    sampled = any(
+        comparison.rows[each].least_speed.interval for each in (row, comparison.reference)
+    )
+    direction = "more" if extra > 0 else "less"
+    return f"needs {'about ' * sampled}{_amount(extra)} {direction} capacity for the same SLAs"
+
+
+def _amount(share: float) -> str:
+    return f"{abs(share):,.0%}" if abs(share) >= 0.02 else f"{abs(share):.1%}"

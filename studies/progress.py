@@ -1,0 +1,42 @@
+"""Show on standard error what the library logs while it works."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from .text import printable
+
+_SECONDS_BETWEEN_LINES = 3.0
+
+
+class _Relay(logging.Handler):
+    def __init__(self, show: Callable[[str], object], pause: float) -> None:
+        super().__init__()
+        self._show, self._pause, self._last = show, pause, time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if time.monotonic() - self._last >= self._pause:
+            self._last = time.monotonic()
+            self._show(printable(record.getMessage()))
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """A status line on a terminal; elsewhere a line every few seconds, so quick work is silent."""
+    logger = logging.getLogger("queuetune")
+    with ExitStack() as stack:
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.text import Text
+
+            status = stack.enter_context(Console(stderr=True).status("Starting"))
+            relay = _Relay(lambda message: status.update(Text(message)), 0)
+        else:
+            relay = _Relay(lambda message: print(message, file=sys.stderr), _SECONDS_BETWEEN_LINES)
+        stack.callback(logger.setLevel, logger.level)
+        stack.callback(logger.removeHandler, relay)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(relay)
+        yield

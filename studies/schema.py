@@ -1,0 +1,188 @@
+"""The keys of a study file. Each check says how to mend a value; the loader adds where it is."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from ..models import (
+    Deterministic,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    InputError,
+    Lognormal,
+    Pareto,
+    PhaseType,
+    Size,
+)
+from ..models.errors import suggest
+from ..models.latencies import percentile_of
+from ..models.policy import MAX_SERVERS, RULES
+from ..optimize.knobs import KNOBS
+from ..optimize.tuning import MAX_MARGIN, MAX_RATIO
+from .quantities import parse_duration, parse_rate, unit_in_seconds
+
+
+class KeyedError(InputError):
+    """A fault under `key` of the table that is being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _number(least: float, most: float, whole: bool = False, above: str = "") -> Any:
+    kind, types = ("whole number", int) if whole else ("number", int | float)
+    allowed = above or f"from {least:,g} to {most:,g}".replace("e+0", "e")
+
+    def check(value: Any) -> Any:
+        if isinstance(value, bool) or not isinstance(value, types) or not least <= value <= most:
+            quotes = ", without quotes" if isinstance(value, str) else ""
+            raise InputError(f"Use a {kind} {allowed}{quotes}.")
+        return value
+
+    return BeforeValidator(check)
+
+
+def _choice(what: str, choices: Iterable[str]) -> Any:
+    def check(value: object) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(f"There is no such {what}. {suggest(value, choices)}")
+        return value
+
+    return BeforeValidator(check)
+
+
+def _require_known(table: Mapping[str, Any], keys: Iterable[str]) -> None:
+    for key in table:
+        if key not in keys:
+            raise KeyedError(key, f"Unknown key. {suggest(key, keys)}")
+
+
+def _under(key: str, parse: Callable[[Any], Any], value: object) -> Any:
+    try:
+        return parse(value)
+    except InputError as error:
+        raise KeyedError(key, str(error)) from None
+
+
+def _durations(values: object) -> list[float]:
+    if not isinstance(values, list):
+        raise InputError('Write a list, such as ["5 ms", "20 ms"].')
+    parse = partial(parse_duration, allow_zero=True)
+    durations = []
+    for position, value in enumerate(values, start=1):
+        try:
+            durations.append(parse(value))
+        except InputError as error:
+            raise InputError(f"Entry {position} is {value!r}. {error}") from None
+    return durations
+
+
+_Form = tuple[tuple[str, ...], Callable[..., Size]]
+_DISTRIBUTIONS: dict[str, list[_Form]] = {
+    "exponential": [(("mean",), Exponential)],
+    "deterministic": [(("mean",), Deterministic)],
+    "gamma": [(("mean", "scv"), Gamma)],
+    "lognormal": [(("mean", "scv"), Lognormal)],
+    "erlang": [(("mean", "phases"), Erlang)],
+    "hyperexponential": [
+        (("probabilities", "means"), Hyperexponential),
+        (("mean", "scv"), Hyperexponential.from_moments),
+    ],
+    "pareto": [(("mean", "shape"), Pareto)],
+    "phase_type": [(("initial", "generator"), PhaseType)],
+    "empirical": [(("samples",), Empirical)],
+}
+_WITH_UNITS = {"mean": parse_duration, "means": _durations, "samples": _durations}
+
+
+def _size(value: object) -> Size:
+    if not isinstance(value, dict):
+        return Exponential(parse_duration(value))
+    table = dict(value)
+    name = table.pop("dist", "exponential")
+    if not isinstance(name, str) or name not in _DISTRIBUTIONS:
+        raise KeyedError("dist", f"There is no such distribution. {suggest(name, _DISTRIBUTIONS)}")
+    forms = _DISTRIBUTIONS[name]
+    _require_known(table, ["dist", *(key for keys, _ in forms for key in keys)])
+    for keys, make in forms:
+        if set(keys) == set(table):
+            return make(*(_under(key, _WITH_UNITS.get(key, _same), table[key]) for key in keys))
+    wanted = "; or ".join(" and ".join(keys) for keys, _ in forms)
+    raise InputError(f"For the {name} distribution, give {wanted}.")
+
+
+def _same(value: object) -> object:
+    return value
+
+
+def _sla(value: object) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise InputError('Name the measure, as in { mean = "25 ms" } or { p99 = "200 ms" }.')
+    for metric, target in value.items():
+        if isinstance(target, dict):
+            whole = f"{metric}.{next(iter(target), 9)}"
+            raise KeyedError(metric, f'Put a percentile with a decimal point in quotes: "{whole}".')
+        _under(metric, percentile_of, metric)
+    if len({percentile_of(metric) for metric in value}) < len(value):
+        raise InputError("Two keys name the same percentile; keep one.")
+    return {metric: _under(metric, parse_duration, target) for metric, target in value.items()}
+
+
+def _work_per_unit(value: object) -> dict[str, float]:
+    if not isinstance(value, dict) or not value:
+        raise InputError('Name a column and the work in one unit of it: { cpu_ms = "1 ms" }.')
+    return {column: _under(column, parse_duration, work) for column, work in value.items()}
+
+
+_Positive = Annotated[float, _number(1e-30, 1e30, above="above 0 (from 1e-30 to 1e30)")]
+_Text = Annotated[str, Field(min_length=1)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, table: Any) -> Any:
+        if isinstance(table, dict):
+            _require_known(table, [field.alias or key for key, field in cls.model_fields.items()])
+        return table
+
+
+class ClassTable(_Table):
+    rate: Annotated[float, BeforeValidator(parse_rate)] | None = None
+    size: Annotated[Any, PlainValidator(_size)] = None
+    sla: Annotated[dict[str, float], BeforeValidator(_sla)] = {}
+    cost: Annotated[float, _number(0, 1e30, above="of 0 or more")] | None = None
+    weight: _Positive | None = None
+    setting: Annotated[int, _number(-math.inf, math.inf, True, "that the knob takes")] | None = None
+    limit: Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")] | None = None
+
+
+class LogTable(_Table):
+    path: _Text
+    time: _Text
+    time_unit: Annotated[float, BeforeValidator(unit_in_seconds)] | None = None
+    time_marks: Annotated[str, _choice("kind of time", ["start"])] = "start"
+    class_column: _Text | None = Field(None, alias="class")
+    name: _Text | None = None
+    size: Annotated[dict[str, float], BeforeValidator(_work_per_unit)]
+
+
+class StudyTable(_Table):
+    policy: Annotated[str, _choice("policy", RULES)] | None = None
+    servers: Annotated[int, _number(1, MAX_SERVERS, whole=True)] | None = None
+    speed: _Positive = 1.0
+    max_ratio: Annotated[float, _number(1, MAX_RATIO)] = 1000.0
+    objective: Annotated[str, _choice("objective", ["headroom"])] | None = None
+    margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
+    knob: Annotated[str, _choice("knob", KNOBS)] | None = None
+    classes: dict[str, ClassTable] = {}
+    logs: list[LogTable] = []

@@ -1,0 +1,52 @@
+"""Users' text, made safe to show; and text files, however they were saved."""
+
+import codecs
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..models import InputError
+
+_JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"  # part of the spelling in some scripts
+
+
+def is_hidden(character: str) -> bool:
+    """Whether a character could move the cursor, break a line or reorder the text around it."""
+    category = unicodedata.category(character)
+    return category in ("Cc", "Cf", "Cs", "Zl", "Zp") and character not in _JOINERS
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters written out as escapes."""
+    return "".join(ascii(each)[1:-1] if is_hidden(each) else each for each in text)
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Quoted names as a phrase: 'a', 'b' and 'c'."""
+    parts = [f"'{printable(name)}'" for name in names[:most]]
+    if len(names) > most:
+        parts.append(f"{len(names) - most:,} more")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def read_utf8(path: Path) -> bytes:
+    """The file's content as UTF-8 without a byte-order mark. It may be UTF-16 with one."""
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Name a readable file.") from None
+    try:
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return content.decode("utf-16").encode()
+        if not content.isascii():
+            content.decode()
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not UTF-8 text (byte {content[error.start]:#04x}). Save the "
+            "file as UTF-8."
+        ) from None
+    return content.removeprefix(codecs.BOM_UTF8)

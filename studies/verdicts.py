@@ -1,0 +1,226 @@
+"""Results in plain sentences, for someone who has never heard of DPS."""
+
+import math
+
+from ..models import Trace, utilisation
+from ..optimize import Assessment, Bottleneck, Proof, Tuning
+from ..optimize.knobs import KNOBS
+from ..optimize.slas import Sla
+from .quantities import format_duration, format_share
+from .text import listed
+
+
+def tuning_verdict(result: Tuning) -> str:
+    if result.status == "met":
+        return f"Met. {_all_met(result)} {_baseline(result)}".strip()
+    if result.status == "infeasible":
+        reasons = [_proof(result, proof) for proof in result.proofs[:3]]
+        if len(result.proofs) > 3:
+            reasons.append(f"So it is with {len(result.proofs) - 3} more targets.")
+        return " ".join(["Infeasible: no weights can meet these SLAs.", *reasons])
+    if result.latencies is None:
+        return (
+            f"Not found. {_overload(utilisation(result.workload, result.policy))} This policy may "
+            "shield some classes from that, but their latencies cannot be computed."
+        )
+    if result.slas_met is None:
+        return f"Not confirmed. {_too_close(result)}"
+    if result.policy.rule.weights == "ignored":
+        return f"Not met, and {result.policy.name} has no weights to tune. {_worst_miss(result)}"
+    sentences = [f"Not found: these are the best weights that were tried. {_worst_miss(result)}"]
+    if result.bottleneck:
+        sentences.append(_bottleneck(result.bottleneck))
+    elif result.knob and max(result.weights.values()) < 0.8 * result.max_ratio:
+        sentences.append(f"This is no proof that none exist; {result.knob} moves in steps.")
+    elif result.policy.is_weighted and max(result.weights.values()) >= 0.8 * result.max_ratio:
+        sentences.append(
+            f"This is no proof that none exist: the search keeps to a ratio of "
+            f"{result.max_ratio:,.4g} (max_ratio, or the knob's range)."
+        )
+    else:
+        sentences.append("This is no proof that none exist.")
+    return " ".join(sentences)
+
+
+def assessment_verdict(result: Assessment) -> str:
+    if not result.slas.rows:
+        return ""
+    if result.slas_met is None:
+        return f"Not confirmed. {_too_close(result)}"
+    if result.slas_met:
+        return _all_met(result)
+    return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better weights."
+
+
+def _tightest(result: Assessment) -> Sla:
+    assert result.latencies is not None
+    return result.slas.rows[result.slas.ratios(result.latencies).argmax()]
+
+
+def _target(sla: Sla | Bottleneck) -> str:
+    return f"the {sla.metric} target of {listed([sla.name])}"
+
+
+def _all_met(result: Assessment) -> str:
+    spare = format_share(max(1 - result.worst_ratio, 0))
+    subject = "settings" if result.knob else "weights"
+    return f"These {subject} meet every SLA, with {spare} or more to spare."
+
+
+def _baseline(result: Tuning) -> str:
+    assert result.before is not None
+    outcomes = result.slas.outcomes(result.before)
+    today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
+    if result.policy.rule.weights == "ignored":
+        return ""
+    if all(outcomes):
+        return f"{today} meet them too."
+    if False not in outcomes:
+        return f"{today} are too close to call."
+    ratios = result.slas.ratios(result.before)
+    worst = result.slas.rows[ratios.argmax()]
+    return f"{today} miss {_target(worst)} by {format_share(ratios.max() - 1)}."
+
+
+def _worst_miss(result: Assessment) -> str:
+    assert result.latencies is not None
+    others = result.slas.outcomes(result.latencies).count(False) - 1
+    rest = f", and {others} other{'s' * (others > 1)} by no more" if others > 0 else ""
+    miss = format_share(result.worst_ratio - 1)
+    return f"They miss {_target(_tightest(result))} by {miss}{rest}."
+
+
+def _too_close(result: Assessment) -> str:
+    assert result.latencies is not None
+    bounds = result.slas.ratio_bounds(result.latencies)
+    row = int(bounds[:, 1].argmax())
+    sla = result.slas.rows[row]
+    low, high = (format_duration(each * sla.target) for each in bounds[row])
+    if math.isinf(bounds[row, 1]):
+        return f"The sample sets no upper bound to hold against {_target(sla)}; see the warning."
+    return (
+        f"The sample cannot tell whether {_target(sla)} ({format_duration(sla.target)}) is met: "
+        f"the latency lies between {low} and {high}. Simulate more jobs with --jobs."
+    )
+
+
+def _overload(load: float) -> str:
+    return (
+        f"Work arrives at {format_share(load)} of the rate at which it can be served, so the "
+        "backlog grows without end."
+    )
+
+
+def _proof(result: Tuning, proof: Proof) -> str:
+    if proof.kind == "overload":
+        return _overload(proof.factor)
+    names, loosen = listed(proof.classes), format_share(proof.factor - 1)
+    if proof.kind == "conservation":
+        return (
+            f"The mean targets of {names} conflict: time saved for one is added to another. These "
+            f"targets must all be loosened by at least {loosen}."
+        )
+    sla = next(row for row in result.slas.rows if row[:2] == (proof.classes[0], proof.metric))
+    best = format_duration(proof.factor * sla.target)
+    least = best if math.isinf(proof.factor) else f"at least {best}, {loosen} over its target"
+    if proof.kind == "blocking":
+        return (
+            f"No weights can reach {_target(sla)}, because long jobs hold every worker and are not "
+            f"interrupted: even if it is always served next, its mean is {least}."
+        )
+    return f"Even alone on the server, {names} has a {sla.metric} that is {least}."
+
+
+def _bottleneck(found: Bottleneck) -> str:
+    figures = f"{format_duration(found.best)} against {format_duration(found.target)}"
+    evidence = f"By the {found.model} model, though without a proof,"
+    if found.blocked:
+        return (
+            f"{evidence} no weights can reach {_target(found)}, because long jobs hold every "
+            f"worker and are not interrupted: even when always served next it gets {figures}. "
+            "Give it workers of its own, add workers, or split the long jobs."
+        )
+    return (
+        f"{evidence} no weights can reach {_target(found)}: even alone on the server it gets "
+        f"{figures}."
+    )
+
+
+def format_speed(speed: float) -> str:
+    """Four digits, rounded up so that the printed speed is enough."""
+    if math.isinf(speed):
+        return "none"
+    unit = 10 ** (math.floor(math.log10(speed)) - 3)
+    return f"{math.ceil(speed / unit - 1e-6) * unit:.4g}"
+
+
+def speed_sentence(result: Tuning) -> str:
+    needed, interval = result.speed_needed, result.least_speed.interval
+    if math.isinf(needed):
+        return "No faster server was found to meet the SLAs."
+    figure = f"speed = {format_speed(needed)}"
+    if interval:
+        high = "unbounded" if math.isinf(interval[1]) else f"{interval[1]:.4g}"
+        figure += f"; 95% interval {interval[0]:.4g} to {high}"
+    if result.least_speed.model != result.model:
+        figure += f"; model {result.least_speed.model}"
+    subject = "The server" if result.policy.servers == 1 else "Each server"
+    about, change = "about " * bool(interval), needed / result.speed - 1
+    if result.status == "met":
+        return (
+            f"{subject} could be {about}{format_share(-change)} slower if tuned again ({figure})."
+        )
+    if change <= 0:
+        return f"The speed needed is close to today's ({figure})."
+    faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
+    weights = " The weights shown are for that speed." if result.latencies is None else ""
+    return f"{subject} must be {about}{faster} to meet the SLAs ({figure}).{weights}"
+
+
+def policy_sentence(result: Assessment) -> str:
+    """What the weights mean, and how to get them as settings."""
+    policy = result.policy
+    if policy.rule.weights == "ignored":
+        return ""
+    if policy.rule.weights == "rank":
+        return "Only the order of the weights counts: the heavier class is served first."
+    if policy.runs_to_completion:
+        unit = "queue" if policy.rule.window == 1 else "waiting job"
+        meaning = f"a {unit} of weight 4 is 4 times as likely to be served next as one of weight 1"
+    else:
+        by_class = policy.rule.weights == "per class" or policy.rule.window == 1
+        unit = "busy class" if by_class else "running job"
+        meaning = f"a {unit} of weight 4 gets 4 times the processor time of one of weight 1"
+    knobs = [
+        f'"{name}"'
+        for name, knob in KNOBS.items()
+        if policy.name in knob.policies and "-" not in name
+    ]
+    paste = f" For settings to paste, add knob = {' or '.join(knobs)}." if knobs else ""
+    return f"Under {policy.name}, {meaning}.{paste}"
+
+
+def method_sentence(result: Assessment) -> str:
+    """Where the figures come from."""
+    latencies, servers = result.latencies, result.policy.servers
+    if latencies is None:
+        return ""
+    system = f"{result.policy.name} on {servers} server{'s' * (servers > 1)}"
+    if result.model != "simulation":
+        source = f"{'exact' if latencies.exact else 'approximate'} figures"
+        if result.model != "exact":
+            source += f" from the model {result.model}"
+        if "mass_cut_off" in latencies.details:
+            source += f" (probability cut off: {latencies.details['mass_cut_off']:.0e})"
+    elif isinstance(result.workload, Trace):
+        source = f"a replay of all {len(result.workload):,} logged jobs"
+        if latencies.intervals:
+            source += f", {latencies.details['replays']} times with different draws"
+    else:
+        source = f"a simulation of {latencies.details['jobs']:,} jobs"
+    if latencies.intervals:
+        source += ", apart from those that chose the weights" * isinstance(result, Tuning)
+        source += "; \N{PLUS-MINUS SIGN} covers the 95% interval"
+    if not isinstance(result.workload, Trace):
+        system += ", Poisson arrivals"
+    return f"Method: {system}; {source}."

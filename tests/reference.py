@@ -1,0 +1,76 @@
+"""Every policy the slow, obvious way: recompute each job's rate at each event."""
+
+import numpy as np
+
+SHARING = {"dps", "gps", "gps-ps", "mps", "ps"}
+
+
+def window(policy, name):
+    if policy.name in ("gps", "wfq"):
+        return 1
+    return policy.limits.get(name, 10**9) if policy.name in ("mps", "mros") else 10**9
+
+
+def eligible(jobs, trace, policy):
+    """The jobs that have fewer than a window of their own class ahead of them."""
+    return [
+        job
+        for job in jobs
+        if sum(trace.classes[other] == trace.classes[job] and other < job for other in jobs)
+        < window(policy, trace.names[trace.classes[job]])
+    ]
+
+
+def shared_rates(jobs, trace, policy, weights):
+    jobs = eligible(jobs, trace, policy)
+    claims = {job: 1.0 if policy.name == "ps" else weights[trace.classes[job]] for job in jobs}
+    if policy.name == "gps-ps":
+        for job in jobs:
+            claims[job] /= sum(trace.classes[other] == trace.classes[job] for other in jobs)
+    rates, spare = {}, policy.servers
+    for job in sorted(jobs, key=claims.get, reverse=True):
+        rest = sum(claim for other, claim in claims.items() if other not in rates)
+        rates[job] = min(1.0, spare * claims[job] / rest)
+        spare -= rates[job]
+    return rates
+
+
+def reference_responses(trace, policy, weights, draw=None):
+    """`draw(candidates, their weights)` picks the next job under dros, wfq and mros."""
+    left, running, responses = {}, [], np.zeros(len(trace))
+    now, arrived = trace.arrivals[0], 0
+
+    def rank(job):
+        return (0 if policy.name == "fcfs" else -weights[trace.classes[job]], job)
+
+    while arrived < len(trace) or left:
+        while arrived < len(trace) and trace.arrivals[arrived] <= now:
+            left[arrived] = trace.sizes[arrived]
+            arrived += 1
+        if policy.name in SHARING:
+            rates = shared_rates(list(left), trace, policy, weights)
+        elif policy.name == "priority":
+            rates = dict.fromkeys(sorted(left, key=rank)[: policy.servers], 1.0)
+        else:
+            running = [job for job in running if job in left]
+            while len(running) < min(policy.servers, len(left)):
+                candidates = eligible([job for job in left if job not in running], trace, policy)
+                if policy.name in ("fcfs", "priority-np"):
+                    running.append(min(candidates, key=rank))
+                else:
+                    running.append(
+                        draw(candidates, [weights[trace.classes[j]] for j in candidates])
+                    )
+            rates = dict.fromkeys(running, 1.0)
+        step, first = min(
+            ((left[job] / rate, job) for job, rate in rates.items()), default=(np.inf, 0)
+        )
+        finishes = arrived == len(trace) or now + step <= trace.arrivals[arrived]
+        later = now + step if finishes else trace.arrivals[arrived]
+        for job, rate in rates.items():
+            left[job] = max(left[job] - rate * (later - now), 0)
+        now = later
+        if finishes:
+            responses[first] = now - trace.arrivals[first]
+            del left[first]
+    return responses

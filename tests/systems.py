@@ -1,0 +1,52 @@
+"""Workloads with known answers, and the tolerance for comparing a sample with one."""
+
+import numpy as np
+
+from queuetune.models import (
+    Erlang,
+    Exponential,
+    Hyperexponential,
+    JobClass,
+    Trace,
+    Workload,
+)
+
+
+def poisson(rates, sizes):
+    """Classes A, B, C, ...; a bare number is the mean of an exponential size."""
+    names = "ABCDEFGHIJKL" if len(rates) <= 12 else [f"c{k}" for k in range(len(rates))]
+    sizes = [Exponential(float(each)) if np.isscalar(each) else each for each in sizes]
+    return Workload(map(JobClass, names, map(float, rates), sizes))
+
+
+M = poisson([0.3, 0.4], [1, 1])
+W2 = poisson([0.3, 0.2], [1, 2])
+W3 = poisson([0.3, 0.2, 0.05], [1, 1.25, 5])
+W10 = poisson(0.08 / np.arange(1, 11), np.arange(1, 11))
+CASE_A = poisson([0.2, 0.6], [1, 0.5])
+CASE_B = poisson([0.2, 0.3], [Erlang(1, 2), Hyperexponential([0.8, 0.2], [0.25, 2])])
+
+
+def random_workload(rng, classes, load=None, spread=1.0):
+    sizes = 10 ** rng.uniform(-spread, spread, classes)
+    load = rng.uniform(0.3, 0.95) if load is None else load
+    return poisson(rng.dirichlet(np.full(classes, 2.0)) * load / sizes, sizes)
+
+
+def random_trace(rng, jobs, classes, load):
+    labels = rng.permutation(np.arange(jobs) % classes)
+    sizes = rng.exponential(load, jobs) * rng.choice([0, 0.5, 1, 3], jobs) / 1.125
+    return Trace(np.cumsum(rng.exponential(1, jobs)), labels, sizes, "ABCDEFGH"[:classes])
+
+
+def mean_slas(workload, targets):
+    pairs = zip(workload.names, targets, strict=True)
+    return {name: {"mean": float(target)} for name, target in pairs if np.isfinite(target)}
+
+
+def assert_sample_agrees(sample, truth, metric="mean"):
+    """Within 2.5 half-widths, or 5 standard errors: a correct sample fails 1 time in 10,000."""
+    low, high = sample.intervals[metric].T
+    half_width = (high - low) / 2
+    assert (half_width < 0.1 * np.asarray(truth)).all(), "the sample is too short to test anything"
+    assert (abs(sample.values[metric] - truth) < 2.5 * half_width).all(), (sample.values, truth)

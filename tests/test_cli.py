@@ -1,0 +1,152 @@
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from queuetune.studies import load_study, progress
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def model_m(a, b, top=""):
+    return top + "".join(
+        f"\n[classes.{name}]\nrate = {rate}\nsize = 1\nsla = {{ mean = {target} }}\n"
+        for name, rate, target in (("A", 0.3, a), ("B", 0.4, b))
+    )
+
+
+def test_json_is_the_python_result(cli):
+    found = cli.json("tune", EXAMPLES / "checkout.toml")
+    assert found == load_study(EXAMPLES / "checkout.toml").tune().to_dict()
+    head = {"schema": 1, "status": "met", "policy": "dps", "model": "exact", "conflict": []}
+    assert head.items() <= found.items()
+    assert min(each["weight"] for each in found["classes"].values()) == 1
+
+
+def test_a_conflict_is_told_in_words(cli):
+    assert cli("tune", model_m(2, 4)).exit_code == 1
+    text = cli.words("tune", model_m(2, 4))
+    assert all(part in text for part in ["Infeasible", "'A' and 'B'", "6.06%", "1.82% faster"])
+
+
+def test_the_printed_speed_is_enough(cli):
+    speed = cli.words("tune", model_m(2, 4)).split("speed = ")[1].split(")")[0]
+    assert cli("tune", model_m(2, 4, f"speed = {speed}")).exit_code == 0
+
+
+def test_overload(cli):
+    study = model_m(2, 4, "speed = 0.5")
+    found = cli.json("tune", study)
+    assert (found["status"], found["classes"]["A"]["mean"]) == ("infeasible", None)
+    assert found["speed_needed"] == pytest.approx(0.7 + 0.7 / 2.2)
+    assert "140% of the rate" in cli.words("tune", study)
+    assert "backlog grows" in cli.error("evaluate", study)
+
+
+@pytest.mark.parametrize(("servers", "status"), [(1, "infeasible"), (2, "not_found")])
+def test_blocking_by_long_jobs_is_said_in_those_words(cli, servers, status):
+    study = f"""knob = "sidekiq"
+        servers = {servers}
+        classes.mail = {{ rate = 1, size = 0.1, sla = {{ mean = 0.5 }} }}
+        classes.video = {{ rate = {0.05 * servers}, size = 10 }}"""
+    assert cli.json("tune", study, "--jobs", "50000")["status"] == status
+    assert "because long jobs hold every worker" in cli.words("tune", study, "--jobs", "50000")
+
+
+def test_evaluate_adds_percentiles_and_intervals(cli):
+    flags = ["--percentiles", "95,99.9", "--model", "simulation", "--jobs", "50000", "--seed", "1"]
+    figures = cli.json("evaluate", model_m(2, 4), *flags)["classes"]["A"]
+    for key in ("mean", "p95", "p99.9"):
+        assert figures[f"{key}_ci"][0] < figures[key] < figures[f"{key}_ci"][1]
+    assert "Not met" in cli.words("evaluate", model_m(2, 4), *flags)
+
+
+def test_todays_settings_are_the_baseline(cli):
+    study = model_m(2.4, 4.1, 'knob = "nice"') + "setting = 5"
+    assert cli.json("evaluate", study)["classes"]["B"]["mean"] == pytest.approx(4.0840, abs=5e-5)
+    assert "Today's weights meet them too" in cli.words("tune", study)
+
+
+@pytest.mark.parametrize(
+    ("flags", "part"),
+    [
+        (["--model", "exakt"], "Did you mean 'exact'"),
+        (["--model", "exact"], "Models that can: ctmc, simulation"),
+        (["--jobs", "5"], "--jobs is 5"),
+        (["--seed", "-1"], "--seed is -1"),
+        (["--workers", "0"], "--workers is 0"),
+        (["--percentiles", "100"], "--percentiles is '100'"),
+    ],
+)
+def test_bad_flags(cli, flags, part):
+    assert part in cli.error("evaluate", model_m(2, 4, 'policy = "wfq"'), *flags)
+
+
+def test_a_missing_study(cli):
+    assert "nowhere.toml: there is no such file" in cli.error("tune", cli.folder / "nowhere.toml")
+
+
+@pytest.mark.parametrize("command", ["tune", "evaluate", "compare"])
+def test_names_stay_text_in_the_terminal(cli, command):
+    study = (
+        model_m(2, 4).replace(".A]", '."[bold]:smile:"]').replace(".B]", '."\\u001b[2J\\n日本"]')
+    )
+    text = cli(command, study, "--model", "exact").stdout
+    assert "[bold]:smile:" in text
+    assert "\\x1b[2J\\n日本" in text
+    assert "\x1b" not in text
+
+
+def test_an_installed_model_is_found_by_name(cli, monkeypatch):
+    (cli.folder / "mine.py").write_text(
+        "from queuetune.models import Exact\nclass Mine(Exact):\n    name = 'mine'\n"
+    )
+    (info := cli.folder / "mine-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[queuetune.models]\nmine = mine:Mine\nbad = gone:X\n")
+    monkeypatch.syspath_prepend(cli.folder)
+    assert cli.json("tune", model_m(2.4, 4.1), "--model", "mine")["model"] == "mine"
+    assert "failed to load" in cli.error("tune", model_m(2.4, 4.1), "--model", "bad")
+
+
+def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
+    result = cli("tune", EXAMPLES / "log.toml")
+    assert "Searching for weights" in result.stderr
+    assert "Searching" not in result.stdout
+    assert not logging.getLogger("queuetune").handlers
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
+def test_the_examples_are_met(cli, path):
+    assert cli("tune", path).exit_code == 0
+
+
+def test_azure_is_tuned(cli, real_logs):
+    found = cli.json("tune", real_logs / "azure.toml")
+    assert (found["status"], found["model"], found["details"]["jobs"]) == (
+        "met",
+        "simulation",
+        28185,
+    )
+    assert 12 <= found["classes"]["conv"]["weight"] <= 16
+
+
+@pytest.mark.parametrize(
+    ("ratio", "means", "tails"),
+    [
+        (1, [0.4299, 1.3886], [8.205, 17.982]),
+        (4, [0.2430, 1.8831], [3.593, 22.879]),
+        (16, [0.1469, 2.1184], [1.196, 24.041]),
+    ],
+)
+def test_azure_replay(real_logs, ratio, means, tails):
+    study = replace(load_study(real_logs / "azure.toml"), weights={"conv": ratio, "code": 1})
+    assert study.evaluate().latencies.means == pytest.approx(means, abs=5e-5)
+    assert study.evaluate().latencies.percentile(99) == pytest.approx(tails, abs=5e-4)
+
+
+def test_azure_is_compared(cli, real_logs):
+    text = cli.words("compare", real_logs / "azure.toml")
+    assert "First come first served needs 36% more capacity for the same SLAs" in text

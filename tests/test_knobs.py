@@ -1,0 +1,146 @@
+import itertools
+import json
+import subprocess
+
+import numpy as np
+import pytest
+import yaml
+from systems import M, mean_slas, poisson, random_workload
+
+from queuetune.models import Exact, InputError, Trace, evaluate
+from queuetune.optimize import assess, get_knob, tune
+from queuetune.optimize.knobs import KNOBS
+from queuetune.studies import snippet
+
+TIGHT = mean_slas(M, [2.4, 4.1])
+NAMES = [
+    "plain", "two words", "it's", '"; touch hit; "', "$(touch hit)", "`touch hit`", "a\ntouch hit",
+    "-x", "%n*", "ends\\", "<%= 1 %>", "no: [a, b] # c", "\x1b[2J", "日本語", "🙂",
+    "\u2028", "null",
+]  # fmt: skip
+
+
+def test_nice_levels_for_tight_targets():
+    result = tune(M, TIGHT, knob="nice", margin=0)
+    assert (result.status, result.settings, result.warnings) == ("met", {"A": 0, "B": 5}, ())
+    assert result.latencies.means == pytest.approx([2.3324, 4.0840], abs=5e-5)
+    assert "share one task group" in snippet(result).condition
+    assert "less than the margin" in tune(M, TIGHT, knob="nice").warnings[0]
+
+
+def test_the_simplest_integers_are_chosen():
+    assert tune(M, TIGHT, knob="sidekiq", margin=0).settings == {"A": 3, "B": 1}
+    loose = tune(M, mean_slas(M, [4, 9]), knob="asynq")
+    assert (loose.policy.name, loose.settings) == ("wfq", {"A": 1, "B": 1})
+
+
+def test_no_smaller_integers_meet_the_slas():
+    workload = poisson([0.2, 0.2, 0.2], [1, 1, 1])
+    rng = np.random.default_rng(0)
+    sizes = rng.exponential(1, 3000)
+    trace = Trace(
+        np.cumsum(rng.exponential(1.25, 3000)), np.arange(3000) % 3, sizes, workload.names
+    )
+    slas = mean_slas(workload, 1.03 * evaluate(trace, "gps-ps", [9, 5, 2]).means)
+    working = [
+        weights
+        for weights in itertools.product(range(1, 10), repeat=3)
+        if assess(trace, slas, weights, policy="gps-ps").slas_met
+    ]
+    found = tune(trace, slas, knob="cgroup", margin=0).settings
+    assert tuple(each // 100 for each in found.values()) == min(working, key=sum)
+
+
+def test_legal_values_are_searched_and_not_just_rounded():
+    """Of all pairs of levels only 6 and 11 have a ratio in this window."""
+    low, high = (evaluate(M, "dps", [ratio, 1]).means for ratio in (3.12, 3.13))
+    result = tune(M, mean_slas(M, [low[0], high[1]]), knob="nice", margin=0)
+    assert (result.status, result.settings) == ("met", {"A": 6, "B": 11})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_nice_levels_are_found_whenever_some_work(seed):
+    rng = np.random.default_rng(seed)
+    workload, levels = random_workload(rng, 4, spread=0.5), rng.integers(0, 20, 4).tolist()
+    targets = 1.01 * Exact().evaluate(workload, "dps", get_knob("nice").weights(levels)).means
+    result = tune(workload, mean_slas(workload, targets), knob="nice")
+    assert result.status == "met"
+    assert min(result.settings.values()) >= 0
+
+
+def test_privilege_is_asked_for_only_when_it_is_needed():
+    def tuned(ratio):
+        return tune(M, {"A": {"mean": evaluate(M, "dps", [ratio, 1]).means[0]}}, knob="nice")
+
+    assert tuned(60).settings == {"A": 0, "B": 19}
+    assert "privilege" not in snippet(tuned(60)).condition
+    assert (tuned(200).status, tuned(200).settings["A"] < 0) == ("met", True)
+    assert "privilege" in snippet(tuned(200)).condition
+
+
+@pytest.mark.parametrize("knob", KNOBS)
+def test_latencies_are_those_of_legal_values_within_max_ratio(knob):
+    result = tune(M, mean_slas(M, [1.6, 50]), knob=knob, max_ratio=7, model="simulation", jobs=2000)
+    weights = get_knob(knob).weights(list(result.settings.values()))
+    assert 5 < weights[0] / weights[1] == result.weights["A"] <= 7
+
+
+def test_exports():
+    sidekiq = get_knob("sidekiq")
+    assert (sidekiq.nearest([0.75, 0.25]), sidekiq.nearest([2, 2])) == ((3, 1), (1, 1))
+    assert '["B", 1]' in snippet(assess(M, knob="sidekiq")).code
+    capped = assess(M, TIGHT, [999, 1], knob="sidekiq", max_ratio=100)
+    assert (capped.settings, capped.slas_met) == ({"A": 100, "B": 1}, False)
+    assert capped.latencies.means == pytest.approx(evaluate(M, "wfq", [100, 1]).means)
+    for weight in (0, -1, float("nan")):
+        with pytest.raises(InputError, match="above 0"):
+            sidekiq.nearest([weight, 1])
+
+
+@pytest.mark.parametrize(
+    ("knob", "weights"),
+    [("docker", [1, 4, 6, 17, 59, 100, 174, 303]), ("docker-older", [1, 1, 1, 4, 20, 39, 79, 157])],
+)
+def test_docker_shares_are_converted_before_predicting(knob, weights):
+    shares = [2, 10, 20, 102, 512, 1024, 2048, 4096, 262144]
+    assert get_knob(knob).weights(shares).tolist() == [*weights, 10_000]
+    predicted = assess(M, knob=knob, settings=[1024, 4096]).latencies.means
+    assert predicted == pytest.approx(evaluate(M, "gps-ps", [weights[5], weights[7]]).means)
+    for wanted in ([7, 3], [100, 1], [997, 2]):
+        given = get_knob(knob).weights(get_knob(knob).nearest(wanted))
+        assert given[0] / given[1] == pytest.approx(wanted[0] / wanted[1], rel=0.02)
+
+
+def test_a_contradicting_policy_is_refused():
+    with pytest.raises(InputError, match="schedules as 'wfq', not as 'dps'"):
+        tune(M, TIGHT, knob="sidekiq", policy="dps")
+
+
+def code_for(knob):
+    trace = Trace(range(len(NAMES)), NAMES, [0.5] * len(NAMES))
+    return snippet(assess(trace, knob=knob)).code
+
+
+@pytest.mark.parametrize("comments", [True, False])
+@pytest.mark.parametrize(("knob", "words"), [("nice", 3), ("cgroup", 3), ("docker", 4)])
+def test_names_are_inert_in_a_shell(knob, words, comments, tmp_path):
+    stubs = "".join(f"{name}() {{ echo $#; }}\n" for name in ("nice", "systemctl", "docker"))
+    code = code_for(knob) if comments else code_for(knob).replace("  # ", " ")
+    run = subprocess.run(["sh", "-ec", stubs + code], cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, list(tmp_path.iterdir())) == (0, [])
+    assert len(run.stdout.split()) == len(NAMES)
+    if comments:
+        assert set(run.stdout.split()) <= {str(words), str(words + (knob == "docker"))}
+    assert "\x1b" not in code
+
+
+def test_names_survive_yaml_and_erb():
+    code = code_for("sidekiq")
+    assert yaml.safe_load(code)[":queues"] == [[name, 1] for name in NAMES]
+    assert "<%" not in code
+
+
+def test_names_survive_go():
+    # The escapes that the snippet uses mean the same in Go as in JSON.
+    entries = "".join(code_for("asynq").split("\n")[3:-2]).rstrip(",")
+    assert list(json.loads("{" + entries + "}")) == NAMES
