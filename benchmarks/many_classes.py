@@ -33,8 +33,7 @@ for title, targets, max_ratio in cases:
     start = time.perf_counter()
     status = tune(workload, slas, max_ratio=max_ratio).status
     seconds = time.perf_counter() - start
-    print(
-        f"{title:30} {status:10} {seconds:5.1f} s, {seconds / one_evaluation:4.0f} evaluations' time"
-    )
+    evaluations = seconds / one_evaluation
+    print(f"{title:30} {status:10} {seconds:5.1f} s, the time of {evaluations:,.0f} evaluations")
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(f"peak memory {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB")
