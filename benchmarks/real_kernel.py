@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from timing import drawn_trace
+from timing import drawn_trace, named_trace
 
 from queuetune.models import InputError, Policy, Trace, response_times
 from queuetune.studies import load_study
@@ -24,9 +24,9 @@ MOST_SECONDS = 900
 
 
 def first_jobs(study_jobs: Trace, count: int) -> Trace:
-    labels = np.array(study_jobs.names)[study_jobs.classes[:count]]
     arrivals = study_jobs.arrivals[:count] - study_jobs.arrivals[0]
-    return Trace(arrivals, labels, study_jobs.sizes[:count])
+    classes, sizes = study_jobs.classes[:count], study_jobs.sizes[:count]
+    return named_trace(arrivals, classes, sizes, study_jobs.names)
 
 
 def be_job(size: float, level: int, cores: set[int], gate: int, finish: np.ndarray) -> None:

@@ -1,7 +1,7 @@
 """What the benchmarks share."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,5 +28,12 @@ def drawn_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
     sizes = np.empty(jobs)
     for k, job_class in enumerate(workload.classes):
         sizes[classes == k] = job_class.size.sample(rng, int((classes == k).sum()))
-    labels = np.array(workload.names)[classes]
-    return Trace(np.cumsum(rng.exponential(1 / total, jobs)), labels, sizes)
+    return named_trace(np.cumsum(rng.exponential(1 / total, jobs)), classes, sizes, workload.names)
+
+
+def named_trace(
+    arrivals: np.ndarray, classes: np.ndarray, sizes: np.ndarray, names: Sequence[str]
+) -> Trace:
+    """A trace of those of `names` that have a job."""
+    present, positions = np.unique(classes, return_inverse=True)
+    return Trace(arrivals, positions, sizes, [names[k] for k in present])

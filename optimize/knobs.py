@@ -110,8 +110,9 @@ class Knob:
         ladder = self.ladders[-1]
         options = list(ladder.roundings(wanted, most))
         errors = np.array([np.ptp(np.log(ladder.weights[rungs] / wanted)) for rungs in options])
-        # Weights that can be set exactly are.
-        enough = 1e-9 if errors.min() <= 1e-9 else max(_CLOSE_ENOUGH, errors.min())
+        # Whole ratios are kept exactly; odd nice levels that hit one do so by coincidence.
+        exact = errors.min() <= 1e-9 and not ladder.geometric
+        enough = 1e-9 if exact else max(_CLOSE_ENOUGH, errors.min())
         return tuple(self.settings_of(options[int(np.argmax(errors <= enough))]))
 
     def require_policy(self, policy: Policy) -> None:

@@ -3,6 +3,7 @@
 import csv
 import io
 import logging
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,7 +17,7 @@ from ..models.arrays import Floats, Integers
 from ..models.errors import suggest
 from .quantities import format_duration
 from .schema import LogTable
-from .text import read_utf8
+from .text import listed, read_utf8
 
 MAX_CLASSES = 5000
 # A time from 2001 on is at least this large in each unit, and one before 2286 under ten times it.
@@ -49,7 +50,20 @@ def read_logs(tables: Sequence[LogTable], folder: Path) -> tuple[Trace, list[str
     classes = [np.array([positions[name] for name in each.names])[each.classes] for each in logs]
     sizes = [each.sizes for each in logs]
     trace = Trace(np.concatenate(arrivals), np.concatenate(classes), np.concatenate(sizes), names)
-    return trace, _gap_warnings(logs, arrivals)
+    return trace, [*_gap_warnings(logs, arrivals), *_lookalike_warnings(names)]
+
+
+def _lookalike_warnings(names: list[str]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip("./")
+        spellings.setdefault(plain, []).append(name)
+    return [
+        f"{listed(alike)} are counted as different classes. If they are one, spell them the same "
+        "in the log."
+        for alike in spellings.values()
+        if len(alike) > 1
+    ][:3]
 
 
 def _gap_warnings(logs: list[_Log], arrivals: list[Floats]) -> list[str]:

@@ -169,3 +169,10 @@ def test_logs_share_one_clock_and_a_gap_is_reported(tmp_path):
     study = load_study(tmp_path / "s.toml")
     assert study.workload.arrivals.tolist() == [0, 3600]
     assert "later.csv starts 60 min after log.csv ends" in study.warnings[0]
+
+
+def test_classes_that_look_alike_are_pointed_out(tmp_path):
+    (tmp_path / "log.csv").write_text(ROWS + "2,Web,1\n3,webs,1\n")
+    (tmp_path / "s.toml").write_text(LOG)
+    (warning,) = load_study(tmp_path / "s.toml").warnings
+    assert warning.startswith("'web' and 'Web' are counted as different classes")

@@ -1,0 +1,73 @@
+"""The examples in the docstrings, the README and the docs give what they show."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from queuetune.studies import load_study
+from queuetune.studies.cli import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    found = {
+        page.name: re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+        for page in PAGES
+    }
+    return [pytest.param(texts, id=name) for name, texts in found.items() if texts]
+
+
+@pytest.fixture(autouse=True)
+def in_the_checkout(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+
+def test_docstrings():
+    results = []
+    for name in ("models", "optimize", "games", "studies"):
+        package = importlib.import_module(f"queuetune.{name}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            results.append(doctest.testmod(importlib.import_module(module.name)))
+    assert sum(each.attempted for each in results) > 0
+    assert sum(each.failed for each in results) == 0
+
+
+@pytest.mark.parametrize("texts", blocks("pycon"))
+def test_python(texts):
+    session = doctest.DocTestParser().get_doctest("\n".join(texts), {}, "page", None, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    assert runner.run(session).failed == 0
+
+
+@pytest.mark.parametrize("texts", blocks("console"))
+def test_commands(texts):
+    """A line of three dots stands for output that the page leaves out."""
+    for text in texts:
+        command, _, shown = text.partition("\n")
+        result = CliRunner().invoke(app, shlex.split(command.removeprefix("$ queuetune ")))
+        assert result.exit_code in (0, 1), result.stderr
+        for part in shown.split("...\n"):
+            assert " ".join(part.split()) in " ".join(result.stdout.split())
+
+
+@pytest.mark.parametrize("texts", blocks("toml"))
+def test_study_files(texts, tmp_path):
+    log = (ROOT / "examples" / "generated_requests.csv").read_bytes()
+    (tmp_path / "requests.csv").write_bytes(log)
+    for text in texts:
+        (tmp_path / "study.toml").write_text(text, "utf-8")
+        assert load_study(tmp_path / "study.toml").workload.names
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
