@@ -1,11 +1,12 @@
 """What a workload is, and what latency a policy gives it. Times are in seconds."""
 
-from .errors import InputError, NotCoveredError, OverloadError
+from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
 from .exact import Exact
 from .latencies import Latencies
 from .markov import MarkovChain, QueueLengths, equivalent_waiting_tail
 from .phase_type import PhaseType
 from .policy import Policy, utilisation
+from .rates import Sinusoid, Steps
 from .registry import evaluate, get_model, model_names
 from .seam import CheckedModel, Differentiable, Model, Sampled
 from .simulation import Simulation, response_times
@@ -46,7 +47,10 @@ __all__ = [
     "QueueLengths",
     "Sampled",
     "Simulation",
+    "Sinusoid",
     "Size",
+    "Steps",
+    "ToleranceError",
     "Trace",
     "Workload",
     "equivalent_waiting_tail",

@@ -14,6 +14,10 @@ class NotCoveredError(InputError):
     """A model or formula was asked about a system outside its assumptions."""
 
 
+class ToleranceError(NotCoveredError):
+    """A numerical method could not show that its answer is as accurate as it promises."""
+
+
 class OverloadError(InputError):
     """Work arrives at least as fast as it can be served, so there is no steady state."""
 

@@ -1,27 +1,34 @@
-"""Exact mean response times, for the policies that have a formula."""
+"""Exact response times, for the policies that have a formula."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from . import dps
 from .arrays import Floats
+from .dps.phases import total_phases
+from .dps.tails import distribution_refusal
 from .errors import NotCoveredError
-from .latencies import MEAN, Latencies
+from .latencies import MEAN, Latencies, percentile_key
 from .mean_equations import MeanEquations, equations_refusal, variance_refusal
 from .policy import Policy, as_policy
 from .seam import CheckedModel
 from .sizes import is_exponential
-from .workload import PerClass, Trace, Workload, per_class, weight_vector
+from .workload import PerClass, Trace, Workload, per_class, steady_refusal, weight_vector
 
 _COVERED = ("dps", "dros", "ps", "fcfs", "priority", "priority-np")
+_QUICK_PHASES = 100
 
 
 class Exact(CheckedModel):
-    """Means under Poisson arrivals, from closed forms and one linear system.
+    """Latencies under steady Poisson arrivals, with no sampling and no approximation.
 
-    ``dps`` needs exponential sizes, and ``ps`` takes any, on any number of servers. ``dros``,
-    ``fcfs`` and both priorities take any sizes of finite variance; on several servers the last
-    three need one exponential size for all classes.
+    Means: ``dps`` and ``ps`` take any sizes; ``dros``, ``fcfs`` and both priorities any of finite
+    variance. On several servers ``ps`` is covered, and the last three with one exponential size for
+    all classes. Percentiles: ``dps`` and ``ps`` on one server, with phase-type sizes.
+
+    A figure that is computed numerically is within 1e-4, with its estimated ``relative_error`` in
+    the details; otherwise a `ToleranceError` is raised.
     """
 
     name = "exact"
@@ -30,19 +37,30 @@ class Exact(CheckedModel):
     def refusal(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> str | None:
-        if isinstance(workload, Trace):
-            return "it needs rates and size distributions, not a log"
+        if isinstance(workload, Trace) or workload.period:
+            return steady_refusal(workload)
         if policy.name not in _COVERED:
             return f"it has no formula for {policy.name}, only for {', '.join(_COVERED)}"
         if len(percentiles):
-            return "it gives means only, not percentiles"
-        if policy.name == "ps":
+            if policy.name not in ("dps", "ps") or policy.servers > 1:
+                return "it gives percentiles for dps and ps on one server only"
+            reason = distribution_refusal(workload)
+            return reason and f"for percentiles {reason}"
+        if policy.name == "ps" or (policy.name == "dps" and policy.servers == 1):
             return None
         if policy.is_weighted:
             return equations_refusal(workload, policy)
         if policy.servers > 1 and not has_one_exponential_size(workload):
             return f"on several servers {policy.name} needs one exponential size for all classes"
         return variance_refusal(workload)
+
+    def is_quick(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> bool:
+        """Whether it covers the question within seconds."""
+        if isinstance(workload, Trace) or self.refusal(workload, policy, percentiles):
+            return False
+        return not len(percentiles) or (total_phases(workload) or 0) <= _QUICK_PHASES
 
     def solve(
         self,
@@ -52,23 +70,38 @@ class Exact(CheckedModel):
         percentiles: Sequence[float],
     ) -> Latencies:
         assert isinstance(workload, Workload)
-        if policy.is_weighted:
+        error = 0.0
+        if policy.rule.weights == "ignored":
+            weights = np.ones_like(weights)
+        if policy.name == "dps":
+            means, error = dps.means(workload, weights)
+        elif policy.name == "dros":
             means = MeanEquations.of(workload, policy).means(weights)
         elif policy.name == "ps":
             means = workload.mean_sizes * _slowdown(workload.loads.sum(), policy.servers)
         else:
-            ranks = weights if policy.rule.weights == "rank" else np.ones_like(weights)
-            means = _priority_means(workload, policy, ranks)
-        return Latencies(workload.names, {MEAN: means}, self.name, exact=True)
+            means = _priority_means(workload, policy, weights)
+        values = {MEAN: means}
+        if percentiles:
+            table, tail_error = dps.response_percentiles(workload, weights, percentiles)
+            values.update(zip(map(percentile_key, percentiles), table.T, strict=True))
+            error = max(error, tail_error)
+        details = {"relative_error": error} if error else {}
+        return Latencies(workload.names, values, self.name, exact=True, details=details)
 
     def mean_derivatives(
         self, workload: Workload | Trace, policy: Policy | str, weights: PerClass
     ) -> Floats:
-        """Entry (k, j) is d(mean of class k) / d(weight of class j), for ``dps`` and ``dros``."""
+        """Entry (k, j) is d(mean of class k) / d(weight of class j), for ``dps`` and ``dros``.
+
+        Under ``dps``, sizes must be exponential.
+        """
         policy = as_policy(policy)
         self.require_covered(workload, policy)
         if not policy.is_weighted:
             raise NotCoveredError(f"The means of {policy.name} do not vary smoothly with weights.")
+        if reason := equations_refusal(workload, policy):
+            raise NotCoveredError(f"There is no formula for the derivatives: {reason}.")
         scaled = weight_vector(workload.names, weights)
         smallest = per_class("weight", workload.names, weights).min()
         return MeanEquations.of(workload, policy).derivatives(scaled) / smallest

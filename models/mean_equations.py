@@ -17,7 +17,7 @@ from .arrays import Floats
 from .errors import NotCoveredError
 from .policy import Policy, require_stable
 from .sizes import is_exponential
-from .workload import Trace, Workload
+from .workload import Trace, Workload, steady_refusal
 
 
 def exponential_refusal(workload: Workload) -> str | None:
@@ -37,8 +37,8 @@ def variance_refusal(workload: Workload) -> str | None:
 
 def equations_refusal(workload: Workload | Trace, policy: Policy) -> str | None:
     """Why the system does not hold, for a policy that interrupts jobs or one that does not."""
-    if isinstance(workload, Trace):
-        return "it needs rates and size distributions, not a log"
+    if isinstance(workload, Trace) or workload.period:
+        return steady_refusal(workload)
     if policy.servers > 1:
         return f"it covers {policy.name} on one server only"
     if policy.runs_to_completion:

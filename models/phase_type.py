@@ -23,7 +23,7 @@ class PhaseType:
         self.initial = probability_vector("initial", initial)
         self.generator = frozen_floats("generator", generator)
         _check_generator(self.generator, self.initial.size)
-        remaining = np.linalg.solve(-self.generator, np.ones(self.initial.size))
+        self._remaining = remaining = np.linalg.solve(-self.generator, np.ones(self.initial.size))
         self._mean = float(self.initial @ remaining)
         self._second_moment = float(2 * self.initial @ np.linalg.solve(-self.generator, remaining))
 
@@ -35,10 +35,27 @@ class PhaseType:
     def second_moment(self) -> float:
         return self._second_moment
 
-    def survival(self, size: float) -> float:
+    def _phases_at(self, sizes: ArrayLike) -> Floats:
+        """The probability of each phase after each amount of service."""
         from scipy.linalg import expm
 
-        return float(np.clip((self.initial @ expm(self.generator * size)).sum(), 0, 1))
+        points = np.asarray(sizes, dtype=float)
+        phases = np.zeros((points.size, self.initial.size))
+        # By Markov's inequality, survival falls by a factor of e or more within e times the longest
+        # mean remaining size; so beyond this it is below 1e-32.
+        live = np.flatnonzero(points.ravel() < 200 * self._remaining.max())
+        for part in np.array_split(live, 1 + live.size * self.generator.size // 1_000_000):
+            if part.size:
+                phases[part] = self.initial @ expm(
+                    self.generator * points.ravel()[part, None, None]
+                )
+        return np.maximum(phases, 0.0).reshape(*points.shape, -1)
+
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return np.minimum(self._phases_at(sizes).sum(axis=-1), 1.0)
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        return self._phases_at(sizes) @ self._remaining
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         phases = self.initial.size

@@ -6,15 +6,15 @@ window) compete. They either share the servers by weight, or are drawn by weight
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .arrays import Floats
-from .errors import InputError, OverloadError, require_integer, suggest
-from .workload import Trace, Workload, class_indices
+from .errors import InputError, NotCoveredError, OverloadError, require_integer, suggest
+from .workload import PerClass, Trace, Workload, class_indices, steady_refusal, weight_vector
 
 MAX_SERVERS = 100_000
 
@@ -126,3 +126,19 @@ def require_stable(workload: Workload | Trace, policy: Policy) -> None:
             f"end and there is no steady latency. Lower the rates, or make the servers more than "
             f"{load:.4g} times as fast."
         )
+
+
+def stationary_weights(
+    workload: Workload, weights: PerClass | None, *refusals: Callable[[Workload], str | None]
+) -> Floats:
+    """Checked weights, for a formula about the steady state of one server."""
+    require_assumptions(workload, *refusals)
+    require_stable(workload, Policy())
+    return weight_vector(workload.names, weights)
+
+
+def require_assumptions(workload: Workload, *refusals: Callable[[Workload], str | None]) -> None:
+    """Steady Poisson arrivals, and whatever `refusals` ask."""
+    for refusal in (steady_refusal, *refusals):
+        if reason := refusal(workload):
+            raise NotCoveredError(f"This formula does not apply: {reason}. Simulate instead.")

@@ -1,18 +1,22 @@
 """Find a model by name, and choose one for a question."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib.metadata import entry_points
+from typing import Any, TypeVar
 
-from .errors import InputError, NotCoveredError, suggest
+from .errors import InputError, NotCoveredError, ToleranceError, suggest
 from .exact import Exact
 from .latencies import Latencies, checked_percentiles
 from .markov import MarkovChain
 from .policy import Policy, as_policy, require_stable
-from .seam import Model
+from .seam import Model, refusal_of
 from .simulation import Simulation
 from .workload import PerClass, Trace, Workload, weight_vector
 
 ENTRY_POINT_GROUP = "queuetune.models"
+
+Result = TypeVar("Result")
 
 
 def _built_in(simulation: Simulation) -> dict[str, Model]:
@@ -57,17 +61,15 @@ def choose_model(
 ) -> Model:
     """The model that `model` stands for, if it covers the question.
 
-    "auto" takes a formula if there is one, then the Markov chain if it is small, and otherwise
-    `simulation`. It never takes an approximation.
+    "auto" takes `Exact`, then the Markov chain, if they are quick, and otherwise `simulation`.
+    It never takes an approximation.
     """
     simulation = simulation or Simulation()
     if model == "auto":
-        if Exact().refusal(workload, policy, percentiles) is None:
-            return Exact()
-        chain = MarkovChain()
-        return chain if chain.is_quick(workload, policy, percentiles) else simulation
+        quick = (m for m in (Exact(), MarkovChain()) if m.is_quick(workload, policy, percentiles))
+        return next(quick, simulation)
     chosen = get_model(model, simulation) if isinstance(model, str) else _checked(model)
-    if reason := chosen.refusal(workload, policy, percentiles):
+    if reason := refusal_of(chosen, workload, policy, percentiles):
         able = [
             name
             for name, other in _built_in(simulation).items()
@@ -103,5 +105,21 @@ def evaluate(
     policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
     vector = weight_vector(workload.names, weights)
     require_stable(workload, policy)
-    chosen = choose_model(model, workload, policy, percentiles, Simulation(jobs, seed, workers))
-    return chosen.evaluate(workload, policy, vector, percentiles)
+    simulation = Simulation(jobs, seed, workers)
+
+    def ask(name: Model | str) -> Latencies:
+        chosen = choose_model(name, workload, policy, percentiles, simulation)
+        return chosen.evaluate(workload, policy, vector, percentiles)
+
+    return simulating_on_failure(ask, model)
+
+
+def simulating_on_failure(ask: Callable[[Model | str], Result], model: Model | str) -> Result:
+    """`ask(model)`, whose result is a dataclass with `warnings`. "auto" has a second try."""
+    try:
+        return ask(model)
+    except ToleranceError as error:
+        if model != "auto":
+            raise ToleranceError(f"{error} Models that can answer: simulation.") from None
+        result: Any = ask(Simulation.name)
+        return replace(result, warnings=(f"{error} It was simulated instead.", *result.warnings))

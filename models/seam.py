@@ -8,12 +8,15 @@ from .arrays import Floats
 from .errors import NotCoveredError
 from .latencies import Latencies, checked_percentiles
 from .policy import Policy, as_policy, require_stable
-from .workload import PerClass, Trace, Workload, weight_vector
+from .workload import PerClass, Trace, Workload, steady_refusal, weight_vector
 
 
 @runtime_checkable
 class Model(Protocol):
-    """Turns a workload, a policy and weights into latencies. Any object of this shape is one."""
+    """Turns a workload, a policy and weights into latencies. Any object of this shape is one.
+
+    It is asked about rates that vary with time only if it has ``takes_varying_rates = True``.
+    """
 
     @property
     def name(self) -> str: ...
@@ -45,7 +48,7 @@ class Differentiable(Protocol):
     def mean_derivatives(
         self, workload: Workload | Trace, policy: Policy, weights: Floats
     ) -> Floats:
-        """Entry (k, j) is d(mean of class k) / d(weight of class j)."""
+        """Entry (k, j) is d(mean of class k) / d(weight of class j); or `NotCoveredError`."""
         ...
 
 
@@ -62,6 +65,16 @@ class Sampled(Protocol):
     def fresh(self, length: float = 1.0) -> Model:
         """A copy with independent random numbers, and a sample up to `length` times as long."""
         ...
+
+
+def refusal_of(
+    model: Model, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+) -> str | None:
+    """The model's refusal. One that knows only steady rates would read their averages in silence."""
+    varies = isinstance(workload, Workload) and workload.period
+    if varies and not getattr(model, "takes_varying_rates", False):
+        return steady_refusal(workload)
+    return model.refusal(workload, policy, percentiles)
 
 
 class CheckedModel(ABC):
@@ -101,5 +114,5 @@ class CheckedModel(ABC):
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> None:
         require_stable(workload, policy)
-        if reason := self.refusal(workload, policy, percentiles):
+        if reason := refusal_of(self, workload, policy, percentiles):
             raise NotCoveredError(f"Model {self.name!r} cannot answer: {reason}.")

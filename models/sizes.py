@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -25,8 +26,12 @@ class Size(Protocol):
         """E[X^2]; infinite for the heaviest tails."""
         ...
 
-    def survival(self, size: float) -> float:
-        """P(X > size)."""
+    def survival(self, sizes: ArrayLike) -> Floats:
+        """P(X > x) for each x of 0 or more."""
+        ...
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        """E[max(X - x, 0)] for each x: the integral of `survival` from x on."""
         ...
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats: ...
@@ -55,8 +60,11 @@ class Exponential(_ScaledByMean):
     def second_moment(self) -> float:
         return 2 * self.mean**2
 
-    def survival(self, size: float) -> float:
-        return math.exp(-size / self.mean)
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return np.exp(-np.asarray(sizes) / self.mean)
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        return self.mean * self.survival(sizes)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.exponential(self.mean, count)
@@ -70,8 +78,11 @@ class Deterministic(_ScaledByMean):
     def second_moment(self) -> float:
         return self.mean**2
 
-    def survival(self, size: float) -> float:
-        return float(size < self.mean)
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return (np.asarray(sizes) < self.mean) * 1.0
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        return np.maximum(self.mean - np.asarray(sizes), 0.0)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return np.full(count, float(self.mean))
@@ -94,10 +105,17 @@ class _ShapedByScv(_ScaledByMean):
 class Gamma(_ShapedByScv):
     """Gamma sizes; `scv` is the variance over the squared mean."""
 
-    def survival(self, size: float) -> float:
+    def survival(self, sizes: ArrayLike) -> Floats:
         from scipy.special import gammaincc
 
-        return float(gammaincc(1 / self.scv, size / (self.mean * self.scv)))
+        return gammaincc(1 / self.scv, np.asarray(sizes) / (self.mean * self.scv))
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        from scipy.special import gammaincc
+
+        sizes = np.asarray(sizes)
+        work_share = gammaincc(1 / self.scv + 1, sizes / (self.mean * self.scv))
+        return np.maximum(self.mean * work_share - sizes * self.survival(sizes), 0.0)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.gamma(1 / self.scv, self.mean * self.scv, count)
@@ -111,11 +129,20 @@ class Lognormal(_ShapedByScv):
         variance = math.log1p(self.scv)
         return math.log(self.mean) - variance / 2, math.sqrt(variance)
 
-    def survival(self, size: float) -> float:
-        if size <= 0:
-            return 1.0
+    def _beyond(self, sizes: ArrayLike, power: int) -> Floats:
+        """The share of E[X^power] that comes from jobs larger than each size."""
+        from scipy.special import ndtr
+
         centre, deviation = self._log_mean_and_deviation()
-        return math.erfc((math.log(size) - centre) / (deviation * math.sqrt(2))) / 2
+        with np.errstate(divide="ignore"):
+            return ndtr((centre - np.log(sizes)) / deviation + power * deviation)
+
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return self._beyond(sizes, 0)
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        excess = self.mean * self._beyond(sizes, 1) - np.asarray(sizes) * self.survival(sizes)
+        return np.maximum(excess, 0.0)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.lognormal(*self._log_mean_and_deviation(), count)
@@ -139,8 +166,11 @@ class Erlang(_ScaledByMean):
     def second_moment(self) -> float:
         return Gamma(self.mean, self.scv).second_moment
 
-    def survival(self, size: float) -> float:
-        return Gamma(self.mean, self.scv).survival(size)
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return Gamma(self.mean, self.scv).survival(sizes)
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        return Gamma(self.mean, self.scv).excess(sizes)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return Gamma(self.mean, self.scv).sample(rng, count)
@@ -165,8 +195,11 @@ class Pareto(_ScaledByMean):
     def second_moment(self) -> float:
         return 2 * self.mean * self.scale / (self.shape - 2) if self.shape > 2 else math.inf
 
-    def survival(self, size: float) -> float:
-        return math.exp(-self.shape * math.log1p(size / self.scale))
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return np.exp(-self.shape * np.log1p(np.asarray(sizes) / self.scale))
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        return self.mean * np.exp((1 - self.shape) * np.log1p(np.asarray(sizes) / self.scale))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.pareto(self.shape, count) * self.scale
@@ -201,9 +234,15 @@ class Hyperexponential:
     def second_moment(self) -> float:
         return float(2 * self.probabilities @ self.means**2)
 
-    def survival(self, size: float) -> float:
+    def _branch_tails(self, sizes: ArrayLike, amounts: Floats) -> Floats:
         positive = self.means > 0
-        return float(self.probabilities[positive] @ np.exp(-size / self.means[positive]))
+        return np.exp(-np.asarray(sizes)[..., None] / self.means[positive]) @ amounts[positive]
+
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return self._branch_tails(sizes, self.probabilities)
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        return self._branch_tails(sizes, self.probabilities * self.means)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.choice(self.means, count, p=self.probabilities) * rng.exponential(1.0, count)
@@ -230,8 +269,19 @@ class Empirical:
     def second_moment(self) -> float:
         return float(np.mean(self.samples**2))
 
-    def survival(self, size: float) -> float:
-        return float(np.mean(self.samples > size))
+    @cached_property
+    def _falling(self) -> tuple[Floats, Floats]:
+        """The samples, negated and sorted, and the sums of the 0, 1, 2, ... largest."""
+        negated = np.sort(-self.samples)
+        return negated, np.r_[0, -np.cumsum(negated)]
+
+    def survival(self, sizes: ArrayLike) -> Floats:
+        return np.searchsorted(self._falling[0], -np.asarray(sizes)) / self.samples.size
+
+    def excess(self, sizes: ArrayLike) -> Floats:
+        (negated, sums), sizes = self._falling, np.asarray(sizes)
+        larger = np.searchsorted(negated, -sizes)
+        return np.maximum(sums[larger] - larger * sizes, 0.0) / self.samples.size
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.choice(self.samples, count)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, frozen_floats, non_negative_vector
 from .errors import InputError, require_positive, suggest
+from .rates import VaryingRate, common_period
 from .sizes import Size
 
 PerClass = Mapping[str, float] | Sequence[float] | Floats
@@ -21,14 +22,21 @@ PerClass = Mapping[str, float] | Sequence[float] | Floats
 
 @dataclass(frozen=True)
 class JobClass:
-    """Jobs that arrive as a Poisson process of `rate` per second, with independent sizes."""
+    """Jobs that arrive as a Poisson process of `rate` per second, with independent sizes.
+
+    The rate is a number, or `Steps` or a `Sinusoid`.
+    """
 
     name: str
-    rate: float
+    rate: float | VaryingRate
     size: Size
 
+    @property
+    def mean_rate(self) -> float:
+        return self.rate.mean if isinstance(self.rate, VaryingRate) else self.rate
+
     def __post_init__(self) -> None:
-        require_positive(f"The arrival rate of class {self.name!r}", self.rate)
+        require_positive(f"The arrival rate of class {self.name!r}", self.mean_rate)
         if not isinstance(self.size, Size):
             raise InputError(
                 f"The size of class {self.name!r} is {self.size!r}; use a distribution, such as "
@@ -37,14 +45,20 @@ class JobClass:
 
 
 class Workload:
-    """Named classes of Poisson traffic. Every array is in the order of `names`."""
+    """Named classes of Poisson traffic. Every array is in the order of `names`.
+
+    If any rate varies, `period` is the cycle after which all repeat, and `rates` and `loads` are
+    averages over it. Otherwise `period` is `None`.
+    """
 
     def __init__(self, classes: Iterable[JobClass]) -> None:
         self.classes = tuple(classes)
         self.names = _distinct_names(job_class.name for job_class in self.classes)
-        self.rates = frozen_floats("rates", [each.rate for each in self.classes])
+        self.rates = frozen_floats("rates", [each.mean_rate for each in self.classes])
         self.mean_sizes = frozen_floats("sizes", [each.size.mean for each in self.classes])
         self.loads = frozen_floats("loads", self.rates * self.mean_sizes)
+        periods = [each.rate.period for each in self.classes if isinstance(each.rate, VaryingRate)]
+        self.period = common_period(periods) if periods else None
 
     @cached_property
     def second_moments(self) -> Floats:
@@ -154,6 +168,13 @@ class Trace:
 
     def __repr__(self) -> str:
         return f"Trace({len(self):,} jobs of classes {list(self.names)})"
+
+
+def steady_refusal(workload: Workload | Trace) -> str | None:
+    """Why a formula for steady Poisson arrivals does not apply."""
+    if isinstance(workload, Trace):
+        return "it needs rates and size distributions, not a log"
+    return "it needs constant rates, and these vary with time" if workload.period else None
 
 
 def class_indices(names: Sequence[str], wanted: Iterable[str]) -> list[int]:

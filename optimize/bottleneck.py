@@ -1,12 +1,12 @@
 """Why a search fell short, where that cannot be proved: a class's latency at its very best."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..models import Policy, Simulation, Trace, Workload
+from ..models import Policy, Simulation, Trace, Workload, evaluate
 from ..models.latencies import percentile_of
-from ..models.registry import choose_model
 from .slas import Sla
 
 
@@ -29,12 +29,14 @@ def find_bottleneck(
     workload: Workload | Trace, policy: Policy, sla: Sla, simulation: Simulation
 ) -> Bottleneck | None:
     percentiles = [each for each in [percentile_of(sla.metric)] if each is not None]
+    sampling: dict[str, Any] = {
+        key: getattr(simulation, key) for key in ("jobs", "seed", "workers")
+    }
     alone = (workload.only([sla.name]), policy.only([sla.name]), False)
     first = (workload, Policy("priority-np", policy.servers), True)
     for jobs, rule, blocked in (alone, first) if policy.runs_to_completion else (alone,):
         favoured = np.array([name == sla.name for name in jobs.names])
-        model = choose_model("auto", jobs, rule, percentiles, simulation)
-        latencies = model.evaluate(jobs, rule, favoured + 1.0, percentiles)
+        latencies = evaluate(jobs, rule, favoured + 1.0, percentiles, **sampling)
         if latencies.bounds(sla.metric)[favoured.argmax(), 0] > sla.target:
-            return Bottleneck(*sla, latencies[sla.name][sla.metric], blocked, model.name)
+            return Bottleneck(*sla, latencies[sla.name][sla.metric], blocked, latencies.model)
     return None

@@ -1,5 +1,6 @@
 """The `headroom` objective: the least worst ratio of latency to target, then the next worst."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -55,7 +56,8 @@ def _without_search(problem: Problem) -> Floats | None:
         return best_ranking(problem)
     if not problem.policy.is_weighted or problem.class_count == 1 or problem.max_ratio == 1:
         return np.ones(problem.class_count)
-    if isinstance(problem.model, Exact) and isinstance(problem.workload, Workload):
+    if isinstance(problem.model, Exact) and problem.has_derivatives:
+        assert isinstance(problem.workload, Workload)
         return _balanced_exactly(problem, problem.workload)
     return None
 
@@ -135,10 +137,7 @@ def _descend(
         return point, None
     limits = np.full(len(problem.slas.rows), np.inf) if caps is None else caps
     free, weights = np.isinf(limits), problem.weights_at(point)
-    smooth = problem.is_smooth(weights)
-    least_gain = 1e-9 if problem.has_derivatives else 1e-7
-    if not smooth:
-        least_gain = max(1e-4, problem.noise(weights) / 20)
+    smooth, least_gain = problem.is_smooth(weights), problem.resolution(weights)
 
     def level(at: Floats) -> float:
         values = problem.log_ratios(at)
@@ -155,7 +154,9 @@ def _descend(
     for _ in range(60 if smooth else 15):
         values = problem.log_ratios(point)
         if moved or not smooth:
-            slopes = problem.slopes(point, 1e-4 if smooth else min(radius, 1.0) / 2)
+            slopes = problem.slopes(
+                point, math.sqrt(least_gain) if smooth else min(radius, 1.0) / 2
+            )
         change, pressure = solve(values)
         expected = values[free].max() - (values + slopes @ change)[free].max()
         if expected < least_gain:
@@ -173,7 +174,7 @@ def _descend(
             radius = length / 3
         elif quality > 0.6:
             radius = min(2 * length, 3.0)
-        if radius < (1e-9 if smooth else 0.01):
+        if radius < (least_gain if smooth else 0.01):
             break
     return point, pressure
 

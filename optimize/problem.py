@@ -3,10 +3,11 @@
 import logging
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ..models import Differentiable, Latencies, Model, Policy, Trace, Workload
+from ..models import Differentiable, Latencies, Model, NotCoveredError, Policy, Trace, Workload
 from ..models.arrays import Floats
 from .slas import Slas
 
@@ -34,9 +35,15 @@ class Problem:
         """Log-weights lie between 0 and this."""
         return math.log(self.max_ratio)
 
-    @property
+    @cached_property
     def has_derivatives(self) -> bool:
-        return isinstance(self.model, Differentiable) and not self.slas.percentiles
+        if not isinstance(self.model, Differentiable) or self.slas.percentiles:
+            return False
+        try:
+            self.model.mean_derivatives(self.workload, self.policy, np.ones(self.class_count))
+        except NotCoveredError:
+            return False
+        return True
 
     def weights_at(self, log_weights: Floats) -> Floats:
         spread = log_weights - log_weights.min()
@@ -68,6 +75,14 @@ class Problem:
         """How far the worst ratio's 95% upper bound lies above it, as a share; at most 0.2."""
         upper = self.slas.ratio_bounds(self.latencies(weights))[:, 1].max()
         return min(max(float(upper) / self.worst(weights) - 1, 0.0), 0.2)
+
+    def resolution(self, weights: Floats) -> float:
+        """The least relative change in a latency that is worth searching for."""
+        if not self.is_smooth(weights):
+            return max(1e-4, self.noise(weights) / 20)
+        if "relative_error" in self.latencies(weights).details:
+            return 2e-5
+        return 1e-9 if self.has_derivatives else 1e-7
 
     def slopes(self, log_weights: Floats, step: float) -> Floats:
         """Derivatives of `log_ratios`: the model's own, or differences over `step`."""

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from ..models import Exact, MarkovChain, Policy, Simulation, Trace, Workload
+from ..models import Exact, MarkovChain, Policy, Simulation, ToleranceError, Trace, Workload
 from ..models.latencies import MEAN, json_number, percentile_of
 from ..models.policy import is_overloaded, utilisation
 from ..models.sizes import is_exponential, size_percentile
 from .polytope import Polytope
 from .slas import ROUNDING, Sla, Slas
 
-_CHAIN_ERROR = 1e-4  # well above the relative error of a truncation that "auto" would accept
+_NUMERICAL_ERROR = 1e-4  # what an inverted transform promises, and far above a chain's
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def latency_proofs(
 
 
 def _conservation_proof(workload: Workload | Trace, policy: Policy, slas: Slas) -> Proof | None:
-    if isinstance(workload, Trace) or policy.servers > 1:
+    if isinstance(workload, Trace) or workload.period or policy.servers > 1:
         return None
     targets = slas.mean_targets()
     if not policy.runs_to_completion:
@@ -108,15 +109,17 @@ def _least_latency(alone: Workload | Trace, policy: Policy, sla: Sla) -> float:
         sizes = alone.sizes
         return float(sizes.mean() if percentile is None else np.percentile(sizes, percentile))
     size = alone.classes[0].size
-    if own is not None:
-        if Exact().refusal(alone, own, percentiles) is None:
+    if own is not None and not alone.period:
+        if percentile is None and Exact().refusal(alone, own) is None:
             return Exact().evaluate(alone, own)[sla.name][MEAN]
         if percentile is None and own == Policy("fcfs"):
             return math.inf  # refused for infinite variance, which makes the mean wait infinite
         chained = Policy("wfq", own.servers) if own.name == "fcfs" else own
-        if MarkovChain().is_quick(alone, chained, percentiles):
-            latencies = MarkovChain().evaluate(alone, chained, None, percentiles)
-            return latencies[sla.name][sla.metric] * (1 - _CHAIN_ERROR)
+        for model, rule in ((Exact(), own), (MarkovChain(), chained)):
+            if model.is_quick(alone, rule, percentiles):
+                with suppress(ToleranceError):
+                    latencies = model.evaluate(alone, rule, None, percentiles)
+                    return latencies[sla.name][sla.metric] * (1 - _NUMERICAL_ERROR)
     return size.mean if percentile is None else size_percentile(size, percentile)
 
 

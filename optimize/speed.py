@@ -40,6 +40,7 @@ def least_speed(
     start = math.log(first_speed - overload_speed)
     problems, chosen = {start: first_problem}, {start: weights}
     tolerance = 1e-7 if first_problem.has_derivatives else 1e-5
+    tolerance = max(tolerance, 5 * first_problem.resolution(weights))
     if not first_problem.is_smooth(weights):
         tolerance = max(1e-3, first_problem.noise(weights) / 10)
 

@@ -20,9 +20,9 @@ from ..models import (
     utilisation,
 )
 from ..models.arrays import Floats
-from ..models.errors import require_between
+from ..models.errors import require_between, require_positive
 from ..models.policy import is_overloaded
-from ..models.registry import choose_model
+from ..models.registry import choose_model, simulating_on_failure
 from ..models.workload import PerClass, weight_vector
 from .assessment import by_name, model_warnings, resolve_policy
 from .bottleneck import find_bottleneck
@@ -85,7 +85,7 @@ def tune(
     >>> tune(workload, {"A": {"mean": 2.0}, "B": {"mean": 4.0}}).conflict
     ('A', 'B')
     """
-    names, served = workload.names, workload.at_speed(speed)
+    names, speed = workload.names, require_positive("speed", speed)
     knob = None if knob is None else get_knob(knob)
     policy, table = resolve_policy(policy, knob), Slas(names, slas)
     if not table.rows:
@@ -96,8 +96,17 @@ def tune(
     if knob is not None:
         max_ratio = min(max_ratio, knob.ladders[-1].reach)
     simulation = Simulation(jobs, seed, workers)
-    system = _System(workload, policy, table, max_ratio, knob, model, simulation)
 
+    def ask(chosen: Model | str) -> Tuning:
+        system = _System(workload, policy, table, max_ratio, knob, chosen, simulation)
+        return _tuned(system, speed, margin, today)
+
+    return simulating_on_failure(ask, model)
+
+
+def _tuned(system: "_System", speed: float, margin: float, today: Floats) -> Tuning:
+    policy, table, knob = system.policy, system.slas, system.knob
+    names, served = system.workload.names, system.workload.at_speed(speed)
     overloaded = isinstance(served, Workload) and is_overloaded(served, policy)
     first_speed = 1.5 * system.overload_speed if overloaded else float(speed)
     system = system.pinned(first_speed)
@@ -130,7 +139,7 @@ def tune(
             status = "met"
         elif False in outcomes and not proofs:
             worst_row = table.rows[table.ratios(latencies).argmax()]
-            bottleneck = find_bottleneck(served, policy, worst_row, simulation)
+            bottleneck = find_bottleneck(served, policy, worst_row, system.simulation)
     if proofs:
         status = "infeasible"
 
@@ -146,7 +155,7 @@ def tune(
         latencies=latencies,
         warnings=tuple(warnings),
         status=status,
-        max_ratio=max_ratio,
+        max_ratio=system.max_ratio,
         baseline=by_name(names, today),
         before=before,
         proofs=proofs,

@@ -210,6 +210,8 @@ def method_sentence(result: Assessment) -> str:
         source = f"{'exact' if latencies.exact else 'approximate'} figures"
         if result.model != "exact":
             source += f" from the model {result.model}"
+        if "relative_error" in latencies.details:
+            source += f" (estimated relative error: {latencies.details['relative_error']:.0e})"
         if "mass_cut_off" in latencies.details:
             source += f" (probability cut off: {latencies.details['mass_cut_off']:.0e})"
     elif isinstance(result.workload, Trace):

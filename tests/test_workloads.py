@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -32,6 +34,13 @@ def test_samples_have_the_stated_moments_and_tail(size):
 def test_the_tail_integrates_to_the_mean(size):
     pieces = [quad(size.survival, a, b) for a, b in [(0, 1), (1, 2), (2, 6), (6, np.inf)]]
     assert sum(value for value, _ in pieces) == pytest.approx(size.mean, abs=4 * 1.5e-8)
+
+
+@pytest.mark.parametrize("size", SIZES, ids=repr)
+def test_the_excess_is_the_integral_of_the_tail(size):
+    edges = [0, 0.5, 1, 2, 3, 6, np.inf]
+    pieces = [quad(size.survival, a, b)[0] for a, b in pairwise(edges)]
+    assert size.excess(edges[:-1]) == pytest.approx(np.cumsum(pieces[::-1])[::-1], abs=6 * 1.5e-8)
 
 
 @pytest.mark.parametrize("size", SIZES, ids=repr)

@@ -14,7 +14,7 @@ from ..latencies import MEAN, Latencies, percentile_key
 from ..mean_equations import exponential_refusal
 from ..policy import Policy, as_policy, is_overloaded, utilisation
 from ..seam import CheckedModel
-from ..workload import PerClass, Trace, Workload, class_indices, weight_vector
+from ..workload import PerClass, Trace, Workload, class_indices, steady_refusal, weight_vector
 from .chain import OUTSIDE, Chain, build_chain, stationary_law
 from .tagged import TaggedJob, places_in_line
 from .truncation import Truncation
@@ -80,8 +80,8 @@ class MarkovChain(CheckedModel):
     def refusal(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> str | None:
-        if isinstance(workload, Trace):
-            return "it needs rates and size distributions, not a log"
+        if isinstance(workload, Trace) or workload.period:
+            return steady_refusal(workload)
         if policy.name not in _COVERED:
             return f"it has no chain for {policy.name}, only for {', '.join(_COVERED)}"
         if reason := exponential_refusal(workload):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .compiled import NO_JOB, enqueue, heap_pop, heap_push, heap_replace, kernel
+from ..compiled import kernel
+from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace
 
 
 @kernel

@@ -7,7 +7,8 @@ cannot build up over a long run.
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .compiled import NO_JOB, enqueue, heap_pop, heap_push, heap_replace, inlined, kernel
+from ..compiled import inlined, kernel
+from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace
 
 
 @kernel

@@ -1,32 +1,9 @@
-"""The kernel decorator, and the binary heap and class queues that every kernel uses.
-
-numba's cache does not notice an edit to a callee in another file: after changing this one, delete
-the `__pycache__` folder beside it.
-"""
-
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
+"""The binary heap and the class queues that every kernel uses."""
 
 from ..arrays import Floats, Integers
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from ..compiled import inlined
 
 NO_JOB = -1
-
-
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code if any cache folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
-
-
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    return numba.njit(inline="always")(function)
 
 
 @inlined

@@ -1,0 +1,30 @@
+"""The decorators of compiled code. Import this only where a kernel is about to run.
+
+numba's cache does not notice an edit to a callee in another file: after such an edit, delete the
+`__pycache__` folder beside the caller.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile on first use, and keep the machine code if any cache folder is writable."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+def fused_kernel(function: Function) -> Function:
+    """A kernel whose arithmetic may be reordered and fused for speed."""
+    return kernel(function, fastmath={"contract", "reassoc", "arcp", "nsz"})
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba.njit(inline="always")(function)

@@ -1,0 +1,139 @@
+"""Phase-type sizes as one system of phases, and the exact means that follow from it.
+
+On a clock that runs at 1 / (sum of the weights present), each job moves through its phases at its
+own weight and attracts arrivals in proportion to it. The jobs are then a branching process, whose
+mean behaviour is the matrix `drift` below.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..phase_type import PhaseType
+from ..sizes import Erlang, Gamma, Hyperexponential, Size, is_exponential
+from ..workload import Workload
+
+MOST_DENSE_PHASES = 400
+"""Up to here the means come from dense matrices; beyond, from Theorem 1."""
+
+
+class PhaseForm(NamedTuple):
+    """One class's phases. `initial` adds up to less than 1 if some jobs have size 0."""
+
+    initial: Floats
+    leaving: Floats
+    sources: Integers  # the moves between phases, in order of their source
+    targets: Integers
+    move_rates: Floats
+
+    def generator(self) -> Floats:
+        matrix = np.diag(-self.leaving)
+        matrix[self.sources, self.targets] = self.move_rates
+        return matrix
+
+
+def phase_count(size: Size) -> int | None:
+    """`None` for sizes that are not phase-type."""
+    if is_exponential(size):
+        return 1
+    if isinstance(size, Gamma | Erlang):
+        stages = round(1 / size.scv)
+        return stages if abs(stages * size.scv - 1) < 1e-12 else None
+    if isinstance(size, Hyperexponential):
+        return int((size.means * size.probabilities > 0).sum())
+    return size.initial.size if isinstance(size, PhaseType) else None
+
+
+def total_phases(workload: Workload) -> int | None:
+    counts = [phase_count(each.size) for each in workload.classes]
+    return None if None in counts else sum(filter(None, counts))
+
+
+def phase_refusal(workload: Workload) -> str | None:
+    for each in workload.classes:
+        if phase_count(each.size) is None:
+            kind = type(each.size).__name__.lower()
+            return (
+                "it needs phase-type sizes (exponential, erlang, hyperexponential or phase_type), "
+                f"and those of class {each.name!r} are {kind}"
+            )
+    return None
+
+
+def phase_form(size: Size) -> PhaseForm:
+    if isinstance(size, PhaseType):
+        leaving = -np.diag(size.generator)
+        sources, targets = np.nonzero(size.generator > 0)
+        return PhaseForm(size.initial, leaving, sources, targets, size.generator[sources, targets])
+    if isinstance(size, Hyperexponential):
+        used, none = size.means * size.probabilities > 0, np.arange(0)
+        return PhaseForm(size.probabilities[used], 1 / size.means[used], none, none, np.zeros(0))
+    stages = phase_count(size)
+    assert stages is not None
+    leaving, chain = np.full(stages, stages / size.mean), np.arange(stages)
+    return PhaseForm((chain == 0) * 1.0, leaving, chain[:-1], chain[1:], leaving[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class DensePhases:
+    """All classes' phases, stacked. Every vector has an entry for each phase."""
+
+    owners: Integers
+    arrivals: Floats
+    weights: Floats
+    loads: Floats
+    remaining: Floats  # the mean work left
+    drift: Floats
+
+    @classmethod
+    def of(cls, workload: Workload, weights: Floats) -> Self:
+        from scipy.linalg import block_diag
+
+        forms = [phase_form(each.size) for each in workload.classes]
+        owners = np.repeat(np.arange(len(forms)), [form.initial.size for form in forms])
+        arrivals = workload.rates[owners] * np.concatenate([form.initial for form in forms])
+        generator = np.asarray(block_diag(*(form.generator() for form in forms)))
+        loads = np.linalg.solve(-generator.T, arrivals)
+        drift = weights[owners, None] * (generator + arrivals)
+        remaining = np.linalg.solve(-generator, np.ones(owners.size))
+        return cls(owners, arrivals, weights[owners], loads, remaining, drift)
+
+    @property
+    def fastest(self) -> float:
+        return float(np.abs(self.drift).max())
+
+    @property
+    def spread(self) -> float:
+        """About the fastest rate over the slowest."""
+        return self.fastest * (self.remaining / self.weights).max() / (1 - self.loads.sum())
+
+    def mean_jobs(self) -> Floats:
+        """The mean number of jobs in each phase, from the balance of second moments."""
+        from scipy.linalg import solve_continuous_lyapunov
+
+        # In units of the fastest rate, so that the answer does not depend on the unit of time.
+        unit = self.fastest
+        crossed = np.outer(self.loads, self.arrivals / unit)
+        pairs = solve_continuous_lyapunov(self.drift.T / unit, -(crossed + crossed.T))
+        return self.loads + pairs @ self.weights
+
+    def means_given_size(self, sizes: Floats, weight: float) -> Floats:
+        """The mean response time of a job of this weight, for each of its `sizes`.
+
+        It is the job's size plus the service that the others receive while it is there.
+        """
+        from scipy.linalg import expm
+
+        count, jobs = self.weights.size, self.mean_jobs()
+        # Two more rows and columns make the exponential integrate the drift once and twice.
+        extended = np.zeros((count + 2, count + 2))
+        unit = self.fastest
+        extended[:count, :count], extended[count, count + 1] = self.drift / unit, 1
+        extended[:count, count] = self.weights / self.weights.max()
+        scale, means = self.weights.max() / unit, np.empty(sizes.size)
+        for index, size in enumerate(sizes):
+            once, twice = expm(extended * (size / weight * unit))[:count, count:].T * scale
+            means[index] = size + jobs @ once + weight * (self.arrivals @ twice) / unit
+        return means

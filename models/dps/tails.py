@@ -1,0 +1,49 @@
+"""The response-time distribution under DPS, for exponential and phase-type sizes."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, non_negative_vector
+from ..errors import InputError
+from ..latencies import checked_percentiles
+from ..policy import stationary_weights
+from ..workload import PerClass, Workload
+from .moments import Estimate, means
+from .phases import phase_refusal, total_phases
+
+if TYPE_CHECKING:
+    from .distribution import Distribution
+
+_MOST_PHASES = 100_000
+
+
+def distribution_refusal(workload: Workload) -> str | None:
+    if (phases := total_phases(workload) or 0) > _MOST_PHASES:
+        return f"it takes up to {_MOST_PHASES:,} phases in all, and these sizes have {phases:,}"
+    return phase_refusal(workload)
+
+
+def _distribution(workload: Workload, weights: PerClass | None) -> "Distribution":
+    from .distribution import Distribution
+
+    weights = stationary_weights(workload, weights, distribution_refusal)
+    return Distribution(workload, weights, means(workload, weights).values)
+
+
+def response_percentiles(
+    workload: Workload, weights: PerClass | None, percentiles: Sequence[float]
+) -> Estimate:
+    """Of shape (classes, percentiles), to a relative 1e-4 or else a `ToleranceError`."""
+    if not checked_percentiles(percentiles):
+        raise InputError("percentiles is empty; give at least one, such as [99].")
+    times, error = _distribution(workload, weights).percentiles(percentiles)
+    return Estimate(times.T, error)
+
+
+def response_tail(workload: Workload, weights: PerClass | None, times: ArrayLike) -> Floats:
+    """P(response time > t), of shape (classes, times), to a relative 1e-4 or an absolute 1e-8."""
+    points = non_negative_vector("times", np.atleast_1d(times))
+    return _distribution(workload, weights).tails(points)
