@@ -1,9 +1,13 @@
 """What a workload is, and what latency a policy gives it. Times are in seconds."""
 
+from . import decomposition, dps, interpolation, limits, transient
+from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
 from .exact import Exact
+from .interpolation import Interpolation
 from .latencies import Latencies
 from .markov import MarkovChain, QueueLengths, equivalent_waiting_tail
+from .overload import Growth, backlog_growth
 from .phase_type import PhaseType
 from .policy import Policy, utilisation
 from .rates import Sinusoid, Steps
@@ -25,6 +29,7 @@ from .workload import JobClass, Trace, Workload
 
 __all__ = [
     "CheckedModel",
+    "Decomposition",
     "Deterministic",
     "Differentiable",
     "Empirical",
@@ -32,8 +37,10 @@ __all__ = [
     "Exact",
     "Exponential",
     "Gamma",
+    "Growth",
     "Hyperexponential",
     "InputError",
+    "Interpolation",
     "JobClass",
     "Latencies",
     "Lognormal",
@@ -53,10 +60,16 @@ __all__ = [
     "ToleranceError",
     "Trace",
     "Workload",
+    "backlog_growth",
+    "decomposition",
+    "dps",
     "equivalent_waiting_tail",
     "evaluate",
     "get_model",
+    "interpolation",
+    "limits",
     "model_names",
     "response_times",
+    "transient",
     "utilisation",
 ]

@@ -32,6 +32,13 @@ def non_negative_vector(what: str, values: ArrayLike) -> Floats:
     return array
 
 
+def count_vector(what: str, values: ArrayLike) -> Floats:
+    array = non_negative_vector(what, np.atleast_1d(values))
+    if (bad := np.flatnonzero(array % 1)).size:
+        raise InputError(f"{what}[{bad[0]}] is {array[bad[0]]}; use a whole number.")
+    return array
+
+
 def probability_vector(what: str, values: ArrayLike) -> Floats:
     array = non_negative_vector(what, values)
     if abs(array.sum() - 1) > 1e-6:

@@ -36,6 +36,11 @@ class Steps:
         cycles, rest = np.divmod(times, self.period)
         return cycles * self._totals[-1] + np.interp(rest, self._starts, self._totals)
 
+    def changes(self, end: float) -> Floats:
+        """The times before `end` at which a step starts."""
+        times = np.add.outer(np.arange(0, end, self.period), self._starts[:-1]).ravel()
+        return times[times < end]
+
     def sample(self, rng: np.random.Generator, start: float, end: float) -> Floats:
         """Arrival times, in order."""
         counts = steady_arrivals(rng, 1.0, *self.cumulative([start, end]))
@@ -94,6 +99,14 @@ def steady_arrivals(rng: np.random.Generator, rate: float, start: float, end: fl
 
 def expected_arrivals(rate: float | VaryingRate, times: ArrayLike) -> Floats:
     return rate.cumulative(times) if isinstance(rate, VaryingRate) else rate * np.asarray(times)
+
+
+def arrival_times(
+    rate: float | VaryingRate, rng: np.random.Generator, start: float, end: float
+) -> Floats:
+    if isinstance(rate, VaryingRate):
+        return rate.sample(rng, start, end)
+    return steady_arrivals(rng, rate, start, end)
 
 
 def common_period(periods: list[float]) -> float:

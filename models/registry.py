@@ -5,8 +5,10 @@ from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
+from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, ToleranceError, suggest
 from .exact import Exact
+from .interpolation import Interpolation
 from .latencies import Latencies, checked_percentiles
 from .markov import MarkovChain
 from .policy import Policy, as_policy, require_stable
@@ -20,7 +22,8 @@ Result = TypeVar("Result")
 
 
 def _built_in(simulation: Simulation) -> dict[str, Model]:
-    return {model.name: model for model in (Exact(), MarkovChain(), simulation)}
+    approximations = (Interpolation(), Decomposition(), Decomposition(improved=True))
+    return {model.name: model for model in (Exact(), MarkovChain(), simulation, *approximations)}
 
 
 def model_names() -> list[str]:
@@ -75,9 +78,8 @@ def choose_model(
             for name, other in _built_in(simulation).items()
             if other.refusal(workload, policy, percentiles) is None
         ]
-        raise NotCoveredError(
-            f"Model {chosen.name!r} cannot answer: {reason}. Models that can: {', '.join(able)}."
-        )
+        others = f" Models that can: {', '.join(able)}." * bool(able)
+        raise NotCoveredError(f"Model {chosen.name!r} cannot answer: {reason}.{others}")
     return chosen
 
 

@@ -70,7 +70,7 @@ class Sampled(Protocol):
 def refusal_of(
     model: Model, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
 ) -> str | None:
-    """The model's refusal. One that knows only steady rates would read their averages in silence."""
+    """The model's refusal. One that knows only steady rates would take averages in silence."""
     varies = isinstance(workload, Workload) and workload.period
     if varies and not getattr(model, "takes_varying_rates", False):
         return steady_refusal(workload)

@@ -17,6 +17,7 @@ from .steps import Step, linear_program_step, pivoting_step
 _MOST_FOR_DIFFERENCES = 40
 _MOST_FOR_LINEAR_PROGRAM = 100
 _MOST_LEVELS = 10
+_MOST_FITS = 20
 # With bounded weights the worst ratio can always be shaved a hair by starving everyone else, so
 # the next worst would never count. It may cost the worst this much, if it gains far more.
 _GIVE = 8e-4
@@ -30,10 +31,10 @@ def best_weights(problem: Problem, starts: Sequence[Floats] = ()) -> Floats:
     candidates = [np.zeros(problem.class_count)]
     candidates += [_within_span(problem, each) for each in starts]
     if not problem.has_derivatives:
-        candidates.append(_analytic_start(problem))
+        candidates.append(_follow_lookalike(problem, candidates[0]))
     point = min(candidates, key=lambda each: problem.log_ratios(each).max())
     ceiling = problem.log_ratios(point).max()
-    if not problem.has_derivatives:
+    if not problem.has_derivatives and not _is_level(problem, point):
         point = _balance(problem, point, first_step=0.5)
     point, pressure = _descend(problem, point, radius=1.0 if problem.has_derivatives else 0.5)
     if pressure is not None and problem.class_count <= _MOST_FOR_LINEAR_PROGRAM:
@@ -46,6 +47,11 @@ def refined_weights(problem: Problem, start: Floats) -> Floats:
     if (found := _without_search(problem)) is not None:
         return found
     point = _within_span(problem, start)
+    if not problem.has_derivatives and problem.is_smooth(start):
+        followed = _follow_lookalike(problem, point)
+        point = min(point, followed, key=lambda each: problem.log_ratios(each).max())
+        if _is_level(problem, point):
+            return problem.weights_at(point)
     if _too_many_for_slopes(problem):
         point = _balance(problem, point, first_step=0.2)
     return problem.weights_at(_descend(problem, point, radius=0.5)[0])
@@ -80,24 +86,53 @@ def _within_span(problem: Problem, weights: Floats) -> Floats:
     return point * min(1, problem.span / max(point.max(), 1e-300))
 
 
-def _analytic_start(problem: Problem) -> Floats:
-    """The exact answer to a lookalike, whose ratios at equal weights are those of the problem."""
+def _is_level(problem: Problem, point: Floats) -> bool:
+    """Whether every class has the same worst ratio, so that one can gain only at another's cost."""
+    values = problem.slas.worst_by_class(problem.log_ratios(point))
+    return values.min() >= values.max() - 5 * problem.resolution(problem.weights_at(point))
+
+
+def _follow_lookalike(problem: Problem, point: Floats) -> Floats:
+    """Solve a lookalike, fit it again there, and so on: one evaluation a round for any classes."""
+    point = _lookalike_answer(problem, point)
+    moves, answers = [], []
+    for _ in range(_MOST_FITS * problem.is_smooth(problem.weights_at(point))):
+        if _is_level(problem, point):
+            break
+        answers.append(_lookalike_answer(problem, point))
+        moves.append(answers[-1] - point - np.mean(answers[-1] - point))
+        # Anderson's method: the mix of the answers whose moves cancel best.
+        mix = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-8)[0]
+        mixed = answers[-1] - mix @ np.diff(answers, axis=0)
+        trial = np.minimum(mixed - mixed.min(), problem.span)
+        spreads = [np.ptp(_promised(problem, each)) for each in (point, trial)]
+        if spreads[1] >= spreads[0]:
+            break
+        point = trial
+    return point
+
+
+def _promised(problem: Problem, point: Floats) -> Floats:
+    values = problem.slas.worst_by_class(problem.log_ratios(point))
+    return values[np.isfinite(values)]
+
+
+def _lookalike_answer(problem: Problem, point: Floats) -> Floats:
+    """The exact answer to a simple system, whose ratios at `point` are those of the problem."""
     names, sizes = problem.workload.names, problem.workload.mean_sizes
     loads = problem.workload.loads / problem.policy.servers
     if not (np.isfinite(loads).all() and (loads > 0).all()):
         return np.zeros(len(names))
     rates = loads * min(1, 0.95 / loads.sum()) / sizes
     lookalike = Workload(map(JobClass, names, rates, map(Exponential, sizes)))
-    policy, equal = (
-        Policy("dros" if problem.policy.runs_to_completion else "dps"),
-        np.ones(len(names)),
-    )
-    ratios = problem.slas.worst_by_class(problem.ratios(equal))
-    means = Exact().evaluate(lookalike, policy, equal).means
+    policy = Policy("dros" if problem.policy.runs_to_completion else "dps")
+    weights = problem.weights_at(point)
+    ratios = problem.slas.worst_by_class(problem.ratios(weights))
+    means = Exact().evaluate(lookalike, policy, weights).means
     rows = zip(names, means, ratios, strict=True)
     slas = Slas(names, {name: {"mean": mean / ratio} for name, mean, ratio in rows if ratio > 0})
     easier = Problem(lookalike, policy, slas, Exact(), problem.max_ratio)
-    return np.log(refined_weights(easier, equal))
+    return np.log(refined_weights(easier, weights))
 
 
 def _too_many_for_slopes(problem: Problem) -> bool:

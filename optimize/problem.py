@@ -7,7 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models import Differentiable, Latencies, Model, NotCoveredError, Policy, Trace, Workload
+from ..models import (
+    Differentiable,
+    Exact,
+    Latencies,
+    Model,
+    NotCoveredError,
+    Policy,
+    Trace,
+    Workload,
+)
 from ..models.arrays import Floats
 from .slas import Slas
 
@@ -44,6 +53,11 @@ class Problem:
         except NotCoveredError:
             return False
         return True
+
+    def is_formula(self, weights: Floats) -> bool:
+        """Whether latencies are exact to rounding, and cost no more as the load nears 1."""
+        direct = isinstance(self.model, Exact) and not self.latencies(weights).details
+        return direct or self.has_derivatives
 
     def weights_at(self, log_weights: Floats) -> Floats:
         spread = log_weights - log_weights.min()

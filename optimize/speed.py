@@ -39,8 +39,8 @@ def least_speed(
     first_speed, first_problem, weights = first
     start = math.log(first_speed - overload_speed)
     problems, chosen = {start: first_problem}, {start: weights}
-    tolerance = 1e-7 if first_problem.has_derivatives else 1e-5
-    tolerance = max(tolerance, 5 * first_problem.resolution(weights))
+    is_formula = first_problem.is_formula(weights)
+    tolerance = 1e-7 if is_formula else max(1e-5, 5 * first_problem.resolution(weights))
     if not first_problem.is_smooth(weights):
         tolerance = max(1e-3, first_problem.noise(weights) / 10)
 
@@ -63,7 +63,7 @@ def least_speed(
         lowest = math.log(overload_speed) - _SEARCHED_RANGE
         highest = max(start, math.log(overload_speed)) + _SEARCHED_RANGE
     sampled_floor = math.log(overload_speed * (1 / _MOST_SAMPLED_LOAD - 1) + 1e-300)
-    if not isinstance(first_problem.workload, Trace) and not first_problem.has_derivatives:
+    if not isinstance(first_problem.workload, Trace) and not is_formula:
         lowest = max(lowest, sampled_floor)
     limits = (min(lowest, start), highest)
 

@@ -74,3 +74,15 @@ def reference_responses(trace, policy, weights, draw=None):
             responses[first] = now - trace.arrivals[first]
             del left[first]
     return responses
+
+
+def finite_chain(shape, moves):
+    """The stationary law on a box. `moves(state)` lists (state, rate); those that leave are lost."""
+    size = np.prod(shape)
+    generator = np.zeros((size, size))
+    for row, state in enumerate(np.ndindex(*shape)):
+        for target, rate in moves(np.array(state)):
+            if all(0 <= each < side for each, side in zip(target, shape, strict=True)):
+                generator[row, np.ravel_multi_index(tuple(target), shape)] += rate
+                generator[row, row] -= rate
+    return np.linalg.solve(generator.T + 1, np.ones(size)).reshape(shape)

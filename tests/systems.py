@@ -7,9 +7,11 @@ from queuetune.models import (
     Exponential,
     Hyperexponential,
     JobClass,
+    Policy,
     Trace,
     Workload,
 )
+from queuetune.models.simulation.streams import jobs_between
 
 
 def poisson(rates, sizes):
@@ -25,6 +27,7 @@ W3 = poisson([0.3, 0.2, 0.05], [1, 1.25, 5])
 W10 = poisson(0.08 / np.arange(1, 11), np.arange(1, 11))
 CASE_A = poisson([0.2, 0.6], [1, 0.5])
 CASE_B = poisson([0.2, 0.3], [Erlang(1, 2), Hyperexponential([0.8, 0.2], [0.25, 2])])
+SCENARIO_1 = poisson(0.7 / (22 / 3) * np.array([2 / 3, 1 / 3]), [11 / 3, 44 / 3])
 
 
 def random_workload(rng, classes, load=None, spread=1.0):
@@ -42,6 +45,20 @@ def random_trace(rng, jobs, classes, load):
 def mean_slas(workload, targets):
     pairs = zip(workload.names, targets, strict=True)
     return {name: {"mean": float(target)} for name, target in pairs if np.isfinite(target)}
+
+
+def sampled_trace(workload, jobs, seed=0):
+    rng = np.random.default_rng(seed)
+    drawn = jobs_between(workload, Policy(), 0, jobs / workload.rates.sum(), rng)
+    return Trace(drawn.arrivals, drawn.classes, drawn.sizes, workload.names)
+
+
+def assert_mean_agrees(values, truth, precision=0.05):
+    """Within 5 standard errors of 40 batches of consecutive values."""
+    batches = [each.mean() for each in np.array_split(np.asarray(values), 40)]
+    error = np.std(batches, ddof=1) / 40**0.5
+    assert error < precision / 2 * abs(truth), "the sample is too short to test anything"
+    assert abs(np.mean(batches) - truth) < 5 * error, (np.mean(batches), truth, error)
 
 
 def assert_sample_agrees(sample, truth, metric="mean"):

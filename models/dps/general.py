@@ -1,4 +1,4 @@
-"""DPS means for any sizes: Theorem 1 of Altman, Avrachenkov and Ayesta's survey, solved numerically.
+"""DPS means for any sizes: Theorem 1 of the survey, solved numerically.
 
 With Psi_n(t) the sum of lambda_j g_j^n P(X_j > g_j t),
 

@@ -97,7 +97,7 @@ def queue_second_moments(workload: Workload, weights: PerClass | None = None) ->
     if count > _MOST_FOR_SECOND_MOMENTS:
         raise NotCoveredError(
             f"Second moments need one equation for each pair of classes, so they take up to "
-            f"{_MOST_FOR_SECOND_MOMENTS} classes, not {count}. Merge classes of equal size and weight."
+            f"{_MOST_FOR_SECOND_MOMENTS} classes, not {count}. Merge similar classes."
         )
     jobs, urgency = rates * means(workload, weights).values, weights / workload.mean_sizes
     # The unknowns are the factorial moments, one for each pair j <= k.

@@ -61,7 +61,7 @@ class ResponseTransform:
         lives, widths = self._lives(classes, s, mesh)
         masses = np.array([self._masses(k, lives, widths) for k in classes])
         blend, complements = _extrapolation(mesh.order), np.zeros((len(classes), s.size), complex)
-        pending: list[tuple[Complexes, Complexes]] = []
+        pending: list[tuple[Complexes, np.ndarray]] = []
 
         def settle() -> None:
             starts, shares = (np.concatenate(each, axis=-1) for each in zip(*pending, strict=True))
@@ -71,7 +71,7 @@ class ResponseTransform:
 
         states = self._descendants(s, lives, mesh, blend)
         for index, (y, service) in enumerate(states):
-            # The exact transform is at most 1 in size, so a larger one is a mesh that is too coarse.
+            # The exact transform is at most 1 in size; only too coarse a mesh gives more.
             exponent = -weights[:, None] * (np.maximum(service.real, 0) + 1j * service.imag)
             alone = np.exp(exponent)
             if (masses[:, index:].sum(axis=1) @ np.abs(alone)).max() < _NEGLIGIBLE:
@@ -170,7 +170,9 @@ def _stacked(workload: Workload, weights: Floats, forms: list[PhaseForm]) -> tup
         start += ones.size
     *vectors, rows, columns, entries = map(np.concatenate, zip(*blocks, strict=True))
     row_starts = np.searchsorted(rows, np.arange(start + 1))
-    return Phases(*vectors, row_starts, columns.astype(np.int64), entries), np.array(longest)
+    return Phases._make([*vectors, row_starts, columns.astype(np.int64), entries]), np.array(
+        longest
+    )
 
 
 def _substitute(

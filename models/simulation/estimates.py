@@ -9,13 +9,46 @@ on a log scale, and the upper end is widened by the skewness of the batches.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..latencies import MEAN, percentile_key
 
 _LEAST_JOBS = 30
 _LEAST_BEYOND = 10
+
+
+def summarise(
+    names: Sequence[str],
+    outputs: list[tuple[Floats, Integers]],
+    percentiles: Sequence[float],
+    sampled: bool,
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Values and intervals. An output has times grouped by class, and (class, batch) counts."""
+    metrics = [MEAN, *map(percentile_key, percentiles)]
+    values = np.empty((len(metrics), len(names)))
+    intervals = np.empty((*values.shape, 2))
+    counts = np.hstack([each for _, each in outputs])
+    pieces = [np.split(times, np.cumsum(each.sum(axis=1))[:-1]) for times, each in outputs]
+    for k, name in enumerate(names):
+        responses = np.concatenate([piece[k] for piece in pieces])
+        if responses.size == 0:
+            raise InputError(
+                f"Class {name!r} is so rare that none of the {counts.sum():,} simulated jobs "
+                "belongs to it; simulate more jobs (--jobs)."
+            )
+        values[0, k] = responses.mean()
+        if percentiles:
+            values[1:, k] = np.percentile(responses, percentiles)
+        if sampled:
+            intervals[0, k] = mean_interval(responses, counts[k])
+            for row, each in enumerate(percentiles, start=1):
+                intervals[row, k] = percentile_interval(responses, counts[k], each, values[row, k])
+    by_metric: dict[str, Floats] = dict(zip(metrics, values, strict=True))
+    return by_metric, dict(zip(metrics, intervals, strict=True)) if sampled else {}
 
 
 def mean_interval(responses: Floats, counts: Integers) -> tuple[float, float]:

@@ -11,14 +11,14 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..errors import InputError, require_integer
-from ..latencies import MEAN, Latencies, percentile_key
+from ..errors import require_integer
+from ..latencies import MEAN, Latencies
 from ..policy import Policy, is_overloaded, utilisation
 from ..seam import CheckedModel
 from ..sizes import Pareto
 from ..workload import Trace, Workload
-from . import streams
-from .estimates import mean_interval, percentile_interval
+from . import cycles, streams
+from .estimates import summarise
 from .replay import run
 
 MIN_JOBS = 1000
@@ -64,6 +64,7 @@ class Simulation(CheckedModel):
 
     name = "simulation"
     exact = False
+    takes_varying_rates = True
 
     def __post_init__(self) -> None:
         require_integer("seed", self.seed, least=0)
@@ -75,7 +76,7 @@ class Simulation(CheckedModel):
     def refusal(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> str | None:
-        return None
+        return cycles.refusal(workload) if isinstance(workload, Workload) else None
 
     def pinned(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
@@ -109,14 +110,16 @@ class Simulation(CheckedModel):
         lengths = _stream_lengths(workload, policy, self._jobs_for(workload, policy, percentiles))
         outputs = self._run_streams(workload, policy, weights, lengths)
         sampled = isinstance(workload, Workload) or policy.is_random
-        values, intervals = _summarise(workload.names, outputs, percentiles, sampled)
+        values, intervals = summarise(workload.names, outputs, percentiles, sampled)
         if isinstance(workload, Trace):
             warnings = _trace_warnings(workload, policy)
             details = {"jobs": len(workload), "replays": len(lengths)}
         else:
             warnings = _sample_warnings(workload, policy, sum(lengths), intervals)
             intervals[MEAN][_mean_is_unbounded(workload, policy), 1] = math.inf
-            details = {"jobs": sum(lengths)}
+            details = {"jobs": sum(times.size for times, _ in outputs)}
+            if workload.period:
+                details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
         if sampled:
             details["seed"] = self.seed
         return Latencies(
@@ -136,7 +139,8 @@ class Simulation(CheckedModel):
             seed = np.random.SeedSequence(self.seed, spawn_key=(self._generation, index))
             if isinstance(workload, Trace):
                 return streams.replayed_stream(workload, policy, seed)
-            return streams.sampled_stream(workload, policy, lengths[index], batches, seed)
+            sample = cycles.sampled_stream if workload.period else streams.sampled_stream
+            return sample(workload, policy, lengths[index], batches, seed)
 
         def simulate(index: int) -> tuple[Floats, Integers]:
             if drawn is None:
@@ -155,38 +159,13 @@ class Simulation(CheckedModel):
 
 def _stream_lengths(workload: Workload | Trace, policy: Policy, jobs: int) -> list[int]:
     if isinstance(workload, Workload):
-        return streams.stream_lengths(jobs)
+        return (
+            cycles.stream_lengths(workload, jobs)
+            if workload.period
+            else streams.stream_lengths(jobs)
+        )
     replays = min(max(math.ceil(jobs / len(workload)), _LEAST_REPLAYS), _MOST_REPLAYS)
     return [len(workload)] * (replays if policy.is_random else 1)
-
-
-def _summarise(
-    names: Sequence[str],
-    outputs: list[tuple[Floats, Integers]],
-    percentiles: Sequence[float],
-    sampled: bool,
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    metrics = [MEAN, *map(percentile_key, percentiles)]
-    values = np.empty((len(metrics), len(names)))
-    intervals = np.empty((*values.shape, 2))
-    counts = np.hstack([each for _, each in outputs])
-    pieces = [np.split(times, np.cumsum(each.sum(axis=1))[:-1]) for times, each in outputs]
-    for k, name in enumerate(names):
-        responses = np.concatenate([piece[k] for piece in pieces])
-        if responses.size == 0:
-            raise InputError(
-                f"Class {name!r} is so rare that none of the {counts.sum():,} simulated jobs "
-                "belongs to it; simulate more jobs (--jobs)."
-            )
-        values[0, k] = responses.mean()
-        if percentiles:
-            values[1:, k] = np.percentile(responses, percentiles)
-        if sampled:
-            intervals[0, k] = mean_interval(responses, counts[k])
-            for row, each in enumerate(percentiles, start=1):
-                intervals[row, k] = percentile_interval(responses, counts[k], each, values[row, k])
-    by_metric: dict[str, Floats] = dict(zip(metrics, values, strict=True))
-    return by_metric, dict(zip(metrics, intervals, strict=True)) if sampled else {}
 
 
 def _mean_is_unbounded(workload: Workload, policy: Policy) -> np.ndarray:

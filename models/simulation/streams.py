@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..policy import Policy, usable_servers
+from ..rates import arrival_times
 from ..workload import Trace, Workload
 from .replay import Jobs
 
@@ -44,8 +45,8 @@ def memory_in_jobs(workload: Workload, policy: Policy) -> float:
     variances = workload.rates * np.where(np.isinf(moments), 100 * workload.mean_sizes**2, moments)
     load = workload.loads.sum()
     pooled = variances.sum() / (policy.servers - load) ** 2
-    by_class = variances / (usable_servers(workload.names, policy) - workload.loads) ** 2
-    return float(workload.rates.sum() * (max(pooled, by_class.max()) + variances.sum() / load))
+    each = variances / (usable_servers(workload.names, policy) - workload.loads) ** 2
+    return float(workload.rates.sum() * (max(pooled, each.max()) + variances.sum() / load))
 
 
 def default_jobs(workload: Workload, policy: Policy, percentiles: Sequence[float]) -> int:
@@ -89,12 +90,40 @@ def sampled_stream(
     return Stream(jobs, order + padding, np.column_stack(counts))
 
 
+def jobs_between(
+    workload: Workload, policy: Policy, start: float, end: float, rng: np.random.Generator
+) -> Jobs:
+    """The jobs that arrive in a span of time, at steady or varying rates."""
+    times = [arrival_times(each.rate, rng, start, end) for each in workload.classes]
+    pairs = zip(workload.classes, times, strict=True)
+    sizes = np.concatenate([each.size.sample(rng, own.size) for each, own in pairs])
+    classes = np.repeat(np.arange(len(times), dtype=np.int32), [own.size for own in times])
+    arrivals = np.concatenate(times)
+    order = np.argsort(arrivals, kind="stable")
+    luck = rng.standard_exponential(order.size) if policy.is_random else None
+    return Jobs(arrivals[order], classes[order], sizes[order], luck)
+
+
+def waiting_jobs(workload: Workload, policy: Policy, count: int, rng: np.random.Generator) -> Jobs:
+    """Jobs that are all there at time 0."""
+    _, classes, sizes, _ = _draw(workload, count, rng)
+    luck = rng.standard_exponential(count) if policy.is_random else None
+    return Jobs(np.zeros(count), classes, sizes, luck)
+
+
+def joined(parts: Sequence[Jobs]) -> Jobs:
+    columns = [
+        None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True)
+    ]
+    return Jobs._make(columns)
+
+
 def replayed_stream(trace: Trace, policy: Policy, seed: np.random.SeedSequence) -> Stream:
     """Every job of the trace, as one batch."""
     rng = np.random.default_rng(seed)
     luck = rng.standard_exponential(len(trace)) if policy.is_random else None
     jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck)
-    return Stream(jobs, _by_class(trace.classes, len(trace.names)), trace.counts[:, None])
+    return Stream(jobs, by_class(trace.classes, len(trace.names)), trace.counts[:, None])
 
 
 def _draw(
@@ -105,7 +134,7 @@ def _draw(
     gaps = rng.exponential(1 / total_rate, count)
     boundaries = np.cumsum(workload.rates[:-1]) / total_rate
     classes = np.searchsorted(boundaries, rng.random(count)).astype(np.int32)
-    order = _by_class(classes, class_count)
+    order = by_class(classes, class_count)
     counts = np.bincount(classes, minlength=class_count)
     sizes = np.empty(count)
     sizes[order] = np.concatenate(
@@ -114,6 +143,6 @@ def _draw(
     return gaps, classes, sizes, order
 
 
-def _by_class(classes: Integers, class_count: int) -> Integers:
+def by_class(classes: Integers, class_count: int) -> Integers:
     # NumPy sorts 8- and 16-bit integers in linear time.
     return np.argsort(classes.astype(np.min_scalar_type(class_count)), kind="stable")

@@ -1,0 +1,87 @@
+"""The decomposition's means in closed form, for unlimited buffers and a fixed capacity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, non_negative_vector
+from ..latencies import MEAN, Latencies
+from ..mean_equations import exponential_refusal
+from ..policy import Policy, stationary_weights
+from ..seam import CheckedModel
+from ..workload import PerClass, Trace, Workload, class_indices, per_class, steady_refusal
+
+_TRUSTED_RATIO = 2
+
+
+def means(workload: Workload, weights: PerClass | None = None) -> Floats:
+    """Approximate mean response times for any number of classes. Only mean sizes matter."""
+    weights = stationary_weights(workload, weights)
+    loads = workload.loads
+    return workload.mean_sizes * (1 + loads @ weights / (weights * (1 - loads.sum())))
+
+
+def complete_by_conservation(workload: Workload, known: PerClass, name: str) -> Floats:
+    """`known` means, with that of class `name` replaced by what conservation leaves (4.14).
+
+    Sizes must be exponential. If the others are far too high, it is held at the class's mean size.
+    """
+    stationary_weights(workload, None, exponential_refusal)
+    (k,) = class_indices(workload.names, [name])
+    times = np.array(non_negative_vector("known", per_class("mean", workload.names, known)))
+    loads, sizes = workload.loads, workload.mean_sizes
+    times[k] = 0
+    times[k] = max((loads @ sizes / (1 - loads.sum()) - loads @ times) / loads[k], sizes[k])
+    return times
+
+
+@dataclass(frozen=True)
+class Decomposition(CheckedModel):
+    """Approximate means under ``dps`` on one server.
+
+    If `improved`, the mean of the class with the least weight comes from the conservation law.
+    """
+
+    improved: bool = False
+
+    exact = False
+
+    @property
+    def name(self) -> str:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return "decomposition-improved" if self.improved else "decomposition"
+
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None:
+        if isinstance(workload, Trace) or workload.period:
+            return steady_refusal(workload)
+        if policy.name != "dps" or policy.servers > 1:
+            return "it covers dps on one server only"
+        if len(percentiles):
+            return "it gives means, and no percentiles"
+        return exponential_refusal(workload) if self.improved else None
+
+    def solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float],
+    ) -> Latencies:
+        assert isinstance(workload, Workload)
+        times, warnings = means(workload, weights), []
+        if weights.max() > _TRUSTED_RATIO:
+            warnings.append(
+                f"Model {self.name!r} is poor when weights differ by more than {_TRUSTED_RATIO} to "
+                "1: a class's mean can be off by tens of percent, or many times over."
+            )
+        if self.improved:
+            k = weights.size - 1 - int(weights[::-1].argmin())
+            times = complete_by_conservation(workload, times, workload.names[k])
+            if times[k] == workload.mean_sizes[k]:
+                warnings.append(
+                    f"The conservation law leaves class {workload.names[k]!r} less than its own "
+                    "mean size, which is shown instead. Use the model 'exact'."
+                )
+        return Latencies(workload.names, {MEAN: times}, self.name, warnings=warnings)

@@ -1,0 +1,67 @@
+"""The interpolation as a model."""
+
+from collections.abc import Sequence
+
+from ..arrays import Floats
+from ..latencies import MEAN, Latencies, percentile_key
+from ..mean_equations import variance_refusal
+from ..policy import Policy
+from ..seam import CheckedModel
+from ..workload import Trace, Workload, steady_refusal
+from .queues import queue_moments
+from .system import System, policy_refusal
+from .waits import response_percentiles
+
+_MOST_FOR_PERCENTILES = 100
+_TRUSTED_RATIO = 10
+_TRUSTED_SCV = 10
+_TRUSTED_LOAD = 0.7
+
+
+class Interpolation(CheckedModel):
+    """Approximate means and percentiles under ``dps`` and ``dros``; variances must be finite."""
+
+    name = "interpolation"
+    exact = False
+
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None:
+        if isinstance(workload, Trace) or workload.period:
+            return steady_refusal(workload)
+        if len(percentiles) and len(workload.names) > _MOST_FOR_PERCENTILES:
+            return f"it gives percentiles for up to {_MOST_FOR_PERCENTILES} classes"
+        return policy_refusal(policy) or variance_refusal(workload)
+
+    def solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float],
+    ) -> Latencies:
+        assert isinstance(workload, Workload)
+        system = System.of(workload, policy, weights)
+        values = {MEAN: queue_moments(workload, policy, weights).means / workload.rates}
+        if percentiles:
+            table = response_percentiles(system, percentiles)
+            values.update(zip(map(percentile_key, percentiles), table.T, strict=True))
+        weak_spots = {
+            f"weights differ by more than {_TRUSTED_RATIO} to 1": weights.max() > _TRUSTED_RATIO,
+            f"sizes vary widely (scv above {_TRUSTED_SCV})": _scv(workload) > _TRUSTED_SCV,
+            f"percentiles are asked for at a load below {_TRUSTED_LOAD}": (
+                bool(percentiles) and system.load < _TRUSTED_LOAD - 1e-9
+            ),
+        }
+        warnings = [
+            f"Model {self.name!r} is poor when {condition}: it can be off by tens of percent."
+            for condition, holds in weak_spots.items()
+            if holds
+        ]
+        return Latencies(workload.names, values, self.name, warnings=warnings)
+
+
+def _scv(workload: Workload) -> float:
+    """Of the size of an arbitrary job."""
+    rates = workload.rates
+    return float(rates.sum() * (rates @ workload.second_moments) / workload.loads.sum() ** 2 - 1)

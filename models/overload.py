@@ -1,0 +1,111 @@
+"""How fast each class's backlog grows when more work arrives than can be served."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .policy import Policy, as_policy, is_overloaded
+from .quadrature import size_nodes
+from .simulation.replay import run
+from .simulation.streams import jobs_between
+from .workload import PerClass, Workload, weight_vector
+
+_SIMULATED_JOBS = 1_000_000
+
+
+class Growth(NamedTuple):
+    """Jobs per second, for each class. If not `exact`, they come from one simulated run."""
+
+    rates: Floats
+    exact: bool
+
+
+def backlog_growth(
+    workload: Workload, policy: Policy | str = "dps", weights: PerClass | None = None
+) -> Growth:
+    """The long-run growth of the number of jobs present; 0 for a class that keeps up."""
+    policy, weights = as_policy(policy), weight_vector(workload.names, weights)
+    rule, windows = policy.rule, policy.windows(workload.names)
+    if not is_overloaded(workload, policy):
+        return Growth(np.zeros(weights.size), True)
+    if rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any():
+        return Growth(_simulated(workload, policy, weights), False)
+    weights = np.ones(weights.size) if rule.weights == "ignored" else weights
+    if rule.weights == "per class":
+        served = _fill(workload.loads, weights, policy.servers)
+        alone = zip((workload.only([name]) for name in workload.names), served, strict=True)
+        rates = np.concatenate([sharing_growth(each, np.ones(1), share) for each, share in alone])
+    elif rule.weights == "rank" or policy.name == "fcfs":
+        _, level = np.unique(-weights, return_inverse=True)
+        loads = np.bincount(level, workload.loads)
+        unserved = np.clip((np.cumsum(loads) - policy.servers) / loads, 0, 1)
+        rates = workload.rates * unserved[level]
+    else:
+        rates = _weighted_growth(workload, policy, weights, windows)
+    return Growth(np.where(rates > 1e-9 * workload.rates, rates, 0.0), True)
+
+
+def _weighted_growth(
+    workload: Workload, policy: Policy, weights: Floats, windows: Floats
+) -> Floats:
+    """A class with no limit piles up until it gets what it needs, so it is served first."""
+    free, rates = np.isinf(windows), np.zeros(weights.size)
+    spare = policy.servers - workload.loads[free].sum()
+    if spare < 0 and policy.runs_to_completion:
+        loads, pulls = workload.loads[free], weights[free]
+        crowd = falling_root(lambda at: loads @ (pulls / (at + pulls)) - policy.servers, 1.0)
+        rates[free] = workload.rates[free] * crowd / (crowd + pulls)
+    elif spare < 0:
+        unlimited = workload.only(np.array(workload.names, dtype=object)[free])
+        rates[free] = sharing_growth(unlimited, weights[free], policy.servers)
+    claims = weights * windows * (workload.mean_sizes if policy.runs_to_completion else 1)
+    served = _fill(workload.loads[~free], claims[~free], max(spare, 0))
+    rates[~free] = (workload.loads[~free] - served) / workload.mean_sizes[~free]
+    return rates
+
+
+def _fill(loads: Floats, claims: Floats, capacity: float) -> Floats:
+    """Share the capacity in proportion to the claims, but give no class more than its load."""
+    served, order = np.empty(loads.size), np.argsort(loads / claims)
+    for k, competing in zip(order, np.cumsum(claims[order][::-1])[::-1], strict=True):
+        served[k] = min(loads[k], max(capacity, 0) * claims[k] / competing)
+        capacity -= float(served[k])
+    return served
+
+
+def sharing_growth(workload: Workload, weights: Floats, capacity: float) -> Floats:
+    """Theorem 10 of the survey: a job of size X is still there with chance 1 - exp(-c X / g)."""
+    if workload.loads.sum() <= capacity * (1 + 1e-8):
+        return np.zeros(weights.size)
+    nodes = [size_nodes(each.size) for each in workload.classes]
+
+    def growth(crowding: float) -> Floats:
+        pairs = zip(nodes, weights * capacity, strict=True)
+        return workload.rates * [masses @ -np.expm1(-crowding * x / g) for (x, masses), g in pairs]
+
+    return growth(falling_root(lambda at: weights @ growth(at) / at - 1, weights @ workload.rates))
+
+
+def falling_root(function: Callable[[float], Any], guess: Any) -> float:
+    """Where a function that falls on the positive numbers crosses 0."""
+    from scipy.optimize import brentq
+
+    low = high = float(guess)
+    while function(high) > 0:
+        low, high = high, 8 * high
+    while function(low) <= 0:
+        if low < 1e-100 * guess:
+            return 0.0
+        low, high = low / 8, low
+    return float(brentq(function, low, high, xtol=1e-14 * low))  # pyright: ignore[reportArgumentType]
+
+
+def _simulated(workload: Workload, policy: Policy, weights: Floats) -> Floats:
+    end = _SIMULATED_JOBS / workload.rates.sum()
+    jobs = jobs_between(workload, policy, 0, end, np.random.default_rng(0))
+    departures = jobs.arrivals + run(jobs, policy, weights, policy.windows(workload.names))
+    left = np.bincount(jobs.classes[departures > end], minlength=weights.size)
+    # A stable queue holds far fewer than the square root of its arrivals.
+    return np.where(left > np.sqrt(workload.rates * end), left / end, 0.0)

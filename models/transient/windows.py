@@ -1,0 +1,180 @@
+"""Real jobs' latencies by the time at which they arrive, simulated under any policy."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, frozen_floats, non_negative_vector
+from ..errors import InputError, require_integer
+from ..latencies import Latencies, checked_percentiles
+from ..policy import Policy, as_policy
+from ..rates import expected_arrivals
+from ..simulation import Simulation, streams
+from ..simulation.estimates import summarise
+from ..simulation.replay import Jobs, run
+from ..workload import PerClass, Trace, Workload, weight_vector
+
+_DEFAULT_JOBS = 2_000_000
+_MOST_JOBS_IN_A_RUN = 10_000_000
+_LEAST_RUNS, _MOST_RUNS = 4, 2000
+_LONGEST_RUN_OUT = 8  # in spans of the measured time
+
+log = logging.getLogger("queuetune")
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """What the jobs that arrive between each pair of `edges` meet.
+
+    Attributes
+    ----------
+    loads
+        The work that arrives in each window, over the capacity.
+    backlogs
+        The mean number of jobs present at the end of each window.
+    latencies
+        For each window, those of the classes that have jobs in it; `None` if none has.
+    """
+
+    edges: Floats
+    loads: Floats
+    backlogs: Floats
+    latencies: tuple[Latencies | None, ...]
+    runs: int
+    warnings: tuple[str, ...]
+
+
+def latencies_by_window(
+    workload: Workload | Trace,
+    policy: Policy | str,
+    weights: PerClass | None,
+    edges: ArrayLike,
+    percentiles: Sequence[float] = (),
+    *,
+    backlog: int = 0,
+    jobs: int | None = None,
+    seed: int = 0,
+) -> Windows:
+    """Independent runs from time 0, which for a trace is its first arrival. Overload is allowed.
+
+    `backlog` new jobs are waiting at time 0, in proportion to the classes' rates; they are not
+    measured. `jobs` is the total over all runs.
+    """
+    policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
+    weights, edges = weight_vector(workload.names, weights), non_negative_vector("edges", edges)
+    if edges.size < 2 or not (np.diff(edges) > 0).all():
+        raise InputError("edges must be two or more times, each later than the last.")
+    Simulation(jobs, seed)  # checks both
+    require_integer("backlog", backlog, 0, _MOST_JOBS_IN_A_RUN)
+    sampled = isinstance(workload, Workload) or policy.is_random
+    runs = _run_count(workload, edges[-1], backlog, jobs) if sampled else 1
+    count, windows = len(workload.names), edges.size - 1
+    outputs, backlogs, work, cut_short = [], np.zeros(windows), np.zeros(windows), False
+    for index, rng in enumerate(np.random.default_rng(seed).spawn(runs)):
+        log.info(f"Simulating: run {index + 1:,} of {runs:,}")
+        drawn, responses, finished = _one_run(workload, policy, weights, edges[-1], backlog, rng)
+        bounds = np.maximum(np.searchsorted(drawn.arrivals, edges), backlog)
+        left = np.bincount(
+            np.searchsorted(edges, drawn.arrivals + responses), minlength=windows + 1
+        )
+        backlogs += bounds[1:] - np.cumsum(left)[1 : windows + 1]
+        work += np.diff(np.r_[0, np.cumsum(drawn.sizes)][bounds])
+        cells = np.repeat(np.arange(windows) * count, np.diff(bounds))
+        measured = slice(bounds[0], bounds[-1])
+        outputs.append((cells + drawn.classes[measured], responses[measured]))
+        cut_short |= not finished
+    if isinstance(workload, Workload):
+        offered = (
+            each.size.mean * expected_arrivals(each.rate, edges) for each in workload.classes
+        )
+        work = runs * np.diff(np.sum(list(offered), axis=0))
+    warning = (
+        "The overload lasts so long that some jobs were still there when the simulated arrivals "
+        "ended, so the latest windows' latencies are too low."
+    )
+    return Windows(
+        edges,
+        frozen_floats("loads", work / runs / np.diff(edges) / policy.servers),
+        frozen_floats("backlogs", np.maximum(backlogs, 0) / runs),
+        _by_window(workload.names, outputs, windows, percentiles, sampled),
+        runs,
+        (warning,) * cut_short,
+    )
+
+
+def _run_count(workload: Workload | Trace, end: float, backlog: int, jobs: int | None) -> int:
+    if isinstance(workload, Trace):
+        return int(np.clip((jobs or 0) // len(workload), 10, _MOST_RUNS))
+    size = backlog + sum(float(expected_arrivals(each.rate, end)) for each in workload.classes)
+    if size > _MOST_JOBS_IN_A_RUN:
+        raise InputError(
+            f"{size:,.0f} jobs arrive in that time, and one run takes up to "
+            f"{_MOST_JOBS_IN_A_RUN:,}. Shorten the horizon."
+        )
+    return int(np.clip((jobs or _DEFAULT_JOBS) / max(size, 1), _LEAST_RUNS, _MOST_RUNS))
+
+
+def _one_run(
+    workload: Workload | Trace,
+    policy: Policy,
+    weights: Floats,
+    end: float,
+    backlog: int,
+    rng: np.random.Generator,
+) -> tuple[Jobs, Floats, bool]:
+    """The jobs, their response times, and whether arrivals went on until those up to `end` left."""
+    limits = policy.windows(workload.names)
+    if isinstance(workload, Trace):
+        if backlog:
+            raise InputError("A log is replayed from an empty system; leave out the backlog.")
+        luck = rng.standard_exponential(len(workload)) if policy.is_random else None
+        jobs = Jobs(
+            workload.arrivals - workload.arrivals[0], workload.classes, workload.sizes, luck
+        )
+        return jobs, run(jobs, policy, weights, limits), True
+    reach = 1.25 * end
+    parts = [streams.waiting_jobs(workload, policy, backlog, rng)] if backlog else []
+    parts.append(streams.jobs_between(workload, policy, 0, reach, rng))
+    while True:
+        jobs = streams.joined(parts)
+        responses = run(jobs, policy, weights, limits)
+        last = (jobs.arrivals + responses)[backlog : np.searchsorted(jobs.arrivals, end)]
+        finished = bool(last.max(initial=0) <= reach)
+        longest = max(_LONGEST_RUN_OUT * end, (1000 + 4 * backlog) / workload.rates.sum())
+        if finished or reach > longest or jobs.arrivals.size > _MOST_JOBS_IN_A_RUN:
+            return jobs, responses, finished
+        parts.append(streams.jobs_between(workload, policy, reach, 2 * reach, rng))
+        reach *= 2
+
+
+def _by_window(
+    names: Sequence[str],
+    outputs: list[tuple[np.ndarray, Floats]],
+    windows: int,
+    percentiles: Sequence[float],
+    sampled: bool,
+) -> tuple[Latencies | None, ...]:
+    """Each output has a run's cells (window and class) and response times. Runs are the batches."""
+    batches = np.array_split(np.arange(len(outputs)), min(len(outputs), 2 * streams.BATCHES))
+    shape = (windows, len(names))
+    counts = np.zeros((*shape, len(batches)), dtype=np.int64)
+    for batch, members in enumerate(batches):
+        cells = np.concatenate([outputs[member][0] for member in members])
+        counts[..., batch] = np.bincount(cells, minlength=windows * len(names)).reshape(shape)
+    cells, responses = map(np.concatenate, zip(*outputs, strict=True))
+    ordered = responses[streams.by_class(cells, windows * len(names))]
+    found = []
+    parts = np.split(ordered, np.cumsum(counts.sum(axis=(1, 2)))[:-1])
+    for times, sizes in zip(parts, counts, strict=True):
+        present = [name for name, jobs in zip(names, sizes.sum(axis=1), strict=True) if jobs]
+        if not present:
+            found.append(None)
+            continue
+        values, intervals = summarise(
+            present, [(times, sizes[sizes.any(axis=1)])], percentiles, sampled
+        )
+        found.append(Latencies(present, values, Simulation.name, not sampled, intervals))
+    return tuple(found)
