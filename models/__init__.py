@@ -1,6 +1,7 @@
 """What a workload is, and what latency a policy gives it. Times are in seconds."""
 
 from . import decomposition, dps, interpolation, limits, transient
+from .accuracy import ModelComparison, compare_models
 from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
 from .exact import Exact
@@ -46,6 +47,7 @@ __all__ = [
     "Lognormal",
     "MarkovChain",
     "Model",
+    "ModelComparison",
     "NotCoveredError",
     "OverloadError",
     "Pareto",
@@ -61,6 +63,7 @@ __all__ = [
     "Trace",
     "Workload",
     "backlog_growth",
+    "compare_models",
     "decomposition",
     "dps",
     "equivalent_waiting_tail",

@@ -1,18 +1,20 @@
 """How fast each class's backlog grows when more work arrives than can be served."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Floats
-from .policy import Policy, as_policy, is_overloaded
+from .errors import OverloadError
+from .policy import Policy, as_policy, is_overloaded, overload_message
 from .quadrature import size_nodes
 from .simulation.replay import run
 from .simulation.streams import jobs_between
 from .workload import PerClass, Workload, weight_vector
 
 _SIMULATED_JOBS = 1_000_000
+_MOST_NAMED = 6
 
 
 class Growth(NamedTuple):
@@ -45,6 +47,22 @@ def backlog_growth(
     else:
         rates = _weighted_growth(workload, policy, weights, windows)
     return Growth(np.where(rates > 1e-9 * workload.rates, rates, 0.0), True)
+
+
+def growth_sentence(names: Sequence[str], growth: Growth) -> str:
+    """Which backlogs grow, and how fast; empty at a load of exactly 1."""
+    growing = [k for k in np.argsort(-growth.rates, kind="stable") if growth.rates[k] > 0]
+    parts = [f"{growth.rates[k]:.4g} for {names[k]!r}" for k in growing[:_MOST_NAMED]]
+    parts += [f"less for {len(growing) - _MOST_NAMED:,} more"] * (len(growing) > _MOST_NAMED)
+    others = "; the other classes keep up" * (len(growing) < len(names))
+    source = "" if growth.exact else ", by one simulated run,"
+    sentence = f"Jobs added to the backlog each second{source} at today's weights: "
+    return f"{sentence}{', '.join(parts)}{others}." * bool(growing)
+
+
+def overload_error(workload: Workload, policy: Policy, weights: Floats) -> OverloadError:
+    sentence = growth_sentence(workload.names, backlog_growth(workload, policy, weights))
+    return OverloadError(f"{overload_message(workload, policy)} {sentence}".strip())
 
 
 def _weighted_growth(

@@ -118,14 +118,18 @@ def is_overloaded(workload: Workload | Trace, policy: Policy) -> bool:
     return utilisation(workload, policy) >= 1 - 1e-12
 
 
+def overload_message(workload: Workload, policy: Policy) -> str:
+    load = utilisation(workload, policy)
+    return (
+        f"The load is {load:.4g} of what {policy.name} can serve, so the backlog grows without "
+        f"end and there is no steady latency. Lower the rates, or make the servers more than "
+        f"{load:.4g} times as fast."
+    )
+
+
 def require_stable(workload: Workload | Trace, policy: Policy) -> None:
     if isinstance(workload, Workload) and is_overloaded(workload, policy):
-        load = utilisation(workload, policy)
-        raise OverloadError(
-            f"The load is {load:.4g} of what {policy.name} can serve, so the backlog grows without "
-            f"end and there is no steady latency. Lower the rates, or make the servers more than "
-            f"{load:.4g} times as fast."
-        )
+        raise OverloadError(overload_message(workload, policy))
 
 
 def stationary_weights(

@@ -36,6 +36,9 @@ class Steps:
         cycles, rest = np.divmod(times, self.period)
         return cycles * self._totals[-1] + np.interp(rest, self._starts, self._totals)
 
+    def __mul__(self, factor: float) -> "Steps":
+        return Steps(self.durations, self.rates * factor)
+
     def changes(self, end: float) -> Floats:
         """The times before `end` at which a step starts."""
         times = np.add.outer(np.arange(0, end, self.period), self._starts[:-1]).ravel()
@@ -68,6 +71,9 @@ class Sinusoid:
         require_positive("The period", self.period)
         if self.peak is not None:
             require_between("The time of the peak, in seconds,", self.peak, 0, self.period)
+
+    def __mul__(self, factor: float) -> "Sinusoid":
+        return Sinusoid(self.mean * factor, self.amplitude * factor, self.period, self.peak)
 
     def _angle(self, times: ArrayLike) -> Floats:
         peak = self.period / 4 if self.peak is None else self.peak

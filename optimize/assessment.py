@@ -6,7 +6,8 @@ import numpy as np
 
 from ..models import InputError, Latencies, Model, Policy, Trace, Workload, evaluate
 from ..models.arrays import Floats
-from ..models.policy import as_policy
+from ..models.overload import overload_error
+from ..models.policy import as_policy, is_overloaded
 from ..models.workload import PerClass, per_class, weight_vector
 from .knobs import Knob, get_knob
 from .results import Assessment
@@ -36,6 +37,33 @@ def model_warnings(latencies: Latencies) -> list[str]:
     return warnings
 
 
+def weights_in_force(
+    names: Sequence[str],
+    weights: PerClass | None,
+    knob: Knob | None,
+    settings: PerClass | None,
+    max_ratio: float,
+) -> tuple[Floats, Sequence[int], list[str]]:
+    """The weights that the knob really gives, its values, and any warning."""
+    vector, values, warnings = weight_vector(names, weights), (), []
+    if settings is not None:
+        if knob is None or weights is not None:
+            raise InputError("settings stand in for weights and need a knob; give a knob alone.")
+        given = per_class("setting", names, settings).tolist()
+        values = [int(each) if each.is_integer() else each for each in given]
+        vector = knob.weights(values)
+    elif knob is not None:
+        values = knob.nearest(vector, max_ratio)
+        wanted, vector = vector, knob.weights(values)
+        if (change := np.expm1(np.ptp(np.log(vector / wanted)))) > 1e-6:
+            warnings.append(
+                f"These weights cannot be set exactly with {knob.name} within max_ratio "
+                f"{max_ratio:g}. The latencies are those of the nearest settings, whose ratios "
+                f"differ by up to {change:.1%}."
+            )
+    return vector, values, warnings
+
+
 def assess(
     workload: Workload | Trace,
     slas: Targets | None = None,
@@ -60,22 +88,9 @@ def assess(
     names, workload = workload.names, workload.at_speed(speed)
     knob = None if knob is None else get_knob(knob)
     policy, table = resolve_policy(policy, knob), Slas(names, slas or {})
-    vector, values, warnings = weight_vector(names, weights), (), []
-    if settings is not None:
-        if knob is None or weights is not None:
-            raise InputError("settings stand in for weights and need a knob; give a knob alone.")
-        given = per_class("setting", names, settings).tolist()
-        values = [int(each) if each.is_integer() else each for each in given]
-        vector = knob.weights(values)
-    elif knob is not None:
-        values = knob.nearest(vector, max_ratio)
-        wanted, vector = vector, knob.weights(values)
-        if (change := np.expm1(np.ptp(np.log(vector / wanted)))) > 1e-6:
-            warnings.append(
-                f"These weights cannot be set exactly with {knob.name} within max_ratio "
-                f"{max_ratio:g}. The latencies are those of the nearest settings, whose ratios "
-                f"differ by up to {change:.1%}."
-            )
+    vector, values, warnings = weights_in_force(names, weights, knob, settings, max_ratio)
+    if isinstance(workload, Workload) and is_overloaded(workload, policy):
+        raise overload_error(workload, policy, vector)
     asked = [*table.percentiles, *percentiles]
     latencies = evaluate(
         workload, policy, vector, asked, model=model, jobs=jobs, seed=seed, workers=workers

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from ..models import Latencies, Policy, Trace, Workload
+from ..models import Growth, Latencies, Policy, Trace, Workload
 from ..models.latencies import MEAN, json_number, percentile_key
 from .bottleneck import Bottleneck
 from .proofs import Proof
@@ -105,6 +105,8 @@ class Tuning(Assessment):
         The widest ratio of weights that was searched.
     baseline, before
         The weights in force today, and their latencies.
+    growth
+        If the servers are overloaded, how fast each class's backlog grows at today's weights.
     """
 
     status: Status
@@ -114,6 +116,7 @@ class Tuning(Assessment):
     proofs: tuple[Proof, ...]
     bottleneck: Bottleneck | None
     least_speed: SpeedNeeded
+    growth: Growth | None = None
 
     @property
     def conflict(self) -> tuple[str, ...]:
@@ -130,6 +133,10 @@ class Tuning(Assessment):
         result = {"schema": SCHEMA, "status": self.status, **super().to_dict()}
         for name, figures in (self.before.to_dict() if self.before else {}).items():
             result["classes"][name]["before"] = figures
+        if self.growth:
+            for figures, rate in zip(result["classes"].values(), self.growth.rates, strict=True):
+                figures["backlog_growth"] = float(rate)
+            result["backlog_growth_exact"] = self.growth.exact
         result["conflict"] = list(self.conflict)
         result["proofs"] = [proof.to_dict() for proof in self.proofs]
         result["bottleneck"] = asdict(self.bottleneck) if self.bottleneck else None

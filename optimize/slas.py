@@ -38,6 +38,13 @@ class Slas:
         asked = (percentile_of(metric) for metric in {row.metric for row in self.rows})
         self.percentiles = tuple(sorted(each for each in asked if each is not None))
 
+    def only(self, names: Sequence[str]) -> "Slas":
+        """The targets of these classes, for latencies that have no others."""
+        targets: dict[str, dict[str, float]] = {name: {} for name in names}
+        for name, metric, target in self.rows:
+            targets.get(name, {})[metric] = target
+        return Slas(names, targets)
+
     def ratios(self, latencies: Latencies) -> Floats:
         """Latency over target, for each row."""
         rows = zip(self.rows, self.classes, strict=True)

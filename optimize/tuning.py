@@ -17,6 +17,7 @@ from ..models import (
     Simulation,
     Trace,
     Workload,
+    backlog_growth,
     utilisation,
 )
 from ..models.arrays import Floats
@@ -119,11 +120,12 @@ def _tuned(system: "_System", speed: float, margin: float, today: Floats) -> Tun
     settings = best_settings(problem, knob, ideal / ideal.min(), margin) if knob else ()
     weights = knob.weights(settings) if knob else ideal
 
-    latencies = before = bottleneck = None
+    latencies = before = bottleneck = growth = None
     status: Status = "not_found"
     if overloaded:
         assert isinstance(served, Workload)
         proofs = tuple(filter(None, [overload_proof(served, policy, table)]))
+        growth = backlog_growth(served, policy, today)
     else:
         latencies = _confirmed(problem, weights / weights.min())
         unchanged = policy.rule.weights == "ignored" or np.allclose(weights / weights.min(), today)
@@ -161,6 +163,7 @@ def _tuned(system: "_System", speed: float, margin: float, today: Floats) -> Tun
         proofs=proofs,
         bottleneck=bottleneck,
         least_speed=_consistent(needed, speed, status, proofs),
+        growth=growth,
     )
     return replace(result, warnings=(*result.warnings, *_advice(result, margin)))
 

@@ -4,6 +4,7 @@ import math
 
 from ..models import Latencies
 from ..models.latencies import MEAN
+from ..models.overload import growth_sentence
 from ..optimize import Assessment, Tuning
 from . import verdicts
 from .page import Page, Row, by_outcome
@@ -17,6 +18,8 @@ def show_tuning(result: Tuning) -> None:
     page = Page()
     _class_table(page, result, result.before)
     page.paragraph(verdicts.tuning_verdict(result), style="bold")
+    if result.growth:
+        page.paragraph(growth_sentence(result.workload.names, result.growth))
     page.paragraph(verdicts.speed_sentence(result))
     if result.knob:
         _settings(page, result)

@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -13,11 +14,15 @@ import typer
 from ..models import InputError, Simulation
 from ..models.latencies import checked_percentiles
 from .class_table import show_assessment, show_tuning
+from .model_table import show_models
 from .policy_table import show_comparison
 from .progress import progress
+from .quantities import parse_duration
 from .study import Result, Study
 from .study_file import load_study
 from .text import printable
+from .timeline import Timeline
+from .timeline_table import show_timeline
 
 NOT_MET, BAD_INPUT = 1, 2
 
@@ -32,7 +37,14 @@ app = typer.Typer(
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, times in seconds.")]
 ModelName = Annotated[
-    str, typer.Option(metavar="NAME", help="auto, exact, ctmc, simulation, or an installed model.")
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="auto, exact, ctmc, simulation, interpolation, decomposition, or an installed model.",
+    ),
+]
+Percentiles = Annotated[
+    str, typer.Option(metavar="LIST", help="Percentiles beyond the SLAs', such as 95,99.9.")
 ]
 Jobs = Annotated[
     int | None, typer.Option(metavar="N", help="Jobs to simulate. By default 1 to 10 million.")
@@ -81,9 +93,7 @@ def tune(
 @app.command()
 def evaluate(
     path: StudyPath,
-    percentiles: Annotated[
-        str, typer.Option(metavar="LIST", help="Percentiles beyond the SLAs', such as 95,99.9.")
-    ] = "",
+    percentiles: Percentiles = "",
     as_json: Json = False,
     model: ModelName = "auto",
     jobs: Jobs = None,
@@ -91,11 +101,7 @@ def evaluate(
     workers: Workers = None,
 ) -> None:
     """Show the latencies at the study's own weights."""
-    try:
-        asked = checked_percentiles(float(each.removeprefix("p")) for each in _items(percentiles))
-    except ValueError:
-        _fail(f"--percentiles is {percentiles!r}; list numbers between 0 and 100, such as 95,99.9.")
-    ask = partial(Study.evaluate, percentiles=asked)
+    ask = partial(Study.evaluate, percentiles=_percentiles(percentiles))
     _answer(path, ask, show_assessment, as_json, model, jobs, seed, workers)
 
 
@@ -105,6 +111,10 @@ def compare(
     policies: Annotated[
         str, typer.Option(metavar="LIST", help="Only these, such as fcfs,wfq, beside the study's.")
     ] = "",
+    models: Annotated[
+        bool, typer.Option("--models", help="Compare models instead, at the study's weights.")
+    ] = False,
+    percentiles: Percentiles = "",
     as_json: Json = False,
     model: ModelName = "auto",
     jobs: Jobs = None,
@@ -112,8 +122,56 @@ def compare(
     workers: Workers = None,
 ) -> None:
     """Show policies side by side, each at its best weights."""
-    ask = partial(Study.compare, policies=_items(policies) or None)
-    _answer(path, ask, show_comparison, as_json, model, jobs, seed, workers)
+    if policies if models else percentiles:
+        _fail(
+            "--policies is for comparing policies, and --percentiles for --models; drop one flag."
+        )
+    if models:
+        ask = partial(Study.compare_models, percentiles=_percentiles(percentiles))
+        _answer(path, ask, show_models, as_json, model, jobs, seed, workers)
+    else:
+        ask = partial(Study.compare, policies=_items(policies) or None)
+        _answer(path, ask, show_comparison, as_json, model, jobs, seed, workers)
+
+
+@app.command()
+def transient(
+    path: StudyPath,
+    horizon: Annotated[
+        str,
+        typer.Option(metavar="TIME", help='Such as "10 min". By default one cycle, or the log.'),
+    ] = "",
+    windows: Annotated[int, typer.Option(metavar="N", help="Equal parts of that time.")] = 12,
+    backlog: Annotated[int, typer.Option(metavar="N", help="Jobs waiting at time 0.")] = 0,
+    percentiles: Percentiles = "",
+    as_json: Json = False,
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Show response times through a spike or a daily cycle."""
+    end, asked = _duration("--horizon", horizon), _percentiles(percentiles)
+
+    def ask(study: Study, **_: object) -> Timeline:
+        return study.transient(end, windows, backlog, asked, jobs, seed, workers)
+
+    _answer(path, ask, show_timeline, as_json, "auto", jobs, seed, workers)
+
+
+def _duration(flag: str, text: str) -> float | None:
+    try:
+        with suppress(ValueError):
+            return parse_duration(float(text))
+        return parse_duration(text) if text else None
+    except InputError as error:
+        _fail(f"{flag} is {text!r}. {error}")
+
+
+def _percentiles(text: str) -> tuple[float, ...]:
+    try:
+        return checked_percentiles(float(each.removeprefix("p")) for each in _items(text))
+    except ValueError:
+        _fail(f"--percentiles is {text!r}; list numbers between 0 and 100, such as 95,99.9.")
 
 
 def _items(text: str) -> list[str]:

@@ -36,10 +36,10 @@ def parse_duration(value: object, allow_zero: bool = False) -> float:
     return 0.0 if allow_zero and number == 0 else _in_range(number * seconds, "duration")
 
 
-def parse_rate(value: object) -> float:
+def parse_rate(value: object, allow_zero: bool = False) -> float:
     """Events per second, from text such as "1200/min" or a bare number."""
     number, seconds = _split(value, _RATE, 'a rate such as "30/s", or a number per second')
-    return _in_range(number / seconds, "rate")
+    return 0.0 if allow_zero and number == 0 else _in_range(number / seconds, "rate")
 
 
 def _split(value: object, pattern: re.Pattern[str], expected: str) -> tuple[float, float]:

@@ -18,11 +18,14 @@ from ..models import (
     Lognormal,
     Pareto,
     PhaseType,
+    Sinusoid,
     Size,
+    Steps,
 )
 from ..models.errors import suggest
 from ..models.latencies import percentile_of
 from ..models.policy import MAX_SERVERS, RULES
+from ..models.rates import VaryingRate
 from ..optimize.knobs import KNOBS
 from ..optimize.tuning import MAX_MARGIN, MAX_RATIO
 from .quantities import parse_duration, parse_rate, unit_in_seconds
@@ -71,17 +74,43 @@ def _under(key: str, parse: Callable[[Any], Any], value: object) -> Any:
         raise KeyedError(key, str(error)) from None
 
 
-def _durations(values: object) -> list[float]:
+def _each(parse: Callable[[object], float], example: str, values: object) -> list[float]:
     if not isinstance(values, list):
-        raise InputError('Write a list, such as ["5 ms", "20 ms"].')
-    parse = partial(parse_duration, allow_zero=True)
-    durations = []
+        raise InputError(f"Write a list, such as {example}.")
+    numbers = []
     for position, value in enumerate(values, start=1):
         try:
-            durations.append(parse(value))
+            numbers.append(parse(value))
         except InputError as error:
             raise InputError(f"Entry {position} is {value!r}. {error}") from None
-    return durations
+    return numbers
+
+
+_duration_or_zero = partial(parse_duration, allow_zero=True)
+_rate_or_zero = partial(parse_rate, allow_zero=True)
+_durations = partial(_each, _duration_or_zero, '["5 ms", "20 ms"]')
+_RATE_KEYS = {
+    "durations": partial(_each, parse_duration, '["9 min", "1 min"]'),
+    "rates": partial(_each, _rate_or_zero, '["30/s", "90/s"]'),
+    "mean": parse_rate,
+    "amplitude": _rate_or_zero,
+    "period": parse_duration,
+    "peak": _duration_or_zero,
+}
+
+
+def _rate(value: object) -> float | VaryingRate:
+    if not isinstance(value, dict):
+        return parse_rate(value)
+    _require_known(value, _RATE_KEYS)
+    given = {key: _under(key, _RATE_KEYS[key], each) for key, each in value.items()}
+    if set(given) == {"durations", "rates"}:
+        return Steps(**given)
+    if set(given) - {"peak"} == {"mean", "amplitude", "period"}:
+        return Sinusoid(**given)
+    raise InputError(
+        "For steps, give durations and rates; for a sinusoid, mean, amplitude and period."
+    )
 
 
 _Form = tuple[tuple[str, ...], Callable[..., Size]]
@@ -157,7 +186,7 @@ class _Table(BaseModel):
 
 
 class ClassTable(_Table):
-    rate: Annotated[float, BeforeValidator(parse_rate)] | None = None
+    rate: Annotated[Any, PlainValidator(_rate)] = None
     size: Annotated[Any, PlainValidator(_size)] = None
     sla: Annotated[dict[str, float], BeforeValidator(_sla)] = {}
     cost: Annotated[float, _number(0, 1e30, above="of 0 or more")] | None = None

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from ..models import Model, Policy, Trace, Workload
+from ..models import Model, ModelComparison, Policy, Trace, Workload, compare_models
 from ..optimize import Assessment, Comparison, Tuning, assess, compare, get_knob, tune
-from ..optimize.slas import Targets
+from ..optimize.assessment import by_name, weights_in_force
+from ..optimize.slas import Slas, Targets
+from .timeline import Timeline, timeline
 
-Result = TypeVar("Result", Assessment, Tuning, Comparison)
+Result = TypeVar("Result", Assessment, Tuning, Comparison, ModelComparison, Timeline)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,56 @@ class Study:
         """Every policy, or those named, at its best weights; these need not suit the knob."""
         shared = self._arguments(model, jobs, seed, workers)
         return self._with_warnings(compare(**shared, policies=policies, baseline=self._baseline()))
+
+    def compare_models(
+        self,
+        model: Model | str = "auto",
+        percentiles: Sequence[float] = (),
+        jobs: int | None = None,
+        seed: int = 0,
+        workers: int | None = None,
+    ) -> ModelComparison:
+        """Every model that applies at today's weights; `model` is asked even if it is slow."""
+        asked = [*Slas(self.workload.names, self.slas).percentiles, *percentiles]
+        question = (self.workload.at_speed(self.speed), self.policy, self._in_force(), asked)
+        models = [] if model == "auto" else [model]
+        return self._with_warnings(
+            compare_models(*question, models=models, jobs=jobs, seed=seed, workers=workers)
+        )
+
+    def transient(
+        self,
+        horizon: float | None = None,
+        windows: int | None = None,
+        backlog: int = 0,
+        percentiles: Sequence[float] = (),
+        jobs: int | None = None,
+        seed: int = 0,
+        workers: int | None = None,
+    ) -> Timeline:
+        """Latencies at today's weights in equal `windows` of time, from `backlog` jobs at time 0.
+
+        By default there are 12 windows, and `horizon` is one cycle of the rates, or the whole log.
+        """
+        result = timeline(
+            self.workload.at_speed(self.speed),
+            self.policy,
+            self._in_force(),
+            Slas(self.workload.names, self.slas),
+            horizon=horizon,
+            windows=windows,
+            backlog=backlog,
+            percentiles=percentiles,
+            jobs=jobs,
+            seed=seed,
+            workers=workers,
+        )
+        return self._with_warnings(result)
+
+    def _in_force(self) -> dict[str, float]:
+        names, knob = self.workload.names, get_knob(self.knob) if self.knob else None
+        vector, _, _ = weights_in_force(names, self.weights, knob, self.settings, self.max_ratio)
+        return by_name(names, vector)
 
     def _arguments(
         self, model: Model | str, jobs: int | None, seed: int, workers: int | None

@@ -130,7 +130,10 @@ def _workload(document: _Document, table: StudyTable) -> Workload:
         if each.size is None:
             raise document.error(["classes", name, "size"], 'Add one, such as size = "10 ms".')
         classes.append(JobClass(name, each.rate, each.size))
-    return Workload(classes)
+    try:
+        return Workload(classes)
+    except InputError as error:
+        raise InputError(f"{document.path}: {error}") from None
 
 
 def _trace(document: _Document, table: StudyTable) -> tuple[Trace, list[str]]:

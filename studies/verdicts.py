@@ -225,4 +225,6 @@ def method_sentence(result: Assessment) -> str:
         source += "; \N{PLUS-MINUS SIGN} covers the 95% interval"
     if not isinstance(result.workload, Trace):
         system += ", Poisson arrivals"
+        if period := result.workload.period:
+            system += f" that vary over {format_duration(period)}, and all jobs of a cycle together"
     return f"Method: {system}; {source}."

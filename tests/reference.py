@@ -77,7 +77,7 @@ def reference_responses(trace, policy, weights, draw=None):
 
 
 def finite_chain(shape, moves):
-    """The stationary law on a box. `moves(state)` lists (state, rate); those that leave are lost."""
+    """The stationary law on a box. `moves(state)` lists (state, rate); none can leave."""
     size = np.prod(shape)
     generator = np.zeros((size, size))
     for row, state in enumerate(np.ndindex(*shape)):

@@ -99,8 +99,8 @@ def test_the_mean_given_a_size_agrees_with_simulation():
 )
 def test_large_jobs_reach_the_asymptote(workload):
     slope, offsets = dps.large_job_asymptote(workload, [3, 1])
-    given = dps.means_given_size(workload, [3, 1], 300).values[:, 0]
-    assert given == pytest.approx(300 * slope + offsets, rel=general.TOLERANCE)
+    given = dps.means_given_size(workload, [3, 1], 100).values[:, 0]
+    assert given == pytest.approx(100 * slope + offsets, rel=general.TOLERANCE)
     assert (abs(offsets) > 10 * general.TOLERANCE * given).all()
 
 

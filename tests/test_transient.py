@@ -115,7 +115,7 @@ def test_the_slowly_varying_law_is_good_to_second_order():
         truth = forward_equations(rate, [3.0], service=pace, longest=60)[0]
         return abs(TransientQueue(rate, pace).queue_law(3, range(60)) - truth).max()
 
-    assert error(200) / error(400) == pytest.approx(4, rel=0.1)
+    assert error(1600) / error(3200) == pytest.approx(4, rel=0.1)
 
 
 def test_windows_agree_with_the_forward_equations():

@@ -82,7 +82,25 @@ class Path:
         queue = net - np.minimum(np.minimum.accumulate(net), 0)
         # Where the rates are equal, rounding must not look like a backlog.
         queue[1:][queue[1:] < 1e-11 * np.cumsum(services)] = 0
-        return cls(times, arrivals, services, queue)
+        return cls(times, arrivals, services, queue)._cut_where_it_drains()
+
+    def _cut_where_it_drains(self) -> Self:
+        """The diffusion term drops to 0 there, so that moment needs a node of its own."""
+        cells = np.flatnonzero((self.queue[:-1] > 0) & (self.queue[1:] == 0))
+        shares = self.queue[cells] / np.maximum((self.services - self.arrivals)[cells], 1e-300)
+        cells, shares = cells[shares < 1 - 1e-6], shares[shares < 1 - 1e-6]
+
+        def cut(amounts: Floats) -> Floats:
+            rest = amounts.copy()
+            rest[cells] *= 1 - shares
+            return np.insert(rest, cells, amounts[cells] * shares)
+
+        moments = self.times[cells] + shares * np.diff(self.times)[cells]
+        times, queue = (
+            np.insert(self.times, cells + 1, moments),
+            np.insert(self.queue, cells + 1, 0),
+        )
+        return type(self)(times, cut(self.arrivals), cut(self.services), queue)
 
     @cached_property
     def served(self) -> Floats:

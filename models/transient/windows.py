@@ -1,13 +1,15 @@
 """Real jobs' latencies by the time at which they arrive, simulated under any policy."""
 
 import logging
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, frozen_floats, non_negative_vector
+from ..arrays import Floats, Integers, frozen_floats, non_negative_vector
 from ..errors import InputError, require_integer
 from ..latencies import Latencies, checked_percentiles
 from ..policy import Policy, as_policy
@@ -57,6 +59,7 @@ def latencies_by_window(
     backlog: int = 0,
     jobs: int | None = None,
     seed: int = 0,
+    workers: int | None = None,
 ) -> Windows:
     """Independent runs from time 0, which for a trace is its first arrival. Overload is allowed.
 
@@ -67,25 +70,30 @@ def latencies_by_window(
     weights, edges = weight_vector(workload.names, weights), non_negative_vector("edges", edges)
     if edges.size < 2 or not (np.diff(edges) > 0).all():
         raise InputError("edges must be two or more times, each later than the last.")
-    Simulation(jobs, seed)  # checks both
+    Simulation(jobs, seed, workers)  # checks them
     require_integer("backlog", backlog, 0, _MOST_JOBS_IN_A_RUN)
     sampled = isinstance(workload, Workload) or policy.is_random
     runs = _run_count(workload, edges[-1], backlog, jobs) if sampled else 1
     count, windows = len(workload.names), edges.size - 1
-    outputs, backlogs, work, cut_short = [], np.zeros(windows), np.zeros(windows), False
-    for index, rng in enumerate(np.random.default_rng(seed).spawn(runs)):
-        log.info(f"Simulating: run {index + 1:,} of {runs:,}")
+
+    def measure(rng: np.random.Generator) -> tuple[Integers, Floats, Integers, Floats, bool]:
         drawn, responses, finished = _one_run(workload, policy, weights, edges[-1], backlog, rng)
         bounds = np.maximum(np.searchsorted(drawn.arrivals, edges), backlog)
-        left = np.bincount(
-            np.searchsorted(edges, drawn.arrivals + responses), minlength=windows + 1
+        left = np.bincount(np.searchsorted(edges, drawn.arrivals + responses), minlength=edges.size)
+        present = bounds[1:] - np.cumsum(left)[1 : edges.size]
+        work = np.diff(np.r_[0, np.cumsum(drawn.sizes)][bounds])
+        cells, measured = (
+            np.repeat(np.arange(windows) * count, np.diff(bounds)),
+            slice(*bounds[[0, -1]]),
         )
-        backlogs += bounds[1:] - np.cumsum(left)[1 : windows + 1]
-        work += np.diff(np.r_[0, np.cumsum(drawn.sizes)][bounds])
-        cells = np.repeat(np.arange(windows) * count, np.diff(bounds))
-        measured = slice(bounds[0], bounds[-1])
-        outputs.append((cells + drawn.classes[measured], responses[measured]))
-        cut_short |= not finished
+        return cells + drawn.classes[measured], responses[measured], present, work, finished
+
+    log.info(f"Simulating {runs:,} runs")
+    # Threads only slow down short runs, which spend their time in Python.
+    with ThreadPoolExecutor((workers or os.cpu_count()) if runs <= 100 else 1) as pool:
+        results = pool.map(measure, np.random.default_rng(seed).spawn(runs))
+        cells, responses, present, works, finished = zip(*results, strict=True)
+    outputs, work = list(zip(cells, responses, strict=True)), np.sum(works, axis=0)
     if isinstance(workload, Workload):
         offered = (
             each.size.mean * expected_arrivals(each.rate, edges) for each in workload.classes
@@ -98,10 +106,10 @@ def latencies_by_window(
     return Windows(
         edges,
         frozen_floats("loads", work / runs / np.diff(edges) / policy.servers),
-        frozen_floats("backlogs", np.maximum(backlogs, 0) / runs),
+        frozen_floats("backlogs", np.maximum(present, 0).mean(axis=0)),
         _by_window(workload.names, outputs, windows, percentiles, sampled),
         runs,
-        (warning,) * cut_short,
+        () if all(finished) else (warning,),
     )
 
 

@@ -1,0 +1,50 @@
+"""The terminal answer of `compare --models`."""
+
+import numpy as np
+
+from ..models import ModelComparison
+from .class_table import format_latency
+from .page import Page, Row
+from .quantities import format_duration
+
+_MOST_CLASSES = 10
+
+
+def show_models(comparison: ModelComparison) -> None:
+    answers, references = comparison.answers, comparison.references
+    errors = {name: comparison.errors(name) for name in answers}
+    names = next(iter(answers.values())).names
+    rows: list[Row] = []
+    for k, class_name in enumerate(names[:_MOST_CLASSES]):
+        for index, (metric, reference) in enumerate(references.items()):
+            truth = format_latency(answers[reference], metric, k)
+            cells = [
+                "-" if metric not in each else _error(each[metric][k]) for each in errors.values()
+            ]
+            cells[list(answers).index(reference)] = truth
+            rows.append([class_name * (index == 0), metric, *cells])
+    worst = [np.abs(list(each.values())).max() for each in errors.values()]
+    rows.append(["worst error", "", *(_error(each).lstrip("+") for each in worst)])
+    rows.append(["run time", "", *(_time(comparison.seconds[name]) for name in answers)])
+    page = Page()
+    page.table(["class", "", *answers], rows, text_columns=2)
+    sampled = [name for name in set(references.values()) if answers[name].intervals]
+    page.paragraph(
+        f"Each row gives the best figure for {comparison.policy.name} at the study's weights, and",
+        "the other models' errors against it.",
+        "A sampled figure has an error of its own, shown by \N{PLUS-MINUS SIGN}." * bool(sampled),
+        f"The first {_MOST_CLASSES} classes are shown; --json has all."
+        * (len(names) > _MOST_CLASSES),
+    )
+    for name, reason in comparison.refusals.items():
+        page.paragraph(f"{name}: {'means only' if name in answers else 'left out'}; {reason}.")
+
+
+def _error(error: float) -> str:
+    return (
+        "0.00%" if abs(error) < 5e-5 else f"{error:+.2%}" if abs(error) < 0.1 else f"{error:+.0%}"
+    )
+
+
+def _time(seconds: float) -> str:
+    return format_duration(float(f"{seconds:.2g}"))

@@ -1,0 +1,179 @@
+"""A study through time: real jobs window by window, and the diffusion approximation beside them."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..models import Latencies, NotCoveredError, Policy, Trace, Workload
+from ..models.arrays import Floats
+from ..models.errors import require_integer, require_positive
+from ..models.latencies import json_number
+from ..models.rates import expected_arrivals
+from ..models.transient import TransientQueue, Windows, latencies_by_window
+from ..optimize.results import SCHEMA
+from ..optimize.slas import Slas
+
+MOST_WINDOWS = 1000
+_PROBES = 240
+_EVENTS = 3e7
+
+log = logging.getLogger("queuetune")
+
+
+@dataclass(frozen=True, eq=False)
+class PooledJob:
+    """A job of the mean size, if all shared one server equally and sizes were exponential.
+
+    `approximate`, `virtual` and `real` hold a mean and a standard deviation for each window; the
+    last two are simulated, and add the half-width of the mean's 95% interval.
+    """
+
+    size: float
+    overload_periods: list[tuple[float, float]]
+    fluid_backlogs: Floats
+    approximate: Floats
+    virtual: Floats
+    real: Floats
+
+    def in_window(self, index: int) -> dict[str, Any]:
+        figures: dict[str, Any] = {"fluid_backlog": float(self.fluid_backlogs[index])}
+        for kind in ("approximate", "virtual", "real"):
+            mean, deviation, *error = getattr(self, kind)[index].tolist()
+            figures[kind] = {"mean": mean, "deviation": deviation}
+            if error:
+                figures[kind]["mean_ci"] = [max(mean - error[0], 0), mean + error[0]]
+        return figures
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """What `Study.transient` returns. `pooled` is `None` where the approximation does not apply."""
+
+    policy: Policy
+    weights: Mapping[str, float]
+    slas: Slas
+    windows: Windows
+    pooled: PooledJob | None
+    warnings: tuple[str, ...]
+
+    def outcomes(self, window: int) -> dict[tuple[str, str], bool | None]:
+        """By class and measure, whether the target holds for the window's own jobs."""
+        return outcomes_among(self.slas, self.windows.latencies[window])
+
+    def to_dict(self) -> dict[str, Any]:
+        windows = []
+        for index, latencies in enumerate(self.windows.latencies):
+            windows.append(
+                {
+                    "start": float(self.windows.edges[index]),
+                    "end": float(self.windows.edges[index + 1]),
+                    "load": json_number(self.windows.loads[index]),
+                    "backlog": float(self.windows.backlogs[index]),
+                    "classes": latencies.to_dict() if latencies else {},
+                    "pooled_job": self.pooled and self.pooled.in_window(index),
+                }
+            )
+        return {
+            "schema": SCHEMA,
+            "policy": self.policy.name,
+            "model": "simulation",
+            "runs": self.windows.runs,
+            "classes": {name: {"weight": weight} for name, weight in self.weights.items()},
+            "pooled_job_size": self.pooled and self.pooled.size,
+            "overload_periods": self.pooled and list(map(list, self.pooled.overload_periods)),
+            "windows": windows,
+            "warnings": list(self.warnings),
+        }
+
+
+def outcomes_among(slas: Slas, latencies: Latencies | None) -> dict[tuple[str, str], bool | None]:
+    if latencies is None:
+        return {}
+    present = slas.only(latencies.names)
+    return dict(zip((row[:2] for row in present.rows), present.outcomes(latencies), strict=True))
+
+
+def timeline(
+    workload: Workload | Trace,
+    policy: Policy,
+    weights: Mapping[str, float],
+    slas: Slas,
+    *,
+    horizon: float | None,
+    windows: int | None,
+    backlog: int,
+    percentiles: Sequence[float],
+    jobs: int | None,
+    seed: int,
+    workers: int | None,
+) -> Timeline:
+    require_integer("backlog", backlog, least=0)
+    count = require_integer("windows", 12 if windows is None else windows, most=MOST_WINDOWS)
+    end = _default_horizon(workload, policy, backlog) if horizon is None else horizon
+    edges = np.linspace(0, require_positive("horizon", end), count + 1)
+    asked = [*slas.percentiles, *percentiles]
+    simulated = latencies_by_window(
+        workload,
+        policy,
+        weights,
+        edges,
+        asked,
+        backlog=backlog,
+        jobs=jobs,
+        seed=seed,
+        workers=workers,
+    )
+    pooled, warnings = None, simulated.warnings
+    try:
+        pooled = _pooled_job(workload, policy, edges, backlog, seed)
+    except NotCoveredError as error:
+        warnings += (f"The approximation is left out. {error}".removesuffix(" Simulate instead."),)
+    return Timeline(policy, weights, slas, simulated, pooled, warnings)
+
+
+def _default_horizon(workload: Workload | Trace, policy: Policy, backlog: int) -> float:
+    if isinstance(workload, Trace):
+        return workload.duration or 1.0
+    load = workload.loads.sum()
+    mean_size, spare = load / workload.rates.sum(), max(abs(policy.servers - load), 0.05)
+    return workload.period or float(f"{max(2 * backlog / spare, 120 / load) * mean_size:.1g}")
+
+
+def _pooled_job(
+    workload: Workload | Trace, policy: Policy, edges: Floats, backlog: int, seed: int
+) -> PooledJob:
+    from scipy.special import stdtrit
+
+    if isinstance(workload, Trace) or policy.servers > 1:
+        raise NotCoveredError("It needs arrival rates, not a log, and one server.")
+    log.info("Following a job of the mean size")
+    size, count = float(workload.loads.sum() / workload.rates.sum()), edges.size - 1
+    # Each class counts by its work, so that the pooled queue is overloaded when the real one is.
+    inflows = [each.rate * (each.size.mean / size) for each in workload.classes]
+    queue = TransientQueue(inflows, 1 / size, backlog)
+    probes = math.ceil(_PROBES / count)
+    arrivals = (np.arange(count * probes) + 0.5) * edges[-1] / (count * probes)
+    means = queue.fluid_response(size, arrivals).reshape(count, probes)
+    deviations = queue.response_deviation(size, arrivals).reshape(count, probes)
+    spread = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
+    events = sum(expected_arrivals(rate, edges[-1]) for rate in inflows) + edges[-1] / size
+    runs = int(np.clip(_EVENTS / (events + 2 * means.sum() / size), 5, 2000))
+
+    def simulated(real: bool) -> Floats:
+        times = queue.simulate(size, arrivals, real=real, runs=runs, seed=seed)
+        times = times.reshape(runs, count, probes)
+        error = times.mean(axis=2).std(axis=0, ddof=1) / math.sqrt(runs) * stdtrit(runs - 1, 0.975)
+        return np.column_stack([times.mean(axis=(0, 2)), times.std(axis=(0, 2)), error])
+
+    return PooledJob(
+        size,
+        queue.overload_periods(edges[-1]),
+        queue.fluid_queue(edges[1:]),
+        np.column_stack([means.mean(axis=1), spread]),
+        simulated(real=False),
+        simulated(real=True),
+    )

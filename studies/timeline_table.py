@@ -1,0 +1,100 @@
+"""The terminal answer of `transient`."""
+
+from ..models.latencies import MEAN
+from .class_table import format_latency
+from .page import Page, Row, by_outcome
+from .quantities import format_duration, format_share
+from .text import listed
+from .timeline import PooledJob, Timeline
+
+_MOST_COLUMNS = 5
+_MOST_PERIODS = 3
+
+
+def show_timeline(timeline: Timeline) -> None:
+    page, windows = Page(), timeline.windows
+    targets = {row[:2]: row.target for row in timeline.slas.rows}
+    answers = list(filter(None, windows.latencies))
+    measures = list(answers[0].values) if answers else []
+    asked = [each for each in measures if each not in {MEAN, *(metric for _, metric in targets)}]
+    columns = [
+        (name, metric)
+        for name in timeline.weights
+        for metric in [*([m for n, m in targets if n == name] or [MEAN]), *asked]
+    ]
+    shown = columns[:_MOST_COLUMNS]
+    rows = [_row(timeline, index, shown) for index in range(windows.loads.size)]
+    if targets:
+        goals = [format_duration(targets[each]) if each in targets else "" for each in shown]
+        rows.insert(0, ["(target)", "", "", *goals])
+    page.table(["from", "load", "backlog", *(" ".join(each) for each in shown)], rows)
+    page.paragraph(_verdict(timeline), style="bold")
+    source = "one replay of the log" if windows.runs == 1 else f"{windows.runs:,} simulated runs"
+    page.paragraph(
+        f"These are real jobs under {timeline.policy.name} at the study's weights, by the window",
+        f"in which they arrive, from {source}. backlog is the jobs present at the window's end.",
+        "* marks a missed target." * bool(targets),
+        f"{len(columns) - len(shown):,} more columns are in --json." * (len(columns) > len(shown)),
+    )
+    if timeline.pooled:
+        _show_pooled(page, timeline, timeline.pooled)
+
+
+def _row(timeline: Timeline, index: int, columns: list[tuple[str, str]]) -> Row:
+    windows, outcomes = timeline.windows, timeline.outcomes(index)
+    latencies = windows.latencies[index]
+    row: Row = [format_duration(windows.edges[index]), format_share(windows.loads[index])]
+    row.append(f"{windows.backlogs[index]:,.1f}")
+    for name, metric in columns:
+        if latencies is None or name not in latencies.names:
+            row.append("-")
+            continue
+        text = format_latency(latencies, metric, latencies.names.index(name))
+        outcome = outcomes.get((name, metric), True)
+        row.append(text if outcome else by_outcome("* " * (outcome is False) + text, outcome))
+    return row
+
+
+def _verdict(timeline: Timeline) -> str:
+    outcomes = [timeline.outcomes(index) for index in range(timeline.windows.loads.size)]
+    if not any(outcomes):
+        return ""
+    missed = [each for each in outcomes if False in each.values()]
+    unclear = sum(None in each.values() and each not in missed for each in outcomes)
+    rest = f" {unclear} {'is' if unclear == 1 else 'are'} too close to call." * bool(unclear)
+    if not missed:
+        return f"No SLA is missed in any of the {len(outcomes)} windows.{rest}"
+    names = {name: None for each in missed for (name, _), met in each.items() if met is False}
+    return (
+        f"Targets of {listed(list(names))} are missed in {len(missed)} of the {len(outcomes)} "
+        f"windows.{rest}"
+    )
+
+
+def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
+    periods = [" to ".join(map(format_duration, each)) for each in job.overload_periods]
+    more = f", and {len(periods) - _MOST_PERIODS:,} more times" * (len(periods) > _MOST_PERIODS)
+    page.paragraph(
+        f"A backlog builds and drains from {', from '.join(periods[:_MOST_PERIODS])}{more}."
+        if periods
+        else "The load stays below the capacity, so no lasting backlog builds.",
+        "Below is the fluid and diffusion approximation for one job of the mean size",
+        f"({format_duration(job.size)}), as if all jobs shared equally and had exponential sizes:",
+    )
+    rows: list[Row] = []
+    for index, start in enumerate(timeline.windows.edges[:-1]):
+        figures = (each[index] for each in (job.approximate, job.virtual, job.real))
+        cells = [f"{_rough(each[0])} ({_rough(each[1])})" for each in figures]
+        rows.append([format_duration(start), f"{job.fluid_backlogs[index]:,.1f}", *cells])
+    titles = ["virtual, approximate", "virtual, simulated", "real, simulated"]
+    page.table(["from", "backlog", *titles], rows)
+    error = max((each[:, 2] / each[:, 0]).max() for each in (job.virtual, job.real))
+    page.paragraph(
+        "Each figure is a mean response time and its standard deviation; simulated means are good",
+        f"to {error:.1%}. A virtual job is slowed by the others but slows nobody; a real job does.",
+        "The approximation ignores random queueing, so it is too low where the backlog is small.",
+    )
+
+
+def _rough(seconds: float) -> str:
+    return format_duration(float(f"{seconds:.3g}"))
