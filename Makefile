@@ -18,6 +18,8 @@ lint: .venv/installed
 bench: .venv/installed .venv-peers/installed
 	$(BIN)/python benchmarks/replay.py --peer-python .venv-peers/bin/python
 	$(BIN)/python benchmarks/many_classes.py
+	$(BIN)/python benchmarks/exact_percentiles.py
+	$(BIN)/python benchmarks/accuracy.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -7,8 +7,15 @@ import numpy as np
 
 from queuetune.models import Exponential, JobClass, Trace, Workload
 
-W2 = Workload([JobClass("A", 0.3, Exponential(1.0)), JobClass("B", 0.2, Exponential(2.0))])
-W2_WEIGHTS = {"A": 4, "B": 1}
+
+def exponential_workload(rates: Sequence[float], sizes: Sequence[float]) -> Workload:
+    return Workload(map(JobClass, "ABCDEFGHIJ", rates, map(Exponential, sizes)))
+
+
+W2, W2_WEIGHTS = exponential_workload([0.3, 0.2], [1.0, 2.0]), {"A": 4, "B": 1}
+W3, W3_WEIGHTS = exponential_workload([0.3, 0.2, 0.05], [1.0, 1.25, 5.0]), [5, 2, 1]
+W10 = exponential_workload([0.08 / k for k in range(1, 11)], range(1, 11))
+W10_WEIGHTS = list(range(10, 0, -1))
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:

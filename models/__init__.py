@@ -15,6 +15,7 @@ from .rates import Sinusoid, Steps
 from .registry import evaluate, get_model, model_names
 from .seam import CheckedModel, Differentiable, Model, Sampled
 from .simulation import Simulation, response_times
+from .simulation.streams import sample_trace
 from .sizes import (
     Deterministic,
     Empirical,
@@ -73,6 +74,7 @@ __all__ = [
     "limits",
     "model_names",
     "response_times",
+    "sample_trace",
     "transient",
     "utilisation",
 ]

@@ -129,7 +129,8 @@ def timeline(
     )
     pooled, warnings = None, simulated.warnings
     try:
-        pooled = _pooled_job(workload, policy, edges, backlog, seed)
+        if isinstance(workload, Workload):
+            pooled = _pooled_job(workload, policy, edges, backlog, seed)
     except NotCoveredError as error:
         warnings += (f"The approximation is left out. {error}".removesuffix(" Simulate instead."),)
     return Timeline(policy, weights, slas, simulated, pooled, warnings)
@@ -144,12 +145,12 @@ def _default_horizon(workload: Workload | Trace, policy: Policy, backlog: int) -
 
 
 def _pooled_job(
-    workload: Workload | Trace, policy: Policy, edges: Floats, backlog: int, seed: int
+    workload: Workload, policy: Policy, edges: Floats, backlog: int, seed: int
 ) -> PooledJob:
     from scipy.special import stdtrit
 
-    if isinstance(workload, Trace) or policy.servers > 1:
-        raise NotCoveredError("It needs arrival rates, not a log, and one server.")
+    if policy.servers > 1:
+        raise NotCoveredError("It covers one server only.")
     log.info("Following a job of the mean size")
     size, count = float(workload.loads.sum() / workload.rates.sum()), edges.size - 1
     # Each class counts by its work, so that the pooled queue is overloaded when the real one is.
@@ -160,6 +161,7 @@ def _pooled_job(
     means = queue.fluid_response(size, arrivals).reshape(count, probes)
     deviations = queue.response_deviation(size, arrivals).reshape(count, probes)
     spread = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
+    spread[spread < 1e-6 * size] = 0  # rounding
     events = sum(expected_arrivals(rate, edges[-1]) for rate in inflows) + edges[-1] / size
     runs = int(np.clip(_EVENTS / (events + 2 * means.sum() / size), 5, 2000))
 

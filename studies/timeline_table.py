@@ -72,10 +72,14 @@ def _verdict(timeline: Timeline) -> str:
 
 
 def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
-    periods = [" to ".join(map(format_duration, each)) for each in job.overload_periods]
+    horizon = timeline.windows.edges[-1]
+    periods = [
+        f"{format_duration(start)} {f'to {format_duration(end)}' if end < horizon else 'onwards'}"
+        for start, end in job.overload_periods
+    ]
     more = f", and {len(periods) - _MOST_PERIODS:,} more times" * (len(periods) > _MOST_PERIODS)
     page.paragraph(
-        f"A backlog builds and drains from {', from '.join(periods[:_MOST_PERIODS])}{more}."
+        f"The server is behind from {', from '.join(periods[:_MOST_PERIODS])}{more}."
         if periods
         else "The load stays below the capacity, so no lasting backlog builds.",
         "Below is the fluid and diffusion approximation for one job of the mean size",

@@ -7,11 +7,9 @@ from queuetune.models import (
     Exponential,
     Hyperexponential,
     JobClass,
-    Policy,
     Trace,
     Workload,
 )
-from queuetune.models.simulation.streams import jobs_between
 
 
 def poisson(rates, sizes):
@@ -45,12 +43,6 @@ def random_trace(rng, jobs, classes, load):
 def mean_slas(workload, targets):
     pairs = zip(workload.names, targets, strict=True)
     return {name: {"mean": float(target)} for name, target in pairs if np.isfinite(target)}
-
-
-def sampled_trace(workload, jobs, seed=0):
-    rng = np.random.default_rng(seed)
-    drawn = jobs_between(workload, Policy(), 0, jobs / workload.rates.sum(), rng)
-    return Trace(drawn.arrivals, drawn.classes, drawn.sizes, workload.names)
 
 
 def assert_mean_agrees(values, truth, precision=0.05):

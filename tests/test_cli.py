@@ -150,3 +150,78 @@ def test_azure_replay(real_logs, ratio, means, tails):
 def test_azure_is_compared(cli, real_logs):
     text = cli.words("compare", real_logs / "azure.toml")
     assert "First come first served needs 36% more capacity for the same SLAs" in text
+
+
+SPIKE = """
+[classes.a]
+rate = { durations = ["20 s", "10 s", "50 s"], rates = ["18/min", 1.5, 0] }
+size = 1
+sla = { mean = 5 }
+
+[classes.b]
+rate = { mean = 0.2, amplitude = 0.1, period = "40 s", peak = "25 s" }
+size = 1
+"""
+
+
+def test_transient_labels_the_real_and_the_virtual_job(cli):
+    result = cli.json("transient", SPIKE, "--windows", "8", "--jobs", "20000")
+    quiet, spike = result["windows"][0], result["windows"][2]
+    assert spike["load"] > 1.5 > 1 > quiet["load"]
+    assert spike["classes"]["a"]["mean_ci"][0] > 5 > quiet["classes"]["a"]["mean_ci"][1]
+    assert list(result["windows"][7]["classes"]) == ["b"]
+    assert result["overload_periods"][0][0] == pytest.approx(20)
+    job = quiet["pooled_job"]
+    assert job["approximate"]["mean"] == pytest.approx(1)
+    assert 1 < job["virtual"]["mean"] < job["real"]["mean"]
+    words = cli.words("transient", SPIKE, "--horizon", "40 s", "--jobs", "20000")
+    assert "virtual, approximate virtual, simulated real, simulated" in words
+    assert "behind from 20 s onwards" in words
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"18/min", ', "", "3 durations and 2 rates"),
+        ("1.5, 0]", "-1.5, 0]", "rate.rates"),
+        ("amplitude = 0.1", "amplitude = 0.3", "amplitude"),
+        ("peak", "peek", "Did you mean 'peak'"),
+        ('period = "40 s", ', "", "For steps, give"),
+        ('"40 s"', '"31.4159 s"', "no common cycle"),
+    ],
+)
+def test_bad_varying_rates(cli, old, new, message):
+    assert message in cli.error("transient", SPIKE.replace(old, new))
+
+
+TWO_CLASSES = """
+[classes.a]
+rate = 0.8
+size = 1
+weight = 3
+sla = { p99 = 100 }
+
+[classes.b]
+rate = 1.6
+size = 0.5
+"""
+
+
+def test_an_overloaded_study_reports_the_growth_of_each_backlog(cli):
+    study = TWO_CLASSES.replace("p99", "mean")
+    growth = [each["backlog_growth"] for each in cli.json("tune", study)["classes"].values()]
+    assert growth == pytest.approx([0.26214169, 0.67571663])
+    assert "0.6757 for 'b', 0.2621 for 'a'" in cli.error("evaluate", study)
+
+
+def test_models_are_compared_against_the_exact_answer(cli):
+    study = "speed = 3.2\n" + TWO_CLASSES
+    result = cli.json("compare", study, "--models", "--jobs", "50000")
+    assert result["references"] == {"mean": "exact", "p99": "exact"}
+    models = result["models"]
+    assert models["ctmc"]["worst_error"] < 1e-4 < models["interpolation"]["worst_error"]
+    approximate, exact = (models[name]["classes"]["b"] for name in ("decomposition", "exact"))
+    assert approximate["mean_error"] == pytest.approx(approximate["mean"] / exact["mean"] - 1)
+    assert "percentiles" in result["refusals"]["decomposition"]
+    assert any("is poor" in warning for warning in result["warnings"])
+    assert "run time" in cli.words("compare", study, "--models", "--jobs", "50000")

@@ -5,6 +5,8 @@ import importlib
 import pkgutil
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -65,6 +67,11 @@ def test_study_files(texts, tmp_path):
     for text in texts:
         (tmp_path / "study.toml").write_text(text, "utf-8")
         assert load_study(tmp_path / "study.toml").workload.names
+
+
+def test_the_papers_are_redrawn(tmp_path):
+    subprocess.run([sys.executable, "examples/papers.py", tmp_path, "--quick"], check=True)
+    assert len(list(tmp_path.glob("*.png"))) == 13
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -6,7 +6,6 @@ from systems import (
     assert_mean_agrees,
     assert_sample_agrees,
     poisson,
-    sampled_trace,
 )
 
 from queuetune.models import (
@@ -26,6 +25,7 @@ from queuetune.models import (
     evaluate,
     limits,
     response_times,
+    sample_trace,
 )
 from queuetune.models.dps import general
 
@@ -87,7 +87,7 @@ def test_infinite_variance_has_finite_means_below_the_bound():
 
 def test_the_mean_given_a_size_agrees_with_simulation():
     workload = poisson([0.3, 0.2], [Empirical([0.5, 1.5]), Lognormal(2, 2)])
-    trace = sampled_trace(workload, 500_000)
+    trace = sample_trace(workload, 500_000)
     times = response_times(trace, "dps", [4, 1])
     truth = dps.means_given_size(workload, [4, 1], [0.5, 1.5]).values[0]
     for size, mean in zip([0.5, 1.5], truth, strict=True):
@@ -108,7 +108,7 @@ def test_the_mean_given_the_jobs_found_agrees_with_simulation():
     rng, runs, span = np.random.default_rng(0), 20_000, 150.0
     # Each span starts with the tagged job, two of class A and one of class B, and ends empty.
     starts = np.repeat(np.arange(runs) * 2 * span, 4)
-    later = sampled_trace(CASE_A, 0.8 * 2 * span * runs)
+    later = sample_trace(CASE_A, round(0.8 * 2 * span * runs))
     kept = later.arrivals % (2 * span) < span / 2
     classes = np.tile([1, 0, 0, 1], runs)
     trace = Trace(

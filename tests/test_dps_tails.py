@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from systems import CASE_A, CASE_B, W2, W3, W10, assert_sample_agrees, poisson, sampled_trace
+from systems import CASE_A, CASE_B, W2, W3, W10, assert_sample_agrees, poisson
 
 from queuetune.models import (
     Empirical,
@@ -14,6 +14,7 @@ from queuetune.models import (
     dps,
     evaluate,
     response_times,
+    sample_trace,
 )
 from queuetune.models.dps import distribution
 from queuetune.optimize import tune
@@ -86,7 +87,7 @@ def test_a_heavier_weight_is_stochastically_faster():
     """Theorem 2: exactly for a common size distribution, and by simulation for a given size."""
     tails = dps.response_tail(poisson([0.2] * 3, [Erlang(1, 2)] * 3), [4, 2, 1], [0.5, 2, 8, 30])
     assert (np.diff(tails, axis=0) > 0).all()
-    trace = sampled_trace(poisson([0.2, 0.2], [Empirical([1, 3]), Empirical([0.1, 1])]), 200_000)
+    trace = sample_trace(poisson([0.2, 0.2], [Empirical([1, 3]), Empirical([0.1, 1])]), 200_000)
     times = response_times(trace, "dps", [3, 1])
     heavy, light = (times[(trace.classes == k) & (trace.sizes == 1)] for k in (0, 1))
     assert (np.percentile(heavy, [60, 90, 99]) < np.percentile(light, [60, 90, 99])).all()

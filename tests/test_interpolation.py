@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from systems import CASE_A, CASE_B, SCENARIO_1, poisson, sampled_trace
+from systems import CASE_A, CASE_B, SCENARIO_1, poisson
 
 from queuetune.models import (
     Deterministic,
@@ -16,6 +16,7 @@ from queuetune.models import (
     evaluate,
     interpolation,
     response_times,
+    sample_trace,
 )
 
 WEIGHTS = [2, 5]
@@ -109,7 +110,7 @@ def test_waiting_percentiles_invert_the_tail_and_are_near_simulation():
     found = interpolation.waiting_percentiles(SCENARIO_1, "dps", WEIGHTS, [99])[:, 0]
     tails = interpolation.waiting_tail(SCENARIO_1, "dps", WEIGHTS, found)
     assert np.diag(tails) == pytest.approx([0.01, 0.01])
-    trace = sampled_trace(SCENARIO_1, 2_000_000)
+    trace = sample_trace(SCENARIO_1, 2_000_000)
     waits = response_times(trace, "dps", WEIGHTS) - trace.sizes
     truth = [np.percentile(waits[trace.classes == k], 99) for k in (0, 1)]
     # The method is 8% and 1% high here, and the sample is good to about 3%.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from reference import finite_chain
-from systems import CASE_A, CASE_B, SCENARIO_1, poisson, random_workload, sampled_trace
+from systems import CASE_A, CASE_B, SCENARIO_1, poisson, random_workload
 
 from queuetune.models import (
     Deterministic,
@@ -14,6 +14,7 @@ from queuetune.models import (
     dps,
     limits,
     response_times,
+    sample_trace,
 )
 from queuetune.models.policy import RULES
 
@@ -69,7 +70,7 @@ def test_backlogs_grow_as_in_simulation(name, servers):
     sizes = [Lognormal(1, 2), Deterministic(0.5), 0.4]
     workload = poisson(np.array([0.7, 1.6, 0.25]) * servers, sizes)
     policy, weights = Policy(name, servers, {"A": 3, "B": 1}), [3, 2, 4]
-    trace = sampled_trace(workload, 400_000, seed=1)
+    trace = sample_trace(workload, 400_000, seed=1)
     end = trace.arrivals[-1]
     left = trace.arrivals + response_times(trace, policy, weights) > end
     measured = np.bincount(trace.classes[left], minlength=3)
@@ -82,7 +83,7 @@ def test_backlogs_grow_as_in_simulation(name, servers):
 
 def test_response_times_in_overload_grow_with_the_arrival_time():
     workload = poisson([0.8, 1.6], [Deterministic(1), 0.5])
-    trace = sampled_trace(workload, 500_000)
+    trace = sample_trace(workload, 500_000)
     window = (trace.classes == 0) & (abs(trace.arrivals / trace.arrivals[-1] - 0.4) < 0.05)
     ratios = (response_times(trace, "dps", [3, 1]) / trace.arrivals)[window]
     # The backlog of 80,000 jobs has a deviation of about 1%.
@@ -110,7 +111,7 @@ def test_a_closed_population_nears_its_limit():
 
 def test_heavy_tails_near_their_asymptote():
     workload = poisson([0.15, 0.15], [Pareto(1, 2.2), 1])
-    trace = sampled_trace(workload, 4_000_000)
+    trace = sample_trace(workload, 4_000_000)
     times = response_times(trace, "dps", [1, 2])[trace.classes == 0]
     points = np.array([15.0, 60.0])
     ratios = (times[:, None] > points).mean(axis=0) / limits.heavy_tail_asymptote(

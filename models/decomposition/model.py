@@ -59,7 +59,7 @@ class Decomposition(CheckedModel):
         if policy.name != "dps" or policy.servers > 1:
             return "it covers dps on one server only"
         if len(percentiles):
-            return "it gives means, and no percentiles"
+            return "it has no formula for percentiles"
         return exponential_refusal(workload) if self.improved else None
 
     def solve(

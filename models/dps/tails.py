@@ -26,7 +26,7 @@ def distribution_refusal(workload: Workload) -> str | None:
     return phase_refusal(workload)
 
 
-def _distribution(workload: Workload, weights: PerClass | None) -> "Distribution":
+def distribution_of(workload: Workload, weights: PerClass | None) -> "Distribution":
     from .distribution import Distribution
 
     weights = stationary_weights(workload, weights, distribution_refusal)
@@ -39,11 +39,11 @@ def response_percentiles(
     """Of shape (classes, percentiles), to a relative 1e-4 or else a `ToleranceError`."""
     if not checked_percentiles(percentiles):
         raise InputError("percentiles is empty; give at least one, such as [99].")
-    times, error = _distribution(workload, weights).percentiles(percentiles)
+    times, error = distribution_of(workload, weights).percentiles(percentiles)
     return Estimate(times.T, error)
 
 
 def response_tail(workload: Workload, weights: PerClass | None, times: ArrayLike) -> Floats:
     """P(response time > t), of shape (classes, times), to a relative 1e-4 or an absolute 1e-8."""
     points = non_negative_vector("times", np.atleast_1d(times))
-    return _distribution(workload, weights).tails(points)
+    return distribution_of(workload, weights).tails(points)

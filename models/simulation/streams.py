@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..errors import InputError, require_integer
 from ..policy import Policy, usable_servers
 from ..rates import arrival_times
 from ..workload import Trace, Workload
@@ -102,6 +103,18 @@ def jobs_between(
     order = np.argsort(arrivals, kind="stable")
     luck = rng.standard_exponential(order.size) if policy.is_random else None
     return Jobs(arrivals[order], classes[order], sizes[order], luck)
+
+
+def sample_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
+    """The arrivals from time 0 over the span in which `jobs` are expected."""
+    rng = np.random.default_rng(require_integer("seed", seed, least=0))
+    end = require_integer("jobs", jobs, most=200_000_000) / workload.rates.sum()
+    drawn = jobs_between(workload, Policy(), 0, end, rng)
+    if (counts := np.bincount(drawn.classes, minlength=len(workload.names))).min() == 0:
+        raise InputError(
+            f"No job of class {workload.names[counts.argmin()]!r} came; draw more jobs."
+        )
+    return Trace(drawn.arrivals, drawn.classes, drawn.sizes, workload.names)
 
 
 def waiting_jobs(workload: Workload, policy: Policy, count: int, rng: np.random.Generator) -> Jobs:

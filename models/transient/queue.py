@@ -156,8 +156,8 @@ class TransientQueue:
                 break
             queue = (path.times, events, path.arrivals / np.maximum(in_cells, 1e-300))
             jobs = (arrivals[order], sizes[order], float(real), float(scale))
-            rng = np.random.default_rng(require_integer("seed", seed, least=0))
-            responses = follow_jobs(*queue, scale * self.backlog, *jobs, runs, rng)
+            rngs = np.random.default_rng(require_integer("seed", seed, least=0)).spawn(2)
+            responses = follow_jobs(*queue, scale * self.backlog, *jobs, runs, *rngs)
             if np.isfinite(responses).all():
                 return responses[:, np.argsort(order)]
             end *= 4

@@ -31,21 +31,22 @@ def follow_jobs(
     own_share: float,
     acceleration: float,
     runs: int,
+    queue_rng: np.random.Generator,
     rng: np.random.Generator,
 ) -> Floats:
     """Response times of shape (runs, jobs); infinite for a job that outlasts `times`.
 
     Each job is followed in its own copy of the queue. `own_share` is 1 for a real job, and 0 for a
-    virtual one, which takes nothing from the others.
+    virtual one, which takes nothing from the others. `queue_rng` lets both kinds find the same queue.
     """
     responses = np.full((runs, arrivals.size), np.inf)
     starts = np.interp(arrivals, times, events)
     for run in range(runs):
-        present, (cell, clock, time) = backlog, _next_event(times, events, 0, 0.0, rng)
+        present, (cell, clock, time) = backlog, _next_event(times, events, 0, 0.0, queue_rng)
         for job in range(arrivals.size):
             while time < arrivals[job]:
-                present += 1 if rng.random() < arrival_shares[cell] else -min(present, 1)
-                cell, clock, time = _next_event(times, events, cell, clock, rng)
+                present += 1 if queue_rng.random() < arrival_shares[cell] else -min(present, 1)
+                cell, clock, time = _next_event(times, events, cell, clock, queue_rng)
             others, left, now = present, sizes[job], arrivals[job]
             own_cell, own_clock = 0, starts[job]
             while now < times[-1]:
