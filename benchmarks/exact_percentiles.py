@@ -14,9 +14,7 @@ print(f"simulation of W3   {simulated:.3f} CPU s")
 for title, workload, weights in (("W3", W3, W3_WEIGHTS), ("W10", W10, W10_WEIGHTS)):
     solve = partial(evaluate, workload, "dps", weights, [99], model="exact")
     seconds, error = cpu_seconds(solve), solve().details["relative_error"]
-    print(
-        f"exact p99 of {title:5} {seconds:.3f} CPU s, {seconds / simulated:.2f} of it, to {error:.0e}"
-    )
+    print(f"exact {title:12} {seconds:.3f} CPU s, {seconds / simulated:.2f} of it, to {error:.0e}")
 
 for phases in (50, 100, 200, 400):
     size = Exponential(1.0)

@@ -54,7 +54,7 @@ def label(axes: Axes, title: str, x: str, y: str) -> None:
 def survey_figures(_: int) -> Figures:
     figure, (left, right) = panels("Altman, Avrachenkov and Ayesta: weights 3 and 1", 1, 2)
     work = system(0.7, [0.5, 0.5], [models.Erlang(1, 2), Hyperexponential.from_moments(1, 4)])
-    sizes, (slope, offsets) = np.linspace(0, 40, 41), dps.large_job_asymptote(work, [3, 1])
+    sizes, (slope, offsets) = np.linspace(0, 100, 101), dps.large_job_asymptote(work, [3, 1])
     times, given = np.linspace(0, 60, 25), dps.means_given_size(work, [3, 1], sizes).values
     for k, tail in enumerate(dps.response_tail(work, [3, 1], times)):
         left.plot(sizes, given[k] - slope * sizes, f"C{k}", label=f"class {k + 1}")
@@ -185,7 +185,7 @@ def interpolation_figures(jobs: int) -> Figures:
     yield "interpolation-4", _errors(4, "dps", jobs, "w", loads)
 
     figure, grid = panels("Izagirre, Ayesta and Verloop, figure 5: dps at load 0.7", 1, 2)
-    work, times = first(Exponential)(0.7), np.linspace(0, 100, 51)
+    work, times = first(Exponential)(0.7), np.linspace(0, 100, 201)
     for axes, size, title in zip(grid, [11 / 3, None], ["size 11/3", "any size"], strict=True):
         tails = interpolation.waiting_tail(work, "dps", SCENARIO_WEIGHTS, times, size)
         axes.plot(times, tails.T, label=["class 1", "class 2"])

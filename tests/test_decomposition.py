@@ -74,6 +74,7 @@ def test_it_warns_where_it_is_poor_and_gives_no_impossible_time():
     result = Decomposition(improved=True).evaluate(lopsided, "dps", [50, 2, 1])
     assert result.means[2] == 1
     assert "less than its own mean size" in result.warnings[1]
+    assert "little of the work" in result.warnings[2]
 
 
 def test_the_equal_sharing_law_agrees_with_the_chain():

@@ -13,7 +13,7 @@ from .system import System, policy_refusal
 from .waits import response_percentiles
 
 _MOST_FOR_PERCENTILES = 100
-_TRUSTED_RATIO = 10
+_TRUSTED_RATIO = 4
 _TRUSTED_SCV = 10
 _TRUSTED_LOAD = 0.7
 

@@ -37,7 +37,7 @@ def follow_jobs(
     """Response times of shape (runs, jobs); infinite for a job that outlasts `times`.
 
     Each job is followed in its own copy of the queue. `own_share` is 1 for a real job, and 0 for a
-    virtual one, which takes nothing from the others. `queue_rng` lets both kinds find the same queue.
+    virtual one, which takes nothing from the others. `queue_rng` gives both the same queue.
     """
     responses = np.full((runs, arrivals.size), np.inf)
     starts = np.interp(arrivals, times, events)
