@@ -19,7 +19,7 @@ from ..optimize.slas import Slas
 
 MOST_WINDOWS = 1000
 _PROBES = 240
-_EVENTS = 3e7
+_DEFAULT_EVENTS = 2e7
 
 log = logging.getLogger("queuetune")
 
@@ -130,7 +130,7 @@ def timeline(
     pooled, warnings = None, simulated.warnings
     try:
         if isinstance(workload, Workload):
-            pooled = _pooled_job(workload, policy, edges, backlog, seed)
+            pooled = _pooled_job(workload, policy, edges, backlog, jobs, seed)
     except NotCoveredError as error:
         warnings += (f"The approximation is left out. {error}".removesuffix(" Simulate instead."),)
     return Timeline(policy, weights, slas, simulated, pooled, warnings)
@@ -145,7 +145,7 @@ def _default_horizon(workload: Workload | Trace, policy: Policy, backlog: int) -
 
 
 def _pooled_job(
-    workload: Workload, policy: Policy, edges: Floats, backlog: int, seed: int
+    workload: Workload, policy: Policy, edges: Floats, backlog: int, jobs: int | None, seed: int
 ) -> PooledJob:
     from scipy.special import stdtrit
 
@@ -163,7 +163,11 @@ def _pooled_job(
     spread = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
     spread[spread < 1e-6 * size] = 0  # rounding
     events = sum(expected_arrivals(rate, edges[-1]) for rate in inflows) + edges[-1] / size
-    runs = int(np.clip(_EVENTS / (events + 2 * means.sum() / size), 5, 2000))
+    runs = int(
+        np.clip(
+            (10 * jobs if jobs else _DEFAULT_EVENTS) / (events + 2 * means.sum() / size), 5, 2000
+        )
+    )
 
     def simulated(real: bool) -> Floats:
         times = queue.simulate(size, arrivals, real=real, runs=runs, seed=seed)

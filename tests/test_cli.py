@@ -174,7 +174,7 @@ def test_transient_labels_the_real_and_the_virtual_job(cli):
     job = quiet["pooled_job"]
     assert job["approximate"]["mean"] == pytest.approx(1)
     assert 1 < job["virtual"]["mean"] < job["real"]["mean"]
-    words = cli.words("transient", SPIKE, "--horizon", "40 s", "--jobs", "20000")
+    words = cli.words("transient", SPIKE, "--horizon", "30 s", "--jobs", "20000")
     assert "virtual, approximate virtual, simulated real, simulated" in words
     assert "behind from 20 s onwards" in words
 

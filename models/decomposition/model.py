@@ -89,7 +89,7 @@ class Decomposition(CheckedModel):
                 < workload.loads @ workload.mean_sizes / 4
             ):
                 warnings.append(
-                    f"Model {self.name!r} is poor for class {workload.names[k]!r}, which holds little "
-                    "of the work and takes all the others' errors."
+                    f"Model {self.name!r} is poor for class {workload.names[k]!r}, which holds "
+                    "little of the work and takes all the others' errors."
                 )
         return Latencies(workload.names, {MEAN: times}, self.name, warnings=warnings)
