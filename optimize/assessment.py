@@ -1,6 +1,8 @@
 """Check given weights against the SLAs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from ..models.policy import as_policy, is_overloaded
 from ..models.workload import PerClass, per_class, weight_vector
 from .knobs import Knob, get_knob
 from .results import Assessment
-from .slas import Slas, Targets
+from .scenarios import Scenarios, conditions
+from .slas import Targets
 
 
 def resolve_policy(policy: Policy | str | None, knob: Knob | None) -> Policy:
@@ -35,6 +38,18 @@ def model_warnings(latencies: Latencies) -> list[str]:
             "that rests on it. Check them with the model 'simulation'."
         )
     return warnings
+
+
+def merged_warnings(by_source: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each warning once, after the names of its sources unless all have it."""
+    sources: dict[str, list[str]] = {}
+    for name, warnings in by_source.items():
+        for warning in warnings:
+            sources.setdefault(warning, []).append(name)
+    return [
+        text if len(names) == len(by_source) else f"{', '.join(names)}: {text}"
+        for text, names in sources.items()
+    ]
 
 
 def weights_in_force(
@@ -74,6 +89,7 @@ def assess(
     knob: Knob | str | None = None,
     settings: PerClass | None = None,
     max_ratio: float = 1000,
+    scenarios: Scenarios | None = None,
     percentiles: Sequence[float] = (),
     model: Model | str = "auto",
     jobs: int | None = None,
@@ -85,25 +101,31 @@ def assess(
     With a `knob`, they are those of its nearest legal values within `max_ratio`, or of `settings`
     if these are given in place of weights. The other arguments are those of `tune`.
     """
-    names, workload = workload.names, workload.at_speed(speed)
     knob = None if knob is None else get_knob(knob)
-    policy, table = resolve_policy(policy, knob), Slas(names, slas or {})
+    names, policy = workload.names, resolve_policy(policy, knob)
     vector, values, warnings = weights_in_force(names, weights, knob, settings, max_ratio)
-    if isinstance(workload, Workload) and is_overloaded(workload, policy):
-        raise overload_error(workload, policy, vector)
-    asked = [*table.percentiles, *percentiles]
-    latencies = evaluate(
-        workload, policy, vector, asked, model=model, jobs=jobs, seed=seed, workers=workers
-    )
-    return Assessment(
-        workload=workload,
-        policy=policy,
-        speed=float(speed),
-        slas=table,
-        weights=by_name(names, vector),
-        knob=knob.name if knob else None,
-        settings=dict(zip(names, values, strict=False)),
-        model=latencies.model,
-        latencies=latencies,
-        warnings=(*warnings, *model_warnings(latencies)),
-    )
+    every_weight, chosen = by_name(names, vector), dict(zip(names, values, strict=False))
+    sampling: dict[str, Any] = {"model": model, "jobs": jobs, "seed": seed, "workers": workers}
+    parts = {}
+    for each in conditions(workload, slas or {}, policy, speed, None, scenarios):
+        served, own = each.workload.at_speed(each.speed), vector[each.members]
+        if isinstance(served, Workload) and is_overloaded(served, each.policy):
+            error = overload_error(served, each.policy, own)
+            raise type(error)(f"Scenario {each.name!r}: {error}") if scenarios else error
+        asked = [*each.slas.percentiles, *percentiles]
+        latencies = evaluate(served, each.policy, own, asked, **sampling)
+        parts[each.name] = Assessment(
+            workload=served,
+            policy=each.policy,
+            speed=each.speed,
+            slas=each.slas,
+            weights={name: every_weight[name] for name in served.names},
+            knob=knob.name if knob else None,
+            settings={name: chosen[name] for name in served.names if chosen},
+            model=latencies.model,
+            latencies=latencies,
+            warnings=tuple(model_warnings(latencies)),
+        )
+    warnings += merged_warnings({name: part.warnings for name, part in parts.items()})
+    base = next(iter(parts.values()))
+    return replace(base, warnings=tuple(warnings), scenarios=parts if len(parts) > 1 else {})

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..models import InputError, Model, NotCoveredError, Policy, Trace, Workload
+from ..models import InputError, NotCoveredError, Policy, Trace, Workload
 from ..models.latencies import json_number
 from ..models.policy import RULES, as_policy
-from ..models.workload import PerClass
+from .assessment import merged_warnings
 from .results import SCHEMA, Tuning
 from .slas import Targets
 from .tuning import tune
@@ -59,18 +59,13 @@ def compare(
     *,
     policy: Policy | str = "dps",
     policies: Sequence[str] | None = None,
-    speed: float = 1.0,
     max_ratio: float = 1000,
-    baseline: PerClass | None = None,
-    model: Model | str = "auto",
-    jobs: int | None = None,
-    seed: int = 0,
-    workers: int | None = None,
+    **options: Any,
 ) -> Comparison:
     """Tune `policy`, and each of `policies` on the same servers.
 
     By default these are all of them; ``mps`` and ``mros`` only if `policy` has limits. One that
-    `model` does not cover is left out, with a warning. The other arguments are those of `tune`.
+    `model` does not cover is left out, with a warning. `options` go to `tune`.
     """
     own = as_policy(policy)
     if policies is None:
@@ -80,23 +75,20 @@ def compare(
     plan = {name: (replace(own, name=name), max_ratio) for name in [own.name, *policies]}
     if own.is_weighted:
         plan = {own.name: plan[own.name], EQUAL_WEIGHTS: (own, 1), **plan}
+    if not any(slas.values()):
+        raise InputError(
+            "No class has an SLA, so there is no capacity to compare; give one a target."
+        )
     rows: dict[str, Tuning] = {}
-    warnings: dict[str, list[str]] = {}
+    warnings: dict[str, Sequence[str]] = {}
     for name, (variant, ratio) in plan.items():
         try:
             rows[name] = tune(
-                workload, slas, policy=variant, speed=speed, max_ratio=ratio, baseline=baseline,
-                model=model, jobs=jobs, seed=seed, workers=workers,
-            )  # fmt: skip
+                workload, slas, policy=variant, max_ratio=ratio, holdout=False, **options
+            )
+            warnings[name] = rows[name].warnings
         except NotCoveredError as error:
             if name == own.name:
                 raise
-            warnings.setdefault(f"Left out. {error}", []).append(name)
-            continue
-        for warning in rows[name].warnings:
-            warnings.setdefault(warning, []).append(name)
-    merged = (
-        text if len(names) == len(plan) else f"{', '.join(names)}: {text}"
-        for text, names in warnings.items()
-    )
-    return Comparison(own.name, rows, tuple(merged))
+            warnings[name] = [f"Left out. {error}"]
+    return Comparison(own.name, rows, tuple(merged_warnings(warnings)))

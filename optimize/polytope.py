@@ -101,6 +101,20 @@ class Polytope:
         """The least possible sum of cost times mean jobs present."""
         return float(self._costs(costs) * self.workload.rates @ self.vertex(self.c_mu_order(costs)))
 
+    def least_linear(self, coefficients: Floats, most: Floats) -> Floats:
+        """The means, none above `most`, with the least dot product; there must be some.
+
+        This is the greedy rule for a polymatroid within a box: each class in turn, the most urgent
+        first, gets the least that leaves room for those after it.
+        """
+        loads, offsets = self.equations.loads, self.equations.offsets
+        limits, delays, so_far = np.array(most), np.empty(loads.size), 0.0
+        for k in np.argsort(-coefficients / loads, kind="stable"):
+            limits[k] = offsets[k]
+            total = self._largest_excess(limits)[1]
+            delays[k], so_far = (total - so_far) / loads[k], total
+        return delays + offsets
+
     def mean_vector(self, means: PerClass) -> Floats:
         vector = per_class("mean", self.workload.names, means)
         for k in np.flatnonzero(~(vector > 0)):

@@ -46,6 +46,8 @@ def overload_proof(workload: Workload, policy: Policy, slas: Slas) -> Proof | No
     """For an overloaded workload: a proof, unless the policy may shield the classes with SLAs."""
     if policy.name in ("dps", "dros", "ps", "fcfs"):
         return Proof("overload", workload.names, None, utilisation(workload, policy))
+    if not slas.rows:
+        return None
     promised = workload.only({row.name for row in slas.rows})
     narrowed = policy.only(promised.names)
     if not is_overloaded(promised, narrowed):

@@ -1,13 +1,16 @@
 """What `tune` and `assess` return, and their JSON."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, Self
 
 from ..models import Growth, Latencies, Policy, Trace, Workload
 from ..models.latencies import MEAN, json_number, percentile_key
 from .bottleneck import Bottleneck
+from .bounds import Achieved
+from .log_check import LogCheck
 from .proofs import Proof
+from .question import Question
 from .slas import Slas
 from .speed import SpeedNeeded
 
@@ -30,6 +33,9 @@ class Assessment:
         The knob's value for each class; empty without a knob.
     latencies
         `None` if the servers are overloaded, so that there are none.
+    scenarios
+        If there are several, each one's own result, the base first. `slas_met` and `worst_ratio`
+        then cover them all, and the other attributes are the base's.
     """
 
     workload: Workload | Trace
@@ -42,35 +48,48 @@ class Assessment:
     model: str
     latencies: Latencies | None
     warnings: tuple[str, ...]
+    scenarios: Mapping[str, Self] = field(default_factory=dict, kw_only=True)
 
     @property
     def slas_met(self) -> bool | None:
         """`None` if there are no SLAs, or a sample is too close to call."""
-        outcomes = [False] if self.latencies is None else self.slas.outcomes(self.latencies)
+        outcomes = []
+        for each in self.scenarios.values() or [self]:
+            outcomes += [False] if each.latencies is None else each.slas.outcomes(each.latencies)
         return False if False in outcomes else None if None in outcomes or not outcomes else True
 
     @property
     def worst_ratio(self) -> float:
         """The largest latency over its target."""
+        if self.scenarios:
+            return max(each.worst_ratio for each in self.scenarios.values())
         if self.latencies is None:
             return float("inf")
         return float(self.slas.ratios(self.latencies).max(initial=0))
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: times in seconds, and null for a figure that has no bound."""
-        return {
+        result = {
             "schema": SCHEMA,
             "policy": self.policy.name,
+            "knob": self.knob,
+            **self._verdict(),
+        }
+        if self.scenarios:
+            result["scenarios"] = {name: each._verdict() for name, each in self.scenarios.items()}
+        return {**result, "warnings": list(self.warnings)}
+
+    def _verdict(self) -> dict[str, Any]:
+        """What each scenario has of its own."""
+        return {
             "servers": int(self.policy.servers),
             "speed": self.speed,
-            "knob": self.knob,
             "model": self.model,
             "exact": self.latencies is None or bool(self.latencies.exact),
             "details": dict(self.latencies.details) if self.latencies else {},
             "classes": self._classes(),
             "slas_met": self.slas_met,
             "worst_ratio": json_number(self.worst_ratio) if self.slas.rows else None,
-            "warnings": list(self.warnings),
         }
 
     def _classes(self) -> dict[str, dict[str, Any]]:
@@ -105,6 +124,10 @@ class Tuning(Assessment):
         The widest ratio of weights that was searched.
     baseline, before
         The weights in force today, and their latencies.
+    objective, search
+        What was minimised, with its value and bound; and the method.
+    log_check
+        For a log: whether weights tuned on one half hold on the other.
     growth
         If the servers are overloaded, how fast each class's backlog grows at today's weights.
     """
@@ -116,7 +139,11 @@ class Tuning(Assessment):
     proofs: tuple[Proof, ...]
     bottleneck: Bottleneck | None
     least_speed: SpeedNeeded
+    objective: Achieved
+    search: str
+    question: Question
     growth: Growth | None = None
+    log_check: LogCheck | None = None
 
     @property
     def conflict(self) -> tuple[str, ...]:
@@ -131,6 +158,17 @@ class Tuning(Assessment):
 
     def to_dict(self) -> dict[str, Any]:
         result = {"schema": SCHEMA, "status": self.status, **super().to_dict()}
+        result["objective"], result["search"] = self.objective.to_dict(), self.search
+        result["speed_needed"] = json_number(self.speed_needed)
+        if self.least_speed.interval:
+            result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
+        result["speed_needed_model"] = self.least_speed.model
+        if self.log_check:
+            result["log_check"] = self.log_check.to_dict()
+        return result
+
+    def _verdict(self) -> dict[str, Any]:
+        result = {"status": self.status, **super()._verdict()}
         for name, figures in (self.before.to_dict() if self.before else {}).items():
             result["classes"][name]["before"] = figures
         if self.growth:
@@ -141,10 +179,6 @@ class Tuning(Assessment):
         result["proofs"] = [proof.to_dict() for proof in self.proofs]
         result["bottleneck"] = asdict(self.bottleneck) if self.bottleneck else None
         result["shortfall"] = json_number(0 if self.slas_met else max(self.worst_ratio - 1, 0))
-        result["speed_needed"] = json_number(self.speed_needed)
-        if self.least_speed.interval:
-            result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
-        result["speed_needed_model"] = self.least_speed.model
         return result
 
     def __repr__(self) -> str:

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..models.arrays import Floats, Integers
+from . import constrained
+from .goal import Goal
 from .headroom import refined_weights
 from .knobs import Knob, Ladder
 from .problem import Problem
 from .slas import ROUNDING
+from .trials import run_trials
 
 _NEARLY_BEST = 0.01
+_TRIALS = 30
 
 
 def best_settings(problem: Problem, knob: Knob, ideal: Floats, margin: float) -> tuple[int, ...]:
@@ -65,7 +69,7 @@ def _climb(problem: Problem, ladder: Ladder, goal: float) -> Integers | None:
         tidied = ladder.tidy(rungs)
         if not _allowed(problem, ladder, tidied) or (ladder.geometric and rungs.min() > 0):
             break
-        missing = problem.slas.worst_by_class(problem.ratios(ladder.weights[tidied])) > goal
+        missing = problem.worst_by_class(ladder.weights[tidied]) > goal
         if not missing.any():
             return tidied
         rungs = np.where(missing, ladder.above(rungs), rungs)
@@ -110,3 +114,57 @@ def _allowed(problem: Problem, ladder: Ladder, rungs: Integers) -> bool:
 
 def _budget(problem: Problem, weights: Floats) -> int:
     return 500 if problem.is_smooth(weights) else 150
+
+
+def settings_for_goal(
+    goal: Goal, knob: Knob, ideal: Floats, roomiest: Floats, seed: int | None
+) -> tuple[int, ...]:
+    """The plainest settings that are within 0.1% of the best found for an objective.
+
+    A later ladder is used only if the earlier one misses an SLA. A `seed` adds Optuna's trials.
+    """
+    found = []
+    for ladder in knob.ladders:
+        rungs = _lowest_on(goal, ladder, ideal, roomiest, seed)
+        found.append((goal.score_of(ladder.weights[rungs]), rungs))
+        if goal.problem.worst(ladder.weights[rungs]) <= 1 + ROUNDING:
+            return tuple(knob.settings_of(rungs))
+    return tuple(knob.settings_of(min(found, key=lambda each: each[0])[1]))
+
+
+def _lowest_on(
+    goal: Goal, ladder: Ladder, ideal: Floats, roomiest: Floats, seed: int | None
+) -> Integers:
+    problem = goal.problem
+
+    def score(rungs: Integers) -> tuple[float, float]:
+        allowed = _allowed(problem, ladder, rungs)
+        return goal.score_of(ladder.weights[rungs]) if allowed else (1e9, 1e9)
+
+    if ideal.max() > ladder.reach:
+        narrower = replace(goal, problem=replace(problem, max_ratio=ladder.reach))
+        roomiest = refined_weights(narrower.problem, roomiest)
+        start = narrower.problem.point_of(roomiest)
+        ideal = narrower.problem.weights_at(constrained.best_point(narrower, [start]))
+    plain = _roundings(problem, ladder, ideal)
+    best = min([*plain, _closest(problem, ladder, roomiest)], key=score)
+    single = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])
+    moves = single
+    if problem.has_derivatives and best.size <= 6:  # along a cap, two classes must move together
+        moves = np.unique(
+            (single[:, None] + np.r_[single, 0 * single[:1]]).reshape(-1, best.size), axis=0
+        )
+    for _ in range(4 * _budget(problem, ideal) // len(moves)):
+        neighbour = min(best + moves * (ladder.above(best) - best), key=score)
+        if score(neighbour) >= score(best):
+            break
+        best = neighbour
+    if seed is not None:
+        reach = 3 * (ladder.above(best) - best)
+        low, high = np.maximum(best - reach, 0), np.minimum(best + reach, ladder.weights.size - 1)
+        best = run_trials(score, low, high, [best], _TRIALS, seed)
+    excess, level = score(best)
+    for rungs in plain:
+        if score(rungs)[0] <= excess and score(rungs)[1] <= level + 1e-3:
+            return rungs
+    return best if ladder.geometric else ladder.tidy(best)

@@ -63,17 +63,11 @@ class Slas:
             for low, high in self.ratio_bounds(latencies)
         ]
 
-    def worst_by_class(self, ratios: Floats) -> Floats:
-        """Minus infinity for a class with no SLA."""
-        worst = np.full(len(self.names), -np.inf)
-        np.maximum.at(worst, self.classes, ratios)
-        return worst
-
-    def mean_targets(self) -> Floats:
-        """For each class; infinite where there is none."""
+    def mean_targets(self, factors: Floats | float = 1.0) -> Floats:
+        """For each class, times its row's factor; infinite where there is none."""
         targets = np.full(len(self.names), np.inf)
         is_mean = np.array([row.metric == MEAN for row in self.rows], dtype=bool)
-        targets[self.classes[is_mean]] = self.targets[is_mean]
+        targets[self.classes[is_mean]] = (self.targets * factors)[is_mean]
         return targets
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models import Sampled, Trace
 from ..models.arrays import Floats
 from .headroom import refined_weights
 from .problem import Problem
@@ -63,7 +62,7 @@ def least_speed(
         lowest = math.log(overload_speed) - _SEARCHED_RANGE
         highest = max(start, math.log(overload_speed)) + _SEARCHED_RANGE
     sampled_floor = math.log(overload_speed * (1 / _MOST_SAMPLED_LOAD - 1) + 1e-300)
-    if not isinstance(first_problem.workload, Trace) and not is_formula:
+    if overload_speed > 0 and not is_formula:
         lowest = max(lowest, sampled_floor)
     limits = (min(lowest, start), highest)
 
@@ -76,19 +75,19 @@ def least_speed(
                 lambda at: math.log(problem(at).worst(weights)), spare, limits, tolerance
             )
     if spare is None:
-        return SpeedNeeded(math.inf, None, first_problem.model.name, weights)
+        return SpeedNeeded(math.inf, None, first_problem.base.model.name, weights)
 
     found, interval = problem(spare), None
-    if isinstance(found.model, Sampled) and found.latencies(weights).intervals:
+    if any(case.latencies(weights).intervals for case in found.cases):
         # Carry the ratio's interval over to the speed, along the slope.
         slope = math.log(found.worst(weights) / problem(spare + 0.2).worst(weights)) / 0.2
-        bounds = found.slas.ratio_bounds(found.latencies(weights)).max(axis=0)
+        bounds = found.ratio_bounds(weights).max(axis=0)
         low, high = np.log(np.maximum(bounds, 1e-30)) / max(slope, 0.05)
         interval = (
             speed(spare + min(low, 0)),
             speed(spare + max(high, 0)) if high < 50 else math.inf,
         )
-    return SpeedNeeded(speed(spare), interval, found.model.name, weights)
+    return SpeedNeeded(speed(spare), interval, found.base.model.name, weights)
 
 
 def _least_root(

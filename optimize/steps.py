@@ -1,5 +1,7 @@
-"""One step of the search: minimise the largest of some linear functions within a box."""
+"""Solvers that minimise the largest of some functions within a box, with caps on the others."""
 
+import warnings
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,9 @@ from ..models.arrays import Floats, Integers
 
 _RELUCTANCE = 1e-6  # keeps a weight that affects nothing where it is
 _MOST_PIVOTS = 40
+_MOST_FOR_QUADRATIC_PROGRAM = 120
+_STEEPNESS = 30  # SLSQP starts with steps as long as the gradient, which is small in log-weights
+_LAGRANGIAN_ROOM = 1e-3
 
 
 class Step(NamedTuple):
@@ -80,3 +85,69 @@ def pivoting_step(
             break
         raised = wanted
     return Step(best, raised * 1.0)
+
+
+def smooth_minimum(
+    rows: Callable[[Floats], Floats],
+    slopes: Callable[[Floats], Floats],
+    caps: Floats,
+    start: Floats,
+    span: float,
+    resolution: float,
+) -> Floats:
+    """The same task for smooth functions, solved to the end. It may stop just outside a cap."""
+    from scipy.optimize import minimize
+
+    free, aims = np.isinf(caps), caps - 2 * resolution
+    bounds = [*[(0, span)] * start.size, (None, None)]
+    # The last unknown is the level, which every free row must stay under.
+    first, gradient = np.r_[start, rows(start)[free].max()], np.eye(start.size + 1)[-1]
+
+    def room(x: Floats) -> Floats:
+        return np.where(free, x[-1], aims) - rows(np.clip(x[:-1], 0, span))
+
+    def room_slopes(x: Floats) -> Floats:
+        return np.column_stack([-slopes(np.clip(x[:-1], 0, span)), free])
+
+    if start.size > _MOST_FOR_QUADRATIC_PROGRAM:
+        return _augmented_lagrangian(room, room_slopes, first, bounds)[:-1]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        solution = minimize(
+            lambda x: (_STEEPNESS * x[-1], _STEEPNESS * gradient),
+            first,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints={"type": "ineq", "fun": room, "jac": room_slopes},
+            options={
+                "ftol": _STEEPNESS * resolution / 2,
+                "maxiter": 200 if resolution < 1e-6 else 15,
+            },
+        )
+    return np.clip(solution.x[:-1], 0, span)
+
+
+def _augmented_lagrangian(
+    room: Callable[[Floats], Floats],
+    room_slopes: Callable[[Floats], Floats],
+    x: Floats,
+    bounds: Sequence[tuple[float | None, float | None]],
+) -> Floats:
+    """For hundreds of classes, where each step of SLSQP would take many seconds."""
+    from scipy.optimize import minimize
+
+    prices, stiffness = np.zeros(room(x).size), 10 / room(x).size
+
+    def penalised(at: Floats) -> tuple[float, Floats]:
+        pull = np.maximum(prices - stiffness * (room(at) - _LAGRANGIAN_ROOM), 0)
+        gradient = -pull @ room_slopes(at)
+        gradient[-1] += 1
+        return float(at[-1] + pull @ pull / (2 * stiffness)), gradient
+
+    for _ in range(8):
+        options = {"maxfun": 30, "ftol": 1e-10, "gtol": 1e-9}
+        x = minimize(penalised, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        prices = np.maximum(prices - stiffness * (room(x) - _LAGRANGIAN_ROOM), 0)
+        stiffness *= 2
+    return x

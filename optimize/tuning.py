@@ -2,39 +2,31 @@
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..models import (
-    InputError,
-    Latencies,
-    MarkovChain,
-    Model,
-    NotCoveredError,
-    Policy,
-    Sampled,
-    Simulation,
-    Trace,
-    Workload,
-    backlog_growth,
-    utilisation,
-)
+from ..models import Latencies, Model, Policy, Sampled, Simulation, Trace, Workload, backlog_growth
 from ..models.arrays import Floats
-from ..models.errors import require_between, require_positive
+from ..models.errors import require_between
 from ..models.policy import is_overloaded
-from ..models.registry import choose_model, simulating_on_failure
+from ..models.registry import simulating_on_failure
 from ..models.workload import PerClass, weight_vector
-from .assessment import by_name, model_warnings, resolve_policy
+from .assessment import by_name, merged_warnings, model_warnings, resolve_policy
 from .bottleneck import find_bottleneck
-from .headroom import best_weights
+from .bounds import Achieved, lower_bounds
 from .knobs import Knob, get_knob
-from .problem import Problem
+from .log_check import check_log
+from .objectives import Custom, choose_objective
+from .problem import Case
 from .proofs import Proof, latency_proofs, overload_proof
+from .question import Choice, Question
 from .results import Status, Tuning
-from .settings import best_settings, closest_legal_weights
-from .slas import ROUNDING, Slas, Targets
-from .speed import SpeedNeeded, least_speed
+from .scenarios import Condition, Scenarios, conditions
+from .search import Search, checked_search
+from .slas import ROUNDING, Targets
+from .speed import SpeedNeeded
 
 MAX_RATIO = 1e9
 MAX_MARGIN = 0.99
@@ -45,20 +37,25 @@ log = logging.getLogger("queuetune")
 
 def tune(
     workload: Workload | Trace,
-    slas: Targets,
+    slas: Targets | None = None,
     *,
     policy: Policy | str | None = None,
     speed: float = 1.0,
     max_ratio: float = 1000,
     knob: Knob | str | None = None,
+    objective: str | Custom | None = None,
+    costs: PerClass | None = None,
     margin: float = 0.05,
     baseline: PerClass | None = None,
+    scenarios: Scenarios | None = None,
+    holdout: bool = True,
+    search: Search | str = "auto",
     model: Model | str = "auto",
     jobs: int | None = None,
     seed: int = 0,
     workers: int | None = None,
 ) -> Tuning:
-    """Find the weights that leave the most headroom under the SLAs.
+    """Find the best weights that meet the SLAs.
 
     Parameters
     ----------
@@ -70,11 +67,23 @@ def tune(
         Of each server; sizes are stated at speed 1.
     max_ratio
         The largest weight over the smallest.
-    knob, margin
-        With a knob, the answer is the plainest of its legal values that keep the share `margin`
-        of every SLA in reserve.
+    knob
+        Answer in its legal values: for headroom, the plainest that keep the margin.
+    objective
+        "cost", "headroom", "gentle", or a function of `Latencies` to minimise. By default "cost"
+        if there are `costs`, "headroom" if every class has an SLA, and otherwise "gentle".
+    costs
+        Per job and second in the system; 0 for a class that is left out.
+    margin
+        The share of every SLA to keep in reserve.
     baseline
-        The weights in force today; equal by default.
+        The weights in force today; equal by default. Within `max_ratio`, the answer is no worse.
+    scenarios
+        Other conditions in which the same weights must meet the SLAs.
+    holdout
+        For a log, also tune on each half and judge on the other.
+    search
+        "auto", "gradient", "optuna", or a `Search`.
     model, jobs, seed, workers
         As in `queuetune.models.evaluate`.
 
@@ -86,156 +95,154 @@ def tune(
     >>> tune(workload, {"A": {"mean": 2.0}, "B": {"mean": 4.0}}).conflict
     ('A', 'B')
     """
-    names, speed = workload.names, require_positive("speed", speed)
     knob = None if knob is None else get_knob(knob)
-    policy, table = resolve_policy(policy, knob), Slas(names, slas)
-    if not table.rows:
-        raise InputError("No class has an SLA, so there is nothing to tune; give one a target.")
+    cases = conditions(workload, slas or {}, resolve_policy(policy, knob), speed, costs, scenarios)
+    promised = np.zeros(len(workload.names), dtype=bool)
+    for each in cases:
+        promised[each.members[each.slas.classes]] = True
     max_ratio = require_between("max_ratio", max_ratio, 1, MAX_RATIO)
-    margin = require_between("margin", margin, 0, MAX_MARGIN)
-    today = weight_vector(names, baseline)
-    if knob is not None:
-        max_ratio = min(max_ratio, knob.ladders[-1].reach)
-    simulation = Simulation(jobs, seed, workers)
+    question = Question(
+        conditions=cases,
+        objective=choose_objective(objective, [each.costs for each in cases], promised),
+        max_ratio=min(max_ratio, knob.ladders[-1].reach) if knob else max_ratio,
+        knob=knob,
+        margin=require_between("margin", margin, 0, MAX_MARGIN),
+        today=weight_vector(workload.names, baseline),
+        search=checked_search(search),
+        model=model,
+        simulation=Simulation(jobs, seed, workers),
+    )
+    result = simulating_on_failure(lambda each: _tuned(replace(question, model=each)), model)
+    if holdout and isinstance(workload, Trace) and cases[0].slas.rows:
+        check = check_log(result.question, np.array(list(result.weights.values())))
+        warnings = check.warnings() if result.status == "met" else []
+        result = replace(result, log_check=check, warnings=(*result.warnings, *warnings))
+    return result
 
-    def ask(chosen: Model | str) -> Tuning:
-        system = _System(workload, policy, table, max_ratio, knob, chosen, simulation)
-        return _tuned(system, speed, margin, today)
 
-    return simulating_on_failure(ask, model)
-
-
-def _tuned(system: "_System", speed: float, margin: float, today: Floats) -> Tuning:
-    policy, table, knob = system.policy, system.slas, system.knob
-    names, served = system.workload.names, system.workload.at_speed(speed)
-    overloaded = isinstance(served, Workload) and is_overloaded(served, policy)
-    first_speed = 1.5 * system.overload_speed if overloaded else float(speed)
-    system = system.pinned(first_speed)
-    problem = system.problem(first_speed)
-    ideal = best_weights(problem, [today])
-    needed, warnings = system.speed_needed((first_speed, problem, ideal))
-    if overloaded and math.isfinite(needed.value):
+def _tuned(asked: Question) -> Tuning:
+    overloaded = asked.overload_speed >= asked.speed * (1 - 1e-12)
+    first_speed = 1.5 * asked.overload_speed if overloaded else asked.speed
+    question = asked.pinned(first_speed)
+    problem = question.problem(first_speed)
+    roomiest, search = question.roomiest(problem)
+    needed, warnings = question.speed_needed(first_speed, problem, roomiest)
+    if overloaded and math.isfinite(needed.value) and problem.owners.size:
         # Nothing works at this speed, so give the weights for the speed that does.
-        problem, ideal = system.problem(needed.value, for_speed=True), needed.weights
-    settings = best_settings(problem, knob, ideal / ideal.min(), margin) if knob else ()
-    weights = knob.weights(settings) if knob else ideal
+        problem, roomiest = question.problem(needed.value, for_speed=True), needed.weights
+    choice = question.choose(problem, roomiest / roomiest.min(), search)
+    parts = [
+        _in_scenario(asked, condition, case, choice, needed, case_is_real=not overloaded)
+        for condition, case in zip(asked.conditions, problem.cases, strict=True)
+    ]
+    statuses = {part.status for part in parts}
+    status: Status = next(each for each in ("infeasible", "not_found", "met") if each in statuses)
+    proofs = tuple(proof for part in parts for proof in part.proofs)
+    named = {each.name: part for each, part in zip(asked.conditions, parts, strict=True)}
+    result = replace(
+        parts[0],
+        status=status,
+        proofs=proofs,
+        least_speed=_consistent(needed, asked.speed, status, proofs),
+        objective=_achieved(choice, parts),
+        scenarios=named if len(parts) > 1 else {},
+    )
+    warnings = [*merged_warnings({name: part.warnings for name, part in named.items()}), *warnings]
+    return replace(result, warnings=(*warnings, *_advice(result, choice)))
 
+
+def _in_scenario(
+    question: Question,
+    condition: Condition,
+    case: Case,
+    choice: Choice,
+    needed: SpeedNeeded,
+    case_is_real: bool,
+) -> Tuning:
+    """The verdict in one scenario. If any is overloaded, `case` is at another speed."""
+    policy, slas, served = condition.policy, condition.slas, case.workload
+    weights, today = choice.weights, question.today
     latencies = before = bottleneck = growth = None
     status: Status = "not_found"
-    if overloaded:
-        assert isinstance(served, Workload)
-        proofs = tuple(filter(None, [overload_proof(served, policy, table)]))
-        growth = backlog_growth(served, policy, today)
+    if not case_is_real:
+        served = condition.workload.at_speed(condition.speed)
+    if isinstance(served, Workload) and is_overloaded(served, policy):
+        proofs = tuple(filter(None, [overload_proof(served, policy, slas)]))
+        growth = backlog_growth(served, policy, case.own(today))
     else:
-        latencies = _confirmed(problem, weights / weights.min())
-        unchanged = policy.rule.weights == "ignored" or np.allclose(weights / weights.min(), today)
-        before = latencies if unchanged else problem.latencies(today)
-        outcomes = table.outcomes(latencies)
+        if not case_is_real:
+            alone = replace(question, conditions=(condition,))
+            case = alone.pinned(condition.speed).problem(condition.speed).base
+        latencies = _confirmed(case, weights)
+        same = policy.rule.weights == "ignored" or np.allclose(case.own(weights), case.own(today))
+        before = latencies if same else case.latencies(today)
+        outcomes = slas.outcomes(latencies)
         trusted = latencies.exact or bool(latencies.intervals)
-        suspects = [
-            row for row, met in zip(table.rows, outcomes, strict=True) if not (met and trusted)
-        ]
-        proofs = latency_proofs(served, policy, table, suspects)
-        warnings = [*model_warnings(latencies), *warnings]
+        rows = zip(slas.rows, outcomes, strict=True)
+        proofs = latency_proofs(
+            served, policy, slas, [r for r, met in rows if not (met and trusted)]
+        )
         if all(outcomes):
             status = "met"
         elif False in outcomes and not proofs:
-            worst_row = table.rows[table.ratios(latencies).argmax()]
-            bottleneck = find_bottleneck(served, policy, worst_row, system.simulation)
-    if proofs:
-        status = "infeasible"
-
-    result = Tuning(
+            worst_row = slas.rows[slas.ratios(latencies).argmax()]
+            bottleneck = find_bottleneck(served, policy, worst_row, question.simulation)
+    names = question.conditions[0].workload.names
+    settings = dict(zip(names, choice.settings, strict=False))
+    every_weight, baseline = by_name(names, weights), by_name(names, today)
+    return Tuning(
         workload=served,
         policy=policy,
-        speed=float(speed),
-        slas=table,
-        weights=by_name(names, weights),
-        knob=knob.name if knob else None,
-        settings=dict(zip(names, settings, strict=False)),
-        model=problem.model.name,
+        speed=condition.speed,
+        slas=slas,
+        weights={name: every_weight[name] for name in served.names},
+        knob=question.knob.name if question.knob else None,
+        settings={name: settings[name] for name in served.names if settings},
+        model=case.model.name,
         latencies=latencies,
-        warnings=tuple(warnings),
-        status=status,
-        max_ratio=system.max_ratio,
-        baseline=by_name(names, today),
+        warnings=tuple(model_warnings(latencies)) if latencies else (),
+        status="infeasible" if proofs else status,
+        max_ratio=question.max_ratio,
+        baseline={name: baseline[name] for name in served.names},
         before=before,
         proofs=proofs,
         bottleneck=bottleneck,
-        least_speed=_consistent(needed, speed, status, proofs),
+        least_speed=needed,
+        objective=Achieved(question.objective.name, None, None),
+        search=choice.search,
+        question=question,
         growth=growth,
     )
-    return replace(result, warnings=(*result.warnings, *_advice(result, margin)))
 
 
-@dataclass(frozen=True)
-class _System:
-    """Everything about a question except the speed."""
-
-    workload: Workload | Trace
-    policy: Policy
-    slas: Slas
-    max_ratio: float
-    knob: Knob | None
-    model: Model | str
-    simulation: Simulation
-
-    @property
-    def overload_speed(self) -> float:
-        return 0.0 if isinstance(self.workload, Trace) else utilisation(self.workload, self.policy)
-
-    def pinned(self, speed: float) -> "_System":
-        question = (self.workload.at_speed(speed), self.policy, self.slas.percentiles)
-        simulation = self.simulation.pinned(*question)
-        model = self.model
-        if model not in ("auto", simulation.name):
-            model = choose_model(model, *question, simulation)
-            model = model.pinned(*question) if isinstance(model, Sampled) else model
-        return replace(self, model=model, simulation=simulation)
-
-    def problem(self, speed: float, for_speed: bool = False) -> Problem:
-        workload, percentiles = self.workload.at_speed(speed), self.slas.percentiles
-        # A slower server can make a chain huge; "auto" keeps to it only while it is small.
-        name = "auto" if for_speed and isinstance(self.model, MarkovChain) else self.model
-        model = choose_model(name, workload, self.policy, percentiles, self.simulation)
-        activity = f"Trying speed {speed:.4g}" if for_speed else "Searching for weights"
-        return Problem(workload, self.policy, self.slas, model, self.max_ratio, activity)
-
-    def speed_needed(self, first: tuple[float, Problem, Floats]) -> tuple[SpeedNeeded, list[str]]:
-        knob = self.knob
-        legal = knob and (lambda problem, ideal: closest_legal_weights(problem, knob, ideal))
-        try:
-            found = least_speed(
-                lambda at: self.problem(at, True), self.overload_speed, first, legal
-            )
-        except NotCoveredError as error:
-            if self.model == self.simulation.name:
-                raise
-            simulated = replace(self, model=self.simulation.name)
-            speed, _, weights = first
-            found, _ = simulated.speed_needed((speed, simulated.problem(speed, True), weights))
-            return found, [f"speed_needed was simulated. At another speed: {error}"]
-        return found, []
-
-
-def _confirmed(problem: Problem, weights: Floats) -> Latencies:
+def _confirmed(case: Case, weights: Floats) -> Latencies:
     """The figures to report. A sample that chose the weights flatters them, so draw another.
 
     Its length is set beforehand from how close the call is: drawing until one passes would let
     noise through.
     """
-    searched = problem.latencies(weights)
-    if not (isinstance(problem.model, Sampled) and searched.intervals):
+    searched = case.latencies(weights)
+    if not (isinstance(case.model, Sampled) and searched.intervals):
         return searched
-    ratios = problem.ratios(weights)
-    noise = problem.slas.ratio_bounds(searched)[:, 1] - ratios
+    ratios = case.slas.ratios(searched)
+    noise = case.slas.ratio_bounds(searched)[:, 1] - ratios
     length = 1.0
     if (ratios - noise <= 1).all():
         closeness = noise / np.maximum(np.abs(1 - ratios), ROUNDING)
-        length = min(3 * float(closeness.max()), math.sqrt(_LONGEST_CHECK)) ** 2
+        length = min(3 * float(closeness.max(initial=0)), math.sqrt(_LONGEST_CHECK)) ** 2
     log.info("Checking the weights on fresh random numbers")
-    fresh = problem.model.fresh(max(length, 1.0))
-    return fresh.evaluate(problem.workload, problem.policy, weights, problem.slas.percentiles)
+    fresh = case.model.fresh(max(length, 1.0))
+    return fresh.evaluate(case.workload, case.policy, case.own(weights), case.slas.percentiles)
+
+
+def _achieved(choice: Choice, parts: Sequence[Tuning]) -> Achieved:
+    goal = choice.goal
+    after = [part.latencies for part in parts if part.latencies]
+    before = [part.before for part in parts if part.before]
+    if len(after) < len(parts):
+        return Achieved(goal.objective.name, None, None)
+    now, then = (goal.objective.value(goal.problem, each) for each in (after, before))
+    return Achieved(goal.objective.name, now, then, *lower_bounds(goal))
 
 
 def _consistent(
@@ -254,19 +261,30 @@ def _consistent(
     return replace(needed, value=float(limit(needed.value, speed)), interval=interval)
 
 
-def _advice(result: Tuning, margin: float) -> list[str]:
-    advice = []
-    if result.knob and result.status == "met" and result.worst_ratio > 1 - margin + ROUNDING:
+def _advice(result: Tuning, choice: Choice) -> list[str]:
+    advice, question, problem = [], result.question, choice.goal.problem
+    objective, margin = question.objective, question.margin
+    wants_margin = result.knob or objective.name != "headroom"
+    if (
+        wants_margin
+        and result.status == "met"
+        and problem.worst(choice.weights) > 1 - margin + 1e-6
+    ):
         advice.append(
             f"The SLAs are met with {1 - result.worst_ratio:.1%} in reserve, less than the margin "
-            f"of {margin:.1%}."
+            f"of {margin:.1%}; no {'settings' if result.knob else 'weights'} were found with more."
         )
-    promised = {row.name for row in result.slas.rows}
-    unpromised = [name for name in result.workload.names if name not in promised]
-    if unpromised and not result.knob and result.policy.is_weighted:
-        others = f" and {len(unpromised) - 1} more have" if len(unpromised) > 1 else " has"
+    if not problem.owners.size and objective.name == "gentle":
+        advice.append("No class has an SLA, so the weights only even out the slowdowns.")
+    cared_for = problem.worst_by_class(choice.weights) > 0
+    if objective.name == "cost":
+        cared_for |= objective.costs[0] > 0
+    neglected = np.array(result.workload.names, dtype=object)[~cared_for]
+    starves = objective.name == "cost" or (objective.name == "headroom" and not result.knob)
+    if neglected.size and starves and result.policy.is_weighted:
+        others = f" and {neglected.size - 1} more have" if neglected.size > 1 else " has"
         advice.append(
-            f"Class {unpromised[0]!r}{others} no SLA, so the search gives it as little as it can. "
-            "Add an SLA or lower max_ratio to protect it."
+            f"Class {neglected[0]!r}{others} no SLA{' or cost' * (objective.name == 'cost')}, so "
+            "the search gives it as little as it can. Add an SLA or lower max_ratio to protect it."
         )
     return advice

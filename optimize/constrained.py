@@ -1,0 +1,91 @@
+"""Lower an objective while every SLA stays under its cap, by gradients."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..models import Exact
+from ..models.arrays import Floats
+from .bounds import ideal_means
+from .descent import descend, too_many_for_slopes
+from .goal import Goal
+from .inversion import UnreachableError, weights_for_means
+from .lookalike import lookalike, settle
+from .steps import smooth_minimum
+
+_MOST_FITS = 6
+
+
+def best_point(goal: Goal, starts: Sequence[Floats]) -> Floats:
+    """The answer is no worse than any of `starts`."""
+    problem = goal.problem
+    best = min(starts, key=goal.score)
+    weights = problem.weights_at(best)
+    guide = _guide(goal, best)
+    if problem.is_smooth(weights) and not too_many_for_slopes(problem):
+        resolution = problem.resolution(weights)
+        slopes = partial(goal.slopes, step=math.sqrt(resolution))
+        several = problem.has_derivatives and problem.class_count <= 30
+        for start in [guide, *[best] * several]:
+            found = smooth_minimum(goal.rows, slopes, goal.caps, start, problem.span, resolution)
+            best = min(best, _within_caps(goal, best, found), key=goal.score)
+        return best
+    best = goal.furthest_allowed(best, guide, halvings=6)
+    return descend(goal, best, radius=0.5)[0] if goal.score(best)[0] == 0 else best
+
+
+def _within_caps(goal: Goal, safe: Floats, found: Floats) -> Floats:
+    """A solver may stop a hair outside; step back towards `safe`, further each time."""
+    for share in (0, 1e-7, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3):
+        if goal.score(trial := found + share * (safe - found))[0] == 0:
+            return trial
+    return found
+
+
+def _guide(goal: Goal, point: Floats) -> Floats:
+    """A start near the global optimum, from the polytope: the problem's own, or a lookalike's."""
+    problem = goal.problem
+    if goal.objective.custom:
+        return point
+    if not (isinstance(problem.base.model, Exact) and problem.has_derivatives):
+        last = point
+        for trial in settle(_lookalike_solver(goal), point, problem.span, _MOST_FITS):
+            last, before = trial, last
+            if np.ptp(last - before) < 0.02:
+                break
+        return last
+    if (ideal := ideal_means(goal)) is not None:
+        case = problem.base
+        here = case.latencies(problem.weights_at(point)).means
+        # The optimum is usually on a face, which no finite weights reach; go nearly there.
+        for share in (0, 1e-3, 1e-2, 0.1):
+            with suppress(UnreachableError):
+                means = ideal + share * (here - ideal)
+                weights = weights_for_means(case.workload, means, case.policy)  # pyright: ignore[reportArgumentType]
+                if weights.max() <= 10 * problem.max_ratio or share == 0.1:
+                    return problem.point_of(weights)
+    return point
+
+
+def _lookalike_solver(goal: Goal) -> Callable[[Floats], Floats]:
+    problem = goal.problem
+    allowed = goal.allowed
+    assert allowed is not None
+
+    def answer(point: Floats) -> Floats:
+        weights, ratios = problem.weights_at(point), np.zeros(problem.class_count)
+        np.maximum.at(ratios, problem.owners, problem.ratios(weights) / allowed)
+        if (easier := lookalike(problem, weights, ratios)) is None:
+            return point
+        # Each term keeps its present value, and moves as the lookalike's means do.
+        members = np.concatenate([case.members for case in problem.cases])
+        parts = goal.coefficients * goal.means(weights)
+        terms = np.array([np.bincount(members, row, point.size) for row in parts])
+        objective = replace(goal.objective, fixed=terms / easier.base.latencies(weights).means)
+        return best_point(Goal(easier, objective, np.ones(easier.owners.size)), [point])
+
+    return answer
