@@ -127,10 +127,11 @@ def _nearly(polytope: Polytope, policy: Policy, ideal: Floats, span: float) -> F
 
 
 class _Program:
-    """The user's expressions, in a variable that is 1 at equal weights whatever the unit of time."""
+    """The user's expressions, in a variable that is 1 at equal weights in any unit of time."""
 
     def __init__(self, polytope: Polytope, objective: Any, constraints: Any) -> None:
         import cvxpy
+        from cvxpy.constraints import Equality, Inequality
 
         self.polytope = polytope
         self.scale = polytope.equations.means(np.ones(len(polytope.workload.names)))
@@ -146,7 +147,7 @@ class _Program:
                 "such as cvxpy.sum_squares(means)."
             )
         for each in self.constraints:
-            plain = isinstance(each, cvxpy.constraints.Inequality | cvxpy.constraints.Equality)
+            plain = isinstance(each, Inequality | Equality)
             if not (plain and each.is_dcp()):
                 raise InputError(
                     f"The constraint {each} is not convex; write it like means[0] <= 2."
@@ -159,17 +160,13 @@ class _Program:
 
     def rows(self, means: Floats) -> Floats:
         """The objective, then terms that the constraints keep at 0 or less."""
-        import cvxpy
+        from cvxpy.constraints import Equality
 
         self.variable.value = means / self.scale
         rows = [np.ravel(self.objective.value)]
         for each in self.constraints:
             excess = np.ravel(each.expr.value)
-            rows += (
-                [excess, -excess - 1e-8]
-                if isinstance(each, cvxpy.constraints.Equality)
-                else [excess]
-            )
+            rows += [excess, -excess - 1e-8] if isinstance(each, Equality) else [excess]
         return np.concatenate(rows)
 
     def constraint_sizes(self, means: Floats) -> Floats:
@@ -188,7 +185,7 @@ class _Program:
             members = np.isin(np.arange(loads.size), class_indices(names, classes))
             return members * loads * self.scale / self.polytope.bound(classes)
 
-        cuts = {(name,): row([name]) for name in names}
+        cuts: dict[tuple[str, ...], Floats] = {(name,): row([name]) for name in names}
         with np.errstate(all="ignore"):
             size = abs(self.rows(self.scale)[0])
         goal = cvxpy.Minimize(self.objective / (size if 0 < size < np.inf else 1.0))

@@ -61,8 +61,8 @@ def plan(
     """`first` and `second` are the sides of `trade_off`. `leeway` covers the 12 busiest classes."""
     names = tuning.workload.names
     curve = trade_off(tuning, first, second) if len(names) > 1 or first else None
-    busiest = sorted((-tuning.workload.loads).argsort(kind="stable")[:_MOST_CLASSES])
-    room = leeway(tuning, [names[k] for k in busiest]) if tuning.status == "met" else ()
+    busiest = sorted((-tuning.workload.loads).argsort(kind="stable")[:_MOST_CLASSES].tolist())
+    room = leeway(tuning, [names[int(k)] for k in busiest]) if tuning.status == "met" else ()
     binding = binding_slas(tuning)
     loosenings = tuple(loosening(tuning, *each) for each in binding[:_MOST_SLAS])
     unloosened = loosening(tuning, *binding[0], share=0) if binding else None

@@ -82,7 +82,8 @@ def leeway(tuning: Tuning, classes: Sequence[str] | None = None) -> tuple[Leeway
         least, most = (edge(moved, sign * math.log(WIDEST_MOVE)) for sign in (-1, 1))
         furthest = min(MOST_GROWTH[type(each.workload)] for each in question.conditions)
         growth = math.expm1(edge(grown, math.log(furthest)))
-        return Leeway(names[k], *(float(weights[k] * math.exp(x)) for x in (least, most)), growth)
+        weight = float(weights[k])
+        return Leeway(names[k], weight * math.exp(least), weight * math.exp(most), growth)
 
     return tuple(map(of_class, class_indices(names, names if classes is None else classes)))
 

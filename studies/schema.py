@@ -27,6 +27,7 @@ from ..models.latencies import percentile_of
 from ..models.policy import MAX_SERVERS, RULES
 from ..models.rates import VaryingRate
 from ..optimize.knobs import KNOBS
+from ..optimize.objectives import OBJECTIVES
 from ..optimize.tuning import MAX_MARGIN, MAX_RATIO
 from .quantities import parse_duration, parse_rate, unit_in_seconds
 
@@ -210,8 +211,10 @@ class StudyTable(_Table):
     servers: Annotated[int, _number(1, MAX_SERVERS, whole=True)] | None = None
     speed: _Positive = 1.0
     max_ratio: Annotated[float, _number(1, MAX_RATIO)] = 1000.0
-    objective: Annotated[str, _choice("objective", ["headroom"])] | None = None
+    objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
     margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
     knob: Annotated[str, _choice("knob", KNOBS)] | None = None
     classes: dict[str, ClassTable] = {}
     logs: list[LogTable] = []
+    scenarios: dict[str, dict[str, Any]] = {}
+    sweep: dict[str, Any] = {}

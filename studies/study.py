@@ -1,14 +1,33 @@
 """A study: a system, its SLAs, and the questions that can be asked of it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..models import Model, ModelComparison, Policy, Trace, Workload, compare_models
-from ..optimize import Assessment, Comparison, Tuning, assess, compare, get_knob, tune
+from ..models import InputError, Model, ModelComparison, Policy, Trace, Workload, compare_models
+from ..models.workload import class_indices
+from ..optimize import (
+    Assessment,
+    Comparison,
+    Plan,
+    Search,
+    Tuning,
+    assess,
+    compare,
+    get_knob,
+    plan,
+    tune,
+)
 from ..optimize.assessment import by_name, weights_in_force
+from ..optimize.objectives import Custom
+from ..optimize.scenarios import Scenarios
 from ..optimize.slas import Slas, Targets
 from .timeline import Timeline, timeline
+
+if TYPE_CHECKING:
+    from .study_file import Source
+    from .sweeps import Sweep
 
 Result = TypeVar("Result", Assessment, Tuning, Comparison, ModelComparison, Timeline)
 
@@ -30,7 +49,11 @@ class Study:
     knob: str | None = None
     weights: Mapping[str, float] | None = None
     settings: Mapping[str, int] | None = None
+    objective: str | Custom | None = None
+    costs: Mapping[str, float] = field(default_factory=dict)
+    scenarios: Scenarios = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    source: "Source | None" = field(default=None, init=False, repr=False)
 
     def tune(
         self,
@@ -38,12 +61,30 @@ class Study:
         jobs: int | None = None,
         seed: int = 0,
         workers: int | None = None,
+        search: Search | str = "auto",
     ) -> Tuning:
         """Choose weights, check them, and say what is known about the SLAs."""
         shared = self._arguments(model, jobs, seed, workers)
-        return self._with_warnings(
-            tune(**shared, knob=self.knob, margin=self.margin, baseline=self._baseline())
-        )
+        return self._with_warnings(tune(**shared, **self._aims(), knob=self.knob, search=search))
+
+    def plan(
+        self,
+        first: str | Sequence[str] | None = None,
+        second: str | Sequence[str] | None = None,
+        **options: Any,
+    ) -> Plan:
+        """Tune with `options`; then what can change, and the trade-off between two sides."""
+        for side in filter(None, (first, second)):
+            class_indices(self.workload.names, [side] if isinstance(side, str) else side)
+        return plan(self.tune(**options), first, second)
+
+    def sweep(self, out: str | os.PathLike[str], **options: Any) -> "Sweep":
+        """Tune at every point of the file's ``[sweep]``; see `queuetune.studies.sweeps.run_sweep`."""
+        from .sweeps import run_sweep
+
+        if self.source is None:
+            raise InputError("A sweep needs a study just as load_study gave it; change the file.")
+        return run_sweep(self.source, out, **options)
 
     def evaluate(
         self,
@@ -67,10 +108,13 @@ class Study:
         jobs: int | None = None,
         seed: int = 0,
         workers: int | None = None,
+        search: Search | str = "auto",
     ) -> Comparison:
         """Every policy, or those named, at its best weights; these need not suit the knob."""
         shared = self._arguments(model, jobs, seed, workers)
-        return self._with_warnings(compare(**shared, policies=policies, baseline=self._baseline()))
+        return self._with_warnings(
+            compare(**shared, **self._aims(), policies=policies, search=search)
+        )
 
     def compare_models(
         self,
@@ -131,11 +175,16 @@ class Study:
             "policy": self.policy,
             "speed": self.speed,
             "max_ratio": self.max_ratio,
+            "scenarios": self.scenarios,
             "model": model,
             "jobs": jobs,
             "seed": seed,
             "workers": workers,
         }
+
+    def _aims(self) -> dict[str, Any]:
+        aims = {"objective": self.objective, "costs": self.costs, "margin": self.margin}
+        return {**aims, "baseline": self._baseline()}
 
     def _baseline(self) -> Mapping[str, float] | None:
         if self.settings is None or self.knob is None:

@@ -1,96 +1,115 @@
 """From a TOML file to a `Study`, or to one message that says what to mend."""
 
-import json
 import os
 import re
-import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-from pydantic import ValidationError
 
 from ..models import InputError, JobClass, Policy, Trace, Workload
 from ..models.errors import suggest
 from ..models.policy import RULES
 from ..models.workload import weight_vector
-from ..optimize import get_knob
+from ..optimize import Scenario, get_knob
+from .document import Document, changes_in
 from .schema import KeyedError, StudyTable
 from .study import Study
-from .text import read_utf8
 
-Keys = Sequence[str | int]
+Logged = tuple[Trace, list[str]]
 
-_EXPECTED = {
-    "string_type": "Write some text in quotes.",
-    "string_too_short": "Write some text.",
-    "list_type": "Start each log with [[logs]], in double brackets.",
-    "dict_type": "Write a table for each class, such as [classes.checkout].",
-    "model_type": "Write a table of keys.",
-    "missing": "Add it.",
-}
 _SIDEKIQ_THREADS = 5
-
-
-class _Document:
-    """The parsed file, for pointing at a key."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        text = read_utf8(path).decode()
-        try:
-            self.content = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            where = re.search(r"at line (\d+)", str(error))
-            line = (text.split("\n")[int(where[1]) - 1] if where else "").strip()
-            shown = f": {line[:80]}" if line else ""
-            raise InputError(
-                f"{path}: this is not valid TOML. {error}{shown}. Put text and quantities in "
-                'straight quotes ("25 ms"), close every bracket, and give each key once.'
-            ) from None
-
-    def error(self, keys: Keys, fix: str) -> InputError:
-        value: Any = self.content
-        name = ""
-        for key in keys:
-            if isinstance(key, int):
-                name, value = f"{name}[{key + 1}]", value[key]
-            else:
-                name += "." + (key if re.fullmatch(r"[\w-]+", key) else _written(key))
-                value = value.get(key) if isinstance(value, dict) else None
-        state = "is missing" if value is None else f"= {_written(value)}"
-        if isinstance(value, dict) and len(keys) <= 2:
-            return InputError(f"{self.path}: [{name[1:]}]: {fix}")
-        return InputError(f"{self.path}: {name[1:]} {state}. {fix}")
-
-
-def _written(value: object) -> str:
-    """A value much as the file has it, cut short if it is long."""
-    if isinstance(value, dict):
-        text = "{ " + ", ".join(f"{key} = {_written(each)}" for key, each in value.items()) + " }"
-    else:
-        plain = isinstance(value, float) or not isinstance(value, str | int | list)
-        text = str(value) if plain else json.dumps(value, ensure_ascii=False, default=str)
-    return text if len(text) <= 100 else text[:97] + "..."
+_IN_A_SCENARIO = ("speed", "servers", "classes", "logs")
+_OF_A_CLASS_IN_A_SCENARIO = ("rate", "size", "sla", "cost")
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file and its logs. Bad input raises `queuetune.models.InputError`."""
-    document = _Document(Path(path))
-    try:
-        table = StudyTable.model_validate(document.content)
-    except ValidationError as errors:
-        first = errors.errors()[0]
-        cause = first.get("ctx", {}).get("error")
-        keys = [*first["loc"], *([cause.key] if isinstance(cause, KeyedError) else [])]
-        fix = str(cause) if cause else _EXPECTED.get(first["type"], first["msg"])
-        raise document.error(keys, fix) from None
+    path = Path(path)
+    document = Document.read(path)
+    table, logs = document.table(), {}
+    if table.logs:
+        logs[None] = _read(document, table, path.parent)
+    source = Source(document, logs)
+    for name, changes in table.scenarios.items():
+        if "logs" in changes:
+            if not table.logs:
+                fix = "The study itself has rates, so change those; or give it logs too."
+                raise document.error(["scenarios", name, "logs"], fix)
+            varied, _ = source.scenario_document(document, name)
+            logs[name] = _read(varied, varied.table(), path.parent)
+    study = source.study(document)
+    object.__setattr__(study, "source", source)
+    return study
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A study file with its logs read, by scenario. It builds variants with no access to files."""
+
+    document: Document
+    logs: Mapping[str | None, Logged]
+
+    @property
+    def names(self) -> Sequence[str]:
+        if None in self.logs:
+            return self.logs[None][0].names
+        return list(self.document.content.get("classes", {}))
+
+    def study(self, document: Document) -> Study:
+        table = document.table()
+        study, scenarios = _study(document, table, self.logs.get(None)), {}
+        warnings = list(study.warnings)
+        for name, changes in table.scenarios.items():
+            varied, absent = self.scenario_document(document, name)
+            own = _study(varied, varied.table(), self.logs.get(name) or self.logs.get(None), absent)
+            parts = (own.workload, own.slas, own.speed, own.policy.servers, own.costs)
+            scenarios[name] = Scenario(*parts) if changes else Scenario()
+            warnings += own.warnings
+        return replace(study, scenarios=scenarios, warnings=tuple(dict.fromkeys(warnings)))
+
+    def scenario_document(self, document: Document, name: str) -> tuple[Document, set[str]]:
+        """The study as it is in a scenario, and the classes whose rate is 0 there."""
+        table = document.content["scenarios"][name]
+        try:
+            changes = dict(changes_in(table, self.names, _IN_A_SCENARIO, depth=3))
+        except KeyedError as error:
+            raise document.error(["scenarios", name, error.key], str(error)) from None
+        for keys in changes:
+            if keys[0] == "classes" and "".join(keys[2:3]) not in _OF_A_CLASS_IN_A_SCENARIO:
+                hint = suggest(keys[-1], _OF_A_CLASS_IN_A_SCENARIO)
+                raise document.error(
+                    ["scenarios", name], f"{'.'.join(keys)} cannot be changed here. {hint}"
+                )
+        absent = {
+            keys[1] for keys, value in changes.items() if keys[2:] == ("rate",) and _is_zero(value)
+        }
+        kept = {keys: value for keys, value in changes.items() if not absent & set(keys[1:2])}
+        return document.changed(kept, f"{document.where}scenario {name!r}: "), absent
+
+
+def _is_zero(rate: Any) -> bool:
+    return re.fullmatch(r"\s*0(\.0*)?(\s*/\s*\w+)?\s*", str(rate)) is not None
+
+
+def _study(
+    document: Document, table: StudyTable, logged: Logged | None, absent: set[str] | None = None
+) -> Study:
+    """`absent` is given for a scenario, whose logs may also lack some classes."""
     policy = _policy(document, table)
-    workload, warnings = _trace(document, table) if table.logs else (_workload(document, table), [])
+    workload, warnings = logged or (_workload(document, table), [])
+    if logged:
+        _require_logged(document, table, workload.names if absent is None else list(table.classes))
+    if absent:
+        if not (kept := set(workload.names) - absent):
+            raise InputError(f"{document.where}every rate is 0. Keep at least one class.")
+        workload = workload.only(kept)
+    present = set(workload.names)
+    classes = {name: each for name, each in table.classes.items() if name in present}
     weights, settings = _today(document, table, workload.names)
     return Study(
         workload=workload,
-        slas={name: each.sla for name, each in table.classes.items() if each.sla},
+        slas={name: each.sla for name, each in classes.items() if each.sla},
         policy=policy,
         speed=table.speed,
         max_ratio=table.max_ratio,
@@ -98,11 +117,13 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         knob=table.knob,
         weights=weights,
         settings=settings,
+        objective=table.objective,
+        costs={name: each.cost for name, each in classes.items() if each.cost is not None},
         warnings=(*warnings, *_warnings(table, policy)),
     )
 
 
-def _policy(document: _Document, table: StudyTable) -> Policy:
+def _policy(document: Document, table: StudyTable) -> Policy:
     knob = get_knob(table.knob) if table.knob else None
     limits = {name: each.limit for name, each in table.classes.items() if each.limit}
     name = table.policy or (knob.policies[0] if knob else "dps")
@@ -115,10 +136,10 @@ def _policy(document: _Document, table: StudyTable) -> Policy:
     return policy
 
 
-def _workload(document: _Document, table: StudyTable) -> Workload:
+def _workload(document: Document, table: StudyTable) -> Workload:
     if not table.classes:
         raise InputError(
-            f"{document.path}: there are no classes. Add a table such as [classes.checkout] with a "
+            f"{document.where}there are no classes. Add a table such as [classes.checkout] with a "
             "rate and a size, or a log under [[logs]]."
         )
     classes = []
@@ -133,10 +154,10 @@ def _workload(document: _Document, table: StudyTable) -> Workload:
     try:
         return Workload(classes)
     except InputError as error:
-        raise InputError(f"{document.path}: {error}") from None
+        raise InputError(f"{document.where}{error}") from None
 
 
-def _trace(document: _Document, table: StudyTable) -> tuple[Trace, list[str]]:
+def _read(document: Document, table: StudyTable, folder: Path) -> Logged:
     from .logs import read_logs
 
     for index, each in enumerate(table.logs):
@@ -145,21 +166,22 @@ def _trace(document: _Document, table: StudyTable) -> tuple[Trace, list[str]]:
                 ["logs", index],
                 'Give either class = "COLUMN", or name = "CLASS" for a file of one class.',
             )
+    return read_logs(table.logs, folder)
+
+
+def _require_logged(document: Document, table: StudyTable, names: Sequence[str]) -> None:
     for name, each in table.classes.items():
         for key in sorted({"rate", "size"} & each.model_fields_set):
             raise document.error(
                 ["classes", name, key], f"The logs give the arrivals and sizes; remove {key}."
             )
-    trace, warnings = read_logs(table.logs, document.path.parent)
-    for name in table.classes:
-        if name not in trace.names:
-            fix = f"The logs have no job of class {name!r}. {suggest(name, trace.names)}"
+        if name not in names:
+            fix = f"The logs have no job of class {name!r}. {suggest(name, names)}"
             raise document.error(["classes", name], fix)
-    return trace, warnings
 
 
 def _today(
-    document: _Document, table: StudyTable, names: Sequence[str]
+    document: Document, table: StudyTable, names: Sequence[str]
 ) -> tuple[dict[str, float] | None, dict[str, int] | None]:
     """The weights in force, or the knob's settings in force."""
     classes = table.classes.items()
@@ -189,8 +211,6 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
     if policy.limits and policy.rule.window is not None:
         users = " and ".join(name for name, rule in RULES.items() if rule.window is None)
         warnings.append(f"limit has no effect under {policy.name}; only {users} use it.")
-    if table.objective is None and any(each.cost is not None for each in classes):
-        warnings.append("cost has no effect: weights are chosen for headroom under the SLAs.")
     if table.knob == "sidekiq" and table.servers is None:
         warnings.append(
             f"This study has one server, but Sidekiq runs {_SIDEKIQ_THREADS} threads by default. "

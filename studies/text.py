@@ -1,8 +1,11 @@
 """Users' text, made safe to show; and text files, however they were saved."""
 
 import codecs
+import os
+import secrets
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..models import InputError
@@ -29,15 +32,20 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def read_utf8(path: Path) -> bytes:
+def read_utf8(path: Path, most: int = 2**40) -> bytes:
     """The file's content as UTF-8 without a byte-order mark. It may be UTF-16 with one."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(min(most + 1, max(path.stat().st_size, 10**8)))
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason}). Name a readable file.") from None
+    if len(content) > most:
+        raise InputError(
+            f"{path}: the file is over the limit of {most / 1e6:,.0f} MB. Name a smaller one."
+        )
     try:
         if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             return content.decode("utf-16").encode()
@@ -50,3 +58,28 @@ def read_utf8(path: Path) -> bytes:
             "file as UTF-8."
         ) from None
     return content.removeprefix(codecs.BOM_UTF8)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """After a crash or a full disk, `path` holds all of the old text or all of the new."""
+    scratch = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with scratch.open("x", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+        if os.name == "posix":  # the new name is durable only once its folder is
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Name a file in a folder that exists "
+            "and has room."
+        ) from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

@@ -1,12 +1,12 @@
-"""The terminal answer of `compare`: a table of the policies, and what each would cost."""
+"""The answer of `compare`: a table of the policies, and what each would cost."""
 
 import math
 
-from ..optimize import Comparison
-from ..optimize.comparison import EQUAL_WEIGHTS
+from ...optimize import Comparison
+from ...optimize.comparison import EQUAL_WEIGHTS
+from ..quantities import format_duration
 from .class_table import format_latency
-from .page import Page, Row, by_outcome
-from .quantities import format_duration
+from .page import Outcome, Page, Row
 from .verdicts import format_speed
 
 _MOST_SLAS = 4
@@ -14,7 +14,7 @@ _MOST_WEIGHTS = 5
 _OUTCOMES = {True: "met", False: "missed", None: "unclear"}
 
 
-def show_comparison(comparison: Comparison) -> None:
+def comparison_page(comparison: Comparison) -> Page:
     own = comparison.rows[comparison.policy]
     slas, names = own.slas.rows, own.workload.names
     hardest = list(range(len(slas)))
@@ -30,7 +30,7 @@ def show_comparison(comparison: Comparison) -> None:
 
     page = Page()
     page.table([*titles, "SLAs", "speed", "capacity"], [targets, *rows])
-    page.paragraph(comparison_verdict(comparison), style="bold")
+    page.verdict(comparison_verdict(comparison))
     sampled = any(each.least_speed.interval for each in comparison.rows.values())
     page.paragraph(
         "speed is the least at which a policy can meet the SLAs, and capacity sets it against",
@@ -45,6 +45,7 @@ def show_comparison(comparison: Comparison) -> None:
         if label != EQUAL_WEIGHTS
     ]
     page.table(["policy", "rule", "model"], key, text_columns=3)
+    return page
 
 
 def _row(comparison: Comparison, label: str, shown: list[int], with_weights: bool) -> Row:
@@ -56,7 +57,7 @@ def _row(comparison: Comparison, label: str, shown: list[int], with_weights: boo
     for index in shown:
         metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
         row.append(format_latency(result.latencies, metric, job_class, interval=False))
-    row.append(by_outcome(_OUTCOMES[result.slas_met], result.slas_met))
+    row.append(Outcome(_OUTCOMES[result.slas_met], result.slas_met))
     row.append("~" * bool(result.least_speed.interval) + format_speed(result.speed_needed))
     row.append(f"{extra:+,.1%}" if math.isfinite(extra) and label != comparison.reference else "-")
     return row

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from .text import printable
+from ..text import printable
 
 _SECONDS_BETWEEN_LINES = 3.0
 
@@ -23,9 +23,9 @@ class _Relay(logging.Handler):
 
 
 @contextmanager
-def progress() -> Iterator[None]:
+def progress(name: str) -> Iterator[None]:
     """A status line on a terminal; elsewhere a line every few seconds, so quick work is silent."""
-    logger = logging.getLogger("queuetune")
+    logger = logging.getLogger(name)
     with ExitStack() as stack:
         if sys.stderr.isatty():
             from rich.console import Console

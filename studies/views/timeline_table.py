@@ -1,17 +1,17 @@
-"""The terminal answer of `transient`."""
+"""The answer of `transient`."""
 
-from ..models.latencies import MEAN
+from ...models.latencies import MEAN
+from ..quantities import format_duration, format_share
+from ..text import listed
+from ..timeline import PooledJob, Timeline
 from .class_table import format_latency
-from .page import Page, Row, by_outcome
-from .quantities import format_duration, format_share
-from .text import listed
-from .timeline import PooledJob, Timeline
+from .page import Outcome, Page, Row
 
 _MOST_COLUMNS = 5
 _MOST_PERIODS = 3
 
 
-def show_timeline(timeline: Timeline) -> None:
+def timeline_page(timeline: Timeline) -> Page:
     page, windows = Page(), timeline.windows
     targets = {row[:2]: row.target for row in timeline.slas.rows}
     answers = list(filter(None, windows.latencies))
@@ -28,7 +28,7 @@ def show_timeline(timeline: Timeline) -> None:
         goals = [format_duration(targets[each]) if each in targets else "" for each in shown]
         rows.insert(0, ["(target)", "", "", *goals])
     page.table(["from", "load", "backlog", *(" ".join(each) for each in shown)], rows)
-    page.paragraph(_verdict(timeline), style="bold")
+    page.verdict(_verdict(timeline))
     source = "one replay of the log" if windows.runs == 1 else f"{windows.runs:,} simulated runs"
     page.paragraph(
         f"These are real jobs under {timeline.policy.name} at the study's weights, by the window",
@@ -38,6 +38,7 @@ def show_timeline(timeline: Timeline) -> None:
     )
     if timeline.pooled:
         _show_pooled(page, timeline, timeline.pooled)
+    return page
 
 
 def _row(timeline: Timeline, index: int, columns: list[tuple[str, str]]) -> Row:
@@ -51,7 +52,7 @@ def _row(timeline: Timeline, index: int, columns: list[tuple[str, str]]) -> Row:
             continue
         text = format_latency(latencies, metric, latencies.names.index(name))
         outcome = outcomes.get((name, metric), True)
-        row.append(text if outcome else by_outcome("* " * (outcome is False) + text, outcome))
+        row.append(text if outcome else Outcome("* " * (outcome is False) + text, outcome))
     return row
 
 

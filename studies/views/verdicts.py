@@ -2,17 +2,25 @@
 
 import math
 
-from ..models import Trace, utilisation
-from ..optimize import Assessment, Bottleneck, Proof, Tuning
-from ..optimize.knobs import KNOBS
-from ..optimize.slas import Sla
-from .quantities import format_duration, format_share
-from .text import listed
+from ...models import Trace, utilisation
+from ...optimize import Assessment, Proof, Tuning
+from ...optimize.bottleneck import Bottleneck
+from ...optimize.knobs import KNOBS
+from ...optimize.log_check import LogCheck
+from ...optimize.slas import Sla
+from ..quantities import format_duration, format_share
+from ..text import listed
 
 
 def tuning_verdict(result: Tuning) -> str:
     if result.status == "met":
+        if not result.worst_ratio:
+            return "Done. There are no SLAs to meet."
         return f"Met. {_all_met(result)} {_baseline(result)}".strip()
+    if result.scenarios:
+        parts = [each for each in result.scenarios.items() if each[1].status == result.status]
+        name, part = max(parts, key=lambda each: each[1].worst_ratio)
+        return f"In scenario {listed([name])}: {tuning_verdict(part)}"
     if result.status == "infeasible":
         reasons = [_proof(result, proof) for proof in result.proofs[:3]]
         if len(result.proofs) > 3:
@@ -43,7 +51,11 @@ def tuning_verdict(result: Tuning) -> str:
 
 
 def assessment_verdict(result: Assessment) -> str:
-    if not result.slas.rows:
+    if result.scenarios and not result.slas_met:
+        parts = [each for each in result.scenarios.items() if each[1].slas_met == result.slas_met]
+        name, part = max(parts, key=lambda each: each[1].worst_ratio)
+        return f"In scenario {listed([name])}: {assessment_verdict(part)}" * bool(part.slas.rows)
+    if not result.slas.rows and not result.scenarios:
         return ""
     if result.slas_met is None:
         return f"Not confirmed. {_too_close(result)}"
@@ -64,22 +76,78 @@ def _target(sla: Sla | Bottleneck) -> str:
 def _all_met(result: Assessment) -> str:
     spare = format_share(max(1 - result.worst_ratio, 0))
     subject = "settings" if result.knob else "weights"
-    return f"These {subject} meet every SLA, with {spare} or more to spare."
+    return f"These {subject} meet every SLA{' in every scenario' * bool(result.scenarios)}, with {spare} or more to spare."
 
 
 def _baseline(result: Tuning) -> str:
-    assert result.before is not None
-    outcomes = result.slas.outcomes(result.before)
-    today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
     if result.policy.rule.weights == "ignored":
         return ""
+    today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
+    rows = [
+        (ratio, outcome, sla, name)
+        for name, part in (result.scenarios or {"": result}).items()
+        if part.before
+        for ratio, outcome, sla in zip(
+            part.slas.ratios(part.before),
+            part.slas.outcomes(part.before),
+            part.slas.rows,
+            strict=True,
+        )
+    ]
+    outcomes = [row[1] for row in rows]
     if all(outcomes):
         return f"{today} meet them too."
     if False not in outcomes:
         return f"{today} are too close to call."
-    ratios = result.slas.ratios(result.before)
-    worst = result.slas.rows[ratios.argmax()]
-    return f"{today} miss {_target(worst)} by {format_share(ratios.max() - 1)}."
+    ratio, _, worst, name = max(rows, key=lambda row: row[0])
+    where = f" in scenario {listed([name])}" * bool(name)
+    return f"{today} miss {_target(worst)} by {format_share(ratio - 1)}{where}."
+
+
+def objective_sentence(result: Tuning) -> str:
+    """What was gained, and how far that is from what any scheduler could do."""
+    achieved = result.objective
+    value, before, bound, tight = (
+        achieved.value,
+        achieved.before,
+        achieved.bound,
+        achieved.bound_with_slas,
+    )
+    if value is None or result.status != "met":
+        return ""
+    anyone = "No scheduler" + " that runs jobs to completion" * result.policy.runs_to_completion
+    if achieved.name == "headroom":
+        return "" if bound is None else f"{anyone} could spare over {format_share(1 - bound)}."
+    subject = {
+        "cost": "The cost per second",
+        "gentle": "The worst slowdown (mean latency over mean size)"
+        + " of a class with no SLA" * bool(result.worst_ratio),
+    }.get(achieved.name, "The objective")
+    sentence = f"{subject} is {value:.4g}, against {before:.4g} today."
+    if bound is None:
+        return sentence
+    gap = format_share(round(max(achieved.gap or 0, 0), 4))
+    rule = (
+        " (the c-mu rule)"
+        if achieved.name == "cost"
+        else " within the SLAs" * bool(result.worst_ratio)
+    )
+    sentence += f" {anyone} can go below {bound:.4g}{rule}, so this is {gap} above the best"
+    if tight and tight > 1.001 * bound:
+        sentence += f"; within the SLAs and their margin the least is {tight:.4g}"
+    return sentence + "."
+
+
+def log_sentence(check: LogCheck) -> str:
+    sla, held, windows = min(check.windows, key=lambda each: each.held / each.windows)
+    halves = {
+        True: "Weights tuned on either half of the log meet the SLAs on the other half too.",
+        False: "Weights tuned on one half of the log miss an SLA on the other.",
+        None: "A class has no job in one half of the log, so the halves cannot check each other.",
+    }[check.generalises]
+    if held == windows:
+        return f"{halves} Every SLA holds in each tenth of the log's time."
+    return f"{halves} Taken by tenths of its time, {_target(sla)} holds in {held} of {windows}."
 
 
 def _worst_miss(result: Assessment) -> str:
@@ -156,6 +224,8 @@ def format_speed(speed: float) -> str:
 
 def speed_sentence(result: Tuning) -> str:
     needed, interval = result.speed_needed, result.least_speed.interval
+    if not result.worst_ratio or not needed:
+        return ""
     if math.isinf(needed):
         return "No faster server was found to meet the SLAs."
     figure = f"speed = {format_speed(needed)}"
@@ -173,7 +243,7 @@ def speed_sentence(result: Tuning) -> str:
     if change <= 0:
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
-    weights = " The weights shown are for that speed." if result.latencies is None else ""
+    weights = " The weights shown are for that speed." if math.isinf(result.worst_ratio) else ""
     return f"{subject} must be {about}{faster} to meet the SLAs ({figure}).{weights}"
 
 

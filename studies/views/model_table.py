@@ -1,16 +1,16 @@
-"""The terminal answer of `compare --models`."""
+"""The answer of `compare --models`."""
 
 import numpy as np
 
-from ..models import ModelComparison
+from ...models import ModelComparison
+from ..quantities import format_duration
 from .class_table import format_latency
 from .page import Page, Row
-from .quantities import format_duration
 
 _MOST_CLASSES = 10
 
 
-def show_models(comparison: ModelComparison) -> None:
+def models_page(comparison: ModelComparison) -> Page:
     answers, references = comparison.answers, comparison.references
     errors = {name: comparison.errors(name) for name in answers}
     names = next(iter(answers.values())).names
@@ -38,6 +38,7 @@ def show_models(comparison: ModelComparison) -> None:
     )
     for name, reason in comparison.refusals.items():
         page.paragraph(f"{name}: {'means only' if name in answers else 'left out'}; {reason}.")
+    return page
 
 
 def _error(error: float) -> str:

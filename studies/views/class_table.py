@@ -1,40 +1,48 @@
-"""The terminal answer of `tune` and `evaluate`: a table of the classes, and a verdict."""
+"""The answer of `tune` and `evaluate`: a table of the classes, and a verdict."""
 
 import math
 
-from ..models import Latencies
-from ..models.latencies import MEAN
-from ..models.overload import growth_sentence
-from ..optimize import Assessment, Tuning
+from ...models import Latencies
+from ...models.latencies import MEAN
+from ...models.overload import growth_sentence
+from ...optimize import Assessment, Tuning
+from ..quantities import format_duration, format_share
+from ..snippets import snippet
+from ..text import listed
 from . import verdicts
-from .page import Page, Row, by_outcome
-from .quantities import format_duration, format_share
-from .snippets import snippet
+from .page import Outcome, Page, Row
 
 _SETTING_TITLES = {"cgroup": "CPUWeight", "docker": "cpu-shares", "docker-older": "cpu-shares"}
 
 
-def show_tuning(result: Tuning) -> None:
+def tuning_page(result: Tuning) -> Page:
     page = Page()
-    _class_table(page, result, result.before)
-    page.paragraph(verdicts.tuning_verdict(result), style="bold")
-    if result.growth:
-        page.paragraph(growth_sentence(result.workload.names, result.growth))
-    page.paragraph(verdicts.speed_sentence(result))
-    if result.knob:
-        _settings(page, result)
+    _class_tables(page, result)
+    page.verdict(verdicts.tuning_verdict(result))
+    for name, part in (result.scenarios or {"": result}).items():
+        if part.growth:
+            growth = growth_sentence(part.workload.names, part.growth)
+            page.paragraph(f"Scenario {listed([name])}:" * bool(name and growth), growth)
     page.paragraph(
-        "" if result.knob else verdicts.policy_sentence(result), verdicts.method_sentence(result)
+        verdicts.objective_sentence(result), verdicts.speed_sentence(result), part="verdict"
     )
-
-
-def show_assessment(result: Assessment) -> None:
-    page = Page()
-    _class_table(page, result, None)
-    page.paragraph(verdicts.assessment_verdict(result), style="bold")
+    if result.log_check and result.status == "met":
+        page.paragraph(verdicts.log_sentence(result.log_check), part="verdict")
     if result.knob:
         _settings(page, result)
-    page.paragraph(verdicts.method_sentence(result))
+    meaning = "" if result.knob else verdicts.policy_sentence(result)
+    page.paragraph(meaning, verdicts.method_sentence(result), part="method")
+    return page
+
+
+def assessment_page(result: Assessment) -> Page:
+    page = Page()
+    _class_tables(page, result)
+    page.verdict(verdicts.assessment_verdict(result))
+    if result.knob:
+        _settings(page, result)
+    page.paragraph(verdicts.method_sentence(result), part="method")
+    return page
 
 
 def _settings(page: Page, result: Assessment) -> None:
@@ -42,9 +50,15 @@ def _settings(page: Page, result: Assessment) -> None:
     caveat = "These settings are not known to meet the SLAs." * (
         bool(result.slas.rows) and not result.slas_met
     )
-    page.paragraph(caveat, instruction)
+    page.paragraph(caveat, instruction, part="settings")
     page.code(code)
-    page.paragraph(condition)
+    page.paragraph(condition, part="settings")
+
+
+def _class_tables(page: Page, result: Assessment) -> None:
+    for name, part in (result.scenarios or {"": result}).items():
+        page.paragraph(f"Scenario {listed([name])}" * bool(name), bold=True)
+        _class_table(page, part, part.before if isinstance(part, Tuning) else None)
 
 
 def format_latency(
@@ -71,7 +85,7 @@ def _class_table(page: Page, result: Assessment, before: Latencies | None) -> No
     for index, (name, load) in enumerate(zip(result.weights, result.workload.loads, strict=True)):
         head = [name, format_share(load / result.policy.servers) if math.isfinite(load) else "-"]
         head += [
-            _weight(result.weights[name]),
+            format_weight(result.weights[name]),
             *[str(result.settings.get(name))] * bool(result.knob),
         ]
         for metric in (targets[name] or [MEAN]) if tuned or not latencies else latencies.values:
@@ -81,7 +95,7 @@ def _class_table(page: Page, result: Assessment, before: Latencies | None) -> No
             if metric in targets[name]:
                 target, outcome = targets[name][metric]
                 spare = format_share(1 - latencies[name][metric] / target) if latencies else "-"
-                row += [format_duration(target), by_outcome(spare, outcome)]
+                row += [format_duration(target), Outcome(spare, outcome)]
             rows.append(row)
             head = [""] * len(head)
     titles = ["class", "load", "weight"]
@@ -91,5 +105,5 @@ def _class_table(page: Page, result: Assessment, before: Latencies | None) -> No
     page.table([*titles, *["target", "margin"] * bool(result.slas.rows)], rows)
 
 
-def _weight(weight: float) -> str:
+def format_weight(weight: float) -> str:
     return f"{weight:.0f}" if weight >= 1000 else f"{weight:.4g}"

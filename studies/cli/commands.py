@@ -1,0 +1,177 @@
+"""The commands and their own flags."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..study import Study
+from ..views.class_table import assessment_page, tuning_page
+from ..views.model_table import models_page
+from ..views.plan_table import plan_page
+from ..views.policy_table import comparison_page
+from ..views.sweep_table import sweep_page
+from ..views.timeline_table import timeline_page
+from . import flags
+from .answer import NOT_MET, answer, fail
+from .flags import Jobs, Json, ModelName, Percentiles, SearchName, Seed, StudyPath, Workers
+
+app = typer.Typer(
+    help="Find the scheduler weights that meet your latency targets.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"queuetune {version('queuetune')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def tune(
+    path: StudyPath,
+    as_json: Json = False,
+    model: ModelName = "auto",
+    search: SearchName = "auto",
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Choose weights that meet the SLAs, and say what to set.
+
+    Exits with 1 if the SLAs were not met, and 2 on bad input.
+    """
+    ask = partial(Study.tune, model=model, search=search, **flags.sampling(jobs, seed, workers))
+    if answer(path, ask, tuning_page, as_json).status != "met":
+        raise typer.Exit(NOT_MET)
+
+
+@app.command()
+def evaluate(
+    path: StudyPath,
+    percentiles: Percentiles = "",
+    as_json: Json = False,
+    model: ModelName = "auto",
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Show the latencies at the study's own weights."""
+    options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
+    answer(path, partial(Study.evaluate, model=model, **options), assessment_page, as_json)
+
+
+@app.command()
+def compare(
+    path: StudyPath,
+    policies: Annotated[
+        str, typer.Option(metavar="LIST", help="Only these, such as fcfs,wfq, beside the study's.")
+    ] = "",
+    models: Annotated[
+        bool, typer.Option("--models", help="Compare models instead, at the study's weights.")
+    ] = False,
+    percentiles: Percentiles = "",
+    as_json: Json = False,
+    model: ModelName = "auto",
+    search: SearchName = "auto",
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Show policies side by side, each at its best weights."""
+    if policies if models else percentiles:
+        fail("--policies is for comparing policies, and --percentiles for --models; drop one flag.")
+    options = {"model": model, **flags.sampling(jobs, seed, workers)}
+    if models:
+        ask = partial(Study.compare_models, percentiles=flags.percentiles(percentiles), **options)
+        answer(path, ask, models_page, as_json)
+    else:
+        chosen = flags.items(policies) or None
+        ask = partial(Study.compare, policies=chosen, search=search, **options)
+        answer(path, ask, comparison_page, as_json)
+
+
+@app.command()
+def plan(
+    path: StudyPath,
+    first: Annotated[
+        list[str] | None,
+        typer.Option("--between", metavar="CLASS", help="One side of the trade-off; repeatable."),
+    ] = None,
+    second: Annotated[
+        list[str] | None,
+        typer.Option("--and", metavar="CLASS", help="The other side. By default all the rest."),
+    ] = None,
+    as_json: Json = False,
+    model: ModelName = "auto",
+    search: SearchName = "auto",
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Tune, then show what can change before an SLA breaks."""
+    options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
+    ask = partial(Study.plan, first=first or None, second=second or None, **options)
+    answer(path, ask, plan_page, as_json)
+
+
+@app.command()
+def sweep(
+    path: StudyPath,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    as_json: Json = False,
+    model: ModelName = "auto",
+    search: SearchName = "auto",
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Tune at every point of the study's [sweep].
+
+    The same command goes on from where it stopped.
+    """
+    options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
+    ask = partial(Study.sweep, out=out, scheduler=scheduler, **options)
+    resume = "What is finished is stored; run the same command to go on."
+    answer(path, ask, sweep_page, as_json, logger="queuetune.sweep", if_stopped=resume)
+
+
+@app.command()
+def transient(
+    path: StudyPath,
+    horizon: Annotated[
+        str,
+        typer.Option(metavar="TIME", help='Such as "10 min". By default one cycle, or the log.'),
+    ] = "",
+    windows: Annotated[int, typer.Option(metavar="N", help="Equal parts of that time.")] = 12,
+    backlog: Annotated[int, typer.Option(metavar="N", help="Jobs waiting at time 0.")] = 0,
+    percentiles: Percentiles = "",
+    as_json: Json = False,
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Show response times through a spike or a daily cycle."""
+    options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
+    end = flags.duration("--horizon", horizon)
+    ask = partial(Study.transient, horizon=end, windows=windows, backlog=backlog, **options)
+    answer(path, ask, timeline_page, as_json)

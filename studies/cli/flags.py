@@ -1,0 +1,61 @@
+"""The flags that commands share, and reading their values."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...models import InputError, Simulation
+from ...models.latencies import checked_percentiles
+from ..quantities import parse_duration
+from .answer import fail
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, times in seconds.")]
+ModelName = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="auto, exact, ctmc, simulation, interpolation, decomposition, or an installed model.",
+    ),
+]
+SearchName = Annotated[str, typer.Option(metavar="NAME", help="auto, gradient or optuna.")]
+Percentiles = Annotated[
+    str, typer.Option(metavar="LIST", help="Percentiles beyond the SLAs', such as 95,99.9.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Jobs to simulate. By default 1 to 10 million.")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. By default all.")]
+
+
+def sampling(jobs: int | None, seed: int, workers: int | None) -> dict[str, Any]:
+    """Refuses a bad flag before any log is read."""
+    try:
+        Simulation(jobs, seed, workers)
+    except InputError as error:
+        fail(f"--{error}")
+    return {"jobs": jobs, "seed": seed, "workers": workers}
+
+
+def items(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def duration(flag: str, text: str) -> float | None:
+    value: float | str = text
+    with suppress(ValueError):
+        value = float(text)
+    try:
+        return parse_duration(value) if text else None
+    except InputError as error:
+        fail(f"{flag} is {text!r}. {error}")
+
+
+def percentiles(text: str) -> tuple[float, ...]:
+    try:
+        return checked_percentiles(float(each.removeprefix("p")) for each in items(text))
+    except ValueError:
+        fail(f"--percentiles is {text!r}; list numbers between 0 and 100, such as 95,99.9.")

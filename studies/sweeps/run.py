@@ -1,0 +1,83 @@
+"""Run the points of a sweep that are not stored yet."""
+
+import json
+import logging
+import os
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...models import InputError, Simulation, get_model
+from ...optimize.search import checked_search
+from ..study_file import Source
+from ..text import write_whole
+from . import cluster, store
+from .grid import Grid
+from .table import csv_text
+from .workers import in_processes
+
+log = logging.getLogger("queuetune.sweep")
+
+
+def run_sweep(
+    source: Source,
+    out: str | os.PathLike[str],
+    *,
+    model: str = "auto",
+    search: str = "auto",
+    jobs: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> store.Sweep:
+    """Store each point in the folder `out` as it finishes, then write ``results.csv`` there.
+
+    `workers` are processes, by default one for each core; or `scheduler` is the address of a Dask
+    cluster. Neither changes a result: every point uses the same `seed`.
+    """
+    Simulation(jobs, seed, workers)  # checks them
+    if not isinstance(model, str) or not isinstance(checked_search(search), str):
+        raise InputError("A sweep stores its model and search, so give them by name.")
+    if model != "auto":
+        get_model(model)
+    options = {"model": model, "search": search, "jobs": jobs, "seed": seed}
+    grid, folder = Grid.of(source, options), Path(out)
+    axes = [".".join(keys) for keys in grid.axes]
+    with ExitStack() as stack:
+        client = stack.enter_context(closing(cluster.connect(scheduler))) if scheduler else None
+        store.claim(folder, axes, len(grid), grid.fingerprint(), options)
+        stored = {point.index for point in store.load_sweep(folder).points}
+        missing = [index for index in range(len(grid)) if index not in stored]
+        if client:
+            finished = cluster.on_cluster(grid, missing, client)
+        else:
+            finished = in_processes(grid, missing, workers or os.cpu_count() or 1)
+        log.info(f"Sweeping: {len(stored):,} of {len(grid):,} points")
+        for count, (index, record) in enumerate(
+            stack.enter_context(closing(finished)), len(stored) + 1
+        ):
+            values = dict(zip(axes, _strict(grid.changes(index).values()), strict=True))
+            point = store.Point(index, values, **record, seed=seed, version=version("queuetune"))
+            store.write_point(folder, point)
+            log.info(f"Sweeping: {count:,} of {len(grid):,} points")
+    sweep = store.load_sweep(folder)
+    write_whole(folder / store.TABLE, csv_text(sweep))
+    return replace(sweep, reused=len(stored), warnings=_warnings(sweep))
+
+
+def _strict(values: Any) -> list[Any]:
+    """TOML has dates and infinities, which strict JSON lacks."""
+    return json.loads(json.dumps(list(values), default=str), parse_constant=str)
+
+
+def _warnings(sweep: store.Sweep) -> tuple[str, ...]:
+    warnings = []
+    if warned := sum(bool(point.result and point.result["warnings"]) for point in sweep.points):
+        warnings.append(
+            f"{warned:,} of the points have warnings; see that column of {store.TABLE}."
+        )
+    if len(versions := sorted({point.version for point in sweep.points})) > 1:
+        warnings.append(f"The points come from versions {', '.join(versions)} of queuetune.")
+    return tuple(warnings)

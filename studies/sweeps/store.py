@@ -1,0 +1,142 @@
+"""A sweep's folder: `sweep.json`, and one file in `points/` for each finished point.
+
+Every file is written whole or not at all. A record that is damaged all the same fails its checksum,
+and counts as not finished.
+"""
+
+import json
+import os
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...models import InputError
+from ...optimize.results import SCHEMA
+from ..text import write_whole
+
+FORMAT = 1
+TABLE = "results.csv"
+_MANIFEST = "sweep.json"
+
+
+@dataclass(frozen=True)
+class Point:
+    """`status` is that of `tune`, with its JSON as `result`; or "failed", with the `reason`."""
+
+    index: int
+    values: Mapping[str, Any]
+    status: str
+    reason: str
+    result: dict[str, Any] | None
+    seed: int
+    version: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The finished `points`, in order, of `total`. `reused` of them were stored by an earlier run."""
+
+    folder: Path
+    axes: tuple[str, ...]
+    total: int
+    points: tuple[Point, ...]
+    reused: int = 0
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "axes": list(self.axes),
+            "total": self.total,
+            "points": [asdict(point) for point in self.points],
+            "warnings": list(self.warnings),
+        }
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
+    """What a sweep has stored, finished or not."""
+    folder = Path(folder)
+    manifest = _manifest(folder)
+    points = tuple(filter(None, (_read_point(folder, index) for index in range(manifest["total"]))))
+    return Sweep(folder, tuple(manifest["axes"]), manifest["total"], points, len(points))
+
+
+def claim(
+    folder: Path, axes: list[str], total: int, fingerprint: str, options: Mapping[str, Any]
+) -> None:
+    """Make the folder this sweep's own, or refuse it."""
+    if (folder / _MANIFEST).exists():
+        stored = _manifest(folder)
+        if stored["fingerprint"] != fingerprint:
+            flags = [
+                f"--{key} {stored['options'].get(key)}"
+                for key in options
+                if stored["options"].get(key) != options[key]
+            ]
+            cause = (
+                f"a sweep made with {', '.join(flags)}".replace(" None", " unset")
+                if flags
+                else "a different study"
+            )
+            raise InputError(
+                f"{folder} holds the results of {cause}. Name another folder with --out."
+            )
+    elif (folder / TABLE).exists() or (folder / "points").exists():
+        raise InputError(
+            f"{folder} holds results that are not this sweep's. Name another folder with --out."
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / _MANIFEST).exists():
+            about = {"axes": axes, "total": total, "fingerprint": fingerprint, "options": options}
+            manifest = {"format": FORMAT, "version": version("queuetune"), **about}
+            write_whole(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        (folder / "points").mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be used ({error.strerror}). Name a folder that can be written."
+        ) from None
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / _MANIFEST).read_bytes())
+        if manifest["format"] > FORMAT:
+            raise InputError(
+                f"{folder} is in format {manifest['format']}, from a newer queuetune. Upgrade it."
+            )
+        kinds = {"axes": list, "total": int, "fingerprint": str, "options": dict}
+        if all(isinstance(manifest[key], kind) for key, kind in kinds.items()):
+            return manifest
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise InputError(
+        f"{folder / _MANIFEST} is missing or damaged. Name the folder of a sweep, or a new one."
+    )
+
+
+def _path(folder: Path, index: int) -> Path:
+    return folder / "points" / f"{index:06}.json"
+
+
+def _checksum(point: object) -> int:
+    return zlib.crc32(json.dumps(point).encode())
+
+
+def write_point(folder: Path, point: Point) -> None:
+    record = {"format": FORMAT, "checksum": _checksum(asdict(point)), "point": asdict(point)}
+    write_whole(_path(folder, point.index), json.dumps(record, allow_nan=False) + "\n")
+
+
+def _read_point(folder: Path, index: int) -> Point | None:
+    try:
+        record = json.loads(_path(folder, index).read_bytes())
+        whole = record["checksum"] == _checksum(record["point"])
+        return Point(**record["point"]) if whole and record["point"]["index"] == index else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,111 @@
+"""The answer of `plan`."""
+
+import math
+
+from ...models import Trace
+from ...optimize import Plan, TradeOff
+from ...optimize.log_check import LogCheck
+from ...optimize.sensitivity import MOST_GROWTH
+from ...optimize.trade_off import WORST_RATIO, Side
+from ..quantities import format_duration, format_share
+from ..text import listed
+from . import verdicts
+from .class_table import format_weight
+from .page import Outcome, Page, Row
+
+_OBJECTIVES = {"headroom": "worst ratio", "gentle": "worst slowdown"}
+
+
+def plan_page(plan: Plan) -> Page:
+    page, tuning = Page(), plan.tuning
+    page.verdict(verdicts.tuning_verdict(tuning))
+    if plan.leeway:
+        _leeway(page, plan)
+    _binding(page, plan)
+    if plan.trade_off:
+        _curve(page, plan.trade_off)
+    if tuning.log_check:
+        _log_check(page, tuning.log_check)
+    sampled = bool(tuning.latencies and tuning.latencies.intervals)
+    estimates = "The limits above are estimates from one sample." * sampled
+    page.paragraph(verdicts.method_sentence(tuning), estimates, part="method")
+    return page
+
+
+def _leeway(page: Page, plan: Plan) -> None:
+    tuning, rows = plan.tuning, []
+    unreached = f"over {format_share(MOST_GROWTH[type(tuning.workload)] - 1)}"
+    for name, least, most, growth in plan.leeway:
+        ends = [format_weight(end) if 0 < end < math.inf else "any" for end in (least, most)]
+        room = format_share(growth) if math.isfinite(growth) else unreached
+        rows.append([name, format_weight(tuning.weights[name]), *ends, room])
+    page.paragraph(
+        "How far each class can move, one change at a time, before an SLA breaks:",
+        f"(the {len(rows)} busiest classes)" * (len(rows) < len(tuning.weights)),
+    )
+    page.table(["class", "weight", "down to", "up to", "more traffic"], rows)
+    if isinstance(tuning.workload, Trace):
+        page.paragraph("More traffic is added beside the log's own jobs, so its bursts grow too.")
+
+
+def _binding(page: Page, plan: Plan) -> None:
+    if not plan.binding:
+        page.paragraph("No SLA binds: each has more than its margin to spare.")
+        return
+    rest = len(plan.binding) - len(plan.loosenings)
+    page.paragraph(
+        "These SLAs bind. With one of them 10% looser, and the weights tuned again:",
+        f"({rest:,} more bind)" * bool(rest),
+    )
+    rows: list[Row] = [
+        [each.name, each.metric, *(f"{round(change, 4) + 0:+.2%}" for change in plan.changes(each))]
+        for each in plan.loosenings
+    ]
+    name = plan.tuning.objective.name
+    page.table(["class", "", _OBJECTIVES.get(name, name), "speed needed"], rows, text_columns=2)
+
+
+def side_title(side: Side) -> str:
+    name = side.classes[0] if len(side.classes) == 1 else listed(side.classes, most=2)
+    return f"{name} {side.metric}" if len(side.classes) == 1 else f"{side.metric} of {name}"
+
+
+def _curve(page: Page, curve: TradeOff) -> None:
+    sides, count = (curve.first, curve.second), curve.factors.size
+
+    def shown(side: Side, value: float | None) -> str:
+        if value is None:
+            return ""
+        return f"{value:.3g}" if side.metric == WORST_RATIO else format_duration(value)
+
+    nearby = (curve.chosen + step for step in (-5, -3, -2, 0, 2, 3, 5))
+    rows: list[Row] = [["(target)", *(shown(side, side.target) for side in sides)]]
+    for index in sorted({0, count - 1, *(each for each in nearby if 0 <= each < count)}):
+        factor = (
+            "chosen"
+            if index == curve.chosen
+            else f"\N{MULTIPLICATION SIGN} {format_weight(curve.factors[index])}"
+        )
+        met = bool(curve.met[index])
+        figures = (shown(side, side.values[index]) for side in sides)
+        rows.append([factor, *figures, Outcome("met" if met else "missed", met)])
+    page.paragraph(f"The trade-off as the weight of {listed(curve.first.classes)} changes:")
+    page.table(["weight", *map(side_title, sides), "SLAs"], rows)
+
+
+def _log_check(page: Page, check: LogCheck) -> None:
+    page.paragraph(verdicts.log_sentence(check))
+    if check.halves:
+        rows: list[Row] = [
+            [
+                f"{half.tuned_on} half",
+                *(Outcome(format_share(1 - r), r <= 1) for r in (half.own_ratio, half.other_ratio)),
+            ]
+            for half in check.halves
+        ]
+        page.table(["tuned on", "margin there", "margin on the other half"], rows)
+    shares: list[Row] = [
+        [sla.name, sla.metric, Outcome(f"{held} of {windows}", held == windows)]
+        for sla, held, windows in check.windows
+    ]
+    page.table(["class", "", "windows in which it holds"], shares, text_columns=2)

@@ -1,0 +1,43 @@
+"""The answer of `sweep`."""
+
+from collections import Counter
+
+from ..quantities import format_share
+from ..sweeps import Sweep
+from ..sweeps.table import cell_text
+from .class_table import format_weight
+from .page import Outcome, Page, Row
+from .verdicts import format_speed
+
+_MOST_ROWS = 40
+_MOST_WEIGHTS = 5
+
+
+def sweep_page(sweep: Sweep) -> Page:
+    page, rows = Page(), []
+    for point in sweep.points[:_MOST_ROWS]:
+        row: Row = [cell_text(value) for value in point.values.values()]
+        row.append(Outcome(point.status, point.status == "met"))
+        if result := point.result:
+            ratio, speed = result["worst_ratio"], result["speed_needed"]
+            weights = [format_weight(each["weight"]) for each in result["classes"].values()]
+            row.append("-" if ratio is None else format_share(1 - ratio))
+            row.append(format_speed(speed) if speed else "-")
+            row.append(":".join(weights[:_MOST_WEIGHTS]) + ":..." * (len(weights) > _MOST_WEIGHTS))
+        rows.append(row)
+    page.table(
+        [*sweep.axes, "status", "margin", "speed needed", "weights"], rows, len(sweep.axes) + 1
+    )
+    counts = Counter(point.status for point in sweep.points)
+    summary = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+    page.verdict(f"{len(sweep.points):,} points: {summary}.")
+    reasons = Counter(point.reason for point in sweep.points if point.status == "failed")
+    for reason, count in reasons.most_common(3):
+        page.paragraph(f"{count:,} failed: {reason}")
+    page.paragraph(
+        f"The first {_MOST_ROWS} are shown." * (len(sweep.points) > _MOST_ROWS),
+        f"Every figure is in {sweep.folder / 'results.csv'}.",
+        f"{sweep.reused:,} points were already stored." * bool(sweep.reused),
+        part="method",
+    )
+    return page
