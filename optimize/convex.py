@@ -131,7 +131,8 @@ class _Program:
 
     def __init__(self, polytope: Polytope, objective: Any, constraints: Any) -> None:
         import cvxpy
-        from cvxpy.constraints import Equality, Inequality
+        from cvxpy.constraints.nonpos import Inequality
+        from cvxpy.constraints.zero import Equality
 
         self.polytope = polytope
         self.scale = polytope.equations.means(np.ones(len(polytope.workload.names)))
@@ -160,7 +161,7 @@ class _Program:
 
     def rows(self, means: Floats) -> Floats:
         """The objective, then terms that the constraints keep at 0 or less."""
-        from cvxpy.constraints import Equality
+        from cvxpy.constraints.zero import Equality
 
         self.variable.value = means / self.scale
         rows = [np.ravel(self.objective.value)]

@@ -125,7 +125,8 @@ def smooth_minimum(
                 "maxiter": 200 if resolution < 1e-6 else 15,
             },
         )
-    return np.clip(solution.x[:-1], 0, span)
+    point = np.clip(solution.x[:-1] - solution.x[:-1].min(), 0, span)
+    return np.where(point > span - 1e-7, span, point)
 
 
 def _augmented_lagrangian(

@@ -92,7 +92,7 @@ class Document:
         for keys, value in changes.items():
             for key in reversed(keys[1:]):
                 value = {key: value}
-            content[keys[0]] = _merged(keys[0], content.get(keys[0]), value)
+            content[keys[0]] = _merged(keys[:1], content.get(keys[0]), value)
         return replace(self, where=where, content=content)
 
 
@@ -103,19 +103,15 @@ def _is_deeper(value: object, depth: int) -> bool:
     return depth == 0 or any(_is_deeper(each, depth - 1) for each in parts)
 
 
-def _merged(key: str, old: Any, new: Any) -> Any:
+def _merged(keys: tuple[str, ...], old: Any, new: Any) -> Any:
     """A table adds to the one that is there, unless it is another kind of size or rate."""
-    if not isinstance(new, dict) or old is None or "dist" in new:
+    if not isinstance(new, dict) or old is None or (keys[2:] == ("size",) and "dist" in new):
         return new
     if not isinstance(old, dict):
-        return {"mean": old, **new} if key == "size" else new
-    if (
-        key == "rate"
-        and not (set(new) - {"peak"}) <= set(old)
-        and not isinstance(next(iter(new.values())), dict)
-    ):
+        return {"mean": old, **new} if keys[2:] == ("size",) else new
+    if keys[2:] == ("rate",) and not set(new) <= {*old, "peak"}:
         return new
-    return {**old, **{name: _merged(name, old.get(name), each) for name, each in new.items()}}
+    return {**old, **{key: _merged((*keys, key), old.get(key), each) for key, each in new.items()}}
 
 
 def changes_in(

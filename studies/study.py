@@ -79,7 +79,7 @@ class Study:
         return plan(self.tune(**options), first, second)
 
     def sweep(self, out: str | os.PathLike[str], **options: Any) -> "Sweep":
-        """Tune at every point of the file's ``[sweep]``; see `queuetune.studies.sweeps.run_sweep`."""
+        """Tune at every point of the file's ``[sweep]``. `options` are those of `run_sweep`."""
         from .sweeps import run_sweep
 
         if self.source is None:

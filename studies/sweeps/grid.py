@@ -38,7 +38,8 @@ class Grid:
             raise document.error(["sweep", error.key], str(error)) from None
         if not axes:
             raise InputError(
-                f"{document.where}there is nothing to sweep. Add a table [sweep], with a line such as speed = [1, 1.25]."
+                f"{document.where}there is nothing to sweep. Add a table [sweep], with a line "
+                "such as speed = [1, 1.25]."
             )
         grid, where = cls(source, axes, options), f"{document.where}[sweep]: "
         for keys, values in axes.items():
@@ -46,7 +47,8 @@ class Grid:
                 raise InputError(f"{where}give {'.'.join(keys)} a list of values, such as [1, 2].")
         if len(grid) > MAX_POINTS:
             raise InputError(
-                f"{where}there are {len(grid):,} points, and the limit is {MAX_POINTS:,}. Use fewer values."
+                f"{where}there are {len(grid):,} points, and the limit is {MAX_POINTS:,}. "
+                "Use fewer values."
             )
         for keys, values in axes.items():
             _require_one_valid(source, keys, values, where)

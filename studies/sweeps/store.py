@@ -37,7 +37,7 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The finished `points`, in order, of `total`. `reused` of them were stored by an earlier run."""
+    """The finished `points`, in order, of `total`. `reused` of them come from an earlier run."""
 
     folder: Path
     axes: tuple[str, ...]

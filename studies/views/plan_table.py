@@ -81,11 +81,9 @@ def _curve(page: Page, curve: TradeOff) -> None:
     nearby = (curve.chosen + step for step in (-5, -3, -2, 0, 2, 3, 5))
     rows: list[Row] = [["(target)", *(shown(side, side.target) for side in sides)]]
     for index in sorted({0, count - 1, *(each for each in nearby if 0 <= each < count)}):
-        factor = (
-            "chosen"
-            if index == curve.chosen
-            else f"\N{MULTIPLICATION SIGN} {format_weight(curve.factors[index])}"
-        )
+        change = curve.factors[index]
+        sign = "\N{MULTIPLICATION SIGN}" if change > 1 else "\N{DIVISION SIGN}"
+        factor = f"{sign} {format_weight(max(change, 1 / change))}" if change != 1 else "chosen"
         met = bool(curve.met[index])
         figures = (shown(side, side.values[index]) for side in sides)
         rows.append([factor, *figures, Outcome("met" if met else "missed", met)])
