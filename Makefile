@@ -20,6 +20,8 @@ bench: .venv/installed .venv-peers/installed
 	$(BIN)/python benchmarks/many_classes.py
 	$(BIN)/python benchmarks/exact_percentiles.py
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/search.py
+	$(BIN)/python benchmarks/sweep.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,5 +1,6 @@
 """Search a knob's legal values for the plainest that meet the SLAs."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -148,13 +149,11 @@ def _lowest_on(
         ideal = narrower.problem.weights_at(constrained.best_point(narrower, [start]))
     plain = _roundings(problem, ladder, ideal)
     best = min([*plain, _closest(problem, ladder, roomiest)], key=score)
-    single = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])
-    moves = single
-    if problem.has_derivatives and best.size <= 6:  # along a cap, two classes must move together
-        moves = np.unique(
-            (single[:, None] + np.r_[single, 0 * single[:1]]).reshape(-1, best.size), axis=0
-        )
-    for _ in range(4 * _budget(problem, ideal) // len(moves)):
+    moves = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])
+    if problem.has_derivatives and best.size <= 5:  # along a cap, classes must move together
+        reach = {4: 2, 5: 1}.get(best.size, 3)
+        moves = np.array(list(itertools.product(range(-reach, reach + 1), repeat=best.size)))
+    for _ in range(max(4 * _budget(problem, ideal) // len(moves), 1)):
         neighbour = min(best + moves * (ladder.above(best) - best), key=score)
         if score(neighbour) >= score(best):
             break

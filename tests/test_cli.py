@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from queuetune.studies import load_study, progress
+from queuetune.studies import load_study
+from queuetune.studies.cli import progress
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

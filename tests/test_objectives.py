@@ -1,3 +1,5 @@
+from functools import partial
+
 import cvxpy
 import numpy as np
 import pytest
@@ -23,6 +25,7 @@ from queuetune.optimize import (
     gain_over_equal_sharing,
     get_knob,
     minimise_convex,
+    steps,
     tune,
     utility_allocation,
     utility_weights,
@@ -167,12 +170,15 @@ def test_nice_levels_for_cost_match_a_full_search(seed):
     assert result.objective.value <= best * 1.001
 
 
-def test_many_classes():
+@pytest.mark.parametrize("objective", ["cost", "gentle"])
+def test_the_solver_for_many_classes_agrees_with_that_for_few(objective, monkeypatch):
     rng = np.random.default_rng(0)
-    workload = random_workload(rng, 130, load=0.8)
-    slas = mean_slas(workload, 2 * evaluate(workload).means)
-    achieved = tune(workload, slas, costs=rng.random(130), max_ratio=1e6).objective
-    assert achieved.value < 1.02 * achieved.bound_with_slas < 0.8 * achieved.before
+    workload = random_workload(rng, 40, load=0.8)
+    slas = mean_slas(workload, evaluate(workload).means * rng.choice([0.8, 2, np.inf], 40))
+    ask = partial(tune, workload, slas, objective=objective, costs=rng.random(40))
+    few = ask().objective.value
+    monkeypatch.setattr(steps, "_MOST_FOR_QUADRATIC_PROGRAM", 0)
+    assert ask().objective.value == pytest.approx(few, rel=1e-3)
 
 
 class Stubborn:

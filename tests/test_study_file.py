@@ -86,7 +86,7 @@ def test_files_saved_on_windows(tmp_path, encoding):
         (CLASS.replace('"10 ms"', '{ dist = "gamma", mean = 1, scv = -1 }'), ["scv is -1"]),
         (CLASS.replace('"10 ms"', '{ dist = "normal" }'), ["size.dist", "'lognormal'"]),
         (CLASS.replace('"10 ms"', "10 ms"), ["not valid TOML", "line 3", "size = 10 ms"]),
-        (CLASS.replace("sla", "#"), ["No class has an SLA"]),
+        ('objective = "headroom"\n' + CLASS.replace("sla", "#"), ["No class has an SLA"]),
         ("", ["no classes"]),
         ("classes = 3", ["classes = 3", "[classes.checkout]"]),
         (LOG.replace("[[logs]]", "[logs]"), ["[[logs]]"]),

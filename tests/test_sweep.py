@@ -71,12 +71,11 @@ def wait_until(condition):
 
 @contextmanager
 def running(*command, **options):
-    process = subprocess.Popen(list(map(str, command)), text=True, **options)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.communicate()
+    with subprocess.Popen(list(map(str, command)), text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 @pytest.fixture(scope="module")

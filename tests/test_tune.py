@@ -19,7 +19,7 @@ from queuetune.models import (
     evaluate,
 )
 from queuetune.models.policy import RULES
-from queuetune.optimize import assess, compare, headroom, tune
+from queuetune.optimize import assess, compare, descent, headroom, tune
 
 TIGHT = mean_slas(M, [2.4, 4.1])
 TAILS = {"A": {"p99": 14}, "B": {"p99": 35}}
@@ -59,7 +59,8 @@ def test_max_ratio_binds_and_the_slas_are_checked_there():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_worst_ratio_matches_a_general_solver(seed, solver, monkeypatch):
     if solver == "pivoting":
-        monkeypatch.setattr(headroom, "_MOST_FOR_LINEAR_PROGRAM", 0)
+        for module in (headroom, descent):
+            monkeypatch.setattr(module, "MOST_FOR_LINEAR_PROGRAM", 0)
     rng = np.random.default_rng(seed)
     count, policy, ratio = rng.integers(2, 9), ["dps", "dros"][seed % 2], [3, 30, 1000][seed % 3]
     workload = random_workload(rng, count)
@@ -77,7 +78,9 @@ def test_the_worst_ratio_matches_a_general_solver(seed, solver, monkeypatch):
         constraints={"type": "ineq", "fun": lambda point: point[-1] - ratios(point)},
         options={"ftol": 1e-12, "maxiter": 300},
     )
-    result = tune(workload, mean_slas(workload, targets), policy=policy, max_ratio=ratio)
+    result = tune(
+        workload, mean_slas(workload, targets), policy=policy, max_ratio=ratio, objective="headroom"
+    )
     assert max(result.weights.values()) <= ratio
     assert result.worst_ratio <= ratios(best.x).max() * np.exp(GIVE + 1e-7)
 
@@ -269,7 +272,7 @@ def test_a_users_model_is_tuned_and_labelled():
 )
 def test_bad_slas_are_named(slas, message):
     with pytest.raises(InputError, match=message):
-        tune(M, slas)
+        tune(M, slas, objective="headroom")
 
 
 def test_compare_measures_capacity_against_the_tuned_policy():

@@ -76,7 +76,8 @@ def _target(sla: Sla | Bottleneck) -> str:
 def _all_met(result: Assessment) -> str:
     spare = format_share(max(1 - result.worst_ratio, 0))
     subject = "settings" if result.knob else "weights"
-    return f"These {subject} meet every SLA{' in every scenario' * bool(result.scenarios)}, with {spare} or more to spare."
+    where = " in every scenario" * bool(result.scenarios)
+    return f"These {subject} meet every SLA{where}, with {spare} or more to spare."
 
 
 def _baseline(result: Tuning) -> str:
