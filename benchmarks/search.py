@@ -1,6 +1,6 @@
 """`tune` beside 1,000 trials of Optuna's default sampler, on ten classes and the same model.
 
-queuetune's figures include all that `tune` does: speed_needed, and for a log the check of its halves.
+queuetune's figures include all that `tune` does: speed_needed, and a log's check of its halves.
 """
 
 import time

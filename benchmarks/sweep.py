@@ -43,5 +43,5 @@ with tempfile.TemporaryDirectory() as name:
     same = (folder / "1/results.csv").read_bytes() == (folder / "2/results.csv").read_bytes()
 print(
     f"32 points: {seconds['1']:.1f} s on one worker, {seconds['2']:.1f} s on two; "
-    f"{seconds['1'] / seconds['2']:.2f} times as fast, with {'the same' if same else 'ANOTHER'} table"
+    f"{seconds['1'] / seconds['2']:.2f} times as fast; same table: {same}"
 )

@@ -18,6 +18,7 @@ from .lookalike import lookalike, settle
 from .steps import smooth_minimum
 
 _MOST_FITS = 6
+_MOST_REPAIRS = 12
 
 
 def best_point(goal: Goal, starts: Sequence[Floats]) -> Floats:
@@ -32,18 +33,28 @@ def best_point(goal: Goal, starts: Sequence[Floats]) -> Floats:
         several = problem.has_derivatives and problem.class_count <= 30
         for start in [guide, *[best] * several]:
             found = smooth_minimum(goal.rows, slopes, goal.caps, start, problem.span, resolution)
-            best = min(best, _within_caps(goal, best, found), key=goal.score)
+            best = min(best, _within_caps(goal, found, resolution), key=goal.score)
         return best
     best = goal.furthest_allowed(best, guide, halvings=6)
     return descend(goal, best, radius=0.5)[0] if goal.score(best)[0] == 0 else best
 
 
-def _within_caps(goal: Goal, safe: Floats, found: Floats) -> Floats:
-    """A solver may stop a hair outside; step back towards `safe`, further each time."""
-    for share in (0, 1e-7, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3):
-        if goal.score(trial := found + share * (safe - found))[0] == 0:
-            return trial
-    return found
+def _within_caps(goal: Goal, point: Floats, resolution: float) -> Floats:
+    """A solver may stop a hair outside; take the shortest Newton steps back in."""
+    span, pressed = goal.problem.span, np.zeros(goal.caps.size, dtype=bool)
+    for _ in range(_MOST_REPAIRS):
+        if goal.score(point)[0] == 0:
+            break
+        excess = goal.rows(point) - goal.caps
+        pressed |= excess > 0
+        slopes = goal.slopes(point, math.sqrt(resolution))[pressed]
+        wanted = -excess[pressed] - max(excess.max() / 10, resolution)
+        movable, change = np.ones(point.size, dtype=bool), 0 * point
+        for _ in range(4):
+            change = np.linalg.lstsq(slopes * movable, wanted, rcond=1e-9)[0]
+            movable &= ~(((point <= 0) & (change < 0)) | ((point >= span) & (change > 0)))
+        point = np.clip(point + change, 0, span)
+    return point
 
 
 def _guide(goal: Goal, point: Floats) -> Floats:

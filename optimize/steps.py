@@ -10,9 +10,8 @@ from ..models.arrays import Floats, Integers
 
 _RELUCTANCE = 1e-6  # keeps a weight that affects nothing where it is
 _MOST_PIVOTS = 40
-_MOST_FOR_QUADRATIC_PROGRAM = 120
+_MOST_FOR_QUADRATIC_PROGRAM = 300
 _STEEPNESS = 30  # SLSQP starts with steps as long as the gradient, which is small in log-weights
-_LAGRANGIAN_ROOM = 1e-3
 
 
 class Step(NamedTuple):
@@ -138,17 +137,17 @@ def _augmented_lagrangian(
     """For hundreds of classes, where each step of SLSQP would take many seconds."""
     from scipy.optimize import minimize
 
-    prices, stiffness = np.zeros(room(x).size), 10 / room(x).size
+    prices, stiffness = np.zeros(room(x).size), 30 / room(x).size
 
     def penalised(at: Floats) -> tuple[float, Floats]:
-        pull = np.maximum(prices - stiffness * (room(at) - _LAGRANGIAN_ROOM), 0)
+        pull = np.maximum(prices - stiffness * room(at), 0)
         gradient = -pull @ room_slopes(at)
         gradient[-1] += 1
         return float(at[-1] + pull @ pull / (2 * stiffness)), gradient
 
-    for _ in range(8):
-        options = {"maxfun": 30, "ftol": 1e-10, "gtol": 1e-9}
+    for _ in range(10):
+        options = {"maxfun": 40, "ftol": 1e-10, "gtol": 1e-9}
         x = minimize(penalised, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        prices = np.maximum(prices - stiffness * (room(x) - _LAGRANGIAN_ROOM), 0)
+        prices = np.maximum(prices - stiffness * room(x), 0)
         stiffness *= 2
     return x
