@@ -1,3 +1,30 @@
-"""Reserved for models of priority that is for sale. It has no public names."""
+"""What self-interested customers do when priority is for sale, and what to charge for it."""
 
-__all__: list[str] = []
+from .bids import solve_bids
+from .bimatrix import solve_bimatrix
+from .closed_forms import symmetric_bid, two_tiers
+from .dynamics import follow, tipping_point
+from .market import Market, Tier
+from .pricing import Pricing, best_prices, price_curve
+from .results import Equilibria, Equilibrium
+from .tenants import solve_tenants, tenant_costs
+from .tiers import solve_tiers
+
+__all__ = [
+    "Equilibria",
+    "Equilibrium",
+    "Market",
+    "Pricing",
+    "Tier",
+    "best_prices",
+    "follow",
+    "price_curve",
+    "solve_bids",
+    "solve_bimatrix",
+    "solve_tenants",
+    "solve_tiers",
+    "symmetric_bid",
+    "tenant_costs",
+    "tipping_point",
+    "two_tiers",
+]

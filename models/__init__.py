@@ -13,7 +13,7 @@ from .phase_type import PhaseType
 from .policy import Policy, utilisation
 from .rates import Sinusoid, Steps
 from .registry import evaluate, get_model, model_names
-from .seam import CheckedModel, Differentiable, Model, Sampled
+from .seam import CheckedModel, Differentiable, Model, RateAware, Sampled
 from .simulation import Simulation, response_times
 from .simulation.streams import sample_trace
 from .sizes import (
@@ -55,6 +55,7 @@ __all__ = [
     "PhaseType",
     "Policy",
     "QueueLengths",
+    "RateAware",
     "Sampled",
     "Simulation",
     "Sinusoid",

@@ -10,7 +10,7 @@ from .dps.phases import total_phases
 from .dps.tails import distribution_refusal
 from .errors import NotCoveredError
 from .latencies import MEAN, Latencies, percentile_key
-from .mean_equations import MeanEquations, equations_refusal, variance_refusal
+from .mean_equations import MeanEquations, equations_refusal, means_at_rates, variance_refusal
 from .policy import Policy, as_policy
 from .seam import CheckedModel
 from .sizes import is_exponential
@@ -105,6 +105,16 @@ class Exact(CheckedModel):
         scaled = weight_vector(workload.names, weights)
         smallest = per_class("weight", workload.names, weights).min()
         return MeanEquations.of(workload, policy).derivatives(scaled) / smallest
+
+    def means_at_rates(
+        self, workload: Workload, policy: Policy, weights: Floats, rates: Floats
+    ) -> tuple[Floats, Floats]:
+        """See `RateAware`. A class of rate 0 gets the mean of a lone job."""
+        if policy.name not in ("dps", "dros") or equations_refusal(workload, policy):
+            raise NotCoveredError(
+                "Only the linear system of dps and dros takes many rates at once."
+            )
+        return means_at_rates(workload, policy, weights, rates)
 
 
 def has_one_exponential_size(workload: Workload) -> bool:

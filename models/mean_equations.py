@@ -88,3 +88,19 @@ class MeanEquations:
         np.fill_diagonal(pull, 0)
         np.fill_diagonal(pull, -pull.sum(axis=1))
         return inverse @ pull / weights
+
+
+def means_at_rates(
+    workload: Workload, policy: Policy, weights: Floats, rates: Floats
+) -> tuple[Floats, Floats]:
+    """The same system for a stack of rates: the means, and their derivatives in the rates."""
+    sizes, waits = workload.mean_sizes, policy.runs_to_completion
+    urgency, residuals = weights if waits else weights / sizes, workload.second_moments / 2 * waits
+    overtaken, loads = urgency / (urgency[:, None] + urgency), rates * sizes
+    matrices = -overtaken * loads[:, None, :]
+    np.einsum("skk->sk", matrices)[...] += 1 - loads @ overtaken.T
+    inverses = np.linalg.inv(matrices)
+    constants = (rates @ residuals)[:, None] + sizes * (not waits)
+    delays = (inverses @ constants[..., None])[..., 0]
+    pull = overtaken * sizes * (delays[:, :, None] + delays[:, None, :]) + residuals
+    return delays + sizes * waits, inverses @ pull

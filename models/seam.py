@@ -53,6 +53,20 @@ class Differentiable(Protocol):
 
 
 @runtime_checkable
+class RateAware(Protocol):
+    """A model that gives the means at many sets of rates at once, which makes games quick."""
+
+    def means_at_rates(
+        self, workload: Workload, policy: Policy, weights: Floats, rates: Floats
+    ) -> tuple[Floats, Floats]:
+        """For rates of shape (sets, classes), which may be 0 but must not overload the servers.
+
+        Returns the means, and entries (set, k, j) of d(mean k) / d(rate j); or `NotCoveredError`.
+        """
+        ...
+
+
+@runtime_checkable
 class Sampled(Protocol):
     """A model that draws random numbers: the same ones at every call."""
 

@@ -1,0 +1,80 @@
+"""Bids: each job's weight is what its owner pays."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..models import InputError, Model, ToleranceError
+from ..models.arrays import Floats
+from .delays import cells, steady_model
+from .market import Market
+from .results import Equilibria
+from .tiers import model_warnings
+from .welfare import Yardsticks
+
+_STEP = 0.02  # in the logarithm of a bid; with five points the error is its fourth power
+_MOST_CLASSES = 40
+
+
+def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
+    """The equilibrium in which all of a class bid the same, which is its `payment`. Tiers are ignored."""
+    from scipy.optimize import root
+
+    costs, count = market.delay_costs, len(market.workload.names)
+    if market.values or not costs.all() or count > _MOST_CLASSES:
+        raise InputError(
+            f"Bids need at most {_MOST_CLASSES} classes, each with a cost above 0 and no value; "
+            "change the classes, or use tiers."
+        )
+    market = replace(market, tiers={})
+    chosen = steady_model(market, model, market.workload)
+
+    def lone_delays(bids: Floats, factors: Floats) -> Floats:
+        """Of one job of each class that bids these multiples, of shape (factors, classes)."""
+        owners = np.tile(np.arange(count), len(factors) + 1)
+        workload = cells(market, owners, 1.0 * (np.arange(owners.size) < count))
+        weights = np.r_[bids, (factors.reshape(len(factors), -1) * bids).ravel()]
+        weights = np.maximum(weights / weights.max(), 1e-14)
+        return chosen.evaluate(workload, market.rule, weights, ()).means[count:].reshape(-1, count)
+
+    def wanted(logs: Floats) -> Floats:
+        """Scaling all bids changes no delay, so a best bid is the cost of delay saved per e-fold."""
+        delays = lone_delays(np.exp(logs - logs.max()), np.exp(_STEP * np.arange(-2, 3)))
+        saved = np.array([-1, 8, 0, -8, 1]) @ delays / (12 * _STEP)
+        return np.log(np.maximum(costs * saved, 1e-300))
+
+    logs = np.log(costs * market.workload.mean_sizes)
+    for _ in range(20):
+        logs = (logs + wanted(logs)) / 2
+    logs = root(lambda at: wanted(at) - at, logs, options={"eps": 1e-8, "xtol": 1e-11}).x
+    bids = np.exp(logs)
+    (delays,) = lone_delays(bids, np.ones(1))
+    regrets = np.maximum(bids + costs * delays - _cheapest(bids, costs, lone_delays), 0)
+    if (regrets > 1e-4 * (bids + costs * delays)).any():
+        raise ToleranceError("No equilibrium was found in which all of a class bid the same.")
+    slopes = [(wanted(logs + step) - wanted(logs - step)) / 0.02 for step in 0.01 * np.eye(count)]
+    stable = bool(np.linalg.eigvals(slopes).real.max() < 1)
+    shares, ones = {name: {} for name in market.workload.names}, np.ones(count)
+    found = Yardsticks.of(market, model).equilibrium(
+        shares, ones, delays, bids, regrets, stable, ones
+    )
+    notes = ("With several classes there may be other equilibria.",) * (count > 1)
+    return Equilibria(
+        market, "bids", chosen.name, (found,), count == 1, notes, (), model_warnings(chosen)
+    )
+
+
+def _cheapest(
+    bids: Floats, costs: Floats, lone_delays: Callable[[Floats, Floats], Floats]
+) -> Floats:
+    """The least that a deviating job can bear: a wide scan of its bid, then closer ones."""
+    centres, least = np.zeros(bids.size), np.full(bids.size, np.inf)
+    for reach in (12, 1.2, 0.12, 0.012, 0.0012):
+        logs = centres + reach * np.linspace(-1, 1, 21)[:, None]
+        totals = np.exp(logs) * bids + costs * lone_delays(bids, np.exp(logs))
+        centres, least = (
+            logs[totals.argmin(axis=0), range(bids.size)],
+            np.minimum(least, totals.min(0)),
+        )
+    return least

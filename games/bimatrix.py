@@ -1,0 +1,81 @@
+"""Two-player games by Nashpy, with its gaps covered.
+
+Its support enumeration misses equilibria of games with ties, and now and then of others. Its vertex
+enumeration finds those, but fails on flat payoffs. So both are run, the pure equilibria are added
+directly, and each candidate is checked.
+"""
+
+import itertools
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models import InputError
+from ..models.arrays import Floats, frozen_floats
+
+_MOST_OPTIONS = 12
+_MOST_FOR_SUPPORTS = 7
+_TOLERANCE = 1e-9
+
+
+class Bimatrix(NamedTuple):
+    """Pairs of mixed strategies, the pure ones first. Any mix of two ends of a continuum is one too."""
+
+    equilibria: tuple[tuple[Floats, Floats], ...]
+    has_continua: bool
+
+
+def solve_bimatrix(row_payoffs: ArrayLike, column_payoffs: ArrayLike) -> Bimatrix:
+    """Both matrices have a row for each option of the first player. Higher is better.
+
+    >>> found = solve_bimatrix([[3, 3], [3, 0]], [[3, 3], [3, 0]])
+    >>> len(found.equilibria), found.has_continua
+    (3, True)
+    """
+    import nashpy
+
+    first, second = (frozen_floats("The payoffs", each) for each in (row_payoffs, column_payoffs))
+    fits = (
+        first.ndim == 2
+        and first.shape == second.shape
+        and 0 < min(first.shape) <= max(first.shape) <= _MOST_OPTIONS
+    )
+    if not (fits and np.isfinite([first, second]).all()):
+        raise InputError(
+            f"Give two matrices of finite payoffs, of one shape, with 1 to {_MOST_OPTIONS} options a side."
+        )
+    # What a player cannot change is taken out, so that the tolerance is a share of what is at stake.
+    first, second = first - first.max(axis=0), second - second.max(axis=1, keepdims=True)
+    first, second = (2 + each / (np.ptp(each) or 1) for each in (first, second))
+
+    def holds(rows: Floats, columns: Floats) -> bool:
+        pairs = ((first @ columns, rows), (rows @ second, columns))
+        return all((gains.max() - gains)[mix > 0].max() <= _TOLERANCE for gains, mix in pairs)
+
+    candidates = list(itertools.product(*map(np.eye, first.shape)))
+    game = nashpy.Game(first, second)
+    methods = [
+        game.vertex_enumeration,
+        *[game.support_enumeration] * (max(first.shape) <= _MOST_FOR_SUPPORTS),
+    ]
+    for method in methods if min(first.shape) > 1 else ():
+        with warnings.catch_warnings(), suppress(RuntimeError, ValueError, IndexError):
+            warnings.simplefilter("ignore")
+            for pair in method():
+                candidates.append(pair)
+    found: list[tuple[Floats, Floats]] = []
+    for pair in candidates:
+        rows, columns = (np.where(each > _TOLERANCE, each, 0.0) for each in pair)
+        if not (np.isfinite(np.r_[rows, columns]).all() and rows.any() and columns.any()):
+            continue
+        rows, columns = rows / rows.sum(), columns / columns.sum()
+        is_new = not any(
+            np.allclose(np.r_[rows, columns], np.r_[each], atol=1e-7) for each in found
+        )
+        if is_new and holds(rows, columns):
+            found.append((rows, columns))
+    midway = (((a + c) / 2, (b + d) / 2) for (a, b), (c, d) in itertools.combinations(found, 2))
+    return Bimatrix(tuple(found), any(holds(*pair) for pair in midway))

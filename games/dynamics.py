@@ -1,0 +1,144 @@
+"""How customers' choices move over time, and where the pull of one equilibrium ends."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..models import InputError, Model
+from ..models.arrays import Floats
+from ..models.errors import require_between, require_integer, require_positive, suggest
+from ..models.workload import class_indices
+from .delays import Delays, excess_costs, option_costs
+from .market import Market
+from .results import Equilibrium
+
+Shares = Equilibrium | Mapping[str, Mapping[str, float]]
+"""By class and tier. What is missing from 1 stays away."""
+
+_RULES = ("replicator", "best-response")
+
+
+class Path(NamedTuple):
+    """`shares` has the shape (times, classes, tiers + 1), with the share that stays away last."""
+
+    times: Floats
+    shares: Floats
+
+
+def follow(
+    market: Market,
+    start: Shares,
+    duration: float,
+    rule: str = "replicator",
+    points: int = 200,
+    model: Model | str = "auto",
+) -> Path:
+    """Choices change slowly beside the queue, so time here is in units of its own.
+
+    Under "replicator" an option grows at the rate by which it is cheaper than its class's average,
+    so one that nobody uses stays unused. Under "best-response" each customer moves to the cheapest
+    option once in each unit of time, on average.
+    """
+    if rule not in _RULES:
+        raise InputError(f"There is no rule {rule!r}. {suggest(rule, _RULES)}")
+    delays, shares = Delays.of(market, model), _as_array(market, start)
+    times = np.linspace(
+        0, require_positive("duration", duration), require_integer("points", points, 2)
+    )
+    if rule == "replicator":
+        solution, as_shares = _replicate(market, delays, shares, duration, t_eval=times)
+        return Path(times, np.array([as_shares(each) for each in solution.y.T]))
+    path, substeps = [shares], int(np.clip(times[1] / 0.01, 1, 100))
+    for _ in times[1:]:
+        for _ in range(substeps):
+            best = (
+                excess_costs(option_costs(market, delays.at(shares[None])[0][0]))
+                <= delays.tolerance
+            )
+            kept = shares * best + 1e-300 * best  # nobody leaves an option that is as good as any
+            target = kept / kept.sum(axis=1, keepdims=True)
+            shares = target + (shares - target) * np.exp(-times[1] / substeps)
+        path.append(shares)
+    return Path(times, np.array(path))
+
+
+def tipping_point(
+    market: Market, first: Shares, second: Shares, model: Model | str = "auto"
+) -> float:
+    """The share of the way from one stable equilibrium to another at which the drift back ends."""
+    ends = (_as_array(market, each) for each in (first, second))
+    return basin_edge(market, Delays.of(market, model), *ends)
+
+
+def basin_edge(market: Market, delays: Delays, first: Floats, second: Floats) -> float:
+    """To 1e-6, by halving, under the replicator dynamics."""
+    costs = option_costs(market, delays.at(first[None])[0][0]).min(axis=1)
+    duration, gap = (
+        1e6 / max(costs[costs > 0].min(initial=np.inf), 1e-100),
+        np.abs(second - first).max(),
+    )
+    low, high = 0.0, 1.0
+    for _ in range(20):
+        middle = (low + high) / 2
+        start = first + middle * (second - first)
+
+        def room(shares: Floats, near: float = 0.2 * gap * min(middle, 1 - middle)) -> float:
+            return min(np.abs(shares - each).max() for each in (first, second)) - near
+
+        solution, as_shares = _replicate(market, delays, start, duration or 1.0, room)
+        returns = np.abs(as_shares(solution.y[:, -1]) - first).max() <= 0.21 * gap * middle
+        low, high = (middle, high) if returns else (low, middle)
+    return (low + high) / 2
+
+
+def _replicate(
+    market: Market,
+    delays: Delays,
+    start: Floats,
+    duration: float,
+    until: Callable[[Floats], float] | None = None,
+    **options: Any,
+) -> tuple[Any, Callable[[Floats], Floats]]:
+    """SciPy's solution in the logarithms of the shares in use, and the way back to shares."""
+    from scipy.integrate import solve_ivp
+
+    used = start > 0
+
+    def as_shares(logs: Floats) -> Floats:
+        full = np.full(start.shape, -np.inf)
+        full[used] = logs
+        masses = np.exp(full - full.max(axis=1, keepdims=True))
+        return masses / masses.sum(axis=1, keepdims=True)
+
+    def drift(_: float, logs: Floats) -> Floats:
+        shares = as_shares(logs)
+        costs = np.where(used, option_costs(market, delays.at(shares[None])[0][0]), 0)
+        return ((shares * costs).sum(axis=1, keepdims=True) - costs)[used]
+
+    if until is not None:
+        options["events"] = event = lambda _, logs: until(as_shares(logs))
+        event.terminal = True  # pyright: ignore[reportFunctionMemberAccess]
+    logs = np.log(start[used])
+    return solve_ivp(
+        drift, (0, duration), logs, "LSODA", rtol=1e-7, atol=1e-9, **options
+    ), as_shares
+
+
+def _as_array(market: Market, given: Shares) -> Floats:
+    if isinstance(given, Equilibrium):
+        return given.as_array()
+    names, tiers = market.workload.names, list(market.tiers)
+    shares = np.zeros(market.options.shape)
+    for k, row in zip(class_indices(names, given), given.values(), strict=True):
+        for tier, share in row.items():
+            if tier not in tiers:
+                raise InputError(f"There is no tier {tier!r}. {suggest(tier, tiers)}")
+            shares[k, tiers.index(tier)] = require_between("A share", share, 0, 1)
+    away = 1 - shares.sum(axis=1)
+    for k in np.flatnonzero((away < -1e-9) | ((away > 1e-9) & ~market.may_leave)):
+        raise InputError(
+            f"The shares of class {names[k]!r} add up to {1 - away[k]:g}; make that 1."
+        )
+    shares[:, -1] = away * (away > 1e-9)
+    return shares

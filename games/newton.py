@@ -1,0 +1,137 @@
+"""Newton's method for equilibria, on a stack of starting points at once.
+
+On a support, the set of options in use, each class's options must cost the same.
+"""
+
+import numpy as np
+
+from ..models.arrays import Flags, Floats
+from .delays import Delays, cost_slopes, excess_costs, option_costs
+from .market import Market
+
+_MOST_STEPS = 40
+_MOST_SETTLING_STEPS = 150
+
+
+def on_supports(market: Market, delays: Delays, shares: Floats, supports: Flags) -> Floats:
+    """The equilibria that these starts lead to without leaving their supports."""
+    found, stalls = [shares[:0]], np.zeros(len(shares), dtype=int)
+    for _ in range(_MOST_STEPS):
+        if not len(shares):
+            break
+        mixed = supports & (supports.sum(axis=-1, keepdims=True) > 1)
+        times, slopes = delays.at(shares, mixed)
+        costs = option_costs(market, times)
+        level = (excess_costs(np.where(supports, costs, np.inf)) < delays.tolerance / 8) | ~supports
+        best = (excess_costs(costs) <= delays.tolerance) | (shares == 0)
+        done = level.all(axis=(1, 2))
+        found.append(shares[done & best.all(axis=(1, 2)) & (delays.load(shares) < 1)])
+        jacobians = cost_slopes(market, slopes[~done])
+        shares, supports, stalls, costs = (
+            each[~done] for each in (shares, supports, stalls, costs)
+        )
+        change = _step(market, delays, shares, supports, costs, jacobians, np.zeros(len(shares)))
+        stalls += (shares + change < -1e-9).any(axis=(1, 2))
+        keep = stalls < 5
+        shares, supports, stalls = (
+            _moved(delays, shares, change)[keep],
+            supports[keep],
+            stalls[keep],
+        )
+    return np.concatenate(found)
+
+
+def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floats:
+    """The equilibria that these starts lead to, as options come into use and go out of it.
+
+    Steps are implicit ones of customers drifting to cheaper options. They lengthen until they are
+    Newton's, so a slow first `pace` finds stable equilibria, and a quick one unstable ones too.
+    """
+    found, paces, before = [shares[:0]], np.full(len(shares), pace), 0 * shares
+    for _ in range(_MOST_SETTLING_STEPS):
+        if not len(shares):
+            break
+        times, slopes = delays.at(shares, np.broadcast_to(market.options, shares.shape))
+        costs = option_costs(market, times)
+        excess = excess_costs(costs)
+        done = ((excess < delays.tolerance / 2) | (shares == 0)).all(axis=(1, 2))
+        found.append(shares[done & (delays.load(shares) < 1)])
+        jacobians = cost_slopes(market, slopes[~done])
+        shares, paces, before, costs, excess = (
+            x[~done] for x in (shares, paces, before, costs, excess)
+        )
+        supports, change = (shares > 0) | (excess == 0), 0 * shares
+        for _ in range(4):
+            change = _step(market, delays, shares, supports, costs, jacobians, 1 / paces)
+            if not (leaving := supports & (shares + change < 0)).any():
+                break
+            supports = supports & ~leaving
+        change = _moved(delays, shares, change) - shares
+        turned = (change * before).sum(axis=(1, 2)) < -0.25 * (before**2).sum(axis=(1, 2))
+        stuck = np.abs(change).max(axis=(1, 2)) < 1e-13
+        paces = np.clip(paces * np.where(turned | stuck, 0.3, 1.7), 1e-6, 1e12)
+        shares, before = np.where(shares + change > 1e-14, shares + change, 0), change
+    return np.concatenate(found)
+
+
+def _step(
+    market: Market,
+    delays: Delays,
+    shares: Floats,
+    supports: Flags,
+    costs: Floats,
+    jacobians: Floats,
+    damping: Floats,
+) -> Floats:
+    """The unknowns are the change in each share, and each class's common cost."""
+    sets, count, options = shares.shape
+    size, used = count * options, supports.reshape(sets, count * options)
+    least = np.where(supports, costs, np.inf).min(axis=-1, keepdims=True)
+    units = np.repeat(np.where(least > 0, least, 1.0), options, axis=-1).reshape(sets, size)
+    gaps = np.where(supports, costs - least, 0).reshape(sets, size) / units
+    # Delays grow like 1 / (1 - load), so the equations are multiplied by that to straighten them.
+    loads = (market.workload.loads[:, None] * (np.arange(options) < options - 1)).ravel()
+    idle = np.maximum(1 - delays.load(shares), 1e-9) * market.rule.servers
+    slopes = jacobians / units[..., None] - gaps[..., None] * loads / idle[:, None, None]
+    members = np.repeat(np.eye(count), options, axis=1)
+    matrices = np.zeros((sets, size + count, size + count))
+    matrices[:, :size] = np.concatenate(
+        [slopes, np.broadcast_to(-members.T, (sets, size, count))], 2
+    )
+    matrices[:, :size] *= used[..., None]
+    matrices[:, size:, :size] = members
+    # A trace of damping picks the nearest point of a continuum.
+    diagonal = np.where(
+        used, damping[:, None] + 1e-12 * (1 + np.abs(slopes).max(axis=2, initial=0)), 1
+    )
+    matrices[:, range(size), range(size)] += diagonal
+    sides = np.c_[-np.where(used, gaps, shares.reshape(sets, size)), np.zeros((sets, count))][
+        ..., None
+    ]
+    try:
+        solutions = np.linalg.solve(matrices, sides)
+    except np.linalg.LinAlgError:
+        solutions = np.linalg.pinv(matrices) @ sides
+    return np.where(supports, solutions[:, :size].reshape(shares.shape), -shares)
+
+
+def _moved(delays: Delays, shares: Floats, change: Floats) -> Floats:
+    """Within the shares' range, and at most nine tenths of the way to overload."""
+    moved = np.maximum(shares + change, 0)
+    moved /= np.maximum(moved.sum(axis=-1, keepdims=True), 1e-300)
+    before, after = delays.load(shares), delays.load(moved)
+    part = np.where(after > before, 0.9 * (1 - before) / np.maximum(after - before, 1e-300), 1)
+    return np.where(
+        part[:, None, None] >= 1,
+        moved,
+        shares + np.clip(part, 0, 1)[:, None, None] * (moved - shares),
+    )
+
+
+def below_capacity(delays: Delays, shares: Floats, supports: Flags) -> Floats:
+    """Move those who may stay away on their support out, until some capacity is left."""
+    leavers = supports[..., -1:]
+    floor = delays.load(shares * ~leavers)
+    room = np.clip(0.9 * (1 - floor) / np.maximum(delays.load(shares) - floor, 1e-300), 0, 1)
+    joining = shares[..., :-1] * np.where(leavers, room[:, None, None], 1)
+    return np.concatenate([joining, (1 - joining.sum(axis=-1, keepdims=True)) * leavers], axis=-1)

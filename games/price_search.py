@@ -1,0 +1,152 @@
+"""Search prices and weights for an aim that jumps wherever an equilibrium appears or goes.
+
+Customers compare a tier with the next one down, so the jumps lie along the steps in price between
+neighbours. Those steps are searched one at a time, each over its whole range.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..models.arrays import Floats, Integers
+from .delays import option_costs
+from .market import Market
+from .solver import Solver
+
+Judge = Callable[[Floats], float]
+"""From the aim's value in each equilibrium to one number: `min` to be safe, `max` to hope."""
+
+_DIGITS = 5
+
+log = logging.getLogger("queuetune")
+
+
+def rounded_down(price: float) -> float:
+    if price <= 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(price)) - _DIGITS + 1)
+    return float(f"{math.floor(price / unit + 1e-7) * unit:.{_DIGITS}g}")
+
+
+@dataclass(frozen=True, eq=False)
+class PriceSearch:
+    """At one set of weights. `order` has the tiers from the lightest; its first `fixed` keep their price."""
+
+    solver: Solver
+    aim: str
+    order: Integers
+    fixed: int
+    seen: dict[bytes, Floats] = field(default_factory=dict)
+
+    @property
+    def market(self) -> Market:
+        return self.solver.delays.market
+
+    def prices(self, steps: Floats) -> Floats:
+        prices, level = self.market.prices.copy(), self.market.prices[self.order[0]] * self.fixed
+        for tier, step in zip(self.order[self.fixed :], steps, strict=True):
+            prices[tier] = level = max(rounded_down(level + step), level)
+        return prices
+
+    def values(self, steps: Floats) -> Floats:
+        """The aim in each equilibrium that is found."""
+        prices = self.prices(steps)
+        if (key := prices.tobytes()) not in self.seen:
+            log.info(f"Searching for prices: {len(self.seen):,} tried")
+            market = self.market.with_tiers(prices)
+            self.seen[key] = self.measure(market, self.solver.quickly(market))
+        return self.seen[key]
+
+    def measure(self, market: Market, found: Floats) -> Floats:
+        if not len(found):
+            return np.array([-np.inf])
+        revenue = found[..., :-1] @ market.prices @ market.workload.rates
+        if self.aim == "revenue":
+            return revenue
+        costs = option_costs(market, self.solver.delays.at(found)[0]).min(axis=-1)
+        return revenue - costs @ market.workload.rates
+
+    @cached_property
+    def _candidates(self) -> list[Floats]:
+        """For each step: a grid, and just under what the tier is worth to each class at the corners."""
+        market, (shares, times) = self.market, self.solver.corners
+        bills = (
+            market.delay_costs[:, None]
+            * times[self.solver.delays.load(shares) < 1][..., self.order]
+        )
+        worths = np.concatenate([market.worth[:, None] - bills[..., :1], -np.diff(bills)], axis=-1)
+        budget, found = 24 if self.solver.can_screen and self.solver.delays.is_quick else 6, []
+        for step in range(self.fixed, self.order.size):
+            edges = np.unique(worths[..., step][worths[..., step] > 0]) * (1 - 1e-6)
+            top = 1.05 * max(edges.max(initial=0), market.worth.max()) or 1.0
+            grids = (
+                np.linspace(0, top, budget),
+                np.geomspace(edges.min(initial=top) / 4, top, budget),
+            )
+            found.append(np.unique(np.r_[*grids, edges[:: 1 + edges.size // (2 * budget)]]))
+        return found
+
+    def best(self, judge: Judge, start: Floats | None = None) -> tuple[Floats, float]:
+        """The best steps found, and their value."""
+        lines = self._candidates
+        starts = [
+            np.array([line[int(at * (line.size - 1))] for line in lines]) for at in (0, 1, 0.5)
+        ]
+        starts = starts[: 1 if len(lines) == 1 else 3] if start is None else [start]
+        steps = max(
+            (self._sweep(judge, each, 0) for each in starts), key=lambda s: judge(self.values(s))
+        )
+        steps = self._sweep(judge, steps, 14)
+        return steps, judge(self.values(steps))
+
+    def _sweep(self, judge: Judge, steps: Floats, halvings: int) -> Floats:
+        """Also along each tier's price alone, which moves two steps at once."""
+        units = np.eye(steps.size)
+        directions = [
+            *enumerate(units),
+            *((k, units[k] - units[k + 1]) for k in range(steps.size - 1)),
+        ]
+        for _ in range(1 if steps.size == 1 else 3):
+            before = judge(self.values(steps))
+            for k, direction in directions:
+                steps = self._along(judge, steps, k, direction, halvings)
+            if not _gains(judge(self.values(steps)), before, 1e-4):
+                break
+        return steps
+
+    def _along(
+        self, judge: Judge, steps: Floats, k: int, direction: Floats, halvings: int
+    ) -> Floats:
+        def moved(step: float) -> Floats:
+            return np.maximum(steps + (step - steps[k]) * direction, 0)
+
+        def value(step: float) -> float:
+            return judge(self.values(moved(step)))
+
+        grid = np.unique(np.r_[self._candidates[k], steps[k]])
+        values = np.array(list(map(value, grid)))
+        # On a plateau the middle is the safest place.
+        level = np.flatnonzero([not _gains(values.max(), each) for each in values])
+        best = grid[level[level.size // 2]]
+        padded = np.r_[-np.inf, values, -np.inf]
+        peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+        for peak in sorted(peaks, key=lambda at: -values[at])[: 2 * bool(halvings)]:
+            low, middle, high = grid[np.clip([peak - 1, peak, peak + 1], 0, grid.size - 1)]
+            for _ in range(halvings):
+                left, right = (low + middle) / 2, (middle + high) / 2
+                if _gains(value(right), value(middle)):
+                    low, middle = middle, right
+                elif _gains(value(left), value(middle)):
+                    middle, high = left, middle
+                else:
+                    low, high = left, right
+            best = middle if _gains(value(middle), value(best)) else best
+        return moved(best)
+
+
+def _gains(new: float, old: float, share: float = 1e-9) -> bool:
+    return new > old + share * abs(old) if math.isfinite(old) else new > old

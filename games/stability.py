@@ -1,0 +1,49 @@
+"""Whether customers who are nudged away from an equilibrium drift back to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.arrays import Floats
+from .delays import Delays, cost_slopes, excess_costs, option_costs
+from .market import Market
+
+
+class Kind(NamedTuple):
+    """`index` is 1 or -1; or 0 for a tie, where an unused option is as cheap or there is a continuum."""
+
+    stable: bool
+    isolated: bool
+    index: int
+
+
+def classify(market: Market, delays: Delays, shares: Floats) -> Kind:
+    """By the replicator dynamics, linearised. A tied option counts as just coming into use."""
+    times, slopes = delays.at(shares[None], market.options[None])
+    best = excess_costs(option_costs(market, times[0])) <= 10 * delays.tolerance
+    jacobian, used = cost_slopes(market, slopes)[0], shares > 0
+    precision = max(1e-8, 10 * delays.tolerance**0.5 * (not delays.is_quick))
+
+    def directions(options: np.ndarray) -> Floats:
+        """Each moves customers from their class's main option to another."""
+        main = np.arange(shares.shape[1]) == shares.argmax(axis=1)[:, None]
+        moves = np.zeros((int((options & ~main).sum()), *shares.shape))
+        for move, (k, option) in zip(moves, np.argwhere(options & ~main), strict=True):
+            move[k, option], move[k, main[k]] = 1, -1
+        return moves.reshape(len(moves), shares.size)
+
+    moves, isolated, sign = directions(used), True, 1
+    if len(moves):
+        reduced, sizes = moves @ jacobian @ moves.T, abs(moves) @ abs(jacobian) @ abs(moves).T
+        reduced /= np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)
+        isolated = bool(np.linalg.svd(reduced, compute_uv=False).min() > min(precision, 1e-5))
+        sign = int(np.linalg.slogdet(reduced)[0])
+    stable, tied = True, bool((best & ~used).any())
+    if len(moves := directions(used | best)):
+        nudged = np.where(best & ~used, 1e-3, shares)
+        nudged /= nudged.sum(axis=1, keepdims=True)
+        same_class = np.kron(np.eye(len(shares)), np.ones((shares.shape[1],) * 2))
+        spread = np.diag(nudged.ravel()) - np.outer(nudged, nudged) * same_class
+        growth = np.linalg.eigvals(-(moves > 0).astype(float) @ spread @ jacobian @ moves.T)
+        stable = bool(growth.real.max() <= 1e-8 * np.abs(growth).max())
+    return Kind(stable, isolated, sign * (isolated and not tied))
