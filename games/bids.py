@@ -18,7 +18,7 @@ _MOST_CLASSES = 40
 
 
 def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
-    """The equilibrium in which all of a class bid the same, which is its `payment`. Tiers are ignored."""
+    """Where all of a class bid the same, which is its `payment`. Tiers are ignored."""
     from scipy.optimize import root
 
     costs, count = market.delay_costs, len(market.workload.names)
@@ -39,7 +39,7 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
         return chosen.evaluate(workload, market.rule, weights, ()).means[count:].reshape(-1, count)
 
     def wanted(logs: Floats) -> Floats:
-        """Scaling all bids changes no delay, so a best bid is the cost of delay saved per e-fold."""
+        """Scaling all bids changes no delay, so a best bid is the cost saved by an e-fold rise."""
         delays = lone_delays(np.exp(logs - logs.max()), np.exp(_STEP * np.arange(-2, 3)))
         saved = np.array([-1, 8, 0, -8, 1]) @ delays / (12 * _STEP)
         return np.log(np.maximum(costs * saved, 1e-300))

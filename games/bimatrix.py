@@ -22,7 +22,7 @@ _TOLERANCE = 1e-9
 
 
 class Bimatrix(NamedTuple):
-    """Pairs of mixed strategies, the pure ones first. Any mix of two ends of a continuum is one too."""
+    """Pairs of mixed strategies, the pure ones first. Of a continuum, the ends are given."""
 
     equilibria: tuple[tuple[Floats, Floats], ...]
     has_continua: bool
@@ -45,9 +45,10 @@ def solve_bimatrix(row_payoffs: ArrayLike, column_payoffs: ArrayLike) -> Bimatri
     )
     if not (fits and np.isfinite([first, second]).all()):
         raise InputError(
-            f"Give two matrices of finite payoffs, of one shape, with 1 to {_MOST_OPTIONS} options a side."
+            f"Give two matrices of finite payoffs, of one shape, with 1 to "
+            f"{_MOST_OPTIONS} options a side."
         )
-    # What a player cannot change is taken out, so that the tolerance is a share of what is at stake.
+    # What a player cannot change is taken out, so the tolerance is a share of what is at stake.
     first, second = first - first.max(axis=0), second - second.max(axis=1, keepdims=True)
     first, second = (2 + each / (np.ptp(each) or 1) for each in (first, second))
 

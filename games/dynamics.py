@@ -47,7 +47,7 @@ def follow(
         0, require_positive("duration", duration), require_integer("points", points, 2)
     )
     if rule == "replicator":
-        solution, as_shares = _replicate(market, delays, shares, duration, t_eval=times)
+        solution, as_shares = _replicate(market, delays, shares, duration, t_eval=times, rtol=1e-8)
         return Path(times, np.array([as_shares(each) for each in solution.y.T]))
     path, substeps = [shares], int(np.clip(times[1] / 0.01, 1, 100))
     for _ in times[1:]:
@@ -68,25 +68,29 @@ def tipping_point(
 ) -> float:
     """The share of the way from one stable equilibrium to another at which the drift back ends."""
     ends = (_as_array(market, each) for each in (first, second))
-    return basin_edge(market, Delays.of(market, model), *ends)
+    return basin_edge(market, Delays.of(market, model), *ends, halvings=20)
 
 
-def basin_edge(market: Market, delays: Delays, first: Floats, second: Floats) -> float:
-    """To 1e-6, by halving, under the replicator dynamics."""
+def basin_edge(
+    market: Market, delays: Delays, first: Floats, second: Floats, halvings: int
+) -> float:
+    """Under the replicator dynamics."""
     costs = option_costs(market, delays.at(first[None])[0][0]).min(axis=1)
     duration, gap = (
         1e6 / max(costs[costs > 0].min(initial=np.inf), 1e-100),
         np.abs(second - first).max(),
     )
     low, high = 0.0, 1.0
-    for _ in range(20):
+    for _ in range(halvings):
         middle = (low + high) / 2
         start = first + middle * (second - first)
 
         def room(shares: Floats, near: float = 0.2 * gap * min(middle, 1 - middle)) -> float:
             return min(np.abs(shares - each).max() for each in (first, second)) - near
 
-        solution, as_shares = _replicate(market, delays, start, duration or 1.0, room)
+        solution, as_shares = _replicate(
+            market, delays, start, duration or 1.0, room, rtol=2.0**-halvings / 10
+        )
         returns = np.abs(as_shares(solution.y[:, -1]) - first).max() <= 0.21 * gap * middle
         low, high = (middle, high) if returns else (low, middle)
     return (low + high) / 2
@@ -121,7 +125,7 @@ def _replicate(
         event.terminal = True  # pyright: ignore[reportFunctionMemberAccess]
     logs = np.log(start[used])
     return solve_ivp(
-        drift, (0, duration), logs, "LSODA", rtol=1e-7, atol=1e-9, **options
+        drift, (0, duration), logs, "LSODA", atol=options["rtol"], **options
     ), as_shares
 
 

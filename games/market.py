@@ -56,9 +56,7 @@ class Market:
         class_indices(names, [*self.costs, *self.values])
         for name in names:
             if name not in self.costs:
-                raise InputError(
-                    f"Class {name!r} has no cost; give what a second of delay costs it."
-                )
+                raise InputError(f"Class {name!r} has no cost; give that of a second of delay.")
             require_between(f"The cost of class {name!r}", self.costs[name], 0, _LARGEST)
         for name, value in self.values.items():
             require_positive(f"The value of class {name!r}", value)
@@ -67,13 +65,13 @@ class Market:
             require_between(f"The price of tier {name!r}", tier.price, 0, _LARGEST)
         if (choices := len(names) * len(self.tiers)) > MAX_CHOICES:
             raise InputError(
-                f"Classes times tiers is {choices:,}, and the limit is {MAX_CHOICES}. Merge classes."
+                f"Classes times tiers is {choices:,}; the limit is {MAX_CHOICES}. Merge some."
             )
         captive = math.fsum(self.workload.loads[~self.may_leave]) / self.rule.servers
         if captive >= 1 - 1e-12:
             raise OverloadError(
-                f"The classes that cannot stay away bring a load of {captive:.4g}, so the queue grows "
-                "without end. Give them a value, so that they may leave, or raise the speed."
+                f"The classes that cannot stay away bring a load of {captive:.4g}, so the queue "
+                "grows without end. Give them a value, so that they may leave, or raise the speed."
             )
         for attribute in ("costs", "tiers", "values"):
             object.__setattr__(self, attribute, dict(getattr(self, attribute)))
@@ -121,5 +119,5 @@ class Market:
     def require_tiers(self) -> None:
         if not self.tiers:
             raise InputError(
-                "There are no tiers. Add two or more, such as [tiers.fast] with a weight and a price."
+                "There are no tiers. Add some, such as [tiers.fast] with a weight and a price."
             )

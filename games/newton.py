@@ -28,7 +28,10 @@ def on_supports(market: Market, delays: Delays, shares: Floats, supports: Flags)
         found.append(shares[done & best.all(axis=(1, 2)) & (delays.load(shares) < 1)])
         jacobians = cost_slopes(market, slopes[~done])
         shares, supports, stalls, costs = (
-            each[~done] for each in (shares, supports, stalls, costs)
+            shares[~done],
+            supports[~done],
+            stalls[~done],
+            costs[~done],
         )
         change = _step(market, delays, shares, supports, costs, jacobians, np.zeros(len(shares)))
         stalls += (shares + change < -1e-9).any(axis=(1, 2))
@@ -48,7 +51,7 @@ def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floa
     Newton's, so a slow first `pace` finds stable equilibria, and a quick one unstable ones too.
     """
     found, paces, before = [shares[:0]], np.full(len(shares), pace), 0 * shares
-    for _ in range(_MOST_SETTLING_STEPS):
+    for _ in range(_MOST_SETTLING_STEPS if pace < 1 else _MOST_STEPS):
         if not len(shares):
             break
         times, slopes = delays.at(shares, np.broadcast_to(market.options, shares.shape))
@@ -61,11 +64,14 @@ def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floa
             x[~done] for x in (shares, paces, before, costs, excess)
         )
         supports, change = (shares > 0) | (excess == 0), 0 * shares
+        runs = np.arange(len(shares))
         for _ in range(4):
-            change = _step(market, delays, shares, supports, costs, jacobians, 1 / paces)
-            if not (leaving := supports & (shares + change < 0)).any():
+            parts = (each[runs] for each in (shares, supports, costs, jacobians, 1 / paces))
+            change[runs] = _step(market, delays, *parts)
+            leaving = supports & (shares + change < 0)
+            supports &= ~leaving
+            if not (runs := np.flatnonzero(leaving.any(axis=(1, 2)))).size:
                 break
-            supports = supports & ~leaving
         change = _moved(delays, shares, change) - shares
         turned = (change * before).sum(axis=(1, 2)) < -0.25 * (before**2).sum(axis=(1, 2))
         stuck = np.abs(change).max(axis=(1, 2)) < 1e-13

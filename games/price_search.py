@@ -34,7 +34,7 @@ def rounded_down(price: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class PriceSearch:
-    """At one set of weights. `order` has the tiers from the lightest; its first `fixed` keep their price."""
+    """At one set of weights. Of the tiers in `order`, the first `fixed` keep their price."""
 
     solver: Solver
     aim: str
@@ -72,7 +72,7 @@ class PriceSearch:
 
     @cached_property
     def _candidates(self) -> list[Floats]:
-        """For each step: a grid, and just under what the tier is worth to each class at the corners."""
+        """For each step: a grid, and just under the tier's worth to each class at the corners."""
         market, (shares, times) = self.market, self.solver.corners
         bills = (
             market.delay_costs[:, None]
@@ -131,11 +131,11 @@ class PriceSearch:
         values = np.array(list(map(value, grid)))
         # On a plateau the middle is the safest place.
         level = np.flatnonzero([not _gains(values.max(), each) for each in values])
-        best = grid[level[level.size // 2]]
+        best = float(grid[level[level.size // 2]])
         padded = np.r_[-np.inf, values, -np.inf]
         peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
         for peak in sorted(peaks, key=lambda at: -values[at])[: 2 * bool(halvings)]:
-            low, middle, high = grid[np.clip([peak - 1, peak, peak + 1], 0, grid.size - 1)]
+            low, middle, high = grid[np.clip([peak - 1, peak, peak + 1], 0, grid.size - 1)].tolist()
             for _ in range(halvings):
                 left, right = (low + middle) / 2, (middle + high) / 2
                 if _gains(value(right), value(middle)):

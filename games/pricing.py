@@ -124,7 +124,7 @@ def best_prices(
 
 
 def _checked_prices(search: PriceSearch, judge: Judge, start: Floats | None) -> Market:
-    """The search solves each game quickly, so its winner is solved thoroughly before it is believed."""
+    """The search solves each game quickly, so its winner is solved again thoroughly."""
     for _ in range(_MOST_CORRECTIONS):
         start, claimed = search.best(judge, start)
         priced = search.market.with_tiers(search.prices(start))
@@ -163,7 +163,7 @@ def _best_weights(
 
 
 class CurvePoint(NamedTuple):
-    """One equilibrium at one price. `branch` names the options in use, which are the same along it."""
+    """One equilibrium at one price. Those of one `branch` have the same options in use."""
 
     price: float
     share: float

@@ -75,7 +75,7 @@ class Solver:
             more = self._on(market, self._supports, starts)
             found = self._distinct(np.concatenate([found, more, self.quickly(market)]))
             # The indices of a game's equilibria add up to 1, if none is a tie.
-            indices = [classify(market, self.delays, each).index for each in found]
+            indices = [classify(market, self.delays, each).sign for each in found]
             if sum(indices) == 1 or 0 in indices:
                 return found, True
         return self._distinct(np.concatenate([found, self._from_starts(market, 64)])), False
@@ -92,11 +92,9 @@ class Solver:
         """The supports on whose corners each option in use is somewhere as cheap as each other."""
         costs = option_costs(market, self.corners[1])
         no_dearer = costs[..., :, None] <= costs[..., None, :] * (1 + self.delays.tolerance)
-        crowded = self.delays.load(self.corners[0]) >= 1
-        no_dearer[crowded] |= market.options[:, :, None]
         somewhere = self._faces @ no_dearer.reshape(len(costs), -1).astype(np.float32) > 0
         beats_all = somewhere.reshape(-1, *no_dearer.shape[1:]).all(axis=-1)
-        return (beats_all | ~self._supports).all(axis=(1, 2))
+        return np.asarray((beats_all | ~self._supports).all(axis=(1, 2)))
 
     def _on(self, market: Market, supports: Flags, starts: int) -> Floats:
         """From the middle of each support, and from points scattered over it."""

@@ -10,11 +10,11 @@ from .market import Market
 
 
 class Kind(NamedTuple):
-    """`index` is 1 or -1; or 0 for a tie, where an unused option is as cheap or there is a continuum."""
+    """`sign` is its index, 1 or -1; or 0 for a tie with an unused option, or a continuum."""
 
     stable: bool
     isolated: bool
-    index: int
+    sign: int
 
 
 def classify(market: Market, delays: Delays, shares: Floats) -> Kind:
@@ -28,8 +28,8 @@ def classify(market: Market, delays: Delays, shares: Floats) -> Kind:
         """Each moves customers from their class's main option to another."""
         main = np.arange(shares.shape[1]) == shares.argmax(axis=1)[:, None]
         moves = np.zeros((int((options & ~main).sum()), *shares.shape))
-        for move, (k, option) in zip(moves, np.argwhere(options & ~main), strict=True):
-            move[k, option], move[k, main[k]] = 1, -1
+        for n, (k, option) in enumerate(np.argwhere(options & ~main)):
+            moves[n, k, option], moves[n, k, main[k]] = 1, -1
         return moves.reshape(len(moves), shares.size)
 
     moves, isolated, sign = directions(used), True, 1

@@ -31,7 +31,8 @@ def _table(market: Market, delays: Delays) -> Floats:
     shape = market.options.sum(axis=1).tolist()
     if (count := math.prod(shape)) > (most := _MOST_PROFILES[delays.is_quick]):
         raise InputError(
-            f"The tenants can choose in {count:,} ways, and the limit is {most:,}. Use fewer tenants or tiers."
+            f"The tenants can choose in {count:,} ways, and the limit is {most:,}. "
+            "Use fewer tenants or tiers."
         )
     profiles = np.array(list(itertools.product(*map(range, shape))))
     costs = []
@@ -88,7 +89,7 @@ def solve_tenants(market: Market, model: Model | str = "auto") -> Equilibria:
 def _describe(
     delays: Delays, yardsticks: Yardsticks, mixes: Sequence[Floats]
 ) -> Equilibrium | None:
-    """Worked out again by the model's ordinary route. `None` if the tenants may overload the server."""
+    """Worked out again by the model's ordinary route. `None` if they may overload the server."""
     market = delays.market
     shares = np.array([np.r_[mix, 0][: market.options.shape[1]] for mix in mixes])
     times = np.zeros(shares[:, :-1].shape)

@@ -45,22 +45,18 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
             "Some equilibria form a continuum, along which customers can swap places at no cost; "
             "the list gives its ends or one point of it."
         )
-    elif any(kind.index == 0 for kind in kinds):
+    elif any(kind.sign == 0 for kind in kinds):
         notes.append(
             "A price is exactly on a threshold: in one equilibrium an unused option is just as "
             "good, so the least change of price adds or removes an equilibrium."
         )
     if not complete:
-        notes.append(
-            "The game is too large or too delicate to try every case, so the list may be incomplete."
-        )
+        notes.append("Not every case of this game could be tried, so the list may be incomplete.")
     stable = [
         place for place, n in enumerate(kept) if kinds[n].stable and tipping and delays.is_quick
     ]
     pairs = itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
-    edges = tuple(
-        (a, b, basin_edge(distinct, delays, found[kept[a]], found[kept[b]])) for a, b in pairs
-    )
+    edges = tuple((a, b, _edge(distinct, delays, found, kept[a], kept[b])) for a, b in pairs)
     equilibria = tuple(described[n] for n in kept)
     result = Equilibria(
         market, "tiers", delays.model.name, equilibria, complete, tuple(notes), edges
@@ -68,11 +64,26 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
     return replace(result, warnings=model_warnings(delays.model))
 
 
+def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int) -> float:
+    """An equilibrium on the straight line between two others is the tipping point itself."""
+    line, offsets = (
+        (found[second] - found[first]).ravel(),
+        (found - found[first]).reshape(len(found), -1),
+    )
+    along = offsets @ line / (line @ line)
+    between = (np.abs(offsets - np.outer(along, line)).max(axis=1) < 1e-9) & (
+        along * (1 - along) > 1e-9
+    )
+    if between.any():
+        return float(along[between].min())
+    return basin_edge(market, delays, found[first], found[second], halvings=10)
+
+
 def _stands_for_more(n: int, found: Floats, kinds: list[Kind]) -> bool:
     """A point inside a continuum is listed only if no earlier one, with no more options, is."""
     earlier = zip(found[:n], kinds, strict=False)
     return not any(
-        kind.index == 0 and ((other > 0) <= (found[n] > 0)).all() for other, kind in earlier
+        kind.sign == 0 and ((other > 0) <= (found[n] > 0)).all() for other, kind in earlier
     )
 
 
@@ -86,7 +97,7 @@ def describe(delays: Delays, yardsticks: Yardsticks, shares: Floats, stable: boo
 
 def without_twins(market: Market) -> tuple[Market, Floats]:
     """The market with one of each set of equal tiers, and the matrix that shares its users out."""
-    firsts = {tier: name for name, tier in reversed(market.tiers.items())}
+    firsts = {tier: name for name, tier in list(market.tiers.items())[::-1]}
     tiers = {name: tier for name, tier in market.tiers.items() if firsts[tier] == name}
     same = np.array(
         [[a == b for b in [*market.tiers.values(), None]] for a in [*tiers.values(), None]]

@@ -9,8 +9,8 @@ import numpy as np
 from ..models import Model, ToleranceError
 from ..models.arrays import Floats
 from ..models.mean_equations import equations_refusal
-from ..optimize import Polytope
-from .delays import Delays, cells, option_costs
+from ..optimize.polytope import priority_delays
+from .delays import Delays, option_costs
 from .market import Market, Tier
 from .results import ClassOutcome, Equilibrium
 from .solver import Solver
@@ -46,7 +46,7 @@ class Yardsticks:
         stable: bool,
         buying: Floats,
     ) -> Equilibrium:
-        """Each array has an entry for a class, averaged over all its jobs, those that stay away too."""
+        """Each array is by class, averaged over all its jobs, those that stay away too."""
         market, rates = self.market, self.market.workload.rates
         losses = market.delay_costs * delays + (1 - joining) * market.worth
         totals, classes = losses + payments, {}
@@ -91,20 +91,26 @@ class Yardsticks:
 
 
 def least_social_cost(market: Market) -> float | None:
-    """By the c-mu rule, with the best shares of each class turned away; those are found by search."""
+    """By the c-mu rule, with the best share of each class turned away, as found by a search."""
     from scipy.optimize import minimize
 
     workload, leavers = market.workload, market.may_leave
     if equations_refusal(workload, market.rule):
         return None
 
+    sizes, waits = workload.mean_sizes, market.rule.runs_to_completion
+    order = np.argsort(-market.delay_costs / sizes)
+
     def cost(leavers_joining: Floats) -> float:
-        joining = np.ones(leavers.size)
-        joining[leavers] = np.clip(leavers_joining, 0, 1)
-        if (load := workload.loads @ joining) >= 1 - 1e-9:
-            return 1e12 * load * (1 + workload.rates @ market.worth)
-        served = Polytope(cells(market, np.arange(leavers.size), joining), market.rule)
-        return served.c_mu_bound(market.delay_costs) + workload.rates * (1 - joining) @ market.worth
+        rates = workload.rates.copy()
+        rates[leavers] *= np.clip(leavers_joining, 0, 1)
+        if (load := rates @ sizes) >= 1 - 1e-9:
+            return float(1e12 * load * (1 + workload.rates @ market.worth))
+        constants = np.full(sizes.size, rates @ workload.second_moments / 2) if waits else sizes
+        times = priority_delays((rates * sizes)[order], constants[order]) + sizes[order] * waits
+        return float(
+            (market.delay_costs * rates)[order] @ times + (workload.rates - rates) @ market.worth
+        )
 
     if not leavers.any():
         return cost(np.empty(0))

@@ -35,6 +35,13 @@ class Constraint:
         return self.needed / self.given
 
 
+def priority_delays(loads: Floats, constants: Floats) -> Floats:
+    """Y under strict priority, for classes that are listed first to last."""
+    free_with = 1 - np.cumsum(loads)
+    work_above = np.cumsum(loads * constants) - loads * constants
+    return (constants + work_above / (free_with + loads)) / free_with
+
+
 class Polytope:
     """The achievable means of every scheduler that does not know job sizes and never idles.
 
@@ -86,10 +93,8 @@ class Polytope:
         if sorted(ranked) != list(range(len(self.workload.names))):
             raise InputError(f"The order is {list(order)}; name every class exactly once.")
         loads, constants = self.equations.loads[ranked], self.equations.constants[ranked]
-        free_with = 1 - np.cumsum(loads)
-        work_above = np.cumsum(loads * constants) - loads * constants
         delays = np.empty(len(ranked))
-        delays[ranked] = (constants + work_above / (free_with + loads)) / free_with
+        delays[ranked] = priority_delays(loads, constants)
         return delays + self.equations.offsets
 
     def c_mu_order(self, costs: PerClass) -> tuple[str, ...]:

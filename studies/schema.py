@@ -172,6 +172,7 @@ def _work_per_unit(value: object) -> dict[str, float]:
 
 
 _Positive = Annotated[float, _number(1e-30, 1e30, above="above 0 (from 1e-30 to 1e30)")]
+_NotNegative = Annotated[float, _number(0, 1e30, above="of 0 or more")]
 _Text = Annotated[str, Field(min_length=1)]
 
 
@@ -190,7 +191,8 @@ class ClassTable(_Table):
     rate: Annotated[Any, PlainValidator(_rate)] = None
     size: Annotated[Any, PlainValidator(_size)] = None
     sla: Annotated[dict[str, float], BeforeValidator(_sla)] = {}
-    cost: Annotated[float, _number(0, 1e30, above="of 0 or more")] | None = None
+    cost: _NotNegative | None = None
+    value: _Positive | None = None
     weight: _Positive | None = None
     setting: Annotated[int, _number(-math.inf, math.inf, True, "that the knob takes")] | None = None
     limit: Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")] | None = None
@@ -206,6 +208,11 @@ class LogTable(_Table):
     size: Annotated[dict[str, float], BeforeValidator(_work_per_unit)]
 
 
+class TierTable(_Table):
+    weight: _NotNegative
+    price: _NotNegative = 0.0
+
+
 class StudyTable(_Table):
     policy: Annotated[str, _choice("policy", RULES)] | None = None
     servers: Annotated[int, _number(1, MAX_SERVERS, whole=True)] | None = None
@@ -216,5 +223,6 @@ class StudyTable(_Table):
     knob: Annotated[str, _choice("knob", KNOBS)] | None = None
     classes: dict[str, ClassTable] = {}
     logs: list[LogTable] = []
+    tiers: dict[str, TierTable] = {}
     scenarios: dict[str, dict[str, Any]] = {}
     sweep: dict[str, Any] = {}

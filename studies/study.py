@@ -5,7 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ..games import (
+    Equilibria,
+    Market,
+    Pricing,
+    Tier,
+    best_prices,
+    solve_bids,
+    solve_tenants,
+    solve_tiers,
+)
 from ..models import InputError, Model, ModelComparison, Policy, Trace, Workload, compare_models
+from ..models.errors import suggest
 from ..models.workload import class_indices
 from ..optimize import (
     Assessment,
@@ -29,7 +40,11 @@ if TYPE_CHECKING:
     from .study_file import Source
     from .sweeps import Sweep
 
-Result = TypeVar("Result", Assessment, Tuning, Comparison, ModelComparison, Timeline)
+Result = TypeVar(
+    "Result", Assessment, Tuning, Comparison, ModelComparison, Timeline, Equilibria, Pricing
+)
+
+_GAMES = {"tiers": solve_tiers, "tenants": solve_tenants, "bids": solve_bids}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +66,8 @@ class Study:
     settings: Mapping[str, int] | None = None
     objective: str | Custom | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, float] = field(default_factory=dict)
+    tiers: Mapping[str, Tier] = field(default_factory=dict)
     scenarios: Scenarios = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     source: "Source | None" = field(default=None, init=False, repr=False)
@@ -160,6 +177,28 @@ class Study:
             workers=workers,
         )
         return self._with_warnings(result)
+
+    def market(self) -> Market:
+        """The study as `queuetune.games` takes it."""
+        workload: Any = self.workload.at_speed(self.speed)
+        return Market(workload, self.costs, self.tiers, self.values, self.policy)
+
+    def game(self, kind: str = "tiers", model: Model | str = "auto") -> Equilibria:
+        """The equilibria of many small customers ("tiers"), of "tenants", or of "bids"."""
+        if kind not in _GAMES:
+            raise InputError(f"There is no game {kind!r}. {suggest(kind, _GAMES)}")
+        return self._with_warnings(_GAMES[kind](self.market(), model))
+
+    def price(
+        self,
+        aim: str = "revenue",
+        weights: bool = False,
+        all_tiers: bool = False,
+        model: Model | str = "auto",
+    ) -> Pricing:
+        """The best prices; see `queuetune.games.best_prices`."""
+        options = {"weights": weights, "all_tiers": all_tiers, "max_ratio": self.max_ratio}
+        return self._with_warnings(best_prices(self.market(), aim, model=model, **options))
 
     def _in_force(self) -> dict[str, float]:
         names, knob = self.workload.names, get_knob(self.knob) if self.knob else None

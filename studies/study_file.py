@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..games import Tier
 from ..models import InputError, JobClass, Policy, Trace, Workload
 from ..models.errors import suggest
 from ..models.policy import RULES
@@ -119,6 +120,8 @@ def _study(
         settings=settings,
         objective=table.objective,
         costs={name: each.cost for name, each in classes.items() if each.cost is not None},
+        values={name: each.value for name, each in classes.items() if each.value is not None},
+        tiers={name: Tier(each.weight, each.price) for name, each in table.tiers.items()},
         warnings=(*warnings, *_warnings(table, policy)),
     )
 

@@ -8,6 +8,7 @@ import typer
 
 from ..study import Study
 from ..views.class_table import assessment_page, tuning_page
+from ..views.game_tables import game_page, pricing_page
 from ..views.model_table import models_page
 from ..views.plan_table import plan_page
 from ..views.policy_table import comparison_page
@@ -153,6 +154,41 @@ def sweep(
     ask = partial(Study.sweep, out=out, scheduler=scheduler, **options)
     resume = "What is finished is stored; run the same command to go on."
     answer(path, ask, sweep_page, as_json, logger="queuetune.sweep", if_stopped=resume)
+
+
+@app.command()
+def game(
+    path: StudyPath,
+    tenants: Annotated[
+        bool, typer.Option("--tenants", help="Each class is one tenant, who picks a single tier.")
+    ] = False,
+    bids: Annotated[
+        bool, typer.Option("--bids", help="No tiers: a job's weight is what it pays.")
+    ] = False,
+    as_json: Json = False,
+    model: ModelName = "auto",
+) -> None:
+    """Show who buys which tier, at the study's prices."""
+    if tenants and bids:
+        fail("--tenants and --bids are different games; drop one.")
+    kind = "tenants" if tenants else "bids" if bids else "tiers"
+    answer(path, partial(Study.game, kind=kind, model=model), game_page, as_json)
+
+
+@app.command()
+def price(
+    path: StudyPath,
+    aim: Annotated[str, typer.Option(metavar="NAME", help="revenue or welfare.")] = "revenue",
+    weights: Annotated[bool, typer.Option("--weights", help="Choose the weights too.")] = False,
+    all_tiers: Annotated[
+        bool, typer.Option("--all-tiers", help="Price the lightest tier too.")
+    ] = False,
+    as_json: Json = False,
+    model: ModelName = "auto",
+) -> None:
+    """Find the best prices for the tiers."""
+    ask = partial(Study.price, aim=aim, weights=weights, all_tiers=all_tiers, model=model)
+    answer(path, ask, pricing_page, as_json)
 
 
 @app.command()
