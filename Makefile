@@ -22,6 +22,7 @@ bench: .venv/installed .venv-peers/installed
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/search.py
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/games.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -22,12 +22,14 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
     from scipy.optimize import root
 
     costs, count = market.delay_costs, len(market.workload.names)
-    if market.values or not costs.all() or count > _MOST_CLASSES:
+    if not costs.all() or count > _MOST_CLASSES:
         raise InputError(
-            f"Bids need at most {_MOST_CLASSES} classes, each with a cost above 0 and no value; "
+            f"Bids need at most {_MOST_CLASSES} classes, each with a cost above 0; "
             "change the classes, or use tiers."
         )
-    market = replace(market, tiers={})
+    notes = ["Everyone is taken to come, whatever their value."] * bool(market.values)
+    notes += ["With several classes there may be other equilibria."] * (count > 1)
+    market = replace(market, tiers={}, values={})
     chosen = steady_model(market, model, market.workload)
 
     def lone_delays(bids: Floats, factors: Floats) -> Floats:
@@ -59,9 +61,8 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
     found = Yardsticks.of(market, model).equilibrium(
         shares, ones, delays, bids, regrets, stable, ones
     )
-    notes = ("With several classes there may be other equilibria.",) * (count > 1)
     return Equilibria(
-        market, "bids", chosen.name, (found,), count == 1, notes, (), model_warnings(chosen)
+        market, "bids", chosen.name, (found,), count == 1, tuple(notes), (), model_warnings(chosen)
     )
 
 

@@ -66,8 +66,8 @@ def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floa
         supports, change = (shares > 0) | (excess == 0), 0 * shares
         runs = np.arange(len(shares))
         for _ in range(4):
-            parts = (each[runs] for each in (shares, supports, costs, jacobians, 1 / paces))
-            change[runs] = _step(market, delays, *parts)
+            state = (shares[runs], supports[runs], costs[runs], jacobians[runs])
+            change[runs] = _step(market, delays, *state, 1 / paces[runs])
             leaving = supports & (shares + change < 0)
             supports &= ~leaving
             if not (runs := np.flatnonzero(leaving.any(axis=(1, 2)))).size:

@@ -57,7 +57,8 @@ class PriceSearch:
         prices = self.prices(steps)
         if (key := prices.tobytes()) not in self.seen:
             log.info(f"Searching for prices: {len(self.seen):,} tried")
-            market = self.market.with_tiers(prices)
+            # Exactly on a threshold an equilibrium still exists, but is no longer stable.
+            market = self.market.with_tiers(prices * (1 + 1e-8))
             self.seen[key] = self.measure(market, self.solver.quickly(market))
         return self.seen[key]
 

@@ -129,9 +129,9 @@ def _checked_prices(search: PriceSearch, judge: Judge, start: Floats | None) -> 
         start, claimed = search.best(judge, start)
         priced = search.market.with_tiers(search.prices(start))
         values = search.measure(priced, search.solver.thoroughly(priced)[0])
-        search.seen[priced.prices.tobytes()] = values
         if judge(values) >= claimed - 1e-6 * abs(claimed):
             break
+        search.seen[priced.prices.tobytes()] = values
     return priced  # pyright: ignore[reportPossiblyUnboundVariable]
 
 

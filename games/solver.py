@@ -15,7 +15,7 @@ from .newton import below_capacity, on_supports, settled
 from .stability import classify
 
 _MOST_SUPPORTS = {True: 4000, False: 9}  # by whether the model is quick
-_MOST_SCREENED = {True: 60_000, False: 400}
+_MOST_SCREENED = {True: 20_000, False: 400}
 _MOST_ENTRIES = 4_000_000  # of one stack of matrices
 
 log = logging.getLogger("queuetune")
@@ -86,6 +86,10 @@ class Solver:
             found = self._on(market, self._supports[self._plausible(market)], 2)
             if len(found):
                 return self._distinct(found)
+        return self.by_drift(market)
+
+    def by_drift(self, market: Market) -> Floats:
+        """Where customers end up after all starting in one tier."""
         return self._distinct(settled(market, self.delays, self._stable_starts(market, 0), 0.3))
 
     def _plausible(self, market: Market) -> Flags:

@@ -29,7 +29,8 @@ class Yardsticks:
     def of(cls, market: Market, model: Model | str) -> Self:
         plain = replace(market, tiers={"": Tier(1)})
         delays = Delays.of(plain, model)
-        if not len(found := Solver(delays).quickly(plain)):
+        found = Solver(delays).by_drift(plain)
+        if not len(found) and not len(found := Solver(delays).quickly(plain)):
             raise ToleranceError(
                 "No equilibrium was found even without tiers; try the model 'exact'."
             )
@@ -69,7 +70,7 @@ class Yardsticks:
             relative_regret=float((regrets / np.where(totals > 0, totals, 1)).max()),
             revenue=float(rates @ payments),
             social_cost=social,
-            price_of_anarchy=social / min(self.optimum, social)
+            price_of_anarchy=float(social / min(self.optimum, social))
             if self.optimum and social
             else None,
             classes=classes,

@@ -106,14 +106,14 @@ def test_many_rates_at_once_agree_with_one_at_a_time():
 
 def test_customers_at_a_mixed_equilibrium_are_indifferent_in_simulation():
     market = Market(
-        poisson([0.4, 0.2], [1, 1.5]), {"A": 1, "B": 0.1}, {"slow": Tier(1), "fast": Tier(4, 2.2)}
+        poisson([0.4, 0.2], [1, 1.5]), {"A": 1, "B": 0.1}, {"slow": Tier(1), "fast": Tier(4, 1.9)}
     )
     (mixed,) = [each for each in solve_tiers(market).equilibria if 0 < each.shares["A"]["fast"] < 1]
     share = mixed.shares["A"]["fast"]
     split = poisson([0.4 * (1 - share), 0.4 * share, 0.2], [1, 1, 1.5])
     sample = evaluate(split, "dps", [1, 4, 1], model="simulation", jobs=2_000_000)
     cost = mixed.classes["A"].total_cost
-    assert_sample_agrees(sample, [cost, cost - 2.2, mixed.classes["B"].delay])
+    assert_sample_agrees(sample, [cost, cost - 1.9, mixed.classes["B"].delay])
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -267,7 +267,6 @@ def test_two_tenants_may_mix_and_three_may_never_settle():
     uneven = Market(
         poisson([0.5, 0.2], [1, 1]), {"A": 2.2, "B": 1}, {"slow": Tier(1), "fast": Tier(9, 1.8)}
     )
-    print(tenant_costs(uneven))
     (mixed,) = solve_tenants(uneven).equilibria
     assert not mixed.stable
     assert mixed.relative_regret < 1e-9
@@ -299,6 +298,11 @@ def test_no_price_on_a_grid_earns_more(seed):
         revenues.setdefault(point.price, []).append(point.revenue)
     assert pricing.safe.equilibrium.revenue >= max(map(min, revenues.values())) * (1 - 1e-4)
     assert pricing.optimistic.equilibrium.revenue >= max(map(max, revenues.values())) * (1 - 1e-4)
+
+
+def test_a_threshold_that_is_a_round_number_is_not_stepped_on():
+    pricing = best_prices(Market(poisson([8], [0.1]), {"A": 0.6}, one_class().tiers))
+    assert pricing.optimistic.game.market.prices[1] == 0.39999
 
 
 def test_raising_every_price_needs_customers_who_can_leave():

@@ -99,7 +99,8 @@ def _verdict(game: Equilibria) -> str:
         * (low != high),
     ]
     sentences += [
-        f"From equilibrium {a + 1}, customers tip over to {b + 1} once they are {format_share(share)} of the way there."
+        f"From equilibrium {a + 1}, customers tip over to {b + 1} once they are "
+        f"{format_share(share)} of the way there."
         for a, b, share in game.tipping_points
     ]
     return " ".join(filter(None, sentences))
@@ -116,8 +117,8 @@ def _welfare(each: Equilibrium) -> str:
             and each.share_buying > 1 - 1e-9
         )
         return (
-            f"{'everyone pays' if everyone else 'some pay'} and nobody gains: no class is better off "
-            "than with no tiers."
+            f"{'everyone pays' if everyone else 'some pay'} and nobody gains: no class is "
+            "better off than with no tiers."
         )
     parts = [
         f"{listed(names[standing])} {'is' if len(names[standing]) == 1 else 'are'} {standing} off"
@@ -152,10 +153,12 @@ def pricing_page(pricing: Pricing) -> Page:
     page.table(["", *offers], rows)
     _classes(page, pricing.safe.game, list(zip(offers, counted, strict=True))[1:])
     page.verdict(
-        f"Charge {_prices(pricing.safe)}: that {_gain(pricing, pricing.safe)} whatever customers do today.",
+        f"Charge {_prices(pricing.safe)}: that {_gain(pricing, pricing.safe)} whatever "
+        "customers do today.",
         ""
         if same
-        else f"If they already buy, {_prices(pricing.optimistic)} {_gain(pricing, pricing.optimistic)}; "
+        else f"If they already buy, {_prices(pricing.optimistic)} "
+        f"{_gain(pricing, pricing.optimistic)}; "
         "but customers who stop may not start again.",
     )
     page.paragraph("At the safe price", _welfare(counted[1]), part="verdict")
@@ -164,8 +167,8 @@ def pricing_page(pricing: Pricing) -> Page:
             "Note: some equilibria may have been missed, so safe is not certain.", part="verdict"
         )
     page.paragraph(
-        "today and safe count on the worst equilibrium, and optimistic on the best. The best price is",
-        "often just under one at which customers switch, so keep a little below it.",
+        "today and safe count on the worst equilibrium, and optimistic on the best. The best price",
+        "is often just under one at which customers switch, so keep a little below it.",
         _method(pricing.safe.game),
         part="method",
     )
