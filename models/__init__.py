@@ -12,6 +12,7 @@ from .overload import Growth, backlog_growth
 from .phase_type import PhaseType
 from .policy import Policy, utilisation
 from .rates import Sinusoid, Steps
+from .recovery import recover_sizes
 from .registry import evaluate, get_model, model_names
 from .seam import CheckedModel, Differentiable, Model, RateAware, Sampled
 from .simulation import Simulation, response_times
@@ -74,6 +75,7 @@ __all__ = [
     "interpolation",
     "limits",
     "model_names",
+    "recover_sizes",
     "response_times",
     "sample_trace",
     "transient",

@@ -14,11 +14,11 @@ from pydantic import ValidationError
 from ..models import InputError
 from ..models.errors import suggest
 from .schema import KeyedError, StudyTable
-from .text import read_utf8
+from .text import read_text
 
 Keys = Sequence[str | int]
 
-MAX_STUDY_BYTES = 20_000_000
+MAX_STUDY_BYTES = 10_000_000
 MAX_DEPTH = 32
 
 _EXPECTED = {
@@ -40,9 +40,9 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        text = read_utf8(path, MAX_STUDY_BYTES).decode()
+        text = re.sub(r"\r+\n|\r", "\n", read_text(path, MAX_STUDY_BYTES))
         try:
-            content = tomllib.loads(text if "\n" in text else text.replace("\r", "\n"))
+            content = tomllib.loads(text)
         except RecursionError:
             content = None
         except ValueError as error:

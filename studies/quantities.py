@@ -15,7 +15,7 @@ _SPELLINGS = {
     3600.0: "h hr hour hours",
     86400.0: "d day days",
 }
-_SECONDS = {unit: seconds for seconds, units in _SPELLINGS.items() for unit in units.split()}
+UNITS = {unit: seconds for seconds, units in _SPELLINGS.items() for unit in units.split()}
 _SHORT_UNITS = [units.split()[0] for units in _SPELLINGS.values()]
 _NUMBER = r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _DURATION = re.compile(_NUMBER + r"\s*([^\W\d]+)")
@@ -25,9 +25,9 @@ _SMALLEST, _LARGEST = 1e-30, 1e30
 
 
 def unit_in_seconds(unit: object) -> float:
-    if not isinstance(unit, str) or unit.lower() not in _SECONDS:
+    if not isinstance(unit, str) or unit.lower() not in UNITS:
         raise InputError(f"{unit!r} is not a unit of time. {suggest(unit, _SHORT_UNITS)}")
-    return _SECONDS[unit.lower()]
+    return UNITS[unit.lower()]
 
 
 def parse_duration(value: object, allow_zero: bool = False) -> float:
@@ -66,7 +66,7 @@ def format_duration(seconds: float) -> str:
         return "0 s"
     units = ((36_000, "h"), (1000, "min"), (0.99995, "s"), (0.99995e-3, "ms"), (0.99995e-6, "us"))
     unit = next((unit for least, unit in units if seconds >= least), "ns")
-    return f"{seconds / _SECONDS[unit]:.4g} {unit}"
+    return f"{seconds / UNITS[unit]:.4g} {unit}"
 
 
 def format_share(share: float) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..models import InputError
 
+_MOST_PIPED = 200_000_000
 _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"  # part of the spelling in some scripts
 
 
@@ -32,32 +33,39 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def read_utf8(path: Path, most: int = 2**40) -> bytes:
-    """The file's content as UTF-8 without a byte-order mark. It may be UTF-16 with one."""
+def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(min(most + 1, max(path.stat().st_size, 10**8)))
+            size = os.fstat(file.fileno()).st_size
+            # A pipe or a device has no size.
+            content = b"" if size > most else file.read(size or min(most, _MOST_PIPED) + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason}). Name a readable file.") from None
-    if len(content) > most:
+    if max(size, len(content)) > (limit := most if size else min(most, _MOST_PIPED)):
         raise InputError(
-            f"{path}: the file is over the limit of {most / 1e6:,.0f} MB. Name a smaller one."
+            f"{path}: it is over the limit of {limit / 1e6:,.0f} MB. Use a smaller file."
         )
+    return content
+
+
+def read_text(path: Path, most: int) -> str:
+    """UTF-8, or UTF-16 with a byte-order mark."""
+    content = read_bytes(path, most)
     try:
         if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return content.decode("utf-16").encode()
-        if not content.isascii():
-            content.decode()
+            return content.decode("utf-16")
+        if b"\0" in content[:2]:
+            return content.decode("utf-16-le" if content[0] else "utf-16-be")
+        return content.decode("utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}: line {line} is not UTF-8 text (byte {content[error.start]:#04x}). Save the "
             "file as UTF-8."
         ) from None
-    return content.removeprefix(codecs.BOM_UTF8)
 
 
 def write_whole(path: Path, text: str) -> None:

@@ -1,0 +1,113 @@
+"""CSV and its relatives, and web servers' access logs."""
+
+import csv
+import inspect
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import polars as pl
+
+from ...models import InputError
+from .faults import MAX_COLUMNS, MAX_ROWS, require_within
+from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, plain_title
+
+_SEPARATORS = ",;\t| "
+_LARGE = 20_000_000  # bytes
+_HEAD = 1 << 20
+_ACCESS_LINE = (
+    r'^(?<host>\S+) \S+ (?<user>\S+) \[(?<time>[^\]]+)\] "(?<method>[^\s"]*) ?(?<path>[^\s"?]*)[^"]*" '
+    r'(?<status>\S+) (?<bytes>\S+)(?: "(?<referer>[^"]*)" "(?<agent>[^"]*)")?(?:.*[ ="](?<last>[\d.]+)"?)?'
+)
+
+
+def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
+    require_within("rows", content.count(b"\n") if len(content) > MAX_ROWS else 0, MAX_ROWS)
+    lines = content[:_HEAD].decode(errors="ignore").split("\n")[:300]
+    if re.match(_ACCESS_LINE.replace("(?<", "(?P<"), next(filter(str.strip, lines), "")[:5000]):
+        return _read_access_log(content)
+    tables = {mark: _split(lines, mark) for mark in _SEPARATORS}
+    separator = max(tables, key=lambda mark: _fit(tables[mark], wanted, mark))
+    rows = tables[separator]
+    header = header_among(rows, wanted)
+    start = first_full_row(rows) if header is None else header + 1
+    titles = numbered_titles(len(rows[start])) if header is None else rows[header]
+    require_within("columns", len(titles), MAX_COLUMNS)
+    # A separator at the end of each row, but not of the header, adds a column with no title.
+    trailing = [row for row in rows[start:] if len(row) > len(titles)]
+    spare = bool(trailing) and all(not "".join(row[len(titles) :]).strip() for row in trailing)
+    titles = [*titles, *[""] * (spare and max(map(len, trailing)) - len(titles))]
+    # The header is read as a row too, since polars takes the width from the first one.
+    above = start - (header is not None)
+    body = (
+        re.sub(rb'(?m)(^|[,;\t|]) +"', rb'\1"', content)
+        if f'{separator} "'.encode() in content[:_HEAD] and separator != " "
+        else content
+    )
+    frame = pl.scan_csv(
+        body,
+        has_header=False,
+        separator=separator,
+        skip_lines=above,
+        schema={str(index): pl.String for index in range(len(titles))},
+        **_lenient_about_width(),
+    ).slice(start - above)
+    return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE)
+
+
+def _lenient_about_width() -> dict[str, Any]:
+    return (
+        {"missing_columns": "insert"}
+        if "missing_columns" in inspect.signature(pl.scan_csv).parameters
+        else {}
+    )
+
+
+def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """Line by line, so that a stray quote in a title cannot swallow the header."""
+    rows = []
+    for line in lines:
+        rows.append([])
+        with suppress(csv.Error):
+            rows[-1] = next(
+                csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), []
+            )
+    return rows
+
+
+def _fit(rows: list[list[str]], wanted: Sequence[str], separator: str) -> tuple[float, ...]:
+    """Most titles found; then the most rows of one width, the header among them."""
+    titles = set(map(plain_title, wanted))
+    hits = max(len(titles & set(map(plain_title, row))) for row in rows)
+    width, count = (Counter(len(row) for row in rows if len(row) > 1).most_common(1) or [(0, 0)])[0]
+    return hits, (count > 0) * (separator != " "), count, width
+
+
+def _read_access_log(content: bytes) -> Sheet:
+    """`last` is the number that ends a line, where servers put the time that a request took."""
+    lines = pl.Series("line", content.decode().split("\n")).str.strip_chars()
+    frame = lines.str.extract_groups(_ACCESS_LINE).struct.unnest().with_columns(lines)
+    return Sheet(frame.columns, by_position(frame), 1)
+
+
+def fault_in(content: bytes, sheet: Sheet) -> InputError:
+    """Why polars refused the file."""
+    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    rows = csv.reader(
+        itertools.islice(lines, sheet.first_row - 1, None), delimiter=sheet.separator, strict=True
+    )
+    number = sheet.first_row - 1
+    with suppress(csv.Error):
+        for number, cells in enumerate(rows, start=sheet.first_row):
+            if len(cells) > len(sheet.titles):
+                return InputError(
+                    f"row {number} has {len(cells)} cells and the header has {len(sheet.titles)}. "
+                    f"Put quotes around any cell that holds {sheet.separator!r}."
+                )
+    return InputError(
+        f"this is not valid CSV near row {number + 1}. Check that every quote is closed."
+    )

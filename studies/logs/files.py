@@ -1,0 +1,113 @@
+"""From a path or a pattern to each file's bytes, and from bytes to UTF-8 text."""
+
+import codecs
+import glob
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ...models import InputError
+from ..text import read_bytes
+from .faults import MAX_BYTES, MAX_FILES, require_within
+
+_CHUNK = 1 << 24
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp950", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "mac_roman", "cp850")  # fmt: skip
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_PACKINGS = {b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+
+
+def matching(folder: Path, pattern: str) -> list[Path]:
+    """A file of exactly that name comes first, since a name may hold brackets."""
+    with suppress(OSError, ValueError):
+        if not re.search(r"[*?[]", pattern) or (folder / pattern).exists():
+            return [folder / pattern]
+        paths = [
+            folder / each for each in sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        ]
+        if not (paths := [each for each in paths if each.is_file()]):
+            raise InputError(f"{folder / pattern}: no file matches this pattern. Check the path.")
+        if len(paths) <= MAX_FILES:
+            return paths
+        raise InputError(f"{folder / pattern}: over {MAX_FILES:,} files match, which is the limit.")
+    return [folder / pattern]
+
+
+def unpacked(content: bytes) -> bytes:
+    for start, name in _OTHER_PACKINGS.items():
+        if content.startswith(start):
+            raise InputError(f"it is packed with {name}. Unpack it, or use gzip.")
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        if len(content) * 1032 > MAX_BYTES:  # the most that gzip can shrink; count before keeping
+            with gzip.open(io.BytesIO(content)) as stream:
+                while stream.read(_CHUNK):
+                    require_within("bytes when unpacked", stream.tell(), MAX_BYTES)
+        return gzip.decompress(content)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"this gzip file is damaged or cut short ({error}). Copy it again."
+        ) from None
+
+
+def content_of(path: Path) -> bytes:
+    content = read_bytes(path, MAX_BYTES)
+    try:
+        return unpacked(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple[bytes, list[str]]:
+    """The text with plain line ends, and any warning. `words` are expected, and pick a code page."""
+    content, warnings = content.removeprefix(codecs.BOM_UTF8), []
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    evens, odds = content[:400:2].count(0), content[1:400:2].count(0)
+    if not marked and max(evens, odds) > 0.3 * len(content[:400:2]):
+        marked = "utf-16-be" if evens > odds else "utf-16-le"
+    if not (encoding := marked or encoding) and not _is_utf8(content):
+        encoding = _code_page(content, words)
+        warnings.append(
+            f"it is not UTF-8, so it was read as {encoding}. If names look wrong, set encoding."
+        )
+    if encoding:
+        try:
+            content = content.decode(encoding).encode()
+        except UnicodeError as error:
+            raise InputError(
+                f"it is not {encoding} text ({error}). Set encoding, or save it as UTF-8."
+            ) from None
+    if b"\0" in content[:4096]:
+        raise InputError("this is not text, Parquet or xlsx. Give a CSV or JSON log.")
+    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
+        content = re.sub(rb"\r+\n|\r", b"\n", content)
+    return content.removesuffix(b"\x1a"), warnings
+
+
+def _is_utf8(content: bytes) -> bool:
+    if content.isascii():
+        return True
+    decoder, view = codecs.getincrementaldecoder("utf-8")(), memoryview(content)
+    try:
+        for start in range(0, len(content), _CHUNK):
+            decoder.decode(view[start : start + _CHUNK], final=start + _CHUNK >= len(content))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(content: bytes, words: Sequence[str]) -> str:
+    def found(page: str) -> int:
+        spelled = (word.encode(page, "replace") for word in words if not word.isascii())
+        return sum(b"?" not in word and word in content for word in spelled)
+
+    return max(_CODE_PAGES, key=found)

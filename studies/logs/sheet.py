@@ -1,0 +1,90 @@
+"""Any log as titled columns, whatever its format."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from ...models import InputError
+from ...models.errors import suggest
+
+SAMPLE_ROWS = 5000
+LINES_ABOVE_HEADER = 60
+
+
+def plain_title(title: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", title).replace("\ufeff", "").casefold().split())
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The frame's columns are named by position, "0", "1" and so on; `first_row` numbers its first."""
+
+    titles: Sequence[str]
+    frame: pl.LazyFrame
+    first_row: int
+    separator: str = ""
+    is_large: bool = False
+    warnings: Sequence[str] = field(default_factory=list)
+
+    def position(self, key: str, name: str) -> int:
+        """The column of that name, or else the one that differs from it only in case or spaces."""
+        for form in (str.strip, plain_title):
+            found = [index for index, title in enumerate(self.titles) if form(title) == form(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(f"{len(found)} columns are named {name!r}. Rename one.")
+        shown = [title[:40] for title in self.titles]
+        raise InputError(f"there is no column {name!r}, which {key} names. {suggest(name, shown)}")
+
+    def cells(self, position: int) -> pl.Series:
+        column = pl.col(str(position))
+        is_text = self.sample.dtypes[position] == pl.String
+        return self.collect(column.str.strip_chars() if is_text else column).to_series()
+
+    def collect(self, *columns: pl.Expr) -> pl.DataFrame:
+        return self.frame.select(columns).collect(engine="streaming")
+
+    @cached_property
+    def sample(self) -> pl.DataFrame:
+        return self.frame.head(SAMPLE_ROWS).collect()
+
+    @property
+    def is_blank(self) -> pl.Expr:
+        """It reads every column, so a row with too many cells is noticed too."""
+        empty = [
+            pl.col(name).str.strip_chars().fill_null("") == ""
+            if kind == pl.String
+            else pl.col(name).is_null()
+            for name, kind in self.sample.schema.items()
+        ]
+        return pl.all_horizontal(empty)
+
+
+def header_among(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int | None:
+    """The row that holds a `wanted` title; failing that, the first full one, if it is not data."""
+    titles = set(map(plain_title, wanted))
+    hits = [len(titles & set(map(plain_title, row))) for row in rows[:LINES_ABOVE_HEADER]]
+    if any(hits):
+        return hits.index(max(hits))
+    first = first_full_row(rows)
+    is_data = any(re.fullmatch(r"[-+]?\d[\d.,:/ TZ+-]*", cell.strip()) for cell in rows[first])
+    return None if is_data else first
+
+
+def first_full_row(rows: Sequence[Sequence[str]]) -> int:
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    usual = sorted(filter(None, filled))[sum(map(bool, filled)) // 2] if any(filled) else 0
+    return next(index for index, count in enumerate(filled) if count >= usual)
+
+
+def numbered_titles(count: int) -> list[str]:
+    return [f"column{number}" for number in range(1, count + 1)]
+
+
+def by_position(frame: pl.DataFrame) -> pl.LazyFrame:
+    return frame.rename({name: str(index) for index, name in enumerate(frame.columns)}).lazy()
