@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, frozen_floats, probability_vector
-from .errors import InputError
+from .errors import InputError, require_integer
+
+MAX_PHASES = 500
 
 
 class PhaseType:
@@ -21,6 +23,7 @@ class PhaseType:
 
     def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
         self.initial = probability_vector("initial", initial)
+        require_integer("The number of phases", self.initial.size, most=MAX_PHASES)
         self.generator = frozen_floats("generator", generator)
         _check_generator(self.generator, self.initial.size)
         self._remaining = remaining = np.linalg.solve(-self.generator, np.ones(self.initial.size))

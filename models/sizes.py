@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, non_negative_vector, probability_vector
 from .errors import InputError, require_between, require_integer, require_positive
+from .phase_type import MAX_PHASES
 
 MAX_SCV = 1e9
 
@@ -211,6 +212,7 @@ class Hyperexponential:
     def __init__(self, probabilities: ArrayLike, means: ArrayLike) -> None:
         self.probabilities = probability_vector("probabilities", probabilities)
         self.means = non_negative_vector("means", means)
+        require_integer("The number of means", self.means.size, most=MAX_PHASES)
         if self.means.size != self.probabilities.size:
             raise InputError(
                 f"There are {self.probabilities.size} probabilities and {self.means.size} means; "

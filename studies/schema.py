@@ -31,6 +31,8 @@ from ..optimize.objectives import OBJECTIVES
 from ..optimize.tuning import MAX_MARGIN, MAX_RATIO
 from .quantities import parse_duration, parse_rate, unit_in_seconds
 
+MAX_CLASSES = 5000
+
 
 class KeyedError(InputError):
     """A fault under `key` of the table that is being checked."""
@@ -171,6 +173,14 @@ def _work_per_unit(value: object) -> dict[str, float]:
     return {column: _under(column, parse_duration, work) for column, work in value.items()}
 
 
+def _encoding(name: Any) -> str:
+    try:
+        b"text".decode(name, "ignore")
+    except (LookupError, TypeError, ValueError):
+        raise InputError('Name a text encoding, such as "cp1252" or "shift_jis".') from None
+    return name
+
+
 _Positive = Annotated[float, _number(1e-30, 1e30, above="above 0 (from 1e-30 to 1e30)")]
 _NotNegative = Annotated[float, _number(0, 1e30, above="of 0 or more")]
 _Text = Annotated[str, Field(min_length=1)]
@@ -202,10 +212,17 @@ class LogTable(_Table):
     path: _Text
     time: _Text
     time_unit: Annotated[float, BeforeValidator(unit_in_seconds)] | None = None
-    time_marks: Annotated[str, _choice("kind of time", ["start"])] = "start"
+    time_marks: Annotated[str, _choice("kind of time", ["start", "end"])] = "start"
+    time_zone: _Text | None = None
+    date_order: Annotated[str, _choice("order", ["dmy", "mdy"])] | None = None
     class_column: _Text | None = Field(None, alias="class")
     name: _Text | None = None
-    size: Annotated[dict[str, float], BeforeValidator(_work_per_unit)]
+    size: Annotated[dict[str, float], BeforeValidator(_work_per_unit)] | None = None
+    response: Annotated[dict[str, float], BeforeValidator(_work_per_unit)] | None = None
+    decimal: Annotated[str, _choice("decimal mark", [".", ","])] | None = None
+    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
+    sheet: _Text | None = None
+    max_skipped: Annotated[float, _number(0, 1)] = 0.1
 
 
 class TierTable(_Table):

@@ -143,7 +143,7 @@ class Study:
     ) -> ModelComparison:
         """Every model that applies at today's weights; `model` is asked even if it is slow."""
         asked = [*Slas(self.workload.names, self.slas).percentiles, *percentiles]
-        question = (self.workload.at_speed(self.speed), self.policy, self._in_force(), asked)
+        question = (self.workload.at_speed(self.speed), self.policy, self.weights_in_force(), asked)
         models = [] if model == "auto" else [model]
         return self._with_warnings(
             compare_models(*question, models=models, jobs=jobs, seed=seed, workers=workers)
@@ -166,7 +166,7 @@ class Study:
         result = timeline(
             self.workload.at_speed(self.speed),
             self.policy,
-            self._in_force(),
+            self.weights_in_force(),
             Slas(self.workload.names, self.slas),
             horizon=horizon,
             windows=windows,
@@ -200,7 +200,8 @@ class Study:
         options = {"weights": weights, "all_tiers": all_tiers, "max_ratio": self.max_ratio}
         return self._with_warnings(best_prices(self.market(), aim, model=model, **options))
 
-    def _in_force(self) -> dict[str, float]:
+    def weights_in_force(self) -> dict[str, float]:
+        """Today's weights, as the knob really gives them."""
         names, knob = self.workload.names, get_knob(self.knob) if self.knob else None
         vector, _, _ = weights_in_force(names, self.weights, knob, self.settings, self.max_ratio)
         return by_name(names, vector)

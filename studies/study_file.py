@@ -5,19 +5,20 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..games import Tier
-from ..models import InputError, JobClass, Policy, Trace, Workload
+from ..models import InputError, JobClass, Policy, Workload
 from ..models.errors import suggest
 from ..models.policy import RULES
 from ..models.workload import weight_vector
 from ..optimize import Scenario, get_knob
 from .document import Document, changes_in
-from .schema import KeyedError, StudyTable
+from .schema import MAX_CLASSES, KeyedError, StudyTable
 from .study import Study
 
-Logged = tuple[Trace, list[str]]
+if TYPE_CHECKING:
+    from .logs import Logs
 
 _SIDEKIQ_THREADS = 5
 _IN_A_SCENARIO = ("speed", "servers", "classes", "logs")
@@ -26,19 +27,21 @@ _OF_A_CLASS_IN_A_SCENARIO = ("rate", "size", "sla", "cost")
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file and its logs. Bad input raises `queuetune.models.InputError`."""
-    path = Path(path)
-    document = Document.read(path)
+    return study_of(Document.read(Path(path)), Path(path))
+
+
+def study_of(document: Document, path: Path) -> Study:
     table, logs = document.table(), {}
     if table.logs:
         logs[None] = _read(document, table, path.parent)
-    source = Source(document, logs)
+    source = Source(path, document, logs)
     for name, changes in table.scenarios.items():
         if "logs" in changes:
             if not table.logs:
                 fix = "The study itself has rates, so change those; or give it logs too."
                 raise document.error(["scenarios", name, "logs"], fix)
             varied, _ = source.scenario_document(document, name)
-            logs[name] = _read(varied, varied.table(), path.parent)
+            logs[name] = _read(varied, varied.table(), path.parent, partial=True)
     study = source.study(document)
     object.__setattr__(study, "source", source)
     return study
@@ -48,13 +51,18 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 class Source:
     """A study file with its logs read, by scenario. It builds variants with no access to files."""
 
+    path: Path
     document: Document
-    logs: Mapping[str | None, Logged]
+    logs: "Mapping[str | None, Logs]"
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.path, *(path for each in self.logs.values() for path in each.paths)]
 
     @property
     def names(self) -> Sequence[str]:
         if None in self.logs:
-            return self.logs[None][0].names
+            return self.logs[None].trace.names
         return list(self.document.content.get("classes", {}))
 
     def study(self, document: Document) -> Study:
@@ -94,11 +102,13 @@ def _is_zero(rate: Any) -> bool:
 
 
 def _study(
-    document: Document, table: StudyTable, logged: Logged | None, absent: set[str] | None = None
+    document: Document, table: StudyTable, logged: "Logs | None", absent: set[str] | None = None
 ) -> Study:
     """`absent` is given for a scenario, whose logs may also lack some classes."""
     policy = _policy(document, table)
-    workload, warnings = logged or (_workload(document, table), [])
+    workload, warnings = (
+        (logged.trace, logged.warnings) if logged else (_workload(document, table), ())
+    )
     if logged:
         _require_logged(document, table, workload.names if absent is None else list(table.classes))
     if absent:
@@ -145,6 +155,10 @@ def _workload(document: Document, table: StudyTable) -> Workload:
             f"{document.where}there are no classes. Add a table such as [classes.checkout] with a "
             "rate and a size, or a log under [[logs]]."
         )
+    if len(table.classes) > MAX_CLASSES:
+        raise InputError(
+            f"{document.where}there are over {MAX_CLASSES:,} classes, which is the limit."
+        )
     classes = []
     for name, each in table.classes.items():
         if not name:
@@ -160,7 +174,7 @@ def _workload(document: Document, table: StudyTable) -> Workload:
         raise InputError(f"{document.where}{error}") from None
 
 
-def _read(document: Document, table: StudyTable, folder: Path) -> Logged:
+def _read(document: Document, table: StudyTable, folder: Path, partial: bool = False) -> "Logs":
     from .logs import read_logs
 
     for index, each in enumerate(table.logs):
@@ -169,7 +183,24 @@ def _read(document: Document, table: StudyTable, folder: Path) -> Logged:
                 ["logs", index],
                 'Give either class = "COLUMN", or name = "CLASS" for a file of one class.',
             )
-    return read_logs(table.logs, folder)
+        if (each.size is None) == (each.response is None):
+            raise document.error(
+                ["logs", index],
+                'Give either size = { COLUMN = "1 ms" }, or response for response times.',
+            )
+        if (each.size is None) != (table.logs[0].size is None):
+            fix = "Give size for every log, or response for every log: the jobs shared the servers."
+            raise document.error(["logs", index], fix)
+    logs = read_logs(table.logs, folder, list(table.classes))
+    if not logs.has_responses:
+        return logs
+    today = _study(document, table, logs, set() if partial else None)
+    try:
+        return logs.recovered(
+            today.policy.only(logs.trace.names), today.weights_in_force(), today.speed
+        )
+    except InputError as error:
+        raise InputError(f"{document.where}{error}") from None
 
 
 def _require_logged(document: Document, table: StudyTable, names: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
 """Compiled sweeps over known arrivals and departures, which add up the service of each job.
 
-`leaving` lists the jobs in order of departure. Each kernel also says which jobs were in service when
-they left. A departure goes before an arrival at the same time, unless it is that job's own.
+`leaving` lists the jobs in order of departure. Each kernel also says which jobs were in service
+at the end. A departure goes before an arrival at the same time, unless it is the job's own.
 """
 
 import heapq

@@ -20,8 +20,9 @@ _SEPARATORS = ",;\t| "
 _LARGE = 20_000_000  # bytes
 _HEAD = 1 << 20
 _ACCESS_LINE = (
-    r'^(?<host>\S+) \S+ (?<user>\S+) \[(?<time>[^\]]+)\] "(?<method>[^\s"]*) ?(?<path>[^\s"?]*)[^"]*" '
-    r'(?<status>\S+) (?<bytes>\S+)(?: "(?<referer>[^"]*)" "(?<agent>[^"]*)")?(?:.*[ ="](?<last>[\d.]+)"?)?'
+    r"^(?<host>\S+) \S+ (?<user>\S+) \[(?<time>[^\]]+)\] "
+    r'"(?<method>[^\s"]*) ?(?<path>[^\s"?]*)[^"]*" (?<status>\S+) (?<bytes>\S+)'
+    r'(?: "(?<referer>[^"]*)" "(?<agent>[^"]*)")?(?:.*[ ="](?<last>[\d.]+)"?$)?'
 )
 
 

@@ -15,7 +15,9 @@ from ..text import read_bytes
 from .faults import MAX_BYTES, MAX_FILES, require_within
 
 _CHUNK = 1 << 24
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "cp949", "cp950", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "mac_roman", "cp850")  # fmt: skip
+_CODE_PAGES = [
+    f"cp{n}" for n in (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 850)
+]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,7 +70,7 @@ def content_of(path: Path) -> bytes:
 
 
 def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple[bytes, list[str]]:
-    """The text with plain line ends, and any warning. `words` are expected, and pick a code page."""
+    """The text with plain line ends, and any warning. Expected `words` pick a code page."""
     content, warnings = content.removeprefix(codecs.BOM_UTF8), []
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     evens, odds = content[:400:2].count(0), content[1:400:2].count(0)

@@ -129,21 +129,23 @@ class _Rows:
         value = "empty" if cell is None or not str(cell).strip() else repr(str(cell).strip()[:60])
         numbers = ", ".join(map(str, skipped[:_ROWS_NAMED] + self.sheet.first_row))
         where = f"(row{'s' * (skipped.size > 1)} {numbers}{', ...' * (skipped.size > _ROWS_NAMED)})"
-        cause = f"In row {index + self.sheet.first_row}, {self.sheet.titles[position].strip()!r} is {value}; write {expected}."
+        title = self.sheet.titles[int(position)].strip()
+        cause = f"In row {index + self.sheet.first_row}, {title!r} is {value}; write {expected}."
         if skipped.size > most * total or skipped.size == total:
             raise InputError(
                 f"{skipped.size:,} of {total:,} rows cannot be used {where}, which is more than "
                 f"max_skipped = {most:g} allows. {cause}"
             )
         return [
-            f"{skipped.size:,} of {total:,} rows {'were' if skipped.size > 1 else 'was'} skipped {where}. {cause}"
+            f"{skipped.size:,} of {total:,} rows {'were' if skipped.size > 1 else 'was'} skipped "
+            f"{where}. {cause}"
         ]
 
 
 def _checked_times(rows: _Rows, ticks: pl.Series, position: int, unit: float | None) -> float:
     """The unit, which for epoch times shows in their size."""
     numbers = ticks.cast(pl.Float64)
-    expected = "every time in one form: a number, or a date and time such as 2026-03-04T09:30:00Z (ISO 8601)"
+    expected = "all times in one form: numbers, or dates such as 2026-03-04T09:30:00Z (ISO 8601)"
     rows.require(position, numbers.is_between(-_LARGEST, _LARGEST), expected)
     if unit is not None or not rows.kept.any():
         return unit or 1.0
@@ -166,8 +168,9 @@ def _classes(labels: pl.Series, column: str, known: Sequence[str]) -> tuple[list
     distinct = labels.unique(maintain_order=True)
     if len(distinct) > MAX_CLASSES:
         raise InputError(
-            f"column {column!r} has {len(distinct):,} different values, so it is surely not a class; "
-            f"the limit is {MAX_CLASSES:,} classes. Set class to a column that groups the jobs."
+            f"column {column!r} has {len(distinct):,} different values, so it is surely not a "
+            f"class; the limit is {MAX_CLASSES:,} classes. Set class to a column that groups the "
+            "jobs."
         )
     spelled = {unicodedata.normalize("NFC", name): name for name in known}
     composed = [unicodedata.normalize("NFC", name) for name in distinct]

@@ -44,12 +44,13 @@ class Logs:
         system = f"{policy.name} on {policy.servers} server{'s' * (policy.servers > 1)}"
         warnings = list(self.warnings)
         if impossible.size:
-            first = impossible[0]
+            first = int(impossible[0])
             fault = (
-                f"The log cannot have come from {system}: {impossible.size:,} of {len(trace):,} jobs "
-                f"finish before their turn, the first of them a job of {listed([trace.names[trace.classes[first]]])} "
-                f"that arrives {format_duration(trace.arrivals[first])} into the log. Set policy, "
-                "servers and the weights to those in force when it was written."
+                f"The log cannot have come from {system}: {impossible.size:,} of {len(trace):,} "
+                "jobs finish before their turn, the first of them a job of "
+                f"{listed([trace.names[trace.classes[first]]])} that arrives "
+                f"{format_duration(trace.arrivals[first])} into the log. Set policy, servers and "
+                "the weights to those in force when it was written."
             )
             if impossible.size > _MOST_IMPOSSIBLE * len(trace):
                 raise InputError(fault)
@@ -63,7 +64,8 @@ class Logs:
         if len(trace) >= 50 and (busy := trace.sizes.sum() / (span or 1) / policy.servers) > 0.97:
             warnings.append(
                 f"By the response times, {system} is busy {format_share(busy)} of the time. If the "
-                "jobs had more servers, or waited on something else, the sizes are wrong; set servers."
+                "jobs had more servers, or waited on something else, the sizes are wrong; set "
+                "servers."
             )
         return Logs(trace.at_speed(1 / speed), self.paths, tuple(warnings), self.resolution, False)
 
@@ -107,8 +109,9 @@ def read_logs(tables: Sequence[LogTable], folder: Path, known: Sequence[str] = (
         warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS:,} more: {rest}"]
     if any(table.time_marks == "end" and table.size for table in tables):
         warnings.append(
-            "The log gives end times and sizes, so each job is taken to have arrived one size before "
-            "its end. That hides any waiting; use start times, or response, if you have them."
+            "The log gives end times and sizes, so each job is taken to have arrived one size "
+            "before its end. That hides any waiting; use start times, or response, if you have "
+            "them."
         )
     warnings += [
         *_gap_warnings(logs, arrivals),
@@ -140,8 +143,8 @@ def _clock_warnings(trace: Trace, logs: list[FileJobs], resolution: float) -> li
         return []
     tick = f" moves in steps of {format_duration(resolution)} and" * bool(resolution)
     return [
-        f"The log's clock is too coarse: it{tick} gives {format_share(tied)} of the jobs the time of "
-        f"another, while a typical job takes {format_duration(typical)}. They seem to arrive in "
+        f"The log's clock is too coarse: it{tick} gives {format_share(tied)} of the jobs the time "
+        f"of another, while a typical job takes {format_duration(typical)}. They seem to arrive in "
         "bursts, so latencies are too high. Log finer times."
     ]
 

@@ -21,7 +21,7 @@ def plain_title(title: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The frame's columns are named by position, "0", "1" and so on; `first_row` numbers its first."""
+    """The frame's columns are named "0", "1" and so on. `first_row` is its first row's number."""
 
     titles: Sequence[str]
     frame: pl.LazyFrame

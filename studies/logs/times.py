@@ -12,7 +12,13 @@ from .sheet import Sheet
 
 NANOSECOND = 1e-9
 _DAY = 86_400 * 10**9
-_MONTHS = {name: f"{n:02}" for n, name in enumerate(["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1)}  # fmt: skip
+_MONTHS = dict(
+    zip(
+        re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec"),
+        map(str, range(1, 13)),
+        strict=True,
+    )
+)
 _ISO = r"^(19|20|21)\d\d-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:?\d\d)?$"
 _CLOCK = (
     r"(?<hour>\d\d?)[:.]?(?<minute>\d\d)(?:[:.]?(?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?"
@@ -31,7 +37,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 
 
 def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] | None:
-    """For a column written like `example` in ISO 8601 or as whole numbers: its ticks, and their unit."""
+    """The ticks, and their unit, of a column like `example`: ISO 8601, or whole numbers."""
     if re.fullmatch(r"[0-9]+", example):
         return column.cast(pl.Int64, strict=False), None
     if not (match := re.match(_ISO, example)):
@@ -57,7 +63,8 @@ def ticks_of(cells: pl.Series, sheet: Sheet, table: LogTable) -> tuple[pl.Series
     if isinstance(cells.dtype, pl.Datetime):
         cells = cells.set(~cells.dt.year().is_between(1899, 2199).fill_null(True), None)
         return _placed(
-            cells.dt.epoch("ns"), None if cells.dtype.time_zone else table.time_zone
+            cells.dt.epoch("ns"),
+            None if getattr(cells.dtype, "time_zone", None) else table.time_zone,
         ), NANOSECOND
     cells = cells.cast(pl.String)
     filled = cells.filter(cells != "").head(200)

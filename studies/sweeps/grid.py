@@ -67,7 +67,7 @@ class Grid:
         order = [list(self.source.names), list(self.axes)]
         text = json.dumps([content, order, self.options], sort_keys=True, default=str)
         digest = hashlib.sha256(text.encode())
-        for trace, _ in self.source.logs.values():
+        for trace in (each.trace for each in self.source.logs.values()):
             for array in (trace.arrivals, trace.classes, trace.sizes):
                 digest.update(array.data)
         return digest.hexdigest()
