@@ -62,7 +62,7 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
         shares, ones, delays, bids, regrets, stable, ones
     )
     return Equilibria(
-        market, "bids", chosen.name, (found,), count == 1, tuple(notes), (), model_warnings(chosen)
+        market, "bids", chosen, (found,), count == 1, tuple(notes), (), model_warnings(chosen)
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..models import Model
 from ..models.arrays import Floats
 from ..models.latencies import json_number
 from .market import Market
@@ -95,12 +96,16 @@ class Equilibria:
 
     market: Market
     kind: str
-    model: str
+    delay_model: Model
     equilibria: tuple[Equilibrium, ...]
     complete: bool
     notes: tuple[str, ...]
     tipping_points: tuple[tuple[int, int, float], ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> str:
+        return self.delay_model.name
 
     def to_dict(self) -> dict[str, Any]:
         tipping = [{"from": a, "to": b, "share": share} for a, b, share in self.tipping_points]

@@ -82,7 +82,7 @@ def solve_tenants(market: Market, model: Model | str = "auto") -> Equilibria:
     listed = tuple(sorted(found, key=lambda each: each.revenue))
     warnings = model_warnings(delays.model)
     return Equilibria(
-        market, "tenants", delays.model.name, listed, count <= 2, tuple(notes), (), warnings
+        market, "tenants", delays.model, listed, count <= 2, tuple(notes), (), warnings
     )
 
 

@@ -58,9 +58,7 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
     pairs = itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
     edges = tuple((a, b, _edge(distinct, delays, found, kept[a], kept[b])) for a, b in pairs)
     equilibria = tuple(described[n] for n in kept)
-    result = Equilibria(
-        market, "tiers", delays.model.name, equilibria, complete, tuple(notes), edges
-    )
+    result = Equilibria(market, "tiers", delays.model, equilibria, complete, tuple(notes), edges)
     return replace(result, warnings=model_warnings(delays.model))
 
 

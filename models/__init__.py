@@ -5,6 +5,7 @@ from .accuracy import ModelComparison, compare_models
 from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
 from .exact import Exact
+from .fitting import fit_size
 from .interpolation import Interpolation
 from .latencies import Latencies
 from .markov import MarkovChain, QueueLengths, equivalent_waiting_tail
@@ -71,6 +72,7 @@ __all__ = [
     "dps",
     "equivalent_waiting_tail",
     "evaluate",
+    "fit_size",
     "get_model",
     "interpolation",
     "limits",

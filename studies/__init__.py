@@ -1,8 +1,19 @@
-"""Study files, logs and the command line."""
+"""Study files, logs, sweeps, reports and the command line. Figures are in `plots`."""
 
+from .report import write_report
 from .snippets import Snippet, snippet
+from .starter import starter_study
 from .study import Study
 from .study_file import load_study
 from .sweeps import Sweep, load_sweep
 
-__all__ = ["Snippet", "Study", "Sweep", "load_study", "load_sweep", "snippet"]
+__all__ = [
+    "Snippet",
+    "Study",
+    "Sweep",
+    "load_study",
+    "load_sweep",
+    "snippet",
+    "starter_study",
+    "write_report",
+]

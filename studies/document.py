@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from ..models import InputError
 from ..models.errors import suggest
 from .schema import KeyedError, StudyTable
-from .text import read_text
+from .text import is_hidden, read_text
 
 Keys = Sequence[str | int]
 
@@ -80,9 +80,9 @@ class Document:
             if isinstance(key, int):
                 name, value = f"{name}[{key + 1}]", value[key]
             else:
-                name += "." + (key if re.fullmatch(r"[\w-]+", key) else written(key))
+                name += "." + (key if re.fullmatch(r"[\w-]+", key) else _written(key))
                 value = value.get(key) if isinstance(value, dict) else None
-        state = "is missing" if value is None else f"= {written(value)}"
+        state = "is missing" if value is None else f"= {_written(value)}"
         if isinstance(value, dict) and len(keys) <= 2:
             return InputError(f"{self.where}[{name[1:]}]: {fix}")
         return InputError(f"{self.where}{name[1:]} {state}. {fix}")
@@ -155,11 +155,22 @@ def _split(key: str, names: Collection[str]) -> tuple[str, ...]:
     )
 
 
-def written(value: object) -> str:
-    """A value much as the file has it, cut short if it is long."""
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+
+
+def toml_value(value: object) -> str:
+    """On one line, with nothing that a terminal would act on."""
     if isinstance(value, dict):
-        text = "{ " + ", ".join(f"{key} = {written(each)}" for key, each in value.items()) + " }"
-    else:
-        plain = isinstance(value, float) or not isinstance(value, str | int | list)
-        text = str(value) if plain else json.dumps(value, ensure_ascii=False, default=str)
+        return "{ " + ", ".join(f"{toml_key(k)} = {toml_value(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if not isinstance(value, str | bool):
+        return str(value)
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(f"\\U{ord(each):08x}" if is_hidden(each) else each for each in text)
+
+
+def _written(value: object) -> str:
+    text = toml_value(value)
     return text if len(text) <= 100 else text[:97] + "..."

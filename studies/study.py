@@ -34,16 +34,14 @@ from ..optimize.assessment import by_name, weights_in_force
 from ..optimize.objectives import Custom
 from ..optimize.scenarios import Scenarios
 from ..optimize.slas import Slas, Targets
+from .fit import Fit, fit_logs
 from .timeline import Timeline, timeline
 
 if TYPE_CHECKING:
     from .study_file import Source
     from .sweeps import Sweep
 
-Result = TypeVar(
-    "Result", Assessment, Tuning, Comparison, ModelComparison, Timeline, Equilibria, Pricing
-)
-
+Result = TypeVar("Result")
 _GAMES = {"tiers": solve_tiers, "tenants": solve_tenants, "bids": solve_bids}
 
 
@@ -102,6 +100,16 @@ class Study:
         if self.source is None:
             raise InputError("A sweep needs a study just as load_study gave it; change the file.")
         return run_sweep(self.source, out, **options)
+
+    def fit(self, seed: int = 0) -> Fit:
+        """Rates and size distributions in place of the logs, and how well they stand for them."""
+        if not isinstance(self.workload, Trace):
+            raise InputError(
+                "There is nothing to fit: the study has rates already. Give it [[logs]]."
+            )
+        content = self.source.document.content if self.source else {}
+        system = (self.policy, self.weights_in_force(), self.speed)
+        return self._with_warnings(fit_logs(self.workload, *system, content, seed))
 
     def evaluate(
         self,
@@ -233,4 +241,5 @@ class Study:
         return dict(zip(self.settings, weights.tolist(), strict=True))
 
     def _with_warnings(self, result: Result) -> Result:
-        return replace(result, warnings=(*self.warnings, *result.warnings))
+        given: Any = result
+        return replace(given, warnings=(*self.warnings, *given.warnings))

@@ -53,6 +53,7 @@ class PooledJob:
 class Timeline:
     """What `Study.transient` returns. `pooled` is `None` where the approximation does not apply."""
 
+    workload: Workload | Trace
     policy: Policy
     weights: Mapping[str, float]
     slas: Slas
@@ -133,7 +134,7 @@ def timeline(
             pooled = _pooled_job(workload, policy, edges, backlog, jobs, seed)
     except NotCoveredError as error:
         warnings += (f"The approximation is left out. {error}".removesuffix(" Simulate instead."),)
-    return Timeline(policy, weights, slas, simulated, pooled, warnings)
+    return Timeline(workload, policy, weights, slas, simulated, pooled, warnings)
 
 
 def _default_horizon(workload: Workload | Trace, policy: Policy, backlog: int) -> float:

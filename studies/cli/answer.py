@@ -2,18 +2,21 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import typer
 
 from ...models import InputError
+from ..fit import Fit
+from ..report.html import require_writable, write_report
+from ..starter import Starter
 from ..study import Study
 from ..study_file import load_study
 from ..text import printable
-from ..views.page import Page
+from ..views import page_of
 from ..views.terminal import print_page
 from .progress import progress
 
@@ -22,14 +25,18 @@ NOT_MET, BAD_INPUT, INTERRUPTED = 1, 2, 130
 Result = TypeVar("Result")
 
 
+class Report(NamedTuple):
+    """`spared` are the command's other outputs."""
+
+    path: Path
+    title: str
+    command: str
+    spared: Sequence[Path]
+
+
 def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
     print(f"{'Error: ' * (status == BAD_INPUT)}{printable(message)}", file=sys.stderr)
     raise typer.Exit(status)
-
-
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 @contextmanager
@@ -48,19 +55,36 @@ def working_on(path: Path, logger: str = "queuetune", if_stopped: str = "") -> I
 def answer(
     path: Path,
     ask: Callable[[Study], Result],
-    page_of: Callable[[Result], Page],
     as_json: bool,
+    report: Report | None = None,
     **while_working: str,
 ) -> Result:
     with working_on(path, **while_working):
         study = load_study(path)
+        inputs = study.source.inputs if study.source else []
+        if report:
+            require_writable(report.path, [*inputs, *report.spared])
         try:
-            result: Any = ask(study)
+            result = ask(study)
         except InputError as error:
             raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
-    warn(result.warnings)
+    show(result, as_json)
+    if report:
+        with working_on(path):
+            write_report(
+                result, report.path, f"{report.title}: {path.name}", report.command, inputs
+            )
+        print(f"Wrote {printable(str(report.path))}", file=sys.stderr)
+    return result
+
+
+def show(result: Any, as_json: bool) -> None:
+    for warning in result.warnings:
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     if as_json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    elif isinstance(result, Fit | Starter):
+        # A study file is UTF-8, whatever the terminal uses.
+        typer.echo(result.text.encode(errors="backslashreplace"), nl=False)
     else:
         print_page(page_of(result))
-    return result

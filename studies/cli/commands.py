@@ -1,22 +1,27 @@
 """The commands and their own flags."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..starter import starter_study
 from ..study import Study
-from ..views.class_table import assessment_page, tuning_page
-from ..views.game_tables import game_page, pricing_page
-from ..views.model_table import models_page
-from ..views.plan_table import plan_page
-from ..views.policy_table import comparison_page
-from ..views.sweep_table import sweep_page
-from ..views.timeline_table import timeline_page
 from . import flags
-from .answer import NOT_MET, answer, fail
-from .flags import Jobs, Json, ModelName, Percentiles, SearchName, Seed, StudyPath, Workers
+from .answer import NOT_MET, answer, fail, show, working_on
+from .flags import (
+    Jobs,
+    Json,
+    ModelName,
+    Percentiles,
+    ReportPath,
+    SearchName,
+    Seed,
+    StudyPath,
+    Workers,
+)
 
 app = typer.Typer(
     help="Find the scheduler weights that meet your latency targets.",
@@ -45,9 +50,22 @@ def _options(
 
 
 @app.command()
+def init(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A request log, or a quoted pattern.")],
+    as_json: Json = False,
+) -> None:
+    """Print a starter study for a log, with its columns guessed."""
+    with working_on(log):
+        starter = starter_study(log)
+    show(starter, as_json)
+
+
+@app.command()
 def tune(
+    context: typer.Context,
     path: StudyPath,
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
     search: SearchName = "auto",
     jobs: Jobs = None,
@@ -59,15 +77,17 @@ def tune(
     Exits with 1 if the SLAs were not met, and 2 on bad input.
     """
     ask = partial(Study.tune, model=model, search=search, **flags.sampling(jobs, seed, workers))
-    if answer(path, ask, tuning_page, as_json).status != "met":
+    if answer(path, ask, as_json, flags.report(context, report)).status != "met":
         raise typer.Exit(NOT_MET)
 
 
 @app.command()
 def evaluate(
+    context: typer.Context,
     path: StudyPath,
     percentiles: Percentiles = "",
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
     jobs: Jobs = None,
     seed: Seed = 0,
@@ -75,11 +95,17 @@ def evaluate(
 ) -> None:
     """Show the latencies at the study's own weights."""
     options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
-    answer(path, partial(Study.evaluate, model=model, **options), assessment_page, as_json)
+    answer(
+        path,
+        partial(Study.evaluate, model=model, **options),
+        as_json,
+        flags.report(context, report),
+    )
 
 
 @app.command()
 def compare(
+    context: typer.Context,
     path: StudyPath,
     policies: Annotated[
         str, typer.Option(metavar="LIST", help="Only these, such as fcfs,wfq, beside the study's.")
@@ -89,6 +115,7 @@ def compare(
     ] = False,
     percentiles: Percentiles = "",
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
     search: SearchName = "auto",
     jobs: Jobs = None,
@@ -101,15 +128,16 @@ def compare(
     options = {"model": model, **flags.sampling(jobs, seed, workers)}
     if models:
         ask = partial(Study.compare_models, percentiles=flags.percentiles(percentiles), **options)
-        answer(path, ask, models_page, as_json)
+        answer(path, ask, as_json, flags.report(context, report))
     else:
         chosen = flags.items(policies) or None
         ask = partial(Study.compare, policies=chosen, search=search, **options)
-        answer(path, ask, comparison_page, as_json)
+        answer(path, ask, as_json, flags.report(context, report))
 
 
 @app.command()
 def plan(
+    context: typer.Context,
     path: StudyPath,
     first: Annotated[
         list[str] | None,
@@ -120,6 +148,7 @@ def plan(
         typer.Option("--and", metavar="CLASS", help="The other side. By default all the rest."),
     ] = None,
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
     search: SearchName = "auto",
     jobs: Jobs = None,
@@ -129,17 +158,19 @@ def plan(
     """Tune, then show what can change before an SLA breaks."""
     options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
     ask = partial(Study.plan, first=first or None, second=second or None, **options)
-    answer(path, ask, plan_page, as_json)
+    answer(path, ask, as_json, flags.report(context, report))
 
 
 @app.command()
 def sweep(
+    context: typer.Context,
     path: StudyPath,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
     search: SearchName = "auto",
     jobs: Jobs = None,
@@ -152,12 +183,17 @@ def sweep(
     """
     options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
     ask = partial(Study.sweep, out=out, scheduler=scheduler, **options)
+    if report and not report.parent.exists() and report.parent == out:
+        with suppress(OSError):
+            out.mkdir(parents=True)
+    page = flags.report(context, report, out / "results.csv", out / "sweep.json")
     resume = "What is finished is stored; run the same command to go on."
-    answer(path, ask, sweep_page, as_json, logger="queuetune.sweep", if_stopped=resume)
+    answer(path, ask, as_json, page, logger="queuetune.sweep", if_stopped=resume)
 
 
 @app.command()
 def game(
+    context: typer.Context,
     path: StudyPath,
     tenants: Annotated[
         bool, typer.Option("--tenants", help="Each class is one tenant, who picks a single tier.")
@@ -166,17 +202,21 @@ def game(
         bool, typer.Option("--bids", help="No tiers: a job's weight is what it pays.")
     ] = False,
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
 ) -> None:
     """Show who buys which tier, at the study's prices."""
     if tenants and bids:
         fail("--tenants and --bids are different games; drop one.")
     kind = "tenants" if tenants else "bids" if bids else "tiers"
-    answer(path, partial(Study.game, kind=kind, model=model), game_page, as_json)
+    answer(
+        path, partial(Study.game, kind=kind, model=model), as_json, flags.report(context, report)
+    )
 
 
 @app.command()
 def price(
+    context: typer.Context,
     path: StudyPath,
     aim: Annotated[str, typer.Option(metavar="NAME", help="revenue or welfare.")] = "revenue",
     weights: Annotated[bool, typer.Option("--weights", help="Choose the weights too.")] = False,
@@ -184,15 +224,17 @@ def price(
         bool, typer.Option("--all-tiers", help="Price the lightest tier too.")
     ] = False,
     as_json: Json = False,
+    report: ReportPath = None,
     model: ModelName = "auto",
 ) -> None:
     """Find the best prices for the tiers."""
     ask = partial(Study.price, aim=aim, weights=weights, all_tiers=all_tiers, model=model)
-    answer(path, ask, pricing_page, as_json)
+    answer(path, ask, as_json, flags.report(context, report))
 
 
 @app.command()
 def transient(
+    context: typer.Context,
     path: StudyPath,
     horizon: Annotated[
         str,
@@ -202,6 +244,7 @@ def transient(
     backlog: Annotated[int, typer.Option(metavar="N", help="Jobs waiting at time 0.")] = 0,
     percentiles: Percentiles = "",
     as_json: Json = False,
+    report: ReportPath = None,
     jobs: Jobs = None,
     seed: Seed = 0,
     workers: Workers = None,
@@ -210,4 +253,10 @@ def transient(
     options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
     end = flags.duration("--horizon", horizon)
     ask = partial(Study.transient, horizon=end, windows=windows, backlog=backlog, **options)
-    answer(path, ask, timeline_page, as_json)
+    answer(path, ask, as_json, flags.report(context, report))
+
+
+@app.command()
+def fit(path: StudyPath, as_json: Json = False, seed: Seed = 0) -> None:
+    """Print the study with its logs replaced by rates and distributions."""
+    answer(path, partial(Study.fit, seed=flags.sampling(None, seed, None)["seed"]), as_json)

@@ -1,5 +1,6 @@
 """The flags that commands share, and reading their values."""
 
+import shlex
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,10 +10,13 @@ import typer
 from ...models import InputError, Simulation
 from ...models.latencies import checked_percentiles
 from ..quantities import parse_duration
-from .answer import fail
+from .answer import Report, fail
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, times in seconds.")]
+ReportPath = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE", help="Also write an HTML page.")
+]
 ModelName = Annotated[
     str,
     typer.Option(
@@ -38,6 +42,20 @@ def sampling(jobs: int | None, seed: int, workers: int | None) -> dict[str, Any]
     except InputError as error:
         fail(f"--{error}")
     return {"jobs": jobs, "seed": seed, "workers": workers}
+
+
+def report(context: typer.Context, path: Path | None, *spared: Path) -> Report | None:
+    """With the command as it would be typed, leaving out flags that are at their defaults."""
+    if path is None:
+        return None
+    words = ["queuetune", str(context.info_name)]
+    for parameter in context.command.params:
+        value, flag = context.params[str(parameter.name)], parameter.opts[0]
+        if value in (parameter.default, None, (), []):
+            continue
+        for each in value if isinstance(value, list | tuple) else [value]:
+            words += [flag] * flag.startswith("--") + [str(each)] * (each is not True)
+    return Report(path, " ".join(words[:2]), shlex.join(words), spared)
 
 
 def items(text: str) -> list[str]:

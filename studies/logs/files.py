@@ -77,10 +77,17 @@ def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple
     if not marked and max(evens, odds) > 0.3 * len(content[:400:2]):
         marked = "utf-16-be" if evens > odds else "utf-16-le"
     if not (encoding := marked or encoding) and not _is_utf8(content):
-        encoding = _code_page(content, words)
-        warnings.append(
-            f"it is not UTF-8, so it was read as {encoding}. If names look wrong, set encoding."
-        )
+        head = content[:_CHUNK].decode(errors="replace")
+        if len(re.findall("[^\0-\x7f]", head)) > 3 * head.count("\ufffd"):
+            content = content.decode(errors="replace").encode()
+            warnings.append(
+                "it has some bytes that are not UTF-8. A name with one is a class of its own."
+            )
+        else:
+            encoding = _code_page(content, words)
+            warnings.append(
+                f"it is not UTF-8, so it was read as {encoding}. If names look wrong, set encoding."
+            )
     if encoding:
         try:
             content = content.decode(encoding).encode()
@@ -88,7 +95,7 @@ def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple
             raise InputError(
                 f"it is not {encoding} text ({error}). Set encoding, or save it as UTF-8."
             ) from None
-    if b"\0" in content[:4096]:
+    if content[:4096].count(0) > 8:
         raise InputError("this is not text, Parquet or xlsx. Give a CSV or JSON log.")
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = re.sub(rb"\r+\n|\r", b"\n", content)

@@ -12,6 +12,7 @@ import polars as pl
 from ...models import InputError
 from ...models.arrays import Flags, Floats, Integers
 from ..schema import MAX_CLASSES, LogTable
+from .faults import AmbiguityError
 from .formats import opened
 from .numbers import amounts
 from .sheet import Sheet
@@ -19,6 +20,7 @@ from .times import quick_ticks, ticks_of
 
 # A time from 2001 on is at least this large in each unit, and one before 2286 under ten times it.
 _EPOCH_UNITS = ((1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3))
+_SERIAL_DAYS = (36_526, 55_000)  # the years 2000 to 2050
 _LARGEST = 1e30
 _ROWS_NAMED = 5
 
@@ -150,6 +152,14 @@ def _checked_times(rows: _Rows, ticks: pl.Series, position: int, unit: float | N
     if unit is not None or not rows.kept.any():
         return unit or 1.0
     typical = float(np.median(numbers.to_numpy()[rows.kept][:: 1 + len(ticks) // 100_000]))
+    if ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]:
+        if np.ptp(numbers.to_numpy()[rows.kept]) < 40:
+            raise AmbiguityError(
+                f"times like {typical:.5f} may be a spreadsheet's days, or seconds. Set "
+                'time_unit = "d" or time_unit = "s".',
+                "time_unit",
+                "d",
+            )
     unit = next((unit for least, unit in _EPOCH_UNITS if typical >= least / 10), 1.0)
     if unit != 1 or typical >= 1e9:
         expected = "an epoch time like the other rows', or set time_unit"

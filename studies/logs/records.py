@@ -21,7 +21,7 @@ _BATCH = 100_000
 
 
 def is_json(content: bytes) -> bool:
-    return re.match(rb'\s*(\{\s*["}]|\[\s*[{\]])', content) is not None
+    return re.match(_PREAMBLE + rb'(\{\s*["}]|\[\s*[{\]])', content[:100_000]) is not None
 
 
 def read_json(content: bytes, wanted: Sequence[str]) -> Sheet:
@@ -59,6 +59,8 @@ def _frame(columns: dict[str, list[str | None]]) -> pl.DataFrame:
 
 def _records(content: bytes) -> Iterator[dict[str, Any] | None]:
     """`None` for a blank line, and no fields for one that is not a JSON object."""
+    if (preamble := re.match(_PREAMBLE, content)) and preamble[0].strip():
+        content = b"\n" * preamble[0].count(b"\n") + content[preamble.end() :]
     first = content.lstrip()[: 1 << 20].partition(b"\n")[0]
     is_lines = first.startswith(b"{") and first.rstrip().endswith(b"}") and b"\n" in content.strip()
     if not is_lines and (opening := _OPENING.match(text := content.decode())):

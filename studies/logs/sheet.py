@@ -16,7 +16,8 @@ LINES_ABOVE_HEADER = 60
 
 
 def plain_title(title: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", title).replace("\ufeff", "").casefold().split())
+    words = re.split(r"[\s_\ufeff-]+", unicodedata.normalize("NFKC", title).casefold())
+    return " ".join(filter(None, words))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from ..quantities import format_duration, format_share
 from ..snippets import snippet
 from ..text import listed
 from . import verdicts
-from .page import Outcome, Page, Row
+from .page import Outcome, Page, Part, Row
 
 _SETTING_TITLES = {"cgroup": "CPUWeight", "docker": "cpu-shares", "docker-older": "cpu-shares"}
 
@@ -56,9 +56,13 @@ def _settings(page: Page, result: Assessment) -> None:
 
 
 def _class_tables(page: Page, result: Assessment) -> None:
-    for name, part in (result.scenarios or {"": result}).items():
-        page.paragraph(f"Scenario {listed([name])}" * bool(name), bold=True)
-        _class_table(page, part, part.before if isinstance(part, Tuning) else None)
+    """Without a knob, the weights in the tables are what to set."""
+    where: Part = "settings" if isinstance(result, Tuning) and not result.knob else "results"
+    for name, each in (result.scenarios or {"": result}).items():
+        page.paragraph(f"Scenario {listed([name])}" * bool(name), part=where, bold=True)
+        page.table(
+            *_class_table(each, each.before if isinstance(each, Tuning) else None), part=where
+        )
 
 
 def format_latency(
@@ -74,7 +78,7 @@ def format_latency(
     return f"{format_duration(value)} \N{PLUS-MINUS SIGN}{spread}"
 
 
-def _class_table(page: Page, result: Assessment, before: Latencies | None) -> None:
+def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str], list[Row]]:
     """A row for each class and measure: after tuning, only the measures that have a target."""
     latencies, tuned = result.latencies, isinstance(result, Tuning)
     targets: dict[str, dict[str, tuple[float, bool | None]]] = {name: {} for name in result.weights}
@@ -102,7 +106,7 @@ def _class_table(page: Page, result: Assessment, before: Latencies | None) -> No
     if result.knob:
         titles.append(_SETTING_TITLES.get(result.knob, result.knob))
     titles += ["", "before", "after"] if tuned else ["", "latency"]
-    page.table([*titles, *["target", "margin"] * bool(result.slas.rows)], rows)
+    return [*titles, *["target", "margin"] * bool(result.slas.rows)], rows
 
 
 def format_weight(weight: float) -> str:

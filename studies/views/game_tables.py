@@ -150,7 +150,7 @@ def pricing_page(pricing: Pricing) -> Page:
     rows.append(["revenue/s", *(_money(each.revenue) for each in counted)])
     rows.append(["delay and loss/s", *(_money(each.social_cost) for each in counted)])
     rows.append(["equilibria", *(str(len(each.game.equilibria)) for each in offers.values())])
-    page.table(["", *offers], rows)
+    page.table(["", *offers], rows, part="settings")
     _classes(page, pricing.safe.game, list(zip(offers, counted, strict=True))[1:])
     page.verdict(
         f"Charge {_prices(pricing.safe)}: that {_gain(pricing, pricing.safe)} whatever "

@@ -55,6 +55,12 @@ class Page:
     def code(self, text: str) -> None:
         self.blocks.append(Code("settings", text))
 
-    def table(self, titles: Sequence[str], rows: Sequence[Row], text_columns: int = 1) -> None:
+    def table(
+        self,
+        titles: Sequence[str],
+        rows: Sequence[Row],
+        text_columns: int = 1,
+        part: Part = "results",
+    ) -> None:
         cells = [[printable(c) if isinstance(c, str) else c for c in row] for row in rows]
-        self.blocks.append(Table("results", list(map(printable, titles)), cells, text_columns))
+        self.blocks.append(Table(part, list(map(printable, titles)), cells, text_columns))

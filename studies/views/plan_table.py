@@ -66,8 +66,9 @@ def _binding(page: Page, plan: Plan) -> None:
 
 
 def side_title(side: Side) -> str:
-    name = side.classes[0] if len(side.classes) == 1 else listed(side.classes, most=2)
-    return f"{name} {side.metric}" if len(side.classes) == 1 else f"{side.metric} of {name}"
+    if len(side.classes) == 1:
+        return f"{side.classes[0]} {side.metric}"
+    return f"{side.metric} of {len(side.classes):,} classes"
 
 
 def _curve(page: Page, curve: TradeOff) -> None:

@@ -29,7 +29,7 @@ def comparison_page(comparison: Comparison) -> Page:
     rows = [_row(comparison, label, shown, with_weights) for label in labels]
 
     page = Page()
-    page.table([*titles, "SLAs", "speed", "capacity"], [targets, *rows])
+    page.table([*titles, "SLAs", "speed", "capacity"], [targets, *rows], part="settings")
     page.verdict(comparison_verdict(comparison))
     sampled = any(each.least_speed.interval for each in comparison.rows.values())
     page.paragraph(

@@ -1,0 +1,220 @@
+"""A study with its logs replaced by rates and distributions, and how well those stand for them."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..models import (
+    Hyperexponential,
+    InputError,
+    JobClass,
+    PhaseType,
+    Policy,
+    Size,
+    Trace,
+    Workload,
+    evaluate,
+    fit_size,
+)
+from ..models.arrays import Floats
+from ..models.fitting import SizeFit
+from ..models.latencies import json_number
+from ..models.policy import is_overloaded
+from ..optimize.results import SCHEMA
+from .document import toml_key, toml_value
+from .quantities import format_duration, format_share
+from .text import listed
+
+_FEW_JOBS = 30
+_WORTH_A_WARNING = 1.25
+
+log = logging.getLogger("queuetune")
+
+
+@dataclass(frozen=True, eq=False)
+class ClassFit:
+    """Mean response times are at today's weights.
+
+    Attributes
+    ----------
+    gap_scv
+        The squared coefficient of variation of the gaps between arrivals; 1 for Poisson traffic.
+    logged_mean, poisson_mean, fitted_mean
+        On replay of the log; of the same jobs at random times; and under the fitted study, which
+        is `None` if that is overloaded or has a class too rare to sample.
+    """
+
+    jobs: int
+    rate: float
+    size: SizeFit
+    gap_scv: float | None
+    logged_mean: float
+    poisson_mean: float
+    fitted_mean: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`text` is the fitted study file."""
+
+    workload: Workload
+    classes: Mapping[str, ClassFit]
+    text: str
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        classes = {
+            name: {
+                **vars(each),
+                "size": size_table(each.size.size),
+                "distance": each.size.distance,
+                "distance_by_chance": each.size.noise,
+                "fitted_mean": each.fitted_mean and json_number(each.fitted_mean),
+            }
+            for name, each in self.classes.items()
+        }
+        return {
+            "schema": SCHEMA,
+            "classes": classes,
+            "study": self.text,
+            "warnings": list(self.warnings),
+        }
+
+
+def fit_logs(
+    trace: Trace,
+    policy: Policy,
+    weights: Mapping[str, float],
+    speed: float,
+    content: Mapping[str, Any],
+    seed: int,
+) -> Fit:
+    """`content` is that of the study file, which is kept but for its logs."""
+    if trace.duration == 0 or not trace.mean_sizes.all():
+        raise InputError(
+            "Nothing can be fitted if all jobs arrive at once, or a class has only sizes of 0."
+        )
+    fits = []
+    for k, name in enumerate(trace.names):
+        log.info(f"Fitting class {name}")
+        fits.append(fit_size(trace.sizes[trace.classes == k]))
+    rates = trace.counts / trace.duration
+    workload = Workload(map(JobClass, trace.names, rates.tolist(), (each.size for each in fits)))
+    served, fitted = trace.at_speed(speed), [None] * len(fits)
+    logged = evaluate(served, policy, weights, seed=seed).means
+    shuffled = _at_random_times(served, policy, weights, seed)
+    warnings = _arrival_warnings(trace.names, logged, shuffled)
+    if is_overloaded(workload.at_speed(speed), policy):
+        warnings.append("The fitted study is overloaded, so it has no steady latencies.")
+    elif trace.counts.min() * 50_000 > len(trace):  # a rarer class would be missing from a sample
+        fitted = evaluate(workload.at_speed(speed), policy, weights, seed=seed).means.tolist()
+    classes = {}
+    for k, name in enumerate(trace.names):
+        gaps = np.diff(trace.arrivals[trace.classes == k])
+        scv = float(gaps.var() / gaps.mean() ** 2) if gaps.size > 1 and gaps.any() else None
+        means = (float(logged[k]), float(shuffled[:, k].mean()), fitted[k])
+        classes[name] = ClassFit(int(trace.counts[k]), float(rates[k]), fits[k], scv, *means)
+    if few := [name for name, each in classes.items() if each.jobs < _FEW_JOBS]:
+        warnings.append(f"With under {_FEW_JOBS} jobs, the fit is a rough guess for {listed(few)}.")
+    if poor := [name for name, each in classes.items() if not each.size.is_good]:
+        warnings.append(f"No distribution fits the sizes of {listed(poor)} well; prefer the log.")
+    if any("logs" in each for each in content.get("scenarios", {}).values()):
+        warnings.append("Scenarios with logs of their own are left out; fit each as a study.")
+    return Fit(workload, classes, _study_text(content, classes), tuple(warnings))
+
+
+def _at_random_times(
+    trace: Trace, policy: Policy, weights: Mapping[str, float], seed: int
+) -> Floats:
+    """The classes' means on several replays of the same jobs, arriving as a Poisson process."""
+    rng, means = np.random.default_rng(seed), []
+    for _ in range(int(np.clip(2e6 / len(trace), 2, 40))):
+        shuffled = Trace(
+            rng.uniform(0, trace.duration, len(trace)), trace.classes, trace.sizes, trace.names
+        )
+        means.append(evaluate(shuffled, policy, weights, seed=seed).means)
+    return np.array(means)
+
+
+def _arrival_warnings(names: Sequence[str], logged: Floats, shuffled: Floats) -> list[str]:
+    typical, warnings = shuffled.mean(axis=0), []
+    ratios, chance = logged / typical, 4 * np.log(shuffled).std(axis=0, ddof=1)
+    errors = np.abs(np.log(ratios)) * (np.abs(np.log(ratios)) > chance)
+    for k in np.argsort(-errors, kind="stable")[:3]:
+        if errors[k] > np.log(_WORTH_A_WARNING):
+            cause, error = ("bursty", "low") if ratios[k] > 1 else ("regular", "high")
+            warnings.append(
+                f"Arrivals are too {cause} for a Poisson model: it puts the mean of "
+                f"{listed([names[k]])} at {format_duration(typical[k])}, where a replay of the log "
+                f"gives {format_duration(logged[k])}. That is {np.exp(errors[k]):.3g} times too "
+                f"{error}. Tune on the log itself."
+            )
+    return warnings
+
+
+def size_table(size: Size) -> dict[str, Any]:
+    """As a study file writes it, in seconds."""
+
+    def short(values: Any) -> Any:
+        return np.vectorize(lambda value: float(f"{value:.8g}"))(values).tolist()
+
+    kind = re.sub("(?<=.)([A-Z])", r"_\1", type(size).__name__).lower()
+    if isinstance(size, PhaseType):
+        return {"dist": kind, "initial": short(size.initial), "generator": short(size.generator)}
+    if isinstance(size, Hyperexponential):
+        return {
+            "dist": kind,
+            "probabilities": short(size.probabilities),
+            "means": short(size.means),
+        }
+    return {
+        "dist": kind,
+        **{k: v if isinstance(v, int) else short(v) for k, v in vars(size).items()},
+    }
+
+
+def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> str:
+    def lines(table: Mapping[str, Any]) -> list[str]:
+        return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
+
+    plain = {key: value for key, value in content.items() if not isinstance(value, dict | list)}
+    text = [
+        "# Fitted from logs. Arrivals are taken to be Poisson. Bare numbers are in seconds.",
+        *lines(plain),
+    ]
+    for name, each in classes.items():
+        fitted = (
+            "" if each.fitted_mean is None else f", {format_duration(each.fitted_mean)} as fitted"
+        )
+        gaps = (
+            ""
+            if each.gap_scv is None
+            else f" Gaps between arrivals have scv {each.gap_scv:.3g}; Poisson's have 1."
+        )
+        rate, size = f"{each.rate:.8g}/s", size_table(each.size.size)
+        rows = size.pop("generator", None)
+        text += [
+            "",
+            f"[classes.{toml_key(name)}]",
+            f"# {each.jobs:,} jobs.{gaps}",
+            f"# The sizes' distribution is off by at most {format_share(each.size.distance)}; "
+            f"chance alone gives up to {format_share(min(each.size.noise, 1))}.",
+            f"# Mean latency: {format_duration(each.logged_mean)} on the log{fitted}.",
+            *lines({"rate": rate, **content.get("classes", {}).get(name, {})}),
+        ]
+        if rows is None:
+            text += lines({"size": size})
+        else:
+            matrix = (f"  {toml_value([value or 0 for value in row])}," for row in rows)
+            text += [*(f"size.{line}" for line in lines(size)), "size.generator = [", *matrix, "]"]
+    for group in ("tiers", "scenarios"):
+        for name, table in content.get(group, {}).items():
+            if "logs" not in table:
+                text += ["", f"[{group}.{toml_key(name)}]", *lines(table)]
+    if content.get("sweep"):
+        text += ["", "[sweep]", *lines(content["sweep"])]
+    return "\n".join(text) + "\n"

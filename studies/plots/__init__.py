@@ -1,0 +1,20 @@
+"""The figures of the reports. Each function draws on `axes`, or on new ones, and returns them."""
+
+from .games import plot_buying, plot_revenue
+from .latency import plot_slas, plot_tails, plot_trade_off
+from .overviews import plot_comparison, plot_models, plot_sweep
+from .through_time import plot_approximation, plot_load, plot_timeline
+
+__all__ = [
+    "plot_approximation",
+    "plot_buying",
+    "plot_comparison",
+    "plot_load",
+    "plot_models",
+    "plot_revenue",
+    "plot_slas",
+    "plot_sweep",
+    "plot_tails",
+    "plot_timeline",
+    "plot_trade_off",
+]

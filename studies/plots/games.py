@@ -1,0 +1,70 @@
+"""Who buys, and what is earned, at each price."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from ...games.pricing import CurvePoint
+from . import style
+
+
+def plot_buying(
+    curve: Sequence[CurvePoint], marks: Mapping[str, float] | None = None, axes: Axes | None = None
+) -> Axes:
+    """The share of jobs in the tier, from `queuetune.games.price_curve`. `marks` name prices."""
+    axes = _branches(curve, "share", marks or {}, axes)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return style.finish(axes, "Share of jobs that buy", "price", columns=3)
+
+
+def plot_revenue(
+    curve: Sequence[CurvePoint], marks: Mapping[str, float] | None = None, axes: Axes | None = None
+) -> Axes:
+    """Likewise, the revenue per second."""
+    return style.finish(
+        _branches(curve, "revenue", marks or {}, axes), "Revenue per second", "price", columns=3
+    )
+
+
+def _branches(
+    curve: Sequence[CurvePoint], figure: str, marks: Mapping[str, float], axes: Axes | None
+) -> Axes:
+    axes, prices = style.new_axes(axes), sorted({point.price for point in curve})
+    branches: dict[tuple[bool, bytes, int], dict[float, float]] = {}
+    for point in sorted(curve, key=lambda each: each.share):
+        # Two equilibria may use the same options at one price.
+        twin = next(
+            n
+            for n in range(len(curve))
+            if point.price not in branches.get((point.stable, point.branch, n), {})
+        )
+        branches.setdefault((point.stable, point.branch, twin), {})[point.price] = getattr(
+            point, figure
+        )
+    looks = {True: ("-", style.CHOSEN), False: ("--", style.MISSED)}
+    for (stable, *_), heights in branches.items():
+        line, colour = looks[stable]
+        values = [heights.get(price, np.nan) for price in prices]
+        axes.plot(
+            prices,
+            values,
+            line + "." * (len(heights) < 3),
+            color=colour,
+            linewidth=2 if stable else 1.4,
+        )
+    for stable in sorted({key[0] for key in branches}, reverse=True):
+        axes.plot(
+            [],
+            [],
+            looks[stable][0],
+            color=looks[stable][1],
+            label="stable" if stable else "unstable",
+        )
+    for (name, price), colour in zip(
+        marks.items(), ("black", style.MET, "C1") * len(marks), strict=False
+    ):
+        axes.axvline(price, color=colour, linestyle=":", label=style.as_text(name))
+    style.grow_for(axes, 2, base=3.2)
+    return axes

@@ -1,0 +1,161 @@
+"""Latency against the SLAs, the tails, and the trade-off."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...models import InputError, Trace, evaluate
+from ...models.latencies import percentile_of
+from ...optimize import Assessment, TradeOff, Tuning
+from ...optimize.trade_off import WORST_RATIO
+from ..views.plan_table import side_title
+from . import style
+from .style import as_text
+
+_MOST_ROWS = 30
+_TAILS = np.geomspace(0.95, 1e-3, 24)
+_TAIL_JOBS = 1_000_000
+
+
+def _require_latencies(result: Assessment) -> None:
+    if result.latencies is None:
+        raise InputError("The servers are overloaded, so there are no latencies to draw.")
+
+
+def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
+    """Each SLA's latency over its target, before and after; with no SLAs, each class's mean."""
+    _require_latencies(result)
+    rows = []
+    for scenario, part in (result.scenarios or {"": result}).items():
+        before, after = part.before if isinstance(part, Tuning) else None, part.latencies
+        slas = (
+            part.slas.rows if result.worst_ratio else [(name, "mean", 1) for name in part.weights]
+        )
+        for name, metric, target in slas if after else ():
+            label = f"{as_text(name, 22)} {metric}" + f" ({as_text(scenario, 12)})" * bool(scenario)
+            ratios = [each[name][metric] / target if each else np.nan for each in (before, after)]
+            rows.append((label, *np.clip(ratios, 1e-6 if result.worst_ratio else 1e-9, 1e12)))
+    count = len(rows)
+    rows = [rows[at] for at in sorted(np.argsort([-row[2] for row in rows])[:_MOST_ROWS])]
+    (labels, olds, news), places = zip(*rows, strict=True), np.arange(len(rows))
+    axes = style.new_axes(axes)
+    style.grow_for(axes, len(rows), base=1.8)
+    if tuned := not np.isnan(olds).all():
+        axes.hlines(places, olds, news, color=style.BEFORE, linewidth=1)
+        axes.scatter(
+            olds, places, facecolor="white", edgecolor=style.BEFORE, label="before", zorder=2
+        )
+    missed = (np.array(news) > 1 + 1e-9) & bool(result.worst_ratio)
+    for chosen, colour, marker, word in (
+        (~missed, style.MET, "o", ""),
+        (missed, style.MISSED, "X", ", missed"),
+    ):
+        if chosen.any():
+            label = ("after" if tuned else "today") + word
+            axes.scatter(
+                np.array(news)[chosen],
+                places[chosen],
+                color=colour,
+                marker=marker,
+                label=label,
+                zorder=3,
+            )
+    if result.worst_ratio:
+        axes.axvline(1, color="black", linewidth=1, label="target")
+    axes.set(xscale="log", ylim=(len(rows) - 0.4, -0.6))
+    axes.set_yticks(places, labels)
+    style.log_ticks(
+        axes.xaxis, [*olds, *news, *[1] * bool(result.worst_ratio)], not result.worst_ratio
+    )
+    title = "Latency against target" if result.worst_ratio else "Mean latency"
+    some = f" (top {len(rows)})" * (len(rows) < count)
+    return style.finish(
+        axes, title + some, "latency / target" * bool(result.worst_ratio), columns=4
+    )
+
+
+def plot_tails(result: Assessment, axes: Axes | None = None) -> Axes:
+    """The share of jobs slower than each time, by replay or simulation, for up to six classes."""
+    _require_latencies(result)
+    workload, axes = result.workload, style.new_axes(axes)
+    jobs = None if isinstance(workload, Trace) else _TAIL_JOBS
+    counts = (
+        workload.counts
+        if isinstance(workload, Trace)
+        else _TAIL_JOBS * workload.rates / workload.rates.sum()
+    )
+    tightness = np.zeros(counts.size)
+    np.maximum.at(
+        tightness,
+        result.slas.classes,
+        result.slas.ratios(result.latencies) if result.latencies else 0,
+    )
+    shown = sorted(np.lexsort((-counts, -tightness))[: style.MOST_LINES].tolist())
+    weights = {
+        "-": result.weights,
+        **({":": result.baseline} if isinstance(result, Tuning) else {}),
+    }
+    drawn = []
+    for line, each in weights.items():
+        sample = evaluate(
+            workload, result.policy, each, 100 * (1 - _TAILS), model="simulation", jobs=jobs
+        )
+        times = np.array(list(sample.values.values())[1:])
+        for colour, k in enumerate(shown):
+            seen = (_TAILS * counts[k] >= min(3, counts[k] / 2)) & (times[:, k] > 0)
+            label = as_text(workload.names[k], 20) if line == "-" else None
+            axes.plot(times[seen, k], _TAILS[seen], line, color=f"C{colour}", label=label)
+            drawn += times[seen, k].tolist()
+    for k, (_, metric, target) in zip(result.slas.classes.tolist(), result.slas.rows, strict=True):
+        if k in shown and (percentile := percentile_of(metric)):
+            axes.scatter(
+                target, 1 - percentile / 100, marker="D", color=f"C{shown.index(k)}", zorder=3
+            )
+            drawn.append(target)
+    if len(weights) > 1:
+        axes.plot([], [], ":", color="black", label="before")
+    if result.slas.percentiles:
+        axes.scatter([], [], marker="D", color="black", label="target")
+    style.grow_for(axes, len(shown) // 2 + 1, base=3.4)
+    if drawn:
+        axes.set(xscale="log", yscale="log")
+        style.log_ticks(axes.xaxis, drawn)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.yaxis.set_minor_formatter(lambda *_: "")
+    source = "replayed" if jobs is None else "simulated"
+    some = f", {len(shown)} of {counts.size} classes" * (len(shown) < counts.size)
+    return style.finish(axes, f"Tails ({source}{some})", "response time", "jobs that take longer")
+
+
+def plot_trade_off(curve: TradeOff, axes: Axes | None = None) -> Axes:
+    """The curve of `queuetune.optimize.trade_off`, the region within both targets, and the answer."""
+    axes, sides = style.new_axes(axes), (curve.first, curve.second)
+    x, y = (np.clip(side.values, 1e-12, 1e12) for side in sides)
+    axes.plot(x, y, color=style.BEFORE, label="other weights")
+    if curve.met.any() and not curve.met.all():
+        axes.scatter(
+            x[curve.met], y[curve.met], s=14, color=style.MET, label="every SLA met", zorder=3
+        )
+    axes.scatter(
+        x[curve.chosen],
+        y[curve.chosen],
+        s=150,
+        marker="*",
+        color=style.CHOSEN,
+        label="chosen",
+        zorder=4,
+    )
+    axes.set(xscale="log", yscale="log")
+    ends = []
+    for side, values, axis in zip(sides, (x, y), (axes.xaxis, axes.yaxis), strict=True):
+        known = [*values, *filter(None, [side.target])]
+        ends.append((min(known) / 1.15, max(known) * 1.15))
+        style.log_ticks(axis, ends[-1], side.metric != WORST_RATIO)
+    if curve.first.target or curve.second.target:
+        right, top = (side.target or end[1] for side, end in zip(sides, ends, strict=True))
+        area = ([ends[0][0], right], ends[1][0], top)
+        axes.fill_between(
+            *area, color=style.MET, alpha=0.12, linewidth=0, label="within the targets"
+        )
+    axes.set(xlim=ends[0], ylim=ends[1])
+    style.grow_for(axes, 2, base=3.4)
+    return style.finish(axes, "The trade-off", *(as_text(side_title(side), 36) for side in sides))

@@ -1,0 +1,85 @@
+"""Policies, models and sweeps side by side."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...models import ModelComparison
+from ...optimize import Comparison
+from ..sweeps import Sweep
+from ..sweeps.table import cell_text
+from . import style
+from .style import as_text
+
+_MOST_SERIES = 8
+_MOST_TICKS = 8
+
+
+def _bars(
+    axes: Axes, labels: Sequence[str], values: Sequence[float], texts: list[str], colours: list[str]
+) -> None:
+    lengths = [value if math.isfinite(value) else 0 for value in values]
+    axes.bar_label(axes.barh(range(len(labels)), lengths, color=colours), texts, padding=3)
+    axes.set_yticks(range(len(labels)), list(map(as_text, labels)))
+    axes.set(ylim=(len(labels) - 0.4, -0.6), xlim=(0, 1.2 * max(lengths) or 1))
+    axes.grid(False, axis="y")
+    style.grow_for(axes, len(labels), each=0.28)
+
+
+def plot_comparison(comparison: Comparison, axes: Axes | None = None) -> Axes:
+    """The speed that each policy needs to meet the SLAs."""
+    axes = style.new_axes(axes)
+    labels = sorted(comparison.rows, key=lambda label: comparison.rows[label].speed_needed)
+    speeds = [comparison.rows[label].speed_needed for label in labels]
+    texts = [f"{speed:.3g}" if math.isfinite(speed) else "none is enough" for speed in speeds]
+    colours = [style.CHOSEN if label == comparison.reference else "#b9bec7" for label in labels]
+    _bars(axes, labels, speeds, texts, colours)
+    today = comparison.rows[comparison.policy].speed
+    axes.axvline(
+        today, color="black", linewidth=1, linestyle=":", zorder=0.5, label="today's speed"
+    )
+    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05 * today))
+    return style.finish(axes, "Speed needed for the SLAs")
+
+
+def plot_models(comparison: ModelComparison, axes: Axes | None = None) -> Axes:
+    """Each model's worst error against the best figures."""
+    axes, names = style.new_axes(axes), list(comparison.answers)
+    errors = [100 * float(np.abs(list(comparison.errors(name).values())).max()) for name in names]
+    _bars(axes, names, errors, [f"{error:.2f}%" for error in errors], [style.CHOSEN] * len(names))
+    return style.finish(axes, "Worst error of each model", "percent")
+
+
+def plot_sweep(sweep: Sweep, figure: str = "worst_ratio", axes: Axes | None = None) -> Axes:
+    """A key of `tune`'s JSON along the axis with the most values; a line for each of the rest."""
+    axes = style.new_axes(axes)
+    values = {
+        key: list(dict.fromkeys(cell_text(p.values[key]) for p in sweep.points))
+        for key in sweep.axes
+    }
+    along = max(values, key=lambda key: len(values[key]))
+    numeric = all(isinstance(point.values[along], int | float) for point in sweep.points)
+    series: dict[str, list[tuple[float, float]]] = {}
+    for point in sweep.points:
+        label = ", ".join(cell_text(value) for key, value in point.values.items() if key != along)
+        x = point.values[along] if numeric else values[along].index(cell_text(point.values[along]))
+        y = (point.result or {}).get(figure)
+        series.setdefault(label, []).append((x, math.nan if y is None else y))
+    for label, points in list(series.items())[:_MOST_SERIES]:
+        axes.plot(
+            *zip(*sorted(points), strict=True),
+            marker="o",
+            markersize=4,
+            label=as_text(label) or None,
+        )
+    if not numeric:
+        ticks = range(0, len(values[along]), 1 + len(values[along]) // _MOST_TICKS)
+        axes.set_xticks(ticks, [as_text(values[along][at], 10) for at in ticks])
+    if figure == "worst_ratio":
+        axes.axhline(1, color="black", linewidth=1, label="target")
+    style.grow_for(axes, min(len(series), _MOST_SERIES) // 2 + 1, base=3.2)
+    titles = {"worst_ratio": "Worst latency over target", "speed_needed": "Speed needed"}
+    some = f" ({_MOST_SERIES} of {len(series):,} lines)" * (len(series) > _MOST_SERIES)
+    return style.finish(axes, titles.get(figure, as_text(figure)) + some, as_text(along, 44))

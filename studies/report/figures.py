@@ -1,0 +1,127 @@
+"""Which figures go with each kind of result."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...games import Equilibria, Pricing, price_curve
+from ...games.delays import Delays
+from ...games.pricing import Offer
+from ...games.solver import Solver
+from ...models import ModelComparison, Trace
+from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
+from .. import plots
+from ..sweeps import Sweep
+from ..text import listed
+from ..timeline import Timeline
+
+
+class Drawing(NamedTuple):
+    """`draw` takes the keyword `axes`."""
+
+    draw: Callable[..., Any]
+    caption: str
+
+
+def drawings_of(result: object) -> list[Drawing]:
+    match result:
+        case Plan():
+            return _of_weights(result.tuning, result.trade_off)
+        case Assessment():
+            return _of_weights(result, None)
+        case Comparison():
+            caption = "A shorter bar needs less capacity. Each policy is at its own best weights."
+            own = _of_weights(result.rows[result.policy], None)
+            return [Drawing(partial(plots.plot_comparison, result), caption), *own]
+        case ModelComparison():
+            return [Drawing(partial(plots.plot_models, result), "Over all classes and measures.")]
+        case Sweep():
+            captions = {
+                "worst_ratio": "At the best weights for each point. Below 1, every SLA is met.",
+                "speed_needed": "The least speed at which the SLAs can be met.",
+            }
+            return [
+                Drawing(partial(plots.plot_sweep, result, key), text)
+                for key, text in captions.items()
+            ]
+        case Timeline():
+            return _of_timeline(result)
+        case Equilibria() if result.kind == "tiers":
+            return _of_prices(result, {"today": result})
+        case Pricing():
+            offers: dict[str, Offer] = {"today": result.today, "safe": result.safe}
+            offers |= {} if result.optimistic is result.safe else {"optimistic": result.optimistic}
+            return _of_prices(result.safe.game, {name: each.game for name, each in offers.items()})
+    return []
+
+
+def _load(result: Assessment | Timeline, horizon: float | None = None) -> Drawing:
+    draw = partial(plots.plot_load, result.workload, result.policy.servers, horizon)
+    return Drawing(
+        draw, "Above the line, work arrives faster than it can be done, and a queue builds."
+    )
+
+
+def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
+    drawings = []
+    if result.latencies is not None:
+        meaning = (
+            "Left of the line, the target is met." if result.worst_ratio else "For each class."
+        )
+        drawings.append(Drawing(partial(plots.plot_slas, result), meaning))
+        meaning = "A target is met if its class's solid line passes to the left of it." * bool(
+            result.slas.percentiles
+        )
+        drawings.append(
+            Drawing(partial(plots.plot_tails, result), meaning or "The slowest jobs of each class.")
+        )
+    tunable = (
+        result.policy.is_weighted and len(result.weights) > 1 and math.isfinite(result.worst_ratio)
+    )
+    if curve is None and isinstance(result, Tuning) and tunable:
+        curve = trade_off(result)
+    if curve is not None:
+        caption = f"What other weights for {listed(curve.first.classes)} would give."
+        drawings.append(Drawing(partial(plots.plot_trade_off, curve), caption))
+    varies = isinstance(result.workload, Trace) or result.workload.period
+    return drawings + [_load(result)] * bool(varies)
+
+
+def _of_timeline(timeline: Timeline) -> list[Drawing]:
+    drawings = [
+        Drawing(partial(plots.plot_timeline, timeline), "Real jobs, at the study's weights.")
+    ]
+    drawings.append(_load(timeline, float(timeline.windows.edges[-1])))
+    if timeline.pooled:
+        caption = "Under equal sharing. A virtual job is slowed by the others but slows nobody."
+        drawings.append(Drawing(partial(plots.plot_approximation, timeline), caption))
+    return drawings
+
+
+def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]:
+    """As the price of the heaviest tier moves, up to where nobody would pay it."""
+    market = game.market
+    top = int(market.weights.argmax())
+    tier, solver = list(market.tiers)[top], Solver(Delays.of(market, game.delay_model))
+    marks = {name: float(each.market.prices[top]) for name, each in marked.items()}
+    end = (
+        max(*marks.values(), 0.1 * float((market.delay_costs * market.workload.mean_sizes).min()))
+        or 1.0
+    )
+    for _ in range(12 * (len(market.tiers) > 1 or market.may_leave.all())):
+        if not any(point.share for point in price_curve(market, tier, [end], game.delay_model)):
+            break
+        end *= 1.5
+    count = 200 if solver.delays.is_quick and solver.can_screen else 40
+    curve = price_curve(market, tier, np.linspace(0, 1.1 * end, count + 1)[1:], game.delay_model)
+    caption = f"Each equilibrium as the price of {listed([tier])} moves. Customers drift away from a dashed line."
+    return [
+        Drawing(partial(plots.plot_buying, curve, marks), caption),
+        Drawing(
+            partial(plots.plot_revenue, curve, marks),
+            "Where lines overlap, revenue depends on what customers do already.",
+        ),
+    ]

@@ -1,0 +1,96 @@
+"""From a result to the page."""
+
+import base64
+import io
+import logging
+import os
+import warnings
+from collections.abc import Iterable
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from ...models import InputError
+from ..text import printable, write_whole
+from ..views import assumptions_of, page_of
+
+log = logging.getLogger("queuetune")
+
+
+def require_writable(path: Path, inputs: Iterable[Path]) -> None:
+    """So that a long run does not end in a refusal."""
+    try:
+        if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+            raise InputError(f"{path}: cannot be written. Name a file in a folder that exists.")
+        for each in inputs:
+            if path.resolve() == each.resolve() or (
+                path.exists() and each.exists() and path.samefile(each)
+            ):
+                raise InputError(
+                    f"{path} is an input, so it is not written over. Name another file."
+                )
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be written ({error}). Name another file.") from None
+
+
+def write_report(
+    result: Any,
+    path: str | os.PathLike[str],
+    title: str = "queuetune",
+    command: str = "",
+    inputs: Iterable[str | os.PathLike[str]] = (),
+) -> None:
+    """Write any result of a `Study` as one page, whole or not at all, and never over `inputs`."""
+    import jinja2
+
+    from .figures import drawings_of
+
+    require_writable(Path(path), map(Path, inputs))
+    blocks, figures, notes = page_of(result).blocks, [], list(result.warnings)
+    log.info("Drawing the figures")
+    for drawing in drawings_of(result):
+        try:
+            figures.append((*_as_svg(drawing.draw), printable(drawing.caption)))
+        except InputError as error:
+            notes.append(f"A figure is left out. {error}")
+    template = files(__package__).joinpath("page.html").read_text("utf-8")
+    page = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
+        template
+    )
+    text = page.render(
+        title=printable(title),
+        parts={
+            part: [b for b in blocks if b.part == part]
+            for part in ("verdict", "settings", "results", "method")
+        },
+        figures=figures,
+        warnings=list(map(printable, notes)),
+        assumptions=list(map(printable, assumptions_of(result))),
+        command=printable(command),
+        version=version("queuetune"),
+    )
+    write_whole(Path(path), text)
+
+
+def _as_svg(draw: Any) -> tuple[str, str]:
+    """The image in base64, and its title. Text stays text, so the browser finds fonts for it."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    from ..plots.style import SIZE
+
+    look: Any = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "queuetune",
+        "font.size": 11.5,
+        "text.usetex": False,
+    }
+    with matplotlib.rc_context(look), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure, image = Figure(SIZE, layout="constrained"), io.BytesIO()
+        axes = draw(axes=figure.add_subplot())
+        figure.savefig(
+            image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return base64.b64encode(image.getvalue()).decode(), axes.get_title("left")
