@@ -144,7 +144,7 @@ def _arrival_warnings(names: Sequence[str], logged: Floats, shuffled: Floats) ->
     typical, warnings = shuffled.mean(axis=0), []
     ratios, chance = logged / typical, 4 * np.log(shuffled).std(axis=0, ddof=1)
     errors = np.abs(np.log(ratios)) * (np.abs(np.log(ratios)) > chance)
-    for k in np.argsort(-errors, kind="stable")[:3]:
+    for k in map(int, np.argsort(-errors, kind="stable")[:3]):
         if errors[k] > np.log(_WORTH_A_WARNING):
             cause, error = ("bursty", "low") if ratios[k] > 1 else ("regular", "high")
             warnings.append(

@@ -98,12 +98,12 @@ def _class_lines(study: Study) -> list[str]:
     assert isinstance(trace, Trace)
     today = study.evaluate(percentiles=[95]).latencies
     assert today is not None
-    busiest = (-trace.counts).argsort(kind="stable").tolist()
+    busiest: list[int] = (-trace.counts).argsort(kind="stable").tolist()
     lines += ["", "# To set a target, remove the # from its two lines. The figures are today's."]
     for k in busiest[:_MOST_CLASSES]:
         jobs = f"{trace.counts[k]:,} job{'s' * int(trace.counts[k] > 1)}"
         tail = format_duration(max(float(f"{today.percentile(95)[k]:.3g}"), 1e-9))
-        load = f", load {format_share(trace.loads[k])}" * (trace.duration > 0)
+        load = f", load {format_share(float(trace.loads[k]))}" * (trace.duration > 0)
         lines += [
             "",
             f"# [classes.{toml_key(trace.names[k])}]  # {jobs}{load}",

@@ -18,8 +18,8 @@ from .times import ticks_of
 
 # Words in a title, the most telling first.
 _TIME = (
-    "arrival", "arrived", "start", "started", "begin", "enqueued", "created", "received", "timestamp",
-    "stamp", "ts", "datetime", "date", "at", "when", "t", "time", "end", "finished",
+    "arrival", "arrived", "start", "started", "begin", "enqueued", "created", "received",
+    "timestamp", "stamp", "ts", "datetime", "date", "at", "when", "t", "time", "end", "finished",
 )  # fmt: skip
 _END = ("end", "ended", "finish", "finished", "completed", "done")
 _CLASS = (
@@ -34,7 +34,7 @@ _NOT_WORK = ("id", "code", "status", "port", "threads", "pid")
 
 @dataclass(frozen=True)
 class Guesses:
-    """`units` has the seconds in one unit of each column of work; `None` where the log cannot say."""
+    """`units` has the time in one unit of each column of work, or `None` if that is unknown."""
 
     titles: Sequence[str]
     time: str

@@ -152,14 +152,14 @@ def _checked_times(rows: _Rows, ticks: pl.Series, position: int, unit: float | N
     if unit is not None or not rows.kept.any():
         return unit or 1.0
     typical = float(np.median(numbers.to_numpy()[rows.kept][:: 1 + len(ticks) // 100_000]))
-    if ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]:
-        if np.ptp(numbers.to_numpy()[rows.kept]) < 40:
-            raise AmbiguityError(
-                f"times like {typical:.5f} may be a spreadsheet's days, or seconds. Set "
-                'time_unit = "d" or time_unit = "s".',
-                "time_unit",
-                "d",
-            )
+    like_days = ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]
+    if like_days and np.ptp(numbers.to_numpy()[rows.kept]) < 40:
+        raise AmbiguityError(
+            f"times like {typical:.5f} may be a spreadsheet's days, or seconds. Set "
+            'time_unit = "d" or time_unit = "s".',
+            "time_unit",
+            "d",
+        )
     unit = next((unit for least, unit in _EPOCH_UNITS if typical >= least / 10), 1.0)
     if unit != 1 or typical >= 1e9:
         expected = "an epoch time like the other rows', or set time_unit"

@@ -17,6 +17,7 @@ from .sheet import SAMPLE_ROWS, Sheet, by_position, plain_title
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _OPENING = re.compile(r'\s*(?:\{[^{}\[\]]*"\s*:\s*)?\[\s*(?=[{\]])')
 _BETWEEN = re.compile(r"\s*,?\s*")
+_PREAMBLE = rb"(?:\s*+(?:#|//|```).*\n)*+\s*+"
 _BATCH = 100_000
 
 

@@ -97,7 +97,7 @@ def plot_tails(result: Assessment, axes: Axes | None = None) -> Axes:
     drawn = []
     for line, each in weights.items():
         sample = evaluate(
-            workload, result.policy, each, 100 * (1 - _TAILS), model="simulation", jobs=jobs
+            workload, result.policy, each, list(100 * (1 - _TAILS)), model="simulation", jobs=jobs
         )
         times = np.array(list(sample.values.values())[1:])
         for colour, k in enumerate(shown):
@@ -127,7 +127,7 @@ def plot_tails(result: Assessment, axes: Axes | None = None) -> Axes:
 
 
 def plot_trade_off(curve: TradeOff, axes: Axes | None = None) -> Axes:
-    """The curve of `queuetune.optimize.trade_off`, the region within both targets, and the answer."""
+    """The curve of `trade_off`, the region within both targets, and the answer."""
     axes, sides = style.new_axes(axes), (curve.first, curve.second)
     x, y = (np.clip(side.values, 1e-12, 1e12) for side in sides)
     axes.plot(x, y, color=style.BEFORE, label="other weights")
@@ -158,4 +158,5 @@ def plot_trade_off(curve: TradeOff, axes: Axes | None = None) -> Axes:
         )
     axes.set(xlim=ends[0], ylim=ends[1])
     style.grow_for(axes, 2, base=3.4)
-    return style.finish(axes, "The trade-off", *(as_text(side_title(side), 36) for side in sides))
+    across, up = (as_text(side_title(side), 36) for side in sides)
+    return style.finish(axes, "The trade-off", across, up)

@@ -117,7 +117,7 @@ def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]
         end *= 1.5
     count = 200 if solver.delays.is_quick and solver.can_screen else 40
     curve = price_curve(market, tier, np.linspace(0, 1.1 * end, count + 1)[1:], game.delay_model)
-    caption = f"Each equilibrium as the price of {listed([tier])} moves. Customers drift away from a dashed line."
+    caption = f"By the price of {listed([tier])}. Customers drift away from a dashed line."
     return [
         Drawing(partial(plots.plot_buying, curve, marks), caption),
         Drawing(

@@ -54,7 +54,7 @@ def write_report(
             figures.append((*_as_svg(drawing.draw), printable(drawing.caption)))
         except InputError as error:
             notes.append(f"A figure is left out. {error}")
-    template = files(__package__).joinpath("page.html").read_text("utf-8")
+    template = files(str(__package__)).joinpath("page.html").read_text("utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
         template
     )

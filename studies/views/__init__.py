@@ -52,7 +52,7 @@ def assumptions_of(result: object) -> list[str]:
         lines.append(
             "Future traffic is like the log's, and does not change when the latencies do."
             if isinstance(result.workload, Trace)
-            else "Jobs arrive at random (Poisson), with independent sizes. Burstier traffic waits longer."
+            else "Jobs arrive at random (Poisson), with independent sizes. Bursts wait longer."
         )
     if isinstance(result, Equilibria | Pricing):
         lines.append(
