@@ -3,6 +3,7 @@
 from . import decomposition, dps, interpolation, limits, transient
 from .accuracy import ModelComparison, compare_models
 from .decomposition import Decomposition
+from .erlang_mixture import ErlangMixture
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
 from .exact import Exact
 from .fitting import fit_size
@@ -38,6 +39,7 @@ __all__ = [
     "Differentiable",
     "Empirical",
     "Erlang",
+    "ErlangMixture",
     "Exact",
     "Exponential",
     "Gamma",

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, non_negative_vector
 from .dps.phases import phase_count
+from .erlang_mixture import ErlangMixture
 from .errors import require_positive
-from .phase_type import PhaseType
 from .sizes import Deterministic, Erlang, Exponential, Gamma, Hyperexponential, Lognormal, Size
 
 _POINTS = 600
@@ -88,10 +88,7 @@ def _phase_types(values: Floats, mean: float, scv: float) -> Iterator[Size]:
         if zeros:  # a phase-type job cannot have size 0, so it gets a tiny one
             chances, means = np.r_[chances * (1 - zeros), zeros], np.r_[means, 1e-4 * means.min()]
             stages = np.r_[stages, 1]
-        rates, last = np.repeat(stages / means, stages), np.cumsum(stages) - 1
-        onwards, initial = rates.copy(), np.zeros(rates.size)
-        onwards[last], initial[last - stages + 1] = 0, chances
-        size = PhaseType(initial, np.diag(-rates) + np.diag(onwards[:-1], 1))
+        size = ErlangMixture(chances, means, stages)
         yield size.scaled(mean / size.mean)
 
 

@@ -1,5 +1,6 @@
 """A study with its logs replaced by rates and distributions, and how well those stand for them."""
 
+import inspect
 import logging
 import re
 from collections.abc import Mapping, Sequence
@@ -9,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..models import (
-    Hyperexponential,
     InputError,
     JobClass,
-    PhaseType,
     Policy,
     Size,
     Trace,
@@ -159,22 +158,12 @@ def _arrival_warnings(names: Sequence[str], logged: Floats, shuffled: Floats) ->
 def size_table(size: Size) -> dict[str, Any]:
     """As a study file writes it, in seconds."""
 
-    def short(values: Any) -> Any:
-        return np.vectorize(lambda value: float(f"{value:.8g}"))(values).tolist()
-
-    kind = re.sub("(?<=.)([A-Z])", r"_\1", type(size).__name__).lower()
-    if isinstance(size, PhaseType):
-        return {"dist": kind, "initial": short(size.initial), "generator": short(size.generator)}
-    if isinstance(size, Hyperexponential):
-        return {
-            "dist": kind,
-            "probabilities": short(size.probabilities),
-            "means": short(size.means),
-        }
-    return {
-        "dist": kind,
-        **{k: v if isinstance(v, int) else short(v) for k, v in vars(size).items()},
-    }
+    table: dict[str, Any] = {"dist": re.sub("(?<=.)([A-Z])", r"_\1", type(size).__name__).lower()}
+    for key in inspect.signature(type(size)).parameters:
+        values = np.asarray(getattr(size, key))
+        short = np.vectorize(lambda value: float(f"{value:.8g}"))
+        table[key] = (short(values) if values.dtype.kind == "f" else values).tolist()
+    return table
 
 
 def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> str:
@@ -196,7 +185,6 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
             else f" Gaps between arrivals have scv {each.gap_scv:.3g}; Poisson's have 1."
         )
         rate, size = f"{each.rate:.8g}/s", size_table(each.size.size)
-        rows = size.pop("generator", None)
         text += [
             "",
             f"[classes.{toml_key(name)}]",
@@ -204,13 +192,8 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
             f"# The sizes' distribution is off by at most {format_share(each.size.distance)}; "
             f"chance alone gives up to {format_share(min(each.size.noise, 1))}.",
             f"# Mean latency: {format_duration(each.logged_mean)} on the log{fitted}.",
-            *lines({"rate": rate, **content.get("classes", {}).get(name, {})}),
+            *lines({"rate": rate, "size": size, **content.get("classes", {}).get(name, {})}),
         ]
-        if rows is None:
-            text += lines({"size": size})
-        else:
-            matrix = (f"  {toml_value([value or 0 for value in row])}," for row in rows)
-            text += [*(f"size.{line}" for line in lines(size)), "size.generator = [", *matrix, "]"]
     for group in ("tiers", "scenarios"):
         for name, table in content.get(group, {}).items():
             if "logs" not in table:

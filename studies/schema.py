@@ -11,6 +11,7 @@ from ..models import (
     Deterministic,
     Empirical,
     Erlang,
+    ErlangMixture,
     Exponential,
     Gamma,
     Hyperexponential,
@@ -127,6 +128,7 @@ _DISTRIBUTIONS: dict[str, list[_Form]] = {
         (("probabilities", "means"), Hyperexponential),
         (("mean", "scv"), Hyperexponential.from_moments),
     ],
+    "erlang_mixture": [(("probabilities", "means", "phases"), ErlangMixture)],
     "pareto": [(("mean", "shape"), Pareto)],
     "phase_type": [(("initial", "generator"), PhaseType)],
     "empirical": [(("samples",), Empirical)],
@@ -170,7 +172,13 @@ def _sla(value: object) -> dict[str, float]:
 def _work_per_unit(value: object) -> dict[str, float]:
     if not isinstance(value, dict) or not value:
         raise InputError('Name a column and the work in one unit of it: { cpu_ms = "1 ms" }.')
-    return {column: _under(column, parse_duration, work) for column, work in value.items()}
+    units = {}
+    for column, work in value.items():
+        if isinstance(work, dict):  # a dotted name without quotes
+            units |= {f"{column}.{k}": v for k, v in _under(column, _work_per_unit, work).items()}
+        else:
+            units[column] = _under(column, parse_duration, work)
+    return units
 
 
 def _encoding(name: Any) -> str:

@@ -22,8 +22,8 @@ _NOTES = {
     "time_unit": "the unit of those numbers",
     "class": "the column that groups the jobs",
     "name": "no column groups the jobs, so they are one class",
-    "size": "the work in one unit of the column; for times with waiting in them, write response",
-    "response": "times with waiting in them; for pure work, write size",
+    "size": "pure work; if it holds waiting too, write response",
+    "response": "it holds waiting too; if it is pure work, write size",
 }
 _UNKNOWN_WORK = "made up to give a load of 50%; measure the work in one unit"
 _EITHER = "the log can be read either way"

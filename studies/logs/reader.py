@@ -18,7 +18,7 @@ from .faults import MAX_ROWS
 from .files import matching
 from .jobs import FileJobs, read_file
 
-_TICKS = (3600, 60, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
+_TICKS = (3600, 60, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5)
 _MOST_IMPOSSIBLE = 0.05
 _MOST_WARNINGS = 8
 
@@ -129,7 +129,8 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
 def _resolution(seconds: Floats) -> float:
     """The coarsest tick of which all are multiples; 0 if there is none."""
     sample = seconds[:: 1 + seconds.size // 5000]
-    fits = (tick for tick in _TICKS if np.abs(sample / tick - (sample / tick).round()).max() < 2e-3)
+    # Epoch seconds as floats are good to 2.4e-7.
+    fits = (tick for tick in _TICKS if np.abs(sample - (sample / tick).round() * tick).max() < 5e-7)
     return next(fits, 0.0) if np.unique(sample).size >= 10 else 0.0
 
 

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from systems import W3, random_trace
+
+from queuetune.models import InputError, Policy, Trace, recover_sizes, response_times, sample_trace
+from queuetune.models.policy import RULES
+from queuetune.studies import load_study
+
+LOG = '[[logs]]\npath = "log.csv"\ntime = "at"\nclass = "kind"\nresponse = { took = "1 s" }\n'
+
+
+def logged(trace, policy, weights):
+    return Trace(trace.arrivals, trace.classes, response_times(trace, policy, weights), trace.names)
+
+
+def load(tmp_path, trace, before="", after="", shift=0):
+    rows = zip(trace.arrivals + shift * trace.sizes, trace.classes, trace.sizes, strict=True)
+    lines = "".join(f"{at:.6f},{trace.names[k]},{took:.6f}\n" for at, k, took in rows)
+    (tmp_path / "log.csv").write_text("at,kind,took\n" + lines)
+    (tmp_path / "s.toml").write_text(before + LOG + after)
+    return load_study(tmp_path / "s.toml")
+
+
+def test_two_jobs_that_overlap_each_needed_half(tmp_path):
+    study = load(tmp_path, Trace([0, 0], ["A", "A"], [2, 2]), 'policy = "ps"\n')
+    assert study.workload.sizes.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("servers", [1, 3])
+@pytest.mark.parametrize("name", RULES)
+def test_the_sizes_come_back(name, servers):
+    trace = random_trace(np.random.default_rng(1), 3000, 3, 0.7 * servers)
+    trace = Trace(trace.arrivals, trace.classes, trace.sizes + 0.01, trace.names)
+    policy, weights = Policy(name, servers, {"A": 2, "B": 1}), [5, 2, 2]
+    found = recover_sizes(logged(trace, policy, weights), policy, weights)
+    assert not found.impossible.size
+    assert found.exact == (servers == 1 or not policy.is_random)
+    assert found.trace.sizes.sum() == pytest.approx(trace.sizes.sum())
+    if found.exact:
+        assert found.trace.sizes == pytest.approx(trace.sizes, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_jobs_of_size_zero_come_back_too(name):
+    trace = random_trace(np.random.default_rng(2), 1000, 3, 0.8)
+    found = recover_sizes(logged(trace, name, [3, 2, 1]), name, [3, 2, 1])
+    assert found.trace.sizes == pytest.approx(trace.sizes, abs=1e-8)
+    assert not found.impossible.size
+
+
+def test_end_times_the_knob_and_the_speed_count(tmp_path):
+    trace = sample_trace(W3, 2000)
+    responses = logged(trace.at_speed(2), "dps", [1024, 335, 1024])
+    after = 'time_marks = "end"\n[classes.B]\nsetting = 5'
+    study = load(tmp_path, responses, 'speed = 2\nknob = "nice"\n', after, shift=1)
+    assert study.workload.sizes == pytest.approx(trace.sizes, abs=1e-4)
+    assert not study.warnings
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "wfq", "gps", "priority"])
+def test_a_log_from_another_policy_is_refused(tmp_path, policy):
+    with pytest.raises(InputError, match=f"cannot have come from {policy}"):
+        load(tmp_path, logged(sample_trace(W3, 2000), "ps", None), f'policy = "{policy}"\n')
+
+
+def test_too_few_servers_are_suspected(tmp_path):
+    responses = logged(sample_trace(W3.at_speed(0.1), 2000), Policy("ps", 20), None)
+    assert "set servers" in load(tmp_path, responses).warnings[0]
