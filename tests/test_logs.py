@@ -225,12 +225,9 @@ def test_limits_are_named_before_memory_is_taken(tmp_path, monkeypatch):
         load(tmp_path, '{"a":' * 40 + "1" + "}" * 40)
     with pytest.raises(InputError, match="nested over 32"):
         load(tmp_path, text(), "x = " + "[" * 2000 + "]" * 2000)
+    size = f'{{ dist = "phase_type", generator = [], initial = {[1] + [0] * 500} }}'
     with pytest.raises(InputError, match="phases is 501"):
-        load(
-            tmp_path,
-            "",
-            study=f'[classes.a]\nrate=1\nsize={{dist="phase_type",generator=[],initial={[1] + [0] * 500}}}',
-        )
+        load(tmp_path, "", study=f"[classes.a]\nrate = 1\nsize = {size}")
     for module in (files, binary):
         monkeypatch.setattr(module, "MAX_BYTES", 100_000)
     with pytest.raises(InputError, match="100,000 bytes when unpacked"):

@@ -40,8 +40,9 @@ def test_the_sizes_come_back(name, servers):
         assert found.trace.sizes == pytest.approx(trace.sizes, abs=1e-8)
 
 
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("name", [name for name in RULES if not Policy(name).is_random])
 def test_jobs_of_size_zero_come_back_too(name):
+    """After a random draw, nothing shows which of two jobs that left together was the empty one."""
     trace = random_trace(np.random.default_rng(2), 1000, 3, 0.8)
     found = recover_sizes(logged(trace, name, [3, 2, 1]), name, [3, 2, 1])
     assert found.trace.sizes == pytest.approx(trace.sizes, abs=1e-8)

@@ -123,7 +123,7 @@ def test_names_stay_text(hostile_page):
 FRAME = """<iframe src="r.html" style="width: 360px; height: 600px"></iframe><script>
 onload = () => { const page = frames[0].document, root = page.documentElement;
   document.body.textContent = JSON.stringify({ overflow: root.scrollWidth - root.clientWidth,
-    drawn: [...page.images].filter(image => image.naturalWidth).length, scripts: page.scripts.length,
+    drawn: [...page.images].filter(i => i.naturalWidth).length, scripts: page.scripts.length,
     verdict: page.querySelector("main > :first-child").innerText.slice(0, 4) }) }</script>"""
 
 

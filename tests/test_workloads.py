@@ -15,6 +15,7 @@ SIZES = [
     m.Lognormal(2, 1.5),
     m.Erlang(2, 3),
     m.Pareto(2, 6),
+    m.ErlangMixture([0.3, 0.7], [1, 4], [2, 3]),
     m.Hyperexponential([0.3, 0.5, 0.2], [0, 2, 5]),
     m.Hyperexponential.from_moments(2, 4),
     m.PhaseType([0.5, 0.5, 0], [[-2, 1, 0.5], [0, -1, 1], [0.3, 0, -1.5]]),

@@ -15,6 +15,8 @@ from ..document import MAX_DEPTH
 from .faults import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, require_within
 from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, plain_title
 
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, KeyError, ValueError)
+
 
 def read_parquet(content: bytes) -> Sheet:
     frame = pl.scan_parquet(io.BytesIO(content))
@@ -65,14 +67,9 @@ def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> S
         frame = book.load_sheet(
             name, header_row=None, skip_rows=start, schema_sample_rows=None
         ).to_polars()
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-        KeyError,
-    ) as error:
+    except InputError:
+        raise
+    except (fastexcel.FastExcelError, *_ZIP_FAULTS) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(
             f"this is not a readable xlsx workbook ({reason}). Save it again, or unpack it."

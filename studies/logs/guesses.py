@@ -67,7 +67,7 @@ def _unit_in(title: str) -> str | None:
 def guess_columns(path: Path) -> Guesses:
     """From the titles and the first rows."""
     with opened(path) as whole:
-        sheet = replace(whole, frame=whole.sample.lazy())
+        sheet = replace(whole, frame=whole.sample.filter(~whole.is_blank).lazy())
         columns = {
             t.strip(): sheet.cells(at)
             for at, t in enumerate(sheet.titles)
