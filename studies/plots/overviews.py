@@ -21,7 +21,13 @@ def _bars(
     axes: Axes, labels: Sequence[str], values: Sequence[float], texts: list[str], colours: list[str]
 ) -> None:
     lengths = [value if math.isfinite(value) else 0 for value in values]
-    axes.bar_label(axes.barh(range(len(labels)), lengths, color=colours), texts, padding=3)
+    axes.bar_label(
+        axes.barh(range(len(labels)), lengths, color=colours),
+        texts,
+        padding=3,
+        backgroundcolor="white",
+        zorder=0.8,
+    )
     axes.set_yticks(range(len(labels)), list(map(as_text, labels)))
     axes.set(ylim=(len(labels) - 0.4, -0.6), xlim=(0, 1.2 * max(lengths) or 1))
     axes.grid(False, axis="y")
@@ -79,6 +85,7 @@ def plot_sweep(sweep: Sweep, figure: str = "worst_ratio", axes: Axes | None = No
         axes.set_xticks(ticks, [as_text(values[along][at], 10) for at in ticks])
     if figure == "worst_ratio":
         axes.axhline(1, color="black", linewidth=1, label="target")
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     style.grow_for(axes, min(len(series), _MOST_SERIES) // 2 + 1, base=3.2)
     titles = {"worst_ratio": "Worst latency over target", "speed_needed": "Speed needed"}
     some = f" ({_MOST_SERIES} of {len(series):,} lines)" * (len(series) > _MOST_SERIES)

@@ -53,19 +53,16 @@ def _families() -> list[str]:
 
 
 def finish(axes: Axes, title: str, x: str = "", y: str = "", columns: int = 2) -> Axes:
-    """The legend goes below, where it hides nothing. Names fall back on fonts for other scripts."""
+    """A lone figure's legend goes below it. Names fall back on fonts for other scripts."""
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     texts: list[Any] = [axes.xaxis.label, axes.yaxis.label, *axes.get_yticklabels()]
     if axes.get_legend_handles_labels()[0]:
-        gap = 3.6 if x else 2.2
-        legend = axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=gap,
-            ncols=columns,
-            frameon=False,
-        )
+        figure: Any = axes.get_figure()
+        if len(figure.axes) == 1 and figure.get_constrained_layout():
+            legend = figure.legend(loc="outside lower center", ncols=columns, frameon=False)
+        else:
+            legend = axes.legend(fontsize="small")
         texts += legend.get_texts()
     for text in texts:
         if not text.get_text().isascii():

@@ -54,6 +54,10 @@ def assumptions_of(result: object) -> list[str]:
             if isinstance(result.workload, Trace)
             else "Jobs arrive at random (Poisson), with independent sizes. Bursts wait longer."
         )
+    if isinstance(result, Sweep):
+        lines.append(
+            "Each point is a full tune of the study, with the assumptions of its own model."
+        )
     if isinstance(result, Equilibria | Pricing):
         lines.append(
             "Customers know the long-run delays but not the queue, and mind only price and mean "
