@@ -39,6 +39,12 @@ def count_vector(what: str, values: ArrayLike) -> Floats:
     return array
 
 
+def grouping(labels: Integers, count: int) -> Integers:
+    """The stable order that brings equal labels, from 0 to `count`, together."""
+    # NumPy sorts 8- and 16-bit integers in linear time.
+    return np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")
+
+
 def probability_vector(what: str, values: ArrayLike) -> Floats:
     array = non_negative_vector(what, values)
     if abs(array.sum() - 1) > 1e-6:

@@ -4,10 +4,12 @@ numba's cache does not notice an edit to a callee in another file: after such an
 `__pycache__` folder beside the caller.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,6 +21,23 @@ def kernel(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):
+    """numba sends this event only when it has no machine code to load."""
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__
+        if module.startswith(str(__package__)):
+            logging.getLogger("queuetune.compiling").info(
+                "Compiling; only the first run after installing needs this"
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def fused_kernel(function: Function) -> Function:

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, frozen_floats, non_negative_vector
+from .arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from .errors import InputError, require_positive, suggest
 from .rates import VaryingRate, common_period
 from .sizes import Size
@@ -114,7 +114,8 @@ class Trace:
             names = list(dict.fromkeys(texts)) if names is None else names
             labels = np.array(class_indices(names, texts))
         self.names = _distinct_names(names)
-        if not np.array_equal(np.unique(labels), np.arange(len(self.names))):
+        in_range = labels.min() == 0 and labels.max() == len(self.names) - 1
+        if not (in_range and np.bincount(labels.astype(np.intp, copy=False)).all()):
             raise InputError(
                 f"classes must use every position in names, 0 to {len(self.names) - 1}, and no "
                 "other; drop the names that have no jobs."
@@ -128,10 +129,17 @@ class Trace:
     def __len__(self) -> int:
         return self.arrivals.size
 
-    @property
-    def counts(self) -> np.ndarray:
+    @cached_property
+    def counts(self) -> Integers:
         """Jobs in each class."""
-        return np.bincount(self.classes)
+        counts = np.bincount(self.classes)
+        counts.setflags(write=False)
+        return counts
+
+    @cached_property
+    def by_class(self) -> Integers:
+        """The jobs' positions, one class after another."""
+        return grouping(self.classes, len(self.names))
 
     @property
     def duration(self) -> float:

@@ -10,6 +10,9 @@ from systems import W2, M, poisson
 
 import queuetune.models
 from queuetune.models import (
+    Deterministic,
+    Exponential,
+    Hyperexponential,
     InputError,
     MarkovChain,
     OverloadError,
@@ -18,7 +21,12 @@ from queuetune.models import (
     Simulation,
     Trace,
     evaluate,
+    response_times,
+    sample_trace,
 )
+from queuetune.models.simulation.drawing import alias_table
+from queuetune.models.simulation.estimates import KeptSample
+from queuetune.models.simulation.tally import Tally
 
 
 @pytest.mark.parametrize(
@@ -50,6 +58,40 @@ def test_the_seed_decides_the_answer_and_the_workers_do_not():
         return Simulation(100_000, seed, workers).evaluate(M, "dros", [2, 1], [99]).to_dict()
 
     assert run(1, 1) == run(1, 2) != run(2, 2)
+
+
+@pytest.mark.parametrize(
+    "size", [Exponential(1), Deterministic(1), Hyperexponential([0.6, 0.4], [0, 2])]
+)
+def test_bins_give_the_percentiles_of_the_jobs_themselves(size):
+    workload = poisson([0.3, 0.001], [size, Pareto(1e-3, 1.1)])
+    trace, tally = sample_trace(workload, 100_000), Tally(workload, 4, with_tails=True)
+    times = response_times(trace)
+    for batch, part in enumerate(np.array_split(np.arange(len(trace)), 4)):
+        tally.add(times[part], trace.classes[part], batch, 0)
+    kept = KeptSample([times[trace.classes == k] for k in (0, 1)], tally.counts)
+    levels = np.outer([0, 0.001, 0.3, 0.5, 0.9, 0.9999, 1], [1, 1])
+    assert tally.quantiles(levels) == pytest.approx(kept.quantiles(levels), rel=2**-10)
+    assert tally.sums == pytest.approx(kept.sums)
+    values = kept.quantiles(levels)[4]
+    # The bin that holds the value has under 6% of the jobs beyond it.
+    assert tally.beyond(values)[0] == pytest.approx(kept.beyond(values)[0], rel=0.03)
+
+
+def test_a_job_that_never_waits_takes_exactly_its_size():
+    assert (
+        evaluate(poisson([0.1], [Deterministic(0.01)]), percentiles=[50], jobs=9000)["A"]["p50"]
+        == 0.01
+    )
+
+
+def test_classes_are_drawn_in_proportion():
+    shares = np.random.default_rng(0).dirichlet(np.full(50, 0.3))
+    thresholds, choices = alias_table(shares)
+    own = np.minimum(thresholds - np.arange(50), 1)
+    assert np.bincount(choices, np.column_stack([own, 1 - own]).ravel()) / 50 == pytest.approx(
+        shares
+    )
 
 
 def test_a_pinned_model_keeps_its_jobs_and_a_fresh_one_does_not():

@@ -61,11 +61,6 @@ def sampled_stream(
     edges = np.array([-padding, 0, cycles * period, cycles * period + padding]) + start
     spans = zip(edges[:-1], edges[1:], np.random.default_rng(seed).spawn(3), strict=True)
     parts = [streams.jobs_between(workload, policy, *span) for span in spans]
-    measured, class_count = parts[1], len(workload.names)
-    cuts = start + period * np.linspace(0, cycles, min(batches, cycles) + 1)[1:-1].round()
-    counts = [
-        np.bincount(batch, minlength=class_count)
-        for batch in np.split(measured.classes, np.searchsorted(measured.arrivals, cuts))
-    ]
-    order = streams.by_class(measured.classes, class_count) + parts[0].arrivals.size
-    return streams.Stream(streams.joined(parts), order, np.column_stack(counts))
+    cuts = start + period * np.linspace(0, cycles, min(batches, cycles) + 1).round()
+    places = parts[0].arrivals.size + np.searchsorted(parts[1].arrivals, cuts)
+    return streams.Stream(streams.joined(parts), places.tolist())

@@ -1,15 +1,15 @@
 """95% intervals from correlated response times, by batch means.
 
-Successive jobs see much the same queue, but long batches of them are nearly independent. Each
-function takes one class's response times in batch order, and its number of jobs in each batch.
+Successive jobs see much the same queue, but long batches of them are nearly independent.
 
 A run that missed the rare long backlogs reads low and also looks too steady, so a symmetric
 interval falls short on the side that decides an SLA. Two things correct that: intervals are built
 on a log scale, and the upper end is widened by the skewness of the batches.
 """
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -21,78 +21,105 @@ _LEAST_JOBS = 30
 _LEAST_BEYOND = 10
 
 
+class Sample(Protocol):
+    """Response times by class and batch. `counts` and `sums` have that shape."""
+
+    @property
+    def counts(self) -> Integers: ...
+
+    @property
+    def sums(self) -> Floats: ...
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """For levels from 0 to 1, of shape (levels, classes)."""
+        ...
+
+    def beyond(self, values: Floats) -> Floats:
+        """The jobs of each class and batch that took longer than the class's value."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class KeptSample:
+    """Every response time: for each class, in the order of the batches."""
+
+    times: Sequence[Floats]
+    counts: Integers
+
+    @property
+    def sums(self) -> Floats:
+        return self._by_batch(self.times)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.column_stack(
+            [np.quantile(*each) for each in zip(self.times, levels.T, strict=True)]
+        )
+
+    def beyond(self, values: Floats) -> Floats:
+        return self._by_batch(
+            [times > value for times, value in zip(self.times, values, strict=True)]
+        )
+
+    def _by_batch(self, values: Sequence[np.ndarray]) -> Floats:
+        totals = np.zeros(self.counts.shape)
+        for k, counts in enumerate(self.counts):
+            starts = (np.cumsum(counts) - counts)[counts > 0]
+            totals[k, counts > 0] = np.add.reduceat(values[k], starts, dtype=np.float64)
+        return totals
+
+
 def summarise(
-    names: Sequence[str],
-    outputs: list[tuple[Floats, Integers]],
-    percentiles: Sequence[float],
-    sampled: bool,
+    names: Sequence[str], sample: Sample, percentiles: Sequence[float], sampled: bool
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Values and intervals. An output has times grouped by class, and (class, batch) counts."""
-    metrics = [MEAN, *map(percentile_key, percentiles)]
-    values = np.empty((len(metrics), len(names)))
-    intervals = np.empty((*values.shape, 2))
-    counts = np.hstack([each for _, each in outputs])
-    pieces = [np.split(times, np.cumsum(each.sum(axis=1))[:-1]) for times, each in outputs]
-    for k, name in enumerate(names):
-        responses = np.concatenate([piece[k] for piece in pieces])
-        if responses.size == 0:
-            raise InputError(
-                f"Class {name!r} is so rare that none of the {counts.sum():,} simulated jobs "
-                "belongs to it; simulate more jobs (--jobs)."
-            )
-        values[0, k] = responses.mean()
-        if percentiles:
-            values[1:, k] = np.percentile(responses, percentiles)
-        if sampled:
-            intervals[0, k] = mean_interval(responses, counts[k])
-            for row, each in enumerate(percentiles, start=1):
-                intervals[row, k] = percentile_interval(responses, counts[k], each, values[row, k])
-    by_metric: dict[str, Floats] = dict(zip(metrics, values, strict=True))
-    return by_metric, dict(zip(metrics, intervals, strict=True)) if sampled else {}
+    """The values, and if `sampled` their intervals."""
+    jobs = sample.counts.sum(axis=1)
+    if not jobs.all():
+        raise InputError(
+            f"Class {names[int(jobs.argmin())]!r} is so rare that none of the {jobs.sum():,} "
+            "simulated jobs belongs to it; simulate more jobs (--jobs)."
+        )
+    sums = sample.sums
+    values = {MEAN: sums.sum(axis=1) / jobs}
+    if len(percentiles):
+        found = sample.quantiles(np.outer(percentiles, np.ones(jobs.size)) / 100)
+        values.update(zip(map(percentile_key, percentiles), found, strict=True))
+    if not sampled:
+        return values, {}
+    means = values[MEAN][:, None]
+    bounds = means * np.exp(_error_ranges(sums, sample.counts) / np.where(means, means, 1))
+    intervals = {MEAN: np.where(jobs[:, None] < _LEAST_JOBS, [0, np.inf], bounds)}
+    for percentile in percentiles:
+        key = percentile_key(percentile)
+        intervals[key] = _percentile_intervals(sample, percentile / 100, values[key])
+    return values, intervals
 
 
-def mean_interval(responses: Floats, counts: Integers) -> tuple[float, float]:
-    mean = float(responses.mean())
-    if responses.size < _LEAST_JOBS:
-        return 0.0, math.inf
-    if mean == 0:
-        return 0.0, 0.0
-    low, high = mean * np.exp(_error_range(responses, counts) / mean)
-    return float(low), float(high)
+def _percentile_intervals(sample: Sample, level: float, values: Floats) -> Floats:
+    """Woodruff's method: bound the share of jobs beyond the value, and read off both ends."""
+    jobs, variance = sample.counts.sum(axis=1), level * (1 - level)
+    # Independent jobs would be the best case; ties at the value must not look better than that.
+    independent = 1.96 * np.sqrt(variance / jobs)
+    below, above = _error_ranges(sample.beyond(values), sample.counts).T
+    shifts = np.array([np.minimum(below, -independent), np.maximum(above, independent)]) / variance
+    odds = level / (1 - level) * np.exp(np.clip(shifts, -600, 600))
+    low, high = sample.quantiles(odds / (1 + odds))
+    low = np.where(jobs * level < _LEAST_BEYOND, 0, low)
+    return np.column_stack([low, np.where(jobs * (1 - level) < _LEAST_BEYOND, np.inf, high)])
 
 
-def percentile_interval(
-    responses: Floats, counts: Integers, percentile: float, value: float
-) -> tuple[float, float]:
-    """Woodruff's method: bound the share of jobs beyond `value`, and read off those two shares."""
-    level = percentile / 100
-    # Independent jobs would be the best case; ties at `value` must not look better than that.
-    independent = 1.96 * math.sqrt(level * (1 - level) / responses.size)
-    below, above = _error_range(responses > value, counts)
-    shifts = np.array([min(below, -independent), max(above, independent)]) / (level * (1 - level))
-    odds = level / (1 - level) * np.exp(np.clip(shifts, -700, 700))
-    low, high = np.quantile(responses, odds / (1 + odds))
-    if responses.size * level < _LEAST_BEYOND:
-        low = 0.0
-    if responses.size * (1 - level) < _LEAST_BEYOND:
-        high = math.inf
-    return float(low), float(high)
-
-
-def _error_range(values: np.ndarray, counts: Integers) -> Floats:
-    """How far below and above the mean of `values` the truth may lie.
+def _error_ranges(sums: Floats, counts: Integers) -> Floats:
+    """How far below and above each class's mean the truth may lie, of shape (classes, 2).
 
     Batches differ in size, so the standard error is that of a ratio estimator.
     """
     from scipy.special import stdtrit
 
-    filled = counts[counts > 0]
-    sums = np.add.reduceat(values, np.cumsum(filled) - filled, dtype=np.float64)
-    residuals = sums - sums.sum() / values.size * filled
-    batches = counts.size
-    deviation = math.sqrt(residuals @ residuals * batches / (batches - 1))
-    below = above = float(stdtrit(batches - 1, 0.975))
-    if deviation > 0 and (skew := ((residuals / deviation) ** 3).sum() / 6) > 1e-9:
-        # Willink, "A confidence interval and test for the mean of an asymmetric distribution".
-        above = max(above, (1 - np.cbrt(1 - 6 * skew * (above + skew))) / (2 * skew))
-    return np.array([-below, above]) * deviation / values.size
+    jobs, batches = counts.sum(axis=1), counts.shape[1]
+    residuals = sums - (sums.sum(axis=1) / jobs)[:, None] * counts
+    deviations = np.sqrt((residuals**2).sum(axis=1) * batches / (batches - 1))
+    reach = float(stdtrit(batches - 1, 0.975))
+    skews = ((residuals / np.where(deviations, deviations, 1)[:, None]) ** 3).sum(axis=1) / 6
+    skews = np.maximum(skews, 1e-9)
+    # Willink, "A confidence interval and test for the mean of an asymmetric distribution".
+    above = np.maximum(reach, (1 - np.cbrt(1 - 6 * skews * (reach + skews))) / (2 * skews))
+    return np.column_stack([np.full(jobs.size, -reach), above]) * (deviations / jobs)[:, None]

@@ -1,16 +1,18 @@
 """The simulator as a model."""
 
+import itertools
 import logging
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import partial
+from typing import Self, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..errors import require_integer
 from ..latencies import MEAN, Latencies
 from ..policy import Policy, is_overloaded, utilisation
@@ -18,7 +20,7 @@ from ..seam import CheckedModel
 from ..sizes import Pareto
 from ..workload import Trace, Workload
 from . import cycles, streams
-from .estimates import summarise
+from .estimates import KeptSample, Sample, summarise
 from .replay import run
 
 MIN_JOBS = 1000
@@ -28,6 +30,8 @@ _MOST_KEPT_JOBS = 12_000_000
 _LEAST_REPLAYS, _MOST_REPLAYS = 10, 400
 _DEFAULT_REPLAYED_JOBS = 50_000
 
+Result = TypeVar("Result")
+
 log = logging.getLogger("queuetune")
 
 
@@ -35,7 +39,7 @@ log = logging.getLogger("queuetune")
 class _Drawn:
     """The streams of the last question, kept so that a search draws them once."""
 
-    workload: Workload | Trace | None = None
+    workload: Workload | None = None
     policy: Policy | None = None
     streams: "dict[int, streams.Stream]" = field(default_factory=dict)
 
@@ -43,6 +47,8 @@ class _Drawn:
 @dataclass(frozen=True)
 class Simulation(CheckedModel):
     """Samples a workload or replays a trace, under any policy.
+
+    A sample's percentiles are read from bins, to within 0.1%; those of a trace are exact.
 
     Parameters
     ----------
@@ -59,6 +65,7 @@ class Simulation(CheckedModel):
     seed: int = 0
     workers: int | None = None
     _generation: int = field(default=0, repr=False)
+    _pinned: bool = field(default=False, repr=False)
     _may_grow: bool = field(default=False, repr=False)
     _drawn: _Drawn | None = field(default=None, repr=False, compare=False)
 
@@ -82,14 +89,16 @@ class Simulation(CheckedModel):
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
     ) -> Self:
         jobs = self._jobs_for(workload, policy, percentiles)
-        return replace(self, jobs=jobs, _may_grow=self.jobs is None, _drawn=_Drawn())
+        return replace(self, jobs=jobs, _pinned=True, _may_grow=self.jobs is None, _drawn=_Drawn())
 
     def fresh(self, length: float = 1.0) -> Self:
         """Independent random numbers. A number of `jobs` that the caller chose does not grow."""
         jobs = self.jobs
         if self._may_grow and jobs is not None:
             jobs *= max(1, min(round(length), _MOST_FRESH_JOBS // jobs))
-        return replace(self, jobs=jobs, _generation=self._generation + 1, _drawn=None)
+        return replace(
+            self, jobs=jobs, _generation=self._generation + 1, _pinned=False, _drawn=None
+        )
 
     def _jobs_for(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
@@ -107,65 +116,103 @@ class Simulation(CheckedModel):
         weights: Floats,
         percentiles: Sequence[float],
     ) -> Latencies:
-        lengths = _stream_lengths(workload, policy, self._jobs_for(workload, policy, percentiles))
-        outputs = self._run_streams(workload, policy, weights, lengths)
-        sampled = isinstance(workload, Workload) or policy.is_random
-        values, intervals = summarise(workload.names, outputs, percentiles, sampled)
+        jobs = self._jobs_for(workload, policy, percentiles)
         if isinstance(workload, Trace):
-            warnings = _trace_warnings(workload, policy)
-            details = {"jobs": len(workload), "replays": len(lengths)}
+            return self._replay(workload, policy, weights, percentiles, jobs)
+        if workload.period:
+            lengths = cycles.stream_lengths(workload, jobs)
+        elif self._pinned:  # the streams must not change with the speed
+            lengths = streams.stream_lengths(jobs)
         else:
-            warnings = _sample_warnings(workload, policy, sum(lengths), intervals)
-            intervals[MEAN][_mean_is_unbounded(workload, policy), 1] = math.inf
-            details = {"jobs": sum(times.size for times, _ in outputs)}
-            if workload.period:
-                details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
-        if sampled:
-            details["seed"] = self.seed
+            lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))
+        tally = self._sample(workload, policy, weights, lengths, bool(percentiles))
+        values, intervals = summarise(workload.names, tally, percentiles, sampled=True)
+        warnings = _sample_warnings(workload, policy, sum(lengths), intervals)
+        intervals[MEAN][_mean_is_unbounded(workload, policy), 1] = math.inf
+        details = {"jobs": int(tally.counts.sum()), "seed": self.seed}
+        if workload.period:
+            details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
+        return Latencies(workload.names, values, self.name, False, intervals, warnings, details)
+
+    def _sample(
+        self,
+        workload: Workload,
+        policy: Policy,
+        weights: Floats,
+        lengths: list[int],
+        with_tails: bool,
+    ) -> Sample:
+        from .tally import Tally
+
+        parts = math.ceil(streams.BATCHES / len(lengths))
+        if workload.period:
+            parts = min(parts, cycles.cycle_count(workload, min(lengths)))
+            make = partial(cycles.sampled_stream, workload, policy)
+        else:
+            make = streams.steady_streams(workload, policy)
+        batches = min(parts * len(lengths), streams.BATCHES if parts == 1 else math.inf)
+        tally, windows = Tally(workload, int(batches), with_tails), policy.windows(workload.names)
+        kept = self._kept(workload, policy, sum(lengths))
+
+        def simulate(index: int) -> None:
+            if kept is None:
+                log.info(f"Simulating: {index * lengths[0]:,} of {sum(lengths):,} jobs")
+            stream = (kept or {}).get(index) or make(lengths[index], parts, self._seed_of(index))
+            if kept is not None:
+                kept[index] = stream
+            responses = run(stream.jobs, policy, weights, windows)
+            for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
+                batch = (index * parts + part) % tally.counts.shape[1]
+                tally.add(responses[start:end], stream.jobs.classes[start:end], batch, index)
+
+        self._each(simulate, lengths)
+        return tally
+
+    def _replay(
+        self, trace: Trace, policy: Policy, weights: Floats, percentiles: Sequence[float], jobs: int
+    ) -> Latencies:
+        """Each replay is a batch."""
+        replays = min(max(math.ceil(jobs / len(trace)), _LEAST_REPLAYS), _MOST_REPLAYS)
+        replays, windows = replays if policy.is_random else 1, policy.windows(trace.names)
+
+        def replay(index: int) -> Floats:
+            drawn = streams.replayed_jobs(
+                trace, policy, np.random.default_rng(self._seed_of(index))
+            )
+            return run(drawn, policy, weights, windows)[trace.by_class]
+
+        responses = (
+            np.array(self._each(replay, [len(trace)] * replays)) if replays > 1 else replay(0)[None]
+        )
+        times = [each.ravel() for each in np.split(responses, np.cumsum(trace.counts)[:-1], axis=1)]
+        sample = KeptSample(times, np.repeat(trace.counts[:, None], replays, axis=1))
+        values, intervals = summarise(trace.names, sample, percentiles, policy.is_random)
+        details = {"jobs": len(trace), "replays": replays} | (
+            {"seed": self.seed} if intervals else {}
+        )
+        warnings = _trace_warnings(trace, policy)
         return Latencies(
-            workload.names, values, self.name, not sampled, intervals, warnings, details
+            trace.names, values, self.name, not intervals, intervals, warnings, details
         )
 
-    def _run_streams(
-        self, workload: Workload | Trace, policy: Policy, weights: Floats, lengths: list[int]
-    ) -> list[tuple[Floats, Integers]]:
-        drawn = self._drawn if sum(lengths) <= _MOST_KEPT_JOBS or len(lengths) == 1 else None
-        if drawn is not None and (drawn.workload is not workload or drawn.policy != policy):
+    def _seed_of(self, stream: int) -> streams.Seed:
+        return streams.Seed(self.seed, spawn_key=(self._generation, stream))
+
+    def _kept(
+        self, workload: Workload, policy: Policy, jobs: int
+    ) -> dict[int, streams.Stream] | None:
+        if (drawn := self._drawn) is None or jobs > _MOST_KEPT_JOBS:
+            return None
+        if drawn.workload is not workload or drawn.policy != policy:
             drawn.workload, drawn.policy, drawn.streams = workload, policy, {}
-        windows = policy.windows(workload.names)
-        batches = math.ceil(streams.BATCHES / len(lengths))
+        return drawn.streams
 
-        def draw(index: int) -> streams.Stream:
-            seed = np.random.SeedSequence(self.seed, spawn_key=(self._generation, index))
-            if isinstance(workload, Trace):
-                return streams.replayed_stream(workload, policy, seed)
-            sample = cycles.sampled_stream if workload.period else streams.sampled_stream
-            return sample(workload, policy, lengths[index], batches, seed)
-
-        def simulate(index: int) -> tuple[Floats, Integers]:
-            if drawn is None:
-                log.info(f"Simulating: {sum(lengths[:index]):,} of {sum(lengths):,} jobs")
-                stream = draw(index)
-            else:
-                stream = drawn.streams[index] = drawn.streams.get(index) or draw(index)
-            return run(stream.jobs, policy, weights, windows)[stream.measured], stream.counts
-
+    def _each(self, work: Callable[[int], Result], lengths: list[int]) -> list[Result]:
         workers = min(self.workers or os.cpu_count() or 1, len(lengths))
         if workers == 1 or lengths[0] < 20_000:
-            return [simulate(index) for index in range(len(lengths))]
+            return list(map(work, range(len(lengths))))
         with ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(simulate, range(len(lengths))))
-
-
-def _stream_lengths(workload: Workload | Trace, policy: Policy, jobs: int) -> list[int]:
-    if isinstance(workload, Workload):
-        return (
-            cycles.stream_lengths(workload, jobs)
-            if workload.period
-            else streams.stream_lengths(jobs)
-        )
-    replays = min(max(math.ceil(jobs / len(workload)), _LEAST_REPLAYS), _MOST_REPLAYS)
-    return [len(workload)] * (replays if policy.is_random else 1)
+            return list(pool.map(work, range(len(lengths))))
 
 
 def _mean_is_unbounded(workload: Workload, policy: Policy) -> np.ndarray:

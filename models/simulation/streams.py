@@ -1,21 +1,23 @@
 """Independent streams of jobs, and how long a sample has to be.
 
-The split into streams depends on the number of jobs alone, and each stream has its own random
+The split into streams depends on the question alone, and each stream has its own random
 numbers, so a result does not depend on how many workers run them.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
 from ..errors import InputError, require_integer
 from ..policy import Policy, usable_servers
 from ..rates import arrival_times
 from ..workload import Trace, Workload
 from .replay import Jobs
+
+Seed = np.random.SeedSequence
 
 BATCHES = 20
 LEAST_DEFAULT_JOBS = 1_000_000
@@ -23,16 +25,15 @@ MOST_DEFAULT_JOBS = 10_000_000
 MEMORIES_FOR_INTERVALS = 1000
 """Intervals hold only in a run much longer than the queue's memory."""
 
-_STREAM_JOBS = 2_500_000
+_LONGEST_STREAM = 2_500_000
+_SHORTEST_STREAM = 2**16  # it fits in the processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Stream:
-    """Jobs to run, and which of them are measured."""
+class Stream(NamedTuple):
+    """Jobs to run. Those between each pair of positions in `edges` are measured together."""
 
     jobs: Jobs
-    measured: Integers  # positions in `jobs`, grouped by class, in order of arrival within each
-    counts: Integers  # shape (classes, batches)
+    edges: Sequence[int]
 
 
 def memory_in_jobs(workload: Workload, policy: Policy) -> float:
@@ -59,36 +60,45 @@ def default_jobs(workload: Workload, policy: Policy, percentiles: Sequence[float
     return int(min(max(round(wanted, -6), LEAST_DEFAULT_JOBS), MOST_DEFAULT_JOBS))
 
 
-def stream_lengths(jobs: int) -> list[int]:
-    count = 2 * math.ceil(jobs / (2 * _STREAM_JOBS))
+def stream_lengths(jobs: int, longest: int = _LONGEST_STREAM) -> list[int]:
+    """Beyond `BATCHES` streams their number is a multiple of it, so that batches are equal."""
+    count = 2 * math.ceil(jobs / (2 * longest))
+    count = count if count < BATCHES else BATCHES * math.ceil(count / BATCHES)
     return [jobs // count + (index < jobs % count) for index in range(count)]
 
 
-def sampled_stream(
-    workload: Workload, policy: Policy, length: int, batches: int, seed: np.random.SeedSequence
-) -> Stream:
-    """`length` measured jobs between a warm-up and a run-out, neither of which is measured.
+def quickest_length(workload: Workload, policy: Policy) -> int:
+    """As short a stream as keeps the warm-up, and the set-up for each class, small beside it."""
+    wanted = max(
+        1000 * memory_in_jobs(workload, policy), 1000 * len(workload.names), _SHORTEST_STREAM
+    )
+    return min(2 ** math.ceil(math.log2(wanted) - 0.001), _LONGEST_STREAM)
+
+
+def steady_streams(workload: Workload, policy: Policy) -> Callable[[int, int, Seed], Stream]:
+    """Makes `length` measured jobs between a warm-up and a run-out, neither of which is measured.
 
     Without the run-out, the last measured jobs would finish with no one arriving after them.
     """
-    padding = min(round(10 * memory_in_jobs(workload, policy)) + 100, length)
-    # Each part has its own generator: the measured jobs stay the same if the padding changes.
-    *generators, luck_generator = np.random.default_rng(seed).spawn(4)
-    parts = [
-        _draw(workload, count, rng)
-        for count, rng in zip((padding, length, padding), generators, strict=True)
-    ]
-    gaps, classes, sizes = map(np.concatenate, list(zip(*parts, strict=True))[:3])
-    luck = None
-    if policy.is_random:
-        luck = np.roll(luck_generator.standard_exponential(gaps.size), padding)
-    class_count, (_, measured_classes, _, order) = len(workload.names), parts[1]
-    counts = [
-        np.bincount(batch, minlength=class_count)
-        for batch in np.array_split(measured_classes, batches)
-    ]
-    jobs = Jobs(np.cumsum(gaps, out=gaps), classes, sizes, luck)
-    return Stream(jobs, order + padding, np.column_stack(counts))
+    from .drawing import Drawer
+
+    drawer, wanted = Drawer(workload), round(10 * memory_in_jobs(workload, policy)) + 100
+
+    def stream(length: int, batches: int, seed: Seed) -> Stream:
+        padding = min(wanted, length)
+        jobs = _blank_jobs(length + 2 * padding, policy)
+        # Each part has its own generator: the measured jobs stay the same if the padding changes.
+        parts = itertools.pairwise([0, padding, padding + length, 2 * padding + length])
+        for part, own in zip(parts, seed.spawn(3), strict=True):
+            drawer.fill(jobs, slice(*part), np.random.Generator(np.random.SFC64(own)))
+        return Stream(jobs, [padding + length * batch // batches for batch in range(batches + 1)])
+
+    return stream
+
+
+def _blank_jobs(count: int, policy: Policy) -> Jobs:
+    luck = np.empty(count) if policy.is_random else None
+    return Jobs(np.empty(count), np.empty(count, np.int32), np.empty(count), luck)
 
 
 def jobs_between(
@@ -119,9 +129,10 @@ def sample_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
 
 def waiting_jobs(workload: Workload, policy: Policy, count: int, rng: np.random.Generator) -> Jobs:
     """Jobs that are all there at time 0."""
-    _, classes, sizes, _ = _draw(workload, count, rng)
-    luck = rng.standard_exponential(count) if policy.is_random else None
-    return Jobs(np.zeros(count), classes, sizes, luck)
+    from .drawing import Drawer
+
+    Drawer(workload).fill(jobs := _blank_jobs(count, policy), slice(0, count), rng)
+    return jobs._replace(arrivals=np.zeros(count))
 
 
 def joined(parts: Sequence[Jobs]) -> Jobs:
@@ -131,31 +142,6 @@ def joined(parts: Sequence[Jobs]) -> Jobs:
     return Jobs._make(columns)
 
 
-def replayed_stream(trace: Trace, policy: Policy, seed: np.random.SeedSequence) -> Stream:
-    """Every job of the trace, as one batch."""
-    rng = np.random.default_rng(seed)
+def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Jobs:
     luck = rng.standard_exponential(len(trace)) if policy.is_random else None
-    jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck)
-    return Stream(jobs, by_class(trace.classes, len(trace.names)), trace.counts[:, None])
-
-
-def _draw(
-    workload: Workload, count: int, rng: np.random.Generator
-) -> tuple[Floats, Integers, Floats, Integers]:
-    """Gaps, classes and sizes of `count` jobs, and the order that groups them by class."""
-    total_rate, class_count = workload.rates.sum(), len(workload.names)
-    gaps = rng.exponential(1 / total_rate, count)
-    boundaries = np.cumsum(workload.rates[:-1]) / total_rate
-    classes = np.searchsorted(boundaries, rng.random(count)).astype(np.int32)
-    order = by_class(classes, class_count)
-    counts = np.bincount(classes, minlength=class_count)
-    sizes = np.empty(count)
-    sizes[order] = np.concatenate(
-        [each.size.sample(rng, int(n)) for each, n in zip(workload.classes, counts, strict=True)]
-    )
-    return gaps, classes, sizes, order
-
-
-def by_class(classes: Integers, class_count: int) -> Integers:
-    # NumPy sorts 8- and 16-bit integers in linear time.
-    return np.argsort(classes.astype(np.min_scalar_type(class_count)), kind="stable")
+    return Jobs(trace.arrivals, trace.classes, trace.sizes, luck)

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Integers, frozen_floats, non_negative_vector
+from ..arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from ..errors import InputError, require_integer
 from ..latencies import Latencies, checked_percentiles
 from ..policy import Policy, as_policy
 from ..rates import expected_arrivals
 from ..simulation import Simulation, streams
-from ..simulation.estimates import summarise
+from ..simulation.estimates import KeptSample, summarise
 from ..simulation.replay import Jobs, run
 from ..workload import PerClass, Trace, Workload, weight_vector
 
@@ -138,10 +138,8 @@ def _one_run(
     if isinstance(workload, Trace):
         if backlog:
             raise InputError("A log is replayed from an empty system; leave out the backlog.")
-        luck = rng.standard_exponential(len(workload)) if policy.is_random else None
-        jobs = Jobs(
-            workload.arrivals - workload.arrivals[0], workload.classes, workload.sizes, luck
-        )
+        jobs = streams.replayed_jobs(workload, policy, rng)
+        jobs = jobs._replace(arrivals=jobs.arrivals - jobs.arrivals[0])
         return jobs, run(jobs, policy, weights, limits), True
     reach = 1.25 * end
     parts = [streams.waiting_jobs(workload, policy, backlog, rng)] if backlog else []
@@ -173,7 +171,7 @@ def _by_window(
         cells = np.concatenate([outputs[member][0] for member in members])
         counts[..., batch] = np.bincount(cells, minlength=windows * len(names)).reshape(shape)
     cells, responses = map(np.concatenate, zip(*outputs, strict=True))
-    ordered = responses[streams.by_class(cells, windows * len(names))]
+    ordered = responses[grouping(cells, windows * len(names))]
     found = []
     parts = np.split(ordered, np.cumsum(counts.sum(axis=(1, 2)))[:-1])
     for times, sizes in zip(parts, counts, strict=True):
@@ -181,8 +179,8 @@ def _by_window(
         if not present:
             found.append(None)
             continue
-        values, intervals = summarise(
-            present, [(times, sizes[sizes.any(axis=1)])], percentiles, sampled
-        )
+        jobs = sizes[sizes.any(axis=1)]
+        sample = KeptSample(np.split(times, np.cumsum(jobs.sum(axis=1))[:-1]), jobs)
+        values, intervals = summarise(present, sample, percentiles, sampled)
         found.append(Latencies(present, values, Simulation.name, not sampled, intervals))
     return tuple(found)

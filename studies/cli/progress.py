@@ -15,9 +15,14 @@ class _Relay(logging.Handler):
     def __init__(self, show: Callable[[str], object], pause: float) -> None:
         super().__init__()
         self._show, self._pause, self._last = show, pause, time.monotonic()
+        self._said_compiling = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        if time.monotonic() - self._last >= self._pause:
+        due = time.monotonic() - self._last >= self._pause
+        if self._pause and record.name.endswith(".compiling"):  # at once, but only once
+            due, self._said_compiling = not self._said_compiling, True
+            self._last = time.monotonic()
+        if due:
             self._last = time.monotonic()
             self._show(printable(record.getMessage()))
 
