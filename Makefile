@@ -15,22 +15,20 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
+BENCHMARKS := simulation replay exact_percentiles accuracy many_classes search sweep games big_log \
+	start_up
+
 bench: .venv/installed .venv-peers/installed
-	$(BIN)/python benchmarks/replay.py --peer-python .venv-peers/bin/python
-	$(BIN)/python benchmarks/many_classes.py
-	$(BIN)/python benchmarks/exact_percentiles.py
-	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/search.py
-	$(BIN)/python benchmarks/sweep.py
-	$(BIN)/python benchmarks/games.py
+	$(BIN)/python benchmarks/against_peers.py .venv-peers/bin/python
+	@for name in $(BENCHMARKS); do echo; echo "$$name:"; $(BIN)/python benchmarks/$$name.py || exit; done
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[test]"
 	touch $@
 
-# LINE pins versions that queuetune does not, so it gets an environment of its own.
+# LINE pins versions that queuetune does not, so the peers get an environment of their own.
 .venv-peers/installed:
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/pip install --quiet line-solver==3.0.8
+	.venv-peers/bin/pip install --quiet line-solver==3.0.8 ciw==3.2.7 simpy==4.1.2
 	touch $@

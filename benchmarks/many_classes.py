@@ -1,11 +1,10 @@
 """Tune 1,000 classes with mean SLAs on the exact model, speed_needed included."""
 
-import resource
-import sys
 import time
 from functools import partial
 
 import numpy as np
+from timing import peak_megabytes
 
 from queuetune.models import Exponential, JobClass, Workload, evaluate
 from queuetune.optimize import tune
@@ -35,5 +34,4 @@ for title, targets, max_ratio in cases:
     seconds = time.perf_counter() - start
     evaluations = seconds / one_evaluation
     print(f"{title:30} {status:10} {seconds:5.1f} s, the time of {evaluations:,.0f} evaluations")
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(f"peak memory {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB")
+print(f"peak memory {peak_megabytes():.0f} MB")

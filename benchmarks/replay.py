@@ -1,15 +1,10 @@
-"""Trace replay: every policy against dps, and dps against LINE's simulator."""
+"""Trace replay: every policy against dps."""
 
-import argparse
-import json
-import subprocess
 from functools import partial
-from pathlib import Path
 
-import numpy as np
-from timing import W2, W2_WEIGHTS, cpu_seconds, drawn_trace
+from timing import W2, W2_WEIGHTS, cpu_seconds
 
-from queuetune.models import Policy, Trace, evaluate, response_times
+from queuetune.models import Policy, Trace, response_times, sample_trace
 from queuetune.models.policy import RULES
 
 JOBS = 2_000_000
@@ -30,30 +25,4 @@ def policies(trace: Trace) -> None:
     print(f"dps: {base / 1e6:.1f} million jobs per CPU second")
 
 
-def against_line(trace: Trace, python: str) -> None:
-    command = [python, str(Path(__file__).with_name("line_peer.py")), str(JOBS)]
-    output = subprocess.run(command, capture_output=True, text=True, timeout=300, check=True).stdout
-    peer, exact = json.loads(output.splitlines()[-1]), evaluate(W2, "dps", W2_WEIGHTS).means
-    replay = partial(evaluate, trace, "dps", W2_WEIGHTS, [99])
-    ours = cpu_seconds(replay)
-    print("\nW2 under dps; ours includes each class's mean and p99, and LINE's includes drawing")
-    sides = (
-        ("queuetune", ours, [replay()[name]["mean"] for name in W2.names]),
-        ("LINE", peer["cpu_seconds"], peer["means"]),
-    )
-    for name, seconds, means in sides:
-        error = np.abs(means / exact - 1).max()
-        print(
-            f"{name:10} {JOBS / seconds / 1e6:6.2f} million jobs per CPU second, error {error:.2%}"
-        )
-    print(f"ratio {peer['cpu_seconds'] / ours:.0f}")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", help="a Python that has line-solver installed")
-    peer_python = parser.parse_args().peer_python
-    jobs = drawn_trace(W2, JOBS)
-    policies(jobs)
-    if peer_python:
-        against_line(jobs, peer_python)
+policies(sample_trace(W2, JOBS))

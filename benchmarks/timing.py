@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import resource
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -12,10 +14,11 @@ def exponential_workload(rates: Sequence[float], sizes: Sequence[float]) -> Work
     return Workload(map(JobClass, "ABCDEFGHIJ", rates, map(Exponential, sizes)))
 
 
-W2, W2_WEIGHTS = exponential_workload([0.3, 0.2], [1.0, 2.0]), {"A": 4, "B": 1}
+W2, W2_WEIGHTS = exponential_workload([0.3, 0.2], [1.0, 2.0]), [4, 1]
 W3, W3_WEIGHTS = exponential_workload([0.3, 0.2, 0.05], [1.0, 1.25, 5.0]), [5, 2, 1]
 W10 = exponential_workload([0.08 / k for k in range(1, 11)], range(1, 11))
 W10_WEIGHTS = list(range(10, 0, -1))
+WORKLOADS = {"W2": (W2, W2_WEIGHTS), "W3": (W3, W3_WEIGHTS), "W10": (W10, W10_WEIGHTS)}
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -29,13 +32,11 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return float(np.median(times))
 
 
-def drawn_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
-    rng, total = np.random.default_rng(seed), workload.rates.sum()
-    classes = rng.choice(len(workload.names), jobs, p=workload.rates / total)
-    sizes = np.empty(jobs)
-    for k, job_class in enumerate(workload.classes):
-        sizes[classes == k] = job_class.size.sample(rng, int((classes == k).sum()))
-    return named_trace(np.cumsum(rng.exponential(1 / total, jobs)), classes, sizes, workload.names)
+def peak_megabytes() -> float:
+    """Of this process. On Linux `ru_maxrss` would count the parent's peak too."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def named_trace(

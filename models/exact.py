@@ -13,7 +13,6 @@ from .latencies import MEAN, Latencies, percentile_key
 from .mean_equations import MeanEquations, equations_refusal, means_at_rates, variance_refusal
 from .policy import Policy, as_policy
 from .seam import CheckedModel
-from .sizes import is_exponential
 from .workload import PerClass, Trace, Workload, per_class, steady_refusal, weight_vector
 
 _COVERED = ("dps", "dros", "ps", "fcfs", "priority", "priority-np")
@@ -73,9 +72,9 @@ class Exact(CheckedModel):
         error = 0.0
         if policy.rule.weights == "ignored":
             weights = np.ones_like(weights)
-        if policy.name == "dps":
+        if policy.name == "dps" and not workload.is_exponential:
             means, error = dps.means(workload, weights)
-        elif policy.name == "dros":
+        elif policy.is_weighted:
             means = MeanEquations.of(workload, policy).means(weights)
         elif policy.name == "ps":
             means = workload.mean_sizes * _slowdown(workload.loads.sum(), policy.servers)
@@ -119,7 +118,7 @@ class Exact(CheckedModel):
 
 def has_one_exponential_size(workload: Workload) -> bool:
     same_mean = np.ptp(workload.mean_sizes) <= 1e-12 * workload.mean_sizes.max()
-    return bool(same_mean) and all(is_exponential(each.size) for each in workload.classes)
+    return bool(same_mean) and workload.is_exponential
 
 
 def _waiting_probability(load: float, servers: int) -> float:

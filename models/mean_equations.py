@@ -21,11 +21,11 @@ from .workload import Trace, Workload, steady_refusal
 
 
 def exponential_refusal(workload: Workload) -> str | None:
-    for each in workload.classes:
-        if not is_exponential(each.size):
-            kind = type(each.size).__name__.lower()
-            return f"it needs exponential sizes, and those of class {each.name!r} are {kind}"
-    return None
+    if workload.is_exponential:
+        return None
+    other = next(each for each in workload.classes if not is_exponential(each.size))
+    kind = type(other.size).__name__.lower()
+    return f"it needs exponential sizes, and those of class {other.name!r} are {kind}"
 
 
 def variance_refusal(workload: Workload) -> str | None:
@@ -72,7 +72,7 @@ class MeanEquations:
         urgency = weights * self.urgency_per_weight
         overtaken = urgency / (urgency[:, None] + urgency)
         matrix = -overtaken * self.loads
-        matrix[np.diag_indices_from(matrix)] += 1 - overtaken @ self.loads
+        matrix.flat[:: urgency.size + 1] += 1 - overtaken @ self.loads
         return matrix, overtaken
 
     def means(self, weights: Floats) -> Floats:

@@ -109,6 +109,8 @@ def usable_servers(names: Sequence[str], policy: Policy) -> Floats:
 def utilisation(workload: Workload | Trace, policy: Policy) -> float:
     """Work offered over capacity at the tightest point: all servers, or one class's window."""
     loads = workload.loads
+    if policy.servers == 1:
+        return math.fsum(loads.tolist())
     by_class = loads / usable_servers(workload.names, policy)
     return max(math.fsum(loads) / policy.servers, float(by_class.max()))
 

@@ -17,13 +17,14 @@ from .simulation import Simulation
 from .workload import PerClass, Trace, Workload, weight_vector
 
 ENTRY_POINT_GROUP = "queuetune.models"
+_EXACT_MODELS = (Exact(), MarkovChain())
 
 Result = TypeVar("Result")
 
 
 def _built_in(simulation: Simulation) -> dict[str, Model]:
     approximations = (Interpolation(), Decomposition(), Decomposition(improved=True))
-    return {model.name: model for model in (Exact(), MarkovChain(), simulation, *approximations)}
+    return {model.name: model for model in (*_EXACT_MODELS, simulation, *approximations)}
 
 
 def model_names() -> list[str]:
@@ -69,7 +70,7 @@ def choose_model(
     """
     simulation = simulation or Simulation()
     if model == "auto":
-        quick = (m for m in (Exact(), MarkovChain()) if m.is_quick(workload, policy, percentiles))
+        quick = (m for m in _EXACT_MODELS if m.is_quick(workload, policy, percentiles))
         return next(quick, simulation)
     chosen = get_model(model, simulation) if isinstance(model, str) else _checked(model)
     if reason := refusal_of(chosen, workload, policy, percentiles):

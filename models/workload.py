@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from .errors import InputError, require_positive, suggest
 from .rates import VaryingRate, common_period
-from .sizes import Size
+from .sizes import Size, is_exponential
 
 PerClass = Mapping[str, float] | Sequence[float] | Floats
 """One number for each class: by name, or in the order of the classes."""
@@ -63,6 +63,10 @@ class Workload:
     @cached_property
     def second_moments(self) -> Floats:
         return frozen_floats("moments", [each.size.second_moment for each in self.classes])
+
+    @cached_property
+    def is_exponential(self) -> bool:
+        return all(is_exponential(each.size) for each in self.classes)
 
     def at_speed(self, speed: float) -> Self:
         """The same traffic as a server `speed` times as fast sees it."""
@@ -212,14 +216,16 @@ def weight_vector(names: Sequence[str], weights: PerClass | None) -> Floats:
     if weights is None:
         return np.ones(len(names))
     array = per_class("weight", names, weights)
-    for index in np.flatnonzero(~(np.isfinite(array) & (array > 0))).tolist():
-        require_positive(f"The weight of class {names[index]!r}", array[index])
-    if array.max() / 1e15 > array.min():
+    least, most = array.min(), array.max()
+    if not 0 < least <= most < math.inf:
+        for name, weight in zip(names, array, strict=True):
+            require_positive(f"The weight of class {name!r}", weight)
+    if most / 1e15 > least:
         raise InputError(
-            f"The weights run from {array.min():g} to {array.max():g}; keep them within a ratio "
+            f"The weights run from {least:g} to {most:g}; keep them within a ratio "
             "of 1e15, or use the policy 'priority'."
         )
-    return array / array.min()
+    return array / least
 
 
 def _distinct_names(names: Iterable[str]) -> tuple[str, ...]:

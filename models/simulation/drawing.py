@@ -37,9 +37,9 @@ def _place(
     uniforms: Floats,
     classes: Integers,
 ) -> None:
-    """Turn standard `gaps` into arrival times, and `uniforms` into classes."""
+    """Turn `gaps` from `_log_uniforms` into arrival times, and `uniforms` into classes."""
     for job in range(gaps.size):
-        time += gaps[job] * mean_gap
+        time -= gaps[job] * mean_gap
         gaps[job] = time
         spot = uniforms[job] * thresholds.size
         cell = np.uint32(spot)
@@ -49,7 +49,7 @@ def _place(
 @kernel
 def _scale(sizes: Floats, classes: Integers, means: Floats) -> None:
     for job in range(sizes.size):
-        sizes[job] *= means[np.uint32(classes[job])]
+        sizes[job] *= -means[np.uint32(classes[job])]
 
 
 @kernel
@@ -57,6 +57,11 @@ def _deal(sizes: Floats, classes: Integers, pile: Floats, tops: Integers) -> Non
     for job in range(sizes.size):
         sizes[job] = pile[tops[classes[job]]]
         tops[classes[job]] += 1
+
+
+def _log_uniforms(rng: np.random.Generator, out: Any) -> Floats:
+    """Minus standard exponentials. With vector instructions this beats the generator's own."""
+    return np.log(np.subtract(1.0, rng.random(out=out), out=out), out=out)
 
 
 class Drawer:
@@ -71,10 +76,10 @@ class Drawer:
         workload, columns = self._workload, cast(Any, jobs)
         times, classes, sizes = (each[part] for each in columns[:3])
         start = float(jobs.arrivals[part.start - 1]) if part.start else 0.0
-        draws = (rng.standard_exponential(out=times), rng.random(out=sizes))
+        draws = (_log_uniforms(rng, times), rng.random(out=sizes))
         _place(*self._table, 1 / float(workload.rates.sum()), start, *draws, classes)
         if self._all_exponential:
-            _scale(rng.standard_exponential(out=sizes), classes, workload.mean_sizes)
+            _scale(_log_uniforms(rng, sizes), classes, workload.mean_sizes)
         else:
             counts = np.bincount(classes, minlength=len(workload.names))
             piles = (

@@ -1,9 +1,15 @@
 """The binary heap and the class queues that every kernel uses."""
 
+from typing import Any
+
+import numpy as np
+
 from ..arrays import Floats, Integers
 from ..compiled import inlined
 
 NO_JOB = -1
+# numba checks each signed index for being negative, which an unsigned one spares.
+unsigned: Any = np.uint64
 
 
 @inlined
@@ -12,32 +18,33 @@ def heap_push(keys: Floats, jobs: Integers, base: int, count: int, key: float, j
     child = count
     while child > 0:
         parent = (child - 1) >> 1
-        if keys[base + parent] <= key:
+        above, here = unsigned(base + parent), unsigned(base + child)
+        if keys[above] <= key:
             break
-        keys[base + child], jobs[base + child] = keys[base + parent], jobs[base + parent]
-        child = parent
-    keys[base + child], jobs[base + child] = key, job
+        keys[here], jobs[here], child = keys[above], jobs[above], parent
+    keys[unsigned(base + child)], jobs[unsigned(base + child)] = key, job
 
 
 @inlined
 def heap_replace(keys: Floats, jobs: Integers, base: int, count: int, key: float, job: int) -> None:
     """Put an entry in place of the smallest."""
-    parent, child = 0, 1
+    here, child = unsigned(base), 1
     while child < count:
-        if child + 1 < count:
-            child += keys[base + child + 1] < keys[base + child]
-        if key <= keys[base + child]:
+        sibling = min(child + 1, count - 1)
+        child += keys[unsigned(base + sibling)] < keys[unsigned(base + child)]
+        below = unsigned(base + child)
+        if key <= keys[below]:
             break
-        keys[base + parent], jobs[base + parent] = keys[base + child], jobs[base + child]
-        parent, child = child, 2 * child + 1
-    keys[base + parent], jobs[base + parent] = key, job
+        keys[here], jobs[here] = keys[below], jobs[below]
+        here, child = below, 2 * child + 1
+    keys[here], jobs[here] = key, job
 
 
 @inlined
 def heap_pop(keys: Floats, jobs: Integers, base: int, count: int) -> None:
     """Remove the smallest of `count` entries."""
     last = count - 1
-    heap_replace(keys, jobs, base, last, keys[base + last], jobs[base + last])
+    heap_replace(keys, jobs, base, last, keys[unsigned(base + last)], jobs[unsigned(base + last)])
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import inlined, kernel
-from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace
+from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace, unsigned
 
 
 @kernel
@@ -24,7 +24,7 @@ def share_one_server(
     responses = np.empty(total)
     ends, jobs, behind = np.empty(total), np.empty(total, np.int32), np.empty(total, np.int32)
     first, last = np.full(weights.size, NO_JOB), np.full(weights.size, NO_JOB)
-    present = np.zeros(weights.size)
+    present, lives = np.zeros(weights.size, np.int64), 1 / weights
     serving = 0
     origin = now = clock = weight_sum = 0.0
     for arriving in range(total + 1):
@@ -33,17 +33,17 @@ def share_one_server(
             finish = now + max(ends[0] - clock, 0.0) * weight_sum
             if finish > arrival:
                 break
-            now, clock, job = finish, ends[0], jobs[0]
+            now, clock, job = finish, ends[0], unsigned(jobs[0])
             responses[job] = now - (arrivals[job] - origin)
-            k = classes[job]
+            k = unsigned(classes[job])
             present[k] -= 1
             if first[k] == NO_JOB:
                 heap_pop(ends, jobs, 0, serving)
                 serving -= 1
                 weight_sum -= weights[k]
             else:
-                job, first[k] = first[k], behind[first[k]]
-                heap_replace(ends, jobs, 0, serving, clock + sizes[job] / weights[k], job)
+                waiter, first[k] = first[k], behind[first[k]]
+                heap_replace(ends, jobs, 0, serving, clock + sizes[waiter] * lives[k], waiter)
         if arriving == total:
             break
         if serving == 0:
@@ -52,12 +52,12 @@ def share_one_server(
         else:
             clock += (arrival - now) / weight_sum
             now = arrival
-        k = classes[arriving]
+        k = unsigned(classes[arriving])
         present[k] += 1
         if present[k] > windows[k]:
             enqueue(first, last, behind, k, arriving)
         else:
-            heap_push(ends, jobs, 0, serving, clock + sizes[arriving] / weights[k], arriving)
+            heap_push(ends, jobs, 0, serving, clock + sizes[arriving] * lives[k], arriving)
             serving += 1
             weight_sum += weights[k]
     return responses

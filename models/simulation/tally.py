@@ -21,8 +21,9 @@ _OFF_ROUND = 1.37035999  # keeps a round size off the edge of a bin, where round
 @kernel
 def _add_up(responses: Floats, classes: Integers, sums: Floats, counts: Integers) -> None:
     for job in range(responses.size):
-        sums[classes[job]] += responses[job]
-        counts[classes[job]] += 1
+        k = np.uint32(classes[job])
+        sums[k] += responses[job]
+        counts[k] += 1
 
 
 @kernel
@@ -38,7 +39,7 @@ def _count(
     """How many jobs were counted before the pages ran out, and the pages now in use."""
     for job in range(responses.size):
         k = np.uint32(classes[job])
-        key = (np.float32(responses[job] * scales[k]).view(np.int32) >> 13) & 0x3FFFF
+        key = np.uint32((np.float32(responses[job] * scales[k]).view(np.int32) >> 13) & 0x3FFFF)
         if pages[k, key >> 10] == 0:
             if used == len(narrow):
                 return job, used
