@@ -13,6 +13,7 @@ from timing import W2, peak_megabytes
 from queuetune.models import response_times, sample_trace
 from queuetune.studies import load_study
 
+LAYOUT = "%Y-%m-%dT%H:%M:%S%.3fZ"
 STUDY = """
 [[logs]]
 path = "log.csv"
@@ -35,7 +36,7 @@ def write(folder: Path, rows: int) -> None:
         "route": pl.Series(trace.names).gather(trace.classes),
         "cpu_ms": (10 * trace.sizes).round(2),
     }
-    pl.DataFrame(columns).write_csv(folder / "log.csv", datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ")
+    pl.DataFrame(columns).write_csv(folder / "log.csv", datetime_format=LAYOUT)
     (folder / "study.toml").write_text(STUDY)
 
 
@@ -47,7 +48,8 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
 
 
 def parse(folder: Path) -> tuple[float, float]:
-    return timed(lambda: pl.read_csv(folder / "log.csv", try_parse_dates=True))
+    dates = pl.col("timestamp").str.to_datetime(LAYOUT)
+    return timed(lambda: pl.read_csv(folder / "log.csv").with_columns(dates))
 
 
 def replay(folder: Path) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Run one peer, in the peers' environment. It reads a question as JSON and prints one line of it."""
+"""Run one peer, in the peers' environment: a question in as JSON, and one line of JSON out."""
 
 import heapq
 import json

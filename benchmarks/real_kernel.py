@@ -14,9 +14,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from timing import drawn_trace, named_trace
+from timing import named_trace
 
-from queuetune.models import InputError, Policy, Trace, response_times
+from queuetune.models import InputError, Policy, Trace, response_times, sample_trace
 from queuetune.studies import load_study
 from queuetune.studies.text import printable
 
@@ -106,7 +106,12 @@ def main() -> None:
     study = replace(load_study(arguments.study), knob="nice")
     tuned = study.tune()
     source, count = tuned.workload, arguments.jobs
-    jobs = first_jobs(source if isinstance(source, Trace) else drawn_trace(source, count), count)
+    jobs = first_jobs(
+        source
+        if isinstance(source, Trace)
+        else sample_trace(source, count + 6 * round(count**0.5)),
+        count,
+    )
     if (seconds := max(jobs.duration, jobs.sizes.sum())) > MOST_SECONDS:
         sys.exit(f"This would take {seconds:.0f} s, twice; use fewer --jobs.")
     available = sorted(os.sched_getaffinity(0))
