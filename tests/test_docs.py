@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -28,8 +29,11 @@ def blocks(language):
 
 
 @pytest.fixture(autouse=True)
-def in_the_checkout(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def beside_the_examples(monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "examples/generated_requests.csv", tmp_path / "requests.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
 
 
 def test_docstrings():
@@ -51,22 +55,31 @@ def test_python(texts):
 
 @pytest.mark.parametrize("texts", blocks("console"))
 def test_commands(texts):
-    """A line of three dots stands for output that the page leaves out."""
+    """Three dots stand for output that the page leaves out. study.toml is the tutorial's."""
+    tutorial = next(each.values[0] for each in blocks("toml") if each.id == "tutorial.md")
+    Path("study.toml").write_text(tutorial[0], "utf-8")
     for text in texts:
         command, _, shown = text.partition("\n")
-        result = CliRunner().invoke(app, shlex.split(command.removeprefix("$ queuetune ")))
+        words = shlex.split(command.removeprefix("$ queuetune ").partition(" > ")[0])
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
         assert result.exit_code in (0, 1), result.stderr
         for part in shown.split("...\n"):
             assert " ".join(part.split()) in " ".join(result.stdout.split())
 
 
 @pytest.mark.parametrize("texts", blocks("toml"))
-def test_study_files(texts, tmp_path):
-    log = (ROOT / "examples" / "generated_requests.csv").read_bytes()
-    (tmp_path / "requests.csv").write_bytes(log)
+def test_study_files(texts, request):
     for text in texts:
-        (tmp_path / "study.toml").write_text(text, "utf-8")
-        assert load_study(tmp_path / "study.toml").workload.names
+        if "azure" in text:
+            for log in request.getfixturevalue("real_logs").glob("azure*.csv"):
+                shutil.copy(log, ".")
+        Path("study.toml").write_text(text, "utf-8")
+        assert load_study("study.toml").workload.names
+
+
+def test_the_policies_are_compared():
+    output = subprocess.check_output([sys.executable, "examples/compare_policies.py"], text=True)
+    assert output.splitlines()[-1].startswith("fcfs")
 
 
 def test_the_papers_are_redrawn(tmp_path):
@@ -76,5 +89,9 @@ def test_the_papers_are_redrawn(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]

@@ -1,0 +1,139 @@
+"""What users may rely on, and the shape of the package."""
+
+import ast
+import importlib
+import inspect
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from queuetune.studies.cli import app
+
+ROOT = Path(__file__).parent.parent
+PINNED = ROOT / "tests/stored/public.txt"
+LAYERS = ["models", "optimize", "games", "studies"]
+PAPERS = ["dps", "limits", "decomposition", "interpolation", "transient"]
+MODULES = [*LAYERS, *(f"models.{name}" for name in PAPERS), "studies.plots"]
+HEAVY = {"numba", "cvxpy", "optuna", "polars", "scipy", "matplotlib", "nashpy", "distributed"}
+RUNS = [
+    "init generated_requests.csv",
+    "fit log.toml",
+    "evaluate scenarios.toml --model simulation --jobs 9000 --percentiles 99",
+    "tune log.toml",
+    "tune checkout.toml --model simulation --jobs 9000",
+    "tune overloaded.toml",
+    "compare checkout.toml --policies fcfs",
+    "compare checkout.toml --models --jobs 9000",
+    "plan cost.toml",
+    "sweep cost.toml --workers 1 --out out",
+    "transient spike.toml --jobs 9000",
+    "game api_tiers.toml",
+    "price api_tiers.toml",
+]
+BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
+BY_NAME |= {"shares", "values", "window_shares", "size"}
+
+
+def arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    shown = [p.replace(annotation=p.empty) for p in parameters if not p.name.startswith("_")]
+    return re.sub(r"=<[^>]*>", "=...", str(inspect.Signature(shown))).replace("(self, ", "(")
+
+
+def python_names():
+    for module_name in MODULES:
+        module = importlib.import_module(f"queuetune.{module_name}")
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module_name}.{name}"
+            is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+            plain = inspect.ismodule(thing) or is_error or getattr(thing, "_is_protocol", False)
+            yield path if plain else path + arguments(thing)
+            for member in sorted(vars(thing)) if inspect.isclass(thing) else ():
+                found = getattr(thing, member, None)
+                if member[0] != "_" and (inspect.isroutine(found) or isinstance(found, property)):
+                    yield f"{path}.{member}" + (arguments(found) if callable(found) else "")
+
+
+def flags():
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"queuetune {name} {each.opts[0]}" for each in command.params)
+
+
+def keys(value, path, named=False):
+    """Keys that are the user's own names are written as a star."""
+    if isinstance(value, list):
+        return {key for each in value for key in keys(each, path + "[]")}
+    if not isinstance(value, dict) or path.endswith((".result", ".policies.*", ".details")):
+        return {path}
+    still_named = named and path.endswith(("shares", "window_shares"))
+    children = (
+        keys(each, f"{path}.{'*' if named else key}", still_named or (not named and key in BY_NAME))
+        for key, each in value.items()
+    )
+    return {path}.union(*children)
+
+
+def json_keys(cli):
+    study = (ROOT / "examples/checkout.toml").read_text()
+    for run in RUNS:
+        command, name, *rest = run.split()
+        source = "speed = 0.5\n" + study if name == "overloaded.toml" else ROOT / "examples" / name
+        label = command + " --models" * ("--models" in rest)
+        yield from keys(cli.json(command, source, *rest), f"json {label}: ")
+
+
+def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
+    """After adding some, run this with QUEUETUNE_PIN=1. The diff may only add lines or arguments."""
+    monkeypatch.chdir(cli.folder)
+    current = sorted({*python_names(), *flags(), *json_keys(cli)})
+    if os.environ.get("QUEUETUNE_PIN"):
+        PINNED.write_text("".join(f"{line.rstrip()}\n" for line in current), "utf-8")
+    assert [line.rstrip() for line in current] == PINNED.read_text("utf-8").splitlines()
+
+
+def test_every_public_name_is_in_the_docs():
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    for module_name in MODULES:
+        for name in importlib.import_module(f"queuetune.{module_name}").__all__:
+            assert re.search(rf"\b{name}\b", text), name
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    below = set(LAYERS[: LAYERS.index(layer) + 1])
+    for path in (ROOT / layer).rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                assert (node.module or node.names[0].name).split(".")[0] in below, path
+            elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+                top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
+                outward = {"polars", "matplotlib", "typer", "rich", "pathlib", "jinja2"}
+                assert top not in {"queuetune", *(outward if layer != "studies" else ())}, path
+
+
+def run_command(*words, **environment):
+    code = (
+        "import atexit, json, sys; from queuetune.studies.cli import main;"
+        "atexit.register(lambda: print(json.dumps(list(sys.modules)))); main()"
+    )
+    command = [sys.executable, "-c", code, *map(str, words)]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True)
+    return set(json.loads(done.stdout.splitlines()[-1])), done.stderr
+
+
+def test_help_imports_nothing_heavy():
+    assert not run_command("--help")[0] & HEAVY
+
+
+def test_a_first_run_compiles_one_kernel_and_says_so(tmp_path):
+    words = ("evaluate", ROOT / "examples/log.toml")
+    first, second = (run_command(*words, NUMBA_CACHE_DIR=str(tmp_path))[1] for _ in range(2))
+    assert (first.count("Compiling"), second.count("Compiling")) == (1, 0)
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
