@@ -10,19 +10,20 @@ from queuetune.models.policy import RULES
 JOBS = 2_000_000
 
 
-def rate(trace: Trace, name: str, servers: int = 1) -> float:
+def seconds(trace: Trace, name: str, servers: int = 1) -> float:
     policy = Policy(name, servers, {"A": 2, "B": 3})
-    return len(trace) / cpu_seconds(partial(response_times, trace, policy, W2_WEIGHTS))
+    return cpu_seconds(partial(response_times, trace, policy, W2_WEIGHTS), 3)
 
 
 def policies(trace: Trace) -> None:
     print(f"Replay of {JOBS:,} jobs, as a share of the rate of dps on one server")
     print(f"{'policy':12} {'W2':>6} {'4 servers':>10} {'load 2':>8}")
-    base, busier, overloaded = rate(trace, "dps"), trace.at_speed(1 / 4), trace.at_speed(0.35)
+    cases = ((trace, 1), (trace.at_speed(1 / 4), 4), (trace.at_speed(0.35), 1))
     for name in RULES:
-        rates = (rate(trace, name), rate(busier, name, 4), rate(overloaded, name))
-        print(f"{name:12} {rates[0] / base:6.2f} {rates[1] / base:10.2f} {rates[2] / base:8.2f}")
-    print(f"dps: {base / 1e6:.1f} million jobs per CPU second")
+        # dps is timed again each time, since a shared machine's pace drifts.
+        shares = [seconds(trace, "dps") / seconds(jobs, name, servers) for jobs, servers in cases]
+        print(f"{name:12} {shares[0]:6.2f} {shares[1]:10.2f} {shares[2]:8.2f}")
+    print(f"dps: {len(trace) / seconds(trace, 'dps') / 1e6:.1f} million jobs per CPU second")
 
 
 policies(sample_trace(W2, JOBS))

@@ -9,10 +9,10 @@ from .exact import Exact
 from .fitting import fit_size
 from .interpolation import Interpolation
 from .latencies import Latencies
-from .markov import MarkovChain, QueueLengths, equivalent_waiting_tail
-from .overload import Growth, backlog_growth
+from .markov import MarkovChain, equivalent_waiting_tail
+from .overload import backlog_growth
 from .phase_type import PhaseType
-from .policy import Policy, utilisation
+from .policy import Policy
 from .rates import Sinusoid, Steps
 from .recovery import recover_sizes
 from .registry import evaluate, get_model, model_names
@@ -43,7 +43,6 @@ __all__ = [
     "Exact",
     "Exponential",
     "Gamma",
-    "Growth",
     "Hyperexponential",
     "InputError",
     "Interpolation",
@@ -58,7 +57,6 @@ __all__ = [
     "Pareto",
     "PhaseType",
     "Policy",
-    "QueueLengths",
     "RateAware",
     "Sampled",
     "Simulation",
@@ -83,5 +81,4 @@ __all__ = [
     "response_times",
     "sample_trace",
     "transient",
-    "utilisation",
 ]

@@ -13,9 +13,9 @@ from ..models import (
     Sampled,
     Simulation,
     Workload,
-    utilisation,
 )
 from ..models.arrays import Floats
+from ..models.policy import utilisation
 from ..models.registry import choose_model
 from .goal import Goal
 from .headroom import has_no_choice, refined_weights

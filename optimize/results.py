@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
-from ..models import Growth, Latencies, Policy, Trace, Workload
+from ..models import Latencies, Policy, Trace, Workload
 from ..models.latencies import MEAN, json_number, percentile_key
+from ..models.overload import Growth
 from .bottleneck import Bottleneck
 from .bounds import Achieved
 from .log_check import LogCheck

@@ -13,6 +13,7 @@ from .trials import OptunaSearch
 
 SEARCHES = ("auto", "gradient", "optuna")
 _KNOWN_TO_BE_SMOOTH = (Exact, MarkovChain, Interpolation, Decomposition)
+_MOST_FOR_TRIALS = 50  # classes; beyond, a few dozen trials find nothing
 
 
 @runtime_checkable
@@ -50,6 +51,8 @@ class _GradientThenOptuna:
     def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
         point = GradientSearch().minimise(goal, starts)
         count = goal.problem.class_count
+        if count > _MOST_FOR_TRIALS:
+            return point
         if goal.objective.custom:
             return OptunaSearch(100 + 10 * min(count, 20), self.seed).minimise(goal, [point])
         if goal.problem.noise(goal.problem.weights_at(point)) > 0:

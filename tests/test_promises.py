@@ -124,7 +124,9 @@ def run_command(*words, **environment):
         "atexit.register(lambda: print(json.dumps(list(sys.modules)))); main()"
     )
     command = [sys.executable, "-c", code, *map(str, words)]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
     return set(json.loads(done.stdout.splitlines()[-1])), done.stderr
 
 

@@ -22,7 +22,7 @@ class _Relay(logging.Handler):
         if self._pause and record.name.endswith(".compiling"):  # at once, but only once
             due, self._said_compiling = not self._said_compiling, True
             self._last = time.monotonic()
-        if due:
+        if due or getattr(record, "at_once", False):
             self._last = time.monotonic()
             self._show(printable(record.getMessage()))
 

@@ -54,7 +54,7 @@ def run_sweep(
             finished = cluster.on_cluster(grid, missing, client)
         else:
             finished = in_processes(grid, missing, workers or os.cpu_count() or 1)
-        log.info(f"Sweeping: {len(stored):,} of {len(grid):,} points")
+        log.info(f"Sweeping: {len(stored):,} of {len(grid):,} points", extra={"at_once": True})
         for count, (index, record) in enumerate(
             stack.enter_context(closing(finished)), len(stored) + 1
         ):

@@ -2,7 +2,8 @@
 
 import math
 
-from ...models import Trace, utilisation
+from ...models import Trace
+from ...models.policy import utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.bottleneck import Bottleneck
 from ...optimize.knobs import KNOBS
