@@ -47,8 +47,11 @@ class Objective:
             for case in problem.cases
         ]
         # Where every class has an SLA, all count.
-        counted = np.concatenate(free) if any(map(np.any, free)) else sizes >= 0
-        return np.diag(1 / np.maximum(sizes, 1e-100))[counted]
+        counted = np.flatnonzero(np.concatenate(free) if any(map(np.any, free)) else sizes >= 0)
+        rows = np.zeros((counted.size, sizes.size))
+        # Jobs of size 0 have no slowdown.
+        rows[range(counted.size), counted] = 1 / np.where(sizes > 0, sizes, np.inf)[counted]
+        return rows
 
     def value(self, problem: Problem, latencies: Sequence[Latencies]) -> float:
         """From each case's latencies."""

@@ -29,6 +29,8 @@ from .settings import best_settings, closest_legal_weights, settings_for_goal
 from .slas import ROUNDING
 from .speed import SpeedNeeded, least_speed
 
+_MOST_TIGHTENINGS = 3
+
 
 class Choice(NamedTuple):
     weights: Floats
@@ -101,12 +103,17 @@ class Question:
         """From the weights with the most headroom to those for the objective and the knob."""
         goal, weights, knob = self.goal(problem, roomiest), roomiest, self.knob
         lowers = goal.allowed is not None and problem.worst(roomiest) <= 1 + ROUNDING
-        if lowers and not has_no_choice(problem):
+        for _ in range(_MOST_TIGHTENINGS * (lowers and not has_no_choice(problem))):
             if problem.base.policy.rule.weights == "rank":
                 found = improved_ranking(goal, roomiest)
                 weights, search = min(found, roomiest, self.today, key=goal.score_of), "ranking"
             else:
-                weights, search = self._search(goal, [roomiest], self.search)
+                weights, search = self._search(goal, [roomiest, weights], self.search)
+            # A class that now gets less weight is also noisier than it was.
+            tighter = self.goal(problem, roomiest, weights)
+            if tighter.score_of(weights)[0] <= problem.resolution(weights):
+                break
+            goal = tighter
         if knob is None:
             return Choice(weights, (), goal, search)
         if lowers:
@@ -119,16 +126,19 @@ class Question:
             settings = min(settings, current, key=lambda each: judge.score_of(knob.weights(each)))
         return Choice(knob.weights(settings), settings, goal, search)
 
-    def goal(self, problem: Problem, roomiest: Floats) -> Goal:
-        """Each SLA keeps the margin, or else the most that there is."""
+    def goal(self, problem: Problem, roomiest: Floats, near: Floats | None = None) -> Goal:
+        """Each SLA keeps the margin, or else the most that there is.
+
+        A sampled answer also needs room to pass its check, by the noise at the weights `near`.
+        """
         if self.objective.name == "headroom":
             return Goal(problem)
-        ratios = problem.ratios(roomiest)
-        # A sampled answer also needs room to pass its check on fresh random numbers.
-        noise = np.clip(problem.ratio_bounds(roomiest)[:, 1] / ratios - 1, 0, 0.2)
-        wanted, worst = 1 - np.maximum(self.margin, 2 * noise), problem.worst(roomiest)
-        allowed = np.maximum(wanted, ratios if worst <= 1 - self.margin else worst)
-        return Goal(problem, self.objective, allowed)
+        near, worst = roomiest if near is None else near, problem.worst(roomiest)
+        noise = np.clip(problem.ratio_bounds(near)[:, 1] / problem.ratios(near) - 1, 0, 0.2)
+        reachable = problem.ratios(roomiest) if worst <= 1 - self.margin else worst
+        return Goal(
+            problem, self.objective, np.maximum(1 - np.maximum(self.margin, 2 * noise), reachable)
+        )
 
     def _search(self, goal: Goal, starts: list[Floats], asked: Search | str) -> tuple[Floats, str]:
         problem = goal.problem

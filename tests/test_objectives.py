@@ -12,6 +12,7 @@ from queuetune.models import (
     InputError,
     Latencies,
     Policy,
+    Trace,
     evaluate,
     sample_trace,
 )
@@ -147,6 +148,17 @@ def test_every_model_lowers_the_cost_to_the_margin(model):
     result = tune(M.at_speed(1.4), {"B": {"mean": 1.7}}, costs=[5, 1], model=model, jobs=400_000)
     assert result.status == "met"
     assert result.worst_ratio == pytest.approx(0.95, abs=0.03 if model == "simulation" else 1e-5)
+
+
+def test_a_class_that_turns_noisy_keeps_room_to_pass_its_check():
+    result = tune(W3, {"C": {"mean": 25}}, costs=[5, 2, 1], knob="sidekiq", jobs=200_000)
+    assert result.status == "met"
+    assert result.objective.value < 0.6 * result.objective.before
+
+
+def test_jobs_of_size_zero_have_no_slowdown():
+    trace = Trace([0, 0, 1, 2], list("ABAB"), [1, 0, 1, 0])
+    assert tune(trace, policy="fcfs").objective.value == 1
 
 
 def test_cost_under_a_percentile_sla():
