@@ -8,12 +8,14 @@ import numpy as np
 
 from ..models import JobClass, Latencies, Model, NotCoveredError, RateAware, Sampled, Workload
 from ..models.arrays import Flags, Floats, Integers
+from ..models.mean_equations import equations_refusal
 from ..models.registry import choose_model
 from .market import Market
 
 MOST_LOAD = 1 - 1e-9
 _LONE = 1e-13  # of a class's rate: a customer who delays nobody
-_LEAST_WEIGHT = 1e-11  # of the largest; it stands for 0
+# A weight of 0 stands as this share of the largest; numerical models cannot span as much.
+_LEAST_WEIGHT = {True: 1e-11, False: 1e-6}
 
 
 def cells(market: Market, owners: Integers, shares: Floats) -> Workload:
@@ -49,7 +51,8 @@ class Delays:
         count, tiers = len(market.workload.names), len(market.tiers)
         owners = np.repeat(np.arange(count), tiers)
         workload = cells(market, owners, np.ones(owners.size))
-        weights = np.maximum(market.weights / (market.weights.max() or 1), _LEAST_WEIGHT)
+        least = _LEAST_WEIGHT[equations_refusal(market.workload, market.rule) is None]
+        weights = np.maximum(market.weights / (market.weights.max() or 1), least)
         chosen = steady_model(market, model, cells(market, owners, np.full(owners.size, 1 / tiers)))
         return cls(market, chosen, workload, np.tile(weights / weights.min(), count))
 

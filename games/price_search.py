@@ -21,6 +21,7 @@ Judge = Callable[[Floats], float]
 """From the aim's value in each equilibrium to one number: `min` to be safe, `max` to hope."""
 
 _DIGITS = 5
+_MOST_FOR_A_FINE_SEARCH = 400  # supports
 
 log = logging.getLogger("queuetune")
 
@@ -71,6 +72,10 @@ class PriceSearch:
         costs = option_costs(market, self.solver.delays.at(found)[0]).min(axis=-1)
         return revenue - costs @ market.workload.rates
 
+    @property
+    def _is_cheap(self) -> bool:
+        return self.solver.delays.is_quick and self.solver.support_count <= _MOST_FOR_A_FINE_SEARCH
+
     @cached_property
     def _candidates(self) -> list[Floats]:
         """For each step: a grid, and just under the tier's worth to each class at the corners."""
@@ -80,7 +85,7 @@ class PriceSearch:
             * times[self.solver.delays.load(shares) < 1][..., self.order]
         )
         worths = np.concatenate([market.worth[:, None] - bills[..., :1], -np.diff(bills)], axis=-1)
-        budget, found = 24 if self.solver.can_screen and self.solver.delays.is_quick else 6, []
+        budget, found = 24 if self._is_cheap else 5, []
         for step in range(self.fixed, self.order.size):
             edges = np.unique(worths[..., step][worths[..., step] > 0]) * (1 - 1e-6)
             top = 1.05 * max(edges.max(initial=0), market.worth.max()) or 1.0
@@ -94,14 +99,16 @@ class PriceSearch:
     def best(self, judge: Judge, start: Floats | None = None) -> tuple[Floats, float]:
         """The best steps found, and their value."""
         lines = self._candidates
-        starts = [
-            np.array([line[int(at * (line.size - 1))] for line in lines]) for at in (0, 1, 0.5)
+        today = np.diff(self.market.prices[self.order], prepend=0)[self.fixed :]
+        ends = (np.array([line[end] for line in lines]) for end in (0, -1))
+        starts = [np.maximum(today, 0), *ends][
+            : 1 if len(lines) == 1 else 3 if self._is_cheap else 2
         ]
-        starts = starts[: 1 if len(lines) == 1 else 3] if start is None else [start]
+        starts = starts if start is None else [start]
         steps = max(
             (self._sweep(judge, each, 0) for each in starts), key=lambda s: judge(self.values(s))
         )
-        steps = self._sweep(judge, steps, 14)
+        steps = self._sweep(judge, steps, 14 if self._is_cheap else 9)
         return steps, judge(self.values(steps))
 
     def _sweep(self, judge: Judge, steps: Floats, halvings: int) -> Floats:
@@ -111,7 +118,7 @@ class PriceSearch:
             *enumerate(units),
             *((k, units[k] - units[k + 1]) for k in range(steps.size - 1)),
         ]
-        for _ in range(1 if steps.size == 1 else 3):
+        for _ in range(1 if steps.size == 1 else 3 if self._is_cheap else 2):
             before = judge(self.values(steps))
             for k, direction in directions:
                 steps = self._along(judge, steps, k, direction, halvings)
@@ -135,7 +142,9 @@ class PriceSearch:
         best = float(grid[level[level.size // 2]])
         padded = np.r_[-np.inf, values, -np.inf]
         peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        for peak in sorted(peaks, key=lambda at: -values[at])[: 2 * bool(halvings)]:
+        for peak in sorted(peaks, key=lambda at: -values[at])[
+            : (1 + self._is_cheap) * bool(halvings)
+        ]:
             low, middle, high = grid[np.clip([peak - 1, peak, peak + 1], 0, grid.size - 1)].tolist()
             for _ in range(halvings):
                 left, right = (low + middle) / 2, (middle + high) / 2

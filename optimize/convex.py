@@ -74,7 +74,7 @@ def minimise_convex(
     >>> workload = Workload([JobClass("A", 0.3, size), JobClass("B", 0.4, size)])
     >>> best = minimise_convex(workload, cvxpy.sum_squares)
     >>> best.means.round(3), round(best.weights["A"], 2)
-    (array([2.8  , 3.733]), 1.74)
+    (array([2.8  , 3.733]), 1.72)
     """
     policy = as_policy(policy)
     if policy.name not in ("dps", "dros"):

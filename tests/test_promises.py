@@ -89,7 +89,7 @@ def json_keys(cli):
 
 
 def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
-    """After adding some, run this with QUEUETUNE_PIN=1. The diff may only add lines or arguments."""
+    """After adding some, run this with QUEUETUNE_PIN=1. The diff may only add things."""
     monkeypatch.chdir(cli.folder)
     current = sorted({*python_names(), *flags(), *json_keys(cli)})
     if os.environ.get("QUEUETUNE_PIN"):

@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -177,7 +178,9 @@ def test_results_of_the_first_format_open_whole():
 def test_nothing_finished_is_lost_when_it_is_stopped(logged, tmp_path, how):
     study, whole = logged
     command = [BIN / "queuetune", "sweep", study, "--out", tmp_path, "--workers", "2"]
-    with running(*command, stderr=subprocess.PIPE) as process:
+    # A suite that runs in the background would hand down an ignored Ctrl-C.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with running(*command, stderr=subprocess.PIPE, preexec_fn=heeding) as process:
         wait_until(lambda: len(stored(tmp_path)) >= 3)
         children = psutil.Process(process.pid).children()
         process.send_signal(how)

@@ -1,14 +1,12 @@
 """CSV and its relatives, and web servers' access logs."""
 
 import csv
-import inspect
 import io
 import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import polars as pl
 
@@ -55,17 +53,9 @@ def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
         separator=separator,
         skip_lines=above,
         schema={str(index): pl.String for index in range(len(titles))},
-        **_lenient_about_width(),
+        missing_columns="insert",
     ).slice(start - above)
     return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE)
-
-
-def _lenient_about_width() -> dict[str, Any]:
-    return (
-        {"missing_columns": "insert"}
-        if "missing_columns" in inspect.signature(pl.scan_csv).parameters
-        else {}
-    )
 
 
 def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
