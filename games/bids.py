@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models import InputError, Model, ToleranceError
+from ..models import InputError, Model, OverloadError, ToleranceError
 from ..models.arrays import Floats
+from ..models.policy import is_overloaded
 from .delays import cells, steady_model
 from .market import Market
 from .results import Equilibria
@@ -29,6 +30,11 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
         )
     notes = ["Everyone is taken to come, whatever their value."] * bool(market.values)
     notes += ["With several classes there may be other equilibria."] * (count > 1)
+    if is_overloaded(market.workload, market.rule):
+        raise OverloadError(
+            "With bids everyone comes, whatever their value, and that overloads the server. "
+            "Raise the speed, or use tiers."
+        )
     market = replace(market, tiers={}, values={})
     chosen = steady_model(market, model, market.workload)
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ..models import InputError
 from ..models.arrays import Floats, frozen_floats
 
-_MOST_OPTIONS = 12
+MOST_OPTIONS = 12
 _MOST_FOR_SUPPORTS = 7
 _TOLERANCE = 1e-9
 
@@ -41,12 +41,12 @@ def solve_bimatrix(row_payoffs: ArrayLike, column_payoffs: ArrayLike) -> Bimatri
     fits = (
         first.ndim == 2
         and first.shape == second.shape
-        and 0 < min(first.shape) <= max(first.shape) <= _MOST_OPTIONS
+        and 0 < min(first.shape) <= max(first.shape) <= MOST_OPTIONS
     )
     if not (fits and np.isfinite([first, second]).all()):
         raise InputError(
             f"Give two matrices of finite payoffs, of one shape, with 1 to "
-            f"{_MOST_OPTIONS} options a side."
+            f"{MOST_OPTIONS} options a side."
         )
     # What a player cannot change is taken out, so the tolerance is a share of what is at stake.
     first, second = first - first.max(axis=0), second - second.max(axis=1, keepdims=True)

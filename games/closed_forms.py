@@ -3,6 +3,7 @@
 The two-tier game is Theorem 13 of Altman, Avrachenkov and Ayesta's survey, after Hassin and Haviv.
 """
 
+import math
 from typing import NamedTuple
 
 from ..models import InputError, NotCoveredError
@@ -45,6 +46,9 @@ def two_tiers(market: Market) -> TwoTiers:
     low, price = slow.weight / (slow.weight + fast.weight), fast.price - slow.price
     gap = 1 - 2 * low
     first, last = (unit * load * gap / (1 - load) / (1 - load * (low + q * gap)) for q in (0, 1))
+    price = next(
+        (each for each in (first, last) if math.isclose(price, each, rel_tol=1e-10)), price
+    )
     found = []
     if price >= first:
         found.append((0.0, price > first))

@@ -10,7 +10,7 @@ from ..models import JobClass, Latencies, Model, NotCoveredError, RateAware, Sam
 from ..models.arrays import Flags, Floats, Integers
 from ..models.mean_equations import equations_refusal
 from ..models.registry import choose_model
-from .market import Market
+from .market import Market, require_tiers
 
 MOST_LOAD = 1 - 1e-9
 _LONE = 1e-13  # of a class's rate: a customer who delays nobody
@@ -47,7 +47,7 @@ class Delays:
 
     @classmethod
     def of(cls, market: Market, model: Model | str) -> Self:
-        market.require_tiers()
+        require_tiers(market)
         count, tiers = len(market.workload.names), len(market.tiers)
         owners = np.repeat(np.arange(count), tiers)
         workload = cells(market, owners, np.ones(owners.size))
@@ -116,10 +116,20 @@ class Delays:
         return means, slopes
 
 
+def unavoidable_costs(market: Market) -> Floats:
+    """For each class the lowest price, if every option costs it more."""
+    lowest = market.prices.min()
+    return np.where(market.may_leave & (market.worth <= lowest), 0.0, lowest)
+
+
 def option_costs(market: Market, delays: Floats) -> Floats:
-    """Price plus delay, then the value lost by staying away; infinite where that is not allowed."""
-    away = np.where(market.may_leave, market.worth, np.inf)[:, None]
-    joining = market.prices + market.delay_costs[:, None] * delays
+    """Price plus delay, then the value lost by staying away; infinite where that is not allowed.
+
+    The unavoidable part is left out, or a high common price would make all options look equal.
+    """
+    common = unavoidable_costs(market)[:, None]
+    away = np.where(market.may_leave, market.worth, np.inf)[:, None] - common
+    joining = market.prices - common + market.delay_costs[:, None] * delays
     return np.concatenate([joining, np.broadcast_to(away, (*delays.shape[:-1], 1))], axis=-1)
 
 

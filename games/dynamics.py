@@ -67,8 +67,12 @@ def tipping_point(
     market: Market, first: Shares, second: Shares, model: Model | str = "auto"
 ) -> float:
     """The share of the way from one stable equilibrium to another at which the drift back ends."""
-    ends = (_as_array(market, each) for each in (first, second))
-    return basin_edge(market, Delays.of(market, model), *ends, halvings=20)
+    delays = Delays.of(market, model)
+    ends = np.array([_as_array(market, each) for each in (first, second)])
+    excess = excess_costs(option_costs(market, delays.at(ends)[0]))
+    if np.allclose(ends[0], ends[1]) or (excess[ends > 0] > 1e-3).any():
+        raise InputError("Give two different equilibria of this market, as solve_tiers finds them.")
+    return basin_edge(market, delays, ends[0], ends[1], halvings=20)
 
 
 def basin_edge(
@@ -131,7 +135,9 @@ def _replicate(
 
 def _as_array(market: Market, given: Shares) -> Floats:
     if isinstance(given, Equilibrium):
-        return given.as_array()
+        given = given.shares
+    if not isinstance(given, Mapping):
+        raise InputError(f"The shares are {given!r}; give them by class and tier, in a dict.")
     names, tiers = market.workload.names, list(market.tiers)
     shares = np.zeros(market.options.shape)
     for k, row in zip(class_indices(names, given), given.values(), strict=True):

@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..models import InputError, NotCoveredError, OverloadError, Policy, Trace, Workload
-from ..models.arrays import Flags, Floats
+from ..models.arrays import Flags, Floats, non_negative_vector
 from ..models.errors import require_between, require_positive
 from ..models.policy import as_policy
 from ..models.workload import class_indices, steady_refusal
@@ -52,6 +53,10 @@ class Market:
             raise InputError(
                 f"Games are played under dps or dros, not {self.rule.name}; choose one."
             )
+        for attribute in ("costs", "tiers", "values"):
+            if not isinstance(given := getattr(self, attribute), Mapping):
+                raise InputError(f"{attribute} is {given!r}; give a dict, by name.")
+            object.__setattr__(self, attribute, dict(given))
         names = self.workload.names
         class_indices(names, [*self.costs, *self.values])
         for name in names:
@@ -61,20 +66,22 @@ class Market:
         for name, value in self.values.items():
             require_positive(f"The value of class {name!r}", value)
         for name, tier in self.tiers.items():
+            if not isinstance(tier, Tier):
+                raise InputError(f"Tier {name!r} is {tier!r}; write it as Tier(weight, price).")
             require_between(f"The weight of tier {name!r}", tier.weight, 0, _LARGEST)
             require_between(f"The price of tier {name!r}", tier.price, 0, _LARGEST)
         if (choices := len(names) * len(self.tiers)) > MAX_CHOICES:
             raise InputError(
                 f"Classes times tiers is {choices:,}; the limit is {MAX_CHOICES}. Merge some."
             )
-        captive = math.fsum(self.workload.loads[~self.may_leave]) / self.rule.servers
+        staying = ~self.may_leave | (self.delay_costs == 0)
+        captive = math.fsum(self.workload.loads[staying]) / self.rule.servers
         if captive >= 1 - 1e-12:
             raise OverloadError(
                 f"The classes that cannot stay away bring a load of {captive:.4g}, so the queue "
-                "grows without end. Give them a value, so that they may leave, or raise the speed."
+                "grows without end. Give them a value and a cost above 0, so that delay drives "
+                "them away, or raise the speed."
             )
-        for attribute in ("costs", "tiers", "values"):
-            object.__setattr__(self, attribute, dict(getattr(self, attribute)))
 
     @property
     def rule(self) -> Policy:
@@ -108,16 +115,20 @@ class Market:
             [np.ones((self.may_leave.size, len(self.tiers)), bool), self.may_leave]
         )
 
-    def with_tiers(self, prices: Floats, weights: Floats | None = None) -> Self:
-        pairs = zip(
-            (self.weights if weights is None else weights).tolist(), prices.tolist(), strict=True
-        )
+    def with_tiers(self, prices: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """The same market at other prices, and weights, given in the order of the tiers."""
+        given = {"weights": self.weights if weights is None else weights, "prices": prices}
+        columns = [non_negative_vector(*each).tolist() for each in given.items()]
+        if any(len(column) != len(self.tiers) for column in columns):
+            raise InputError(f"There are {len(self.tiers)} tiers; give one figure for each.")
+        pairs = zip(*columns, strict=True)
         return replace(
             self, tiers={n: Tier(*pair) for n, pair in zip(self.tiers, pairs, strict=True)}
         )
 
-    def require_tiers(self) -> None:
-        if not self.tiers:
-            raise InputError(
-                "There are no tiers. Add some, such as [tiers.fast] with a weight and a price."
-            )
+
+def require_tiers(market: Market) -> None:
+    if not market.tiers:
+        raise InputError(
+            "There are no tiers. Add some, such as [tiers.fast] with a weight and a price."
+        )

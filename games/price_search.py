@@ -6,14 +6,14 @@ neighbours. Those steps are searched one at a time, each over its whole range.
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..models.arrays import Floats, Integers
-from .delays import option_costs
+from .delays import option_costs, unavoidable_costs
 from .market import Market
 from .solver import Solver
 
@@ -21,6 +21,7 @@ Judge = Callable[[Floats], float]
 """From the aim's value in each equilibrium to one number: `min` to be safe, `max` to hope."""
 
 _DIGITS = 5
+_PROHIBITIVE = 1e6
 _MOST_FOR_A_FINE_SEARCH = 400  # supports
 
 log = logging.getLogger("queuetune")
@@ -70,7 +71,7 @@ class PriceSearch:
         if self.aim == "revenue":
             return revenue
         costs = option_costs(market, self.solver.delays.at(found)[0]).min(axis=-1)
-        return revenue - costs @ market.workload.rates
+        return revenue - (costs + unavoidable_costs(market)) @ market.workload.rates
 
     @property
     def _is_cheap(self) -> bool:
@@ -78,12 +79,10 @@ class PriceSearch:
 
     @cached_property
     def _candidates(self) -> list[Floats]:
-        """For each step: a grid, and just under the tier's worth to each class at the corners."""
+        """For each step: a grid, and just under the tier's worth to each class in some states."""
         market, (shares, times) = self.market, self.solver.corners
-        bills = (
-            market.delay_costs[:, None]
-            * times[self.solver.delays.load(shares) < 1][..., self.order]
-        )
+        times = np.concatenate([times[self.solver.delays.load(shares) < 1], *self._crowded_times()])
+        bills = market.delay_costs[:, None] * times[..., self.order]
         worths = np.concatenate([market.worth[:, None] - bills[..., :1], -np.diff(bills)], axis=-1)
         budget, found = 24 if self._is_cheap else 5, []
         for step in range(self.fixed, self.order.size):
@@ -95,6 +94,23 @@ class PriceSearch:
             )
             found.append(np.unique(np.r_[*grids, edges[:: 1 + edges.size // (2 * budget)]]))
         return found
+
+    def _crowded_times(self) -> Iterator[Floats]:
+        """Delays that no corner shows, since only a part of a class comes.
+
+        They are those of the equilibria where the first few tiers are free and the rest too dear,
+        and where those who cannot leave have the next tier to themselves.
+        """
+        market, delays = self.market, self.solver.delays
+        if not market.may_leave.any():
+            return
+        for step in range(1, self.order.size):
+            for price in (market.worth.max(), _PROHIBITIVE * market.worth.max()):
+                prices = np.zeros(self.order.size)
+                prices[self.order[step:]] = price
+                prices += market.prices[self.order[0]] * self.fixed
+                if len(found := self.solver.quickly(market.with_tiers(prices))):
+                    yield delays.at(found)[0]
 
     def best(self, judge: Judge, start: Floats | None = None) -> tuple[Floats, float]:
         """The best steps found, and their value."""

@@ -12,7 +12,7 @@ from ..models import InputError, Model
 from ..models.arrays import Floats, non_negative_vector
 from ..models.errors import require_between, suggest
 from .delays import Delays
-from .market import Market
+from .market import Market, require_tiers
 from .price_search import Judge, PriceSearch
 from .results import Equilibria, Equilibrium
 from .solver import Solver
@@ -72,17 +72,17 @@ def best_prices(
     market: Market,
     aim: str = "revenue",
     *,
-    weights: bool = False,
+    choose_weights: bool = False,
     all_tiers: bool = False,
     max_ratio: float = 1000,
     model: Model | str = "auto",
 ) -> Pricing:
     """Prices have five digits, and rise with the weight. "welfare" is the least `social_cost`.
 
-    The lightest tier keeps its price unless it is the only one, or `all_tiers`. With `weights`,
-    those are chosen too, in the same order and within `max_ratio`.
+    The lightest tier keeps its price unless it is the only one, or `all_tiers`. With
+    `choose_weights`, those keep their order and stay within `max_ratio`.
     """
-    market.require_tiers()
+    require_tiers(market)
     if aim not in AIMS:
         raise InputError(f"There is no aim {aim!r}. {suggest(aim, AIMS)}")
     fixed = 0 if all_tiers or len(market.tiers) == 1 else 1
@@ -107,7 +107,7 @@ def best_prices(
 
     def offer(judge: Callable[..., Any]) -> Offer:
         search, steps = search_at(market.weights), None
-        if weights and order.size > 1:
+        if choose_weights and order.size > 1:
             search, steps = _best_weights(search_at, order, span, judge)
         priced = _checked_prices(search, judge, steps)
         game = solve_tiers(priced, model)
@@ -116,9 +116,10 @@ def best_prices(
 
     game = solve_tiers(market, model)
     today, safe, hopeful = Offer(game, min(game.equilibria, key=value)), offer(min), offer(max)
-    if value(today.equilibrium) > value(safe.equilibrium):
+    allowed = not choose_weights or market.weights.max() <= max_ratio * market.weights.min()
+    if allowed and value(today.equilibrium) > value(safe.equilibrium):
         safe = today
-    if value(hopeful.equilibrium) <= value(safe.equilibrium) + 1e-4 * abs(value(safe.equilibrium)):
+    if value(hopeful.equilibrium) <= value(safe.equilibrium) + 1e-3 * abs(value(safe.equilibrium)):
         hopeful = safe
     return Pricing(aim, safe, hopeful, today, game.warnings)
 
@@ -169,7 +170,7 @@ class CurvePoint(NamedTuple):
     share: float
     revenue: float
     stable: bool
-    branch: bytes
+    branch: int
 
 
 def price_curve(
@@ -179,7 +180,7 @@ def price_curve(
     if tier not in market.tiers:
         raise InputError(f"There is no tier {tier!r}. {suggest(tier, market.tiers)}")
     solver, rates = Solver(Delays.of(market, model)), market.workload.rates
-    points, column = [], list(market.tiers).index(tier)
+    points, column, branches = [], list(market.tiers).index(tier), {}
     for price in non_negative_vector("prices", prices).tolist():
         priced = replace(
             market, tiers={**market.tiers, tier: replace(market.tiers[tier], price=price)}
@@ -190,7 +191,6 @@ def price_curve(
                 classify(priced, solver.delays, shares).stable,
                 shares[:, column] @ rates,
             )
-            points.append(
-                CurvePoint(price, share / rates.sum(), revenue, stable, (shares > 0).tobytes())
-            )
+            branch = branches.setdefault((shares > 0).tobytes(), len(branches))
+            points.append(CurvePoint(price, float(share / rates.sum()), revenue, stable, branch))
     return tuple(points)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..models import ToleranceError
 from ..models.arrays import Flags, Floats
 from .delays import Delays, option_costs
 from .market import Market
@@ -19,6 +20,14 @@ _MOST_SCREENED = {True: 20_000, False: 400}
 _MOST_ENTRIES = 4_000_000  # of one stack of matrices
 
 log = logging.getLogger("queuetune")
+
+
+def not_found_error() -> ToleranceError:
+    return ToleranceError(
+        "No equilibrium was found. Its load may be too near 1 to work out, as when customers will "
+        "wait many thousands of times a job's size: lower the values or raise the costs. "
+        "Exponential sizes and the model 'exact' reach furthest."
+    )
 
 
 @dataclass(frozen=True, eq=False)

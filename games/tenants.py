@@ -8,8 +8,8 @@ import numpy as np
 
 from ..models import InputError, Model
 from ..models.arrays import Floats
-from .bimatrix import solve_bimatrix
-from .delays import MOST_LOAD, Delays, option_costs
+from .bimatrix import MOST_OPTIONS, solve_bimatrix
+from .delays import MOST_LOAD, Delays, option_costs, unavoidable_costs
 from .market import Market
 from .results import Equilibria, Equilibrium
 from .tiers import market_notes, model_warnings
@@ -24,7 +24,7 @@ def tenant_costs(market: Market, model: Model | str = "auto") -> Floats:
 
     The choices are the tiers, then staying away if it has a value. Overload costs infinity.
     """
-    return _table(market, Delays.of(market, model))
+    return _table(market, Delays.of(market, model)) + unavoidable_costs(market)
 
 
 def _table(market: Market, delays: Delays) -> Floats:
@@ -53,6 +53,11 @@ def solve_tenants(market: Market, model: Model | str = "auto") -> Equilibria:
     delays, notes = Delays.of(market, model), market_notes(market)
     costs, count = _table(market, delays), len(market.options)
     if count == 2:
+        if max(costs.shape) > MOST_OPTIONS:
+            raise InputError(
+                f"Two tenants may have {MOST_OPTIONS} choices each, staying away included. "
+                "Use fewer tiers."
+            )
         finite = np.isfinite(costs)
         bounded = np.where(finite, costs, 1e3 * costs[finite].max() + 1)
         mixes, has_continua = solve_bimatrix(-bounded[..., 0], -bounded[..., 1])

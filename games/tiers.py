@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models import Model, ToleranceError
+from ..models import Model
 from ..models.arrays import Floats
 from .delays import Delays, option_costs
 from .dynamics import basin_edge
-from .market import Market
+from .market import Market, require_tiers
 from .results import Equilibria, Equilibrium
-from .solver import Solver
+from .solver import Solver, not_found_error
 from .stability import Kind, classify
 from .welfare import Yardsticks
 
@@ -28,12 +28,12 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
     >>> [(round(e.share_buying, 4), e.stable) for e in solve_tiers(market).equilibria]
     [(0.0, True), (0.5694, False), (1.0, True)]
     """
-    market.require_tiers()
+    require_tiers(market)
     distinct, spread = without_twins(market)
     delays = Delays.of(distinct, model)
     found, complete = Solver(delays).thoroughly(distinct)
     if not len(found):
-        raise ToleranceError("No equilibrium was found, though one exists; try the model 'exact'.")
+        raise not_found_error()
     kinds = [classify(distinct, delays, shares) for shares in found]
     kept = [n for n, kind in enumerate(kinds) if kind.isolated or _stands_for_more(n, found, kinds)]
     every, yardsticks = Delays.of(market, delays.model), Yardsticks.of(market, model)
@@ -52,18 +52,23 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
         )
     if not complete:
         notes.append("Not every case of this game could be tried, so the list may be incomplete.")
-    stable = [
-        place for place, n in enumerate(kept) if kinds[n].stable and tipping and delays.is_quick
-    ]
+    stable = [place for place, n in enumerate(kept) if kinds[n].stable and tipping]
     pairs = itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
-    edges = tuple((a, b, _edge(distinct, delays, found, kept[a], kept[b])) for a, b in pairs)
+    edges = tuple(
+        (a, b, edge)
+        for a, b in pairs
+        if (edge := _edge(distinct, delays, found, kept[a], kept[b])) is not None
+    )
     equilibria = tuple(described[n] for n in kept)
     result = Equilibria(market, "tiers", delays.model, equilibria, complete, tuple(notes), edges)
     return replace(result, warnings=model_warnings(delays.model))
 
 
-def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int) -> float:
-    """An equilibrium on the straight line between two others is the tipping point itself."""
+def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int) -> float | None:
+    """An equilibrium on the straight line between two others is the tipping point itself.
+
+    Otherwise paths must be followed, which takes too long with a slow model.
+    """
     line, offsets = (
         (found[second] - found[first]).ravel(),
         (found - found[first]).reshape(len(found), -1),
@@ -74,6 +79,8 @@ def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int
     )
     if between.any():
         return float(along[between].min())
+    if not delays.is_quick:
+        return None
     return basin_edge(market, delays, found[first], found[second], halvings=10)
 
 

@@ -6,14 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from ..models import Model, ToleranceError
+from ..models import Model
 from ..models.arrays import Floats
 from ..models.mean_equations import equations_refusal
+from ..models.registry import is_built_in
 from ..optimize.polytope import priority_delays
 from .delays import Delays, option_costs
 from .market import Market, Tier
 from .results import ClassOutcome, Equilibrium
-from .solver import Solver
+from .solver import Solver, not_found_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,10 @@ class Yardsticks:
         delays = Delays.of(plain, model)
         found = Solver(delays).by_drift(plain)
         if not len(found) and not len(found := Solver(delays).quickly(plain)):
-            raise ToleranceError(
-                "No equilibrium was found even without tiers; try the model 'exact'."
-            )
+            raise not_found_error()
         costs = option_costs(plain, delays.plainly(found[0])).min(axis=1)
-        return cls(market, costs, least_social_cost(market), max(100 * delays.tolerance, 1e-6))
+        optimum = least_social_cost(market) if is_built_in(delays.model) else None
+        return cls(market, costs, optimum, max(100 * delays.tolerance, 1e-6))
 
     def equilibrium(
         self,

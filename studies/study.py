@@ -200,13 +200,14 @@ class Study:
     def price(
         self,
         aim: str = "revenue",
-        weights: bool = False,
+        choose_weights: bool = False,
         all_tiers: bool = False,
         model: Model | str = "auto",
     ) -> Pricing:
         """The best prices; see `queuetune.games.best_prices`."""
-        options = {"weights": weights, "all_tiers": all_tiers, "max_ratio": self.max_ratio}
-        return self._with_warnings(best_prices(self.market(), aim, model=model, **options))
+        options = {"choose_weights": choose_weights, "all_tiers": all_tiers, "model": model}
+        found = best_prices(self.market(), aim, max_ratio=self.max_ratio, **options)
+        return self._with_warnings(found)
 
     def weights_in_force(self) -> dict[str, float]:
         """Today's weights, as the knob really gives them."""

@@ -282,7 +282,7 @@ def test_the_best_prices_are_the_thresholds():
     assert pricing.safe.equilibrium.revenue == pytest.approx(1.84090909, rel=1e-4)
     assert pricing.optimistic.equilibrium.revenue == pytest.approx(3.11538462, rel=1e-4)
     assert [len(each.game.equilibria) for each in (pricing.safe, pricing.optimistic)] == [1, 3]
-    weighted = best_prices(one_class(), weights=True, max_ratio=100).safe
+    weighted = best_prices(one_class(), choose_weights=True, max_ratio=100).safe
     assert weighted.game.market.weights.tolist() == [1, 100]
     assert weighted.game.market.prices[1] == pytest.approx(
         two_tiers(weighted.game.market)[0], rel=1e-4
@@ -298,6 +298,59 @@ def test_no_price_on_a_grid_earns_more(seed):
         revenues.setdefault(point.price, []).append(point.revenue)
     assert pricing.safe.equilibrium.revenue >= max(map(min, revenues.values())) * (1 - 1e-4)
     assert pricing.optimistic.equilibrium.revenue >= max(map(max, revenues.values())) * (1 - 1e-4)
+
+
+def test_prices_reach_what_a_tier_is_worth_once_a_crowd_has_thinned():
+    tiers = {"free": Tier(1), "paid": Tier(2, 12)}
+    market = Market(poisson([0.2, 0.2], [7, 1.5]), {"A": 0.065, "B": 1.5}, tiers, {"A": 2.7})
+    (at_five,) = solve_tiers(market.with_tiers([0, 5])).equilibria
+    assert best_prices(market).safe.equilibrium.revenue > at_five.revenue == pytest.approx(1)
+
+
+def test_chosen_weights_stay_within_the_ratio_even_if_todays_earn_more():
+    offer = best_prices(one_class(price=1.5), choose_weights=True, max_ratio=2).safe
+    assert offer.game.market.weights.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("size", [0.5, Lognormal(0.5, 2)])
+def test_a_price_that_all_tiers_share_changes_no_choice(size):
+    market = one_class(size=size)
+    plain, dear = (solve_tiers(market.with_tiers([base, base + 2])) for base in (0, 1e9))
+    assert buying(dear) == pytest.approx(buying(plain), abs=1e-4)
+    assert dear.tipping_points == ((0, 2, pytest.approx(buying(dear)[1])),)
+    assert tenant_costs(dear.market) == pytest.approx(tenant_costs(market) + 1e9, abs=1e-6)
+
+
+@pytest.mark.parametrize("price", [2.25, 5.625])
+def test_the_closed_form_keeps_both_ends_on_a_threshold(price):
+    market = one_class(price, low=0, high=1)
+    game = solve_tiers(market)
+    assert two_tiers(market)[2:] == (tuple(buying(game)), tuple(e.stable for e in game.equilibria))
+
+
+def test_a_users_model_gets_no_yardstick_from_the_plain_queue():
+    class Own(Exact):
+        pass
+
+    assert solve_tiers(one_class(), Own()).equilibria[0].price_of_anarchy is None
+
+
+@pytest.mark.parametrize(
+    ("message", "call"),
+    [
+        ("cost above 0", lambda: replace(one_class(rate=4, values={"A": 9}), costs={"A": 0})),
+        ("With bids everyone comes", lambda: solve_bids(one_class(rate=4, values={"A": 9}))),
+        ("Tier\\(weight", lambda: replace(one_class(), tiers={"free": (1, 0)})),
+        ("one figure for each", lambda: one_class().with_tiers([1])),
+        (
+            "two different equilibria",
+            lambda: tipping_point(one_class(9), {"A": {"slow": 1}}, {"A": {"fast": 1}}),
+        ),
+    ],
+)
+def test_bad_arguments(message, call):
+    with pytest.raises(InputError, match=message):
+        call()
 
 
 def test_a_threshold_that_is_a_round_number_is_not_stepped_on():

@@ -228,7 +228,7 @@ def price(
     model: ModelName = "auto",
 ) -> None:
     """Find the best prices for the tiers."""
-    ask = partial(Study.price, aim=aim, weights=weights, all_tiers=all_tiers, model=model)
+    ask = partial(Study.price, aim=aim, choose_weights=weights, all_tiers=all_tiers, model=model)
     answer(path, ask, as_json, flags.report(context, report))
 
 

@@ -32,7 +32,7 @@ def _branches(
     curve: Sequence[CurvePoint], figure: str, marks: Mapping[str, float], axes: Axes | None
 ) -> Axes:
     axes, prices = style.new_axes(axes), sorted({point.price for point in curve})
-    branches: dict[tuple[bool, bytes, int], dict[float, float]] = {}
+    branches: dict[tuple[bool, int, int], dict[float, float]] = {}
     for point in sorted(curve, key=lambda each: each.share):
         # Two equilibria may use the same options at one price.
         twin = next(

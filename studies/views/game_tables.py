@@ -90,7 +90,10 @@ def _verdict(game: Equilibria) -> str:
             if game.kind == "bids"
             else f"{format_share(only.share_buying)} of jobs buy a dearer tier, and "
         )
-        return f"{found}: {buying}revenue is {_money(only.revenue)} a second."
+        restless = " It is unstable, so customers may circle it and never settle." * (
+            game.kind == "tiers" and not only.stable
+        )
+        return f"{found}: {buying}revenue is {_money(only.revenue)} a second.{restless}"
     low, high = (_money(each.revenue) for each in (game.equilibria[0], game.equilibria[-1]))
     sentences = [
         f"There are {count} equilibria" if game.complete else f"{count} equilibria were found",
