@@ -35,6 +35,8 @@ def percentile_of(metric: str) -> float | None:
 
 def checked_percentiles(percentiles: Iterable[float]) -> tuple[float, ...]:
     """Distinct percentiles, in rising order."""
+    if not isinstance(percentiles, Iterable):
+        raise InputError(f"percentiles is {percentiles!r}; give a list, such as [99].")
     distinct = sorted({require_positive("A percentile", each) for each in percentiles})
     if distinct and distinct[-1] >= 100:
         raise InputError(

@@ -22,7 +22,7 @@ __all__ = [
     "heavy_traffic_jobs",
     "insensitive_bound",
     "overload_growth",
-    "overload_slowdown",
+    "overload_response_growth",
     "separated_time_scales",
     "total_unfinished_work",
 ]
@@ -72,7 +72,7 @@ def overload_growth(workload: Workload, weights: PerClass | None = None) -> Floa
     return sharing_growth(workload, weight_vector(workload.names, weights), 1.0)
 
 
-def overload_slowdown(workload: Workload, weights: PerClass | None, size: float) -> Floats:
+def overload_response_growth(workload: Workload, weights: PerClass | None, size: float) -> Floats:
     """In overload, the response time of a job of `size` over the time at which it came (17)."""
     weights = weight_vector(workload.names, weights)
     crowding = weights @ overload_growth(workload, weights)

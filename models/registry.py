@@ -27,6 +27,11 @@ def _built_in(simulation: Simulation) -> dict[str, Model]:
     return {model.name: model for model in (*_EXACT_MODELS, simulation, *approximations)}
 
 
+def is_built_in(model: Model) -> bool:
+    """Only these are known to describe the plain queue, which proofs and bounds are about."""
+    return type(model) in (Exact, MarkovChain, Simulation, Interpolation, Decomposition)
+
+
 def model_names() -> list[str]:
     """The built-in models, then those installed under the entry point ``queuetune.models``."""
     installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names)
@@ -51,6 +56,8 @@ def get_model(name: str, simulation: Simulation | None = None) -> Model:
 
 
 def _checked(model: object) -> Model:
+    if isinstance(model, type):
+        raise InputError(f"{model.__name__} is a class; pass an instance, {model.__name__}().")
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model; it needs name, exact, refusal and evaluate.")
     return model

@@ -107,13 +107,12 @@ def assess(
     every_weight, chosen = by_name(names, vector), dict(zip(names, values, strict=False))
     sampling: dict[str, Any] = {"model": model, "jobs": jobs, "seed": seed, "workers": workers}
     parts = {}
-    for each in conditions(workload, slas or {}, policy, speed, None, scenarios):
+    for each in conditions(workload, slas or {}, policy, speed, None, scenarios, percentiles):
         served, own = each.workload.at_speed(each.speed), vector[each.members]
         if isinstance(served, Workload) and is_overloaded(served, each.policy):
             error = overload_error(served, each.policy, own)
             raise type(error)(f"Scenario {each.name!r}: {error}") if scenarios else error
-        asked = [*each.slas.percentiles, *percentiles]
-        latencies = evaluate(served, each.policy, own, asked, **sampling)
+        latencies = evaluate(served, each.policy, own, each.slas.percentiles, **sampling)
         parts[each.name] = Assessment(
             workload=served,
             policy=each.policy,

@@ -8,6 +8,7 @@ import numpy as np
 from ..models import NotCoveredError
 from ..models.arrays import Floats
 from ..models.latencies import json_number
+from ..models.registry import is_built_in
 from .goal import Goal
 from .polytope import Polytope
 from .slas import ROUNDING
@@ -24,7 +25,7 @@ class Achieved:
     bound
         The least that any scheduler can reach that does not know job sizes and, if the policy runs
         jobs to completion, does so too. For `cost` it is that of the c-mu rule, which ignores the
-        SLAs. `None` outside the assumptions of `Polytope`.
+        SLAs. `None` outside the assumptions of `Polytope`, and with a model of your own.
     bound_with_slas
         The same among schedulers that keep the mean SLAs, with the margin.
     """
@@ -47,6 +48,8 @@ class Achieved:
 
 def _polytope(goal: Goal, index: int = 0) -> Polytope | None:
     case = goal.problem.cases[index]
+    if not is_built_in(case.model):
+        return None
     try:
         return Polytope(case.workload, case.policy)  # pyright: ignore[reportArgumentType]
     except NotCoveredError:

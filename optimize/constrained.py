@@ -62,7 +62,7 @@ def _guide(goal: Goal, point: Floats) -> Floats:
     problem = goal.problem
     if goal.objective.custom:
         return point
-    if not (isinstance(problem.base.model, Exact) and problem.has_derivatives):
+    if not (type(problem.base.model) is Exact and problem.has_derivatives):
         last = point
         for trial in settle(_lookalike_solver(goal), point, problem.span, _MOST_FITS):
             last, before = trial, last

@@ -1,5 +1,6 @@
 """Any convex objective of the means, written in cvxpy: over the polytope, then into weights."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -79,6 +80,11 @@ def minimise_convex(
     policy = as_policy(policy)
     if policy.name not in ("dps", "dros"):
         raise InputError(f"This covers dps and dros only; use tune for {policy.name}.")
+    if not callable(objective) or not (constraints is None or callable(constraints)):
+        raise InputError(
+            "Give the objective and the constraints as functions of the means, such as "
+            "lambda means: [means[0] <= 2]."
+        )
     span = np.log(require_between("max_ratio", max_ratio, 1, 1e9))
     polytope = Polytope(workload, policy)
     program = _Program(polytope, objective, constraints)
@@ -124,6 +130,18 @@ def _nearly(polytope: Polytope, policy: Policy, ideal: Floats, span: float) -> F
             if (point := np.log(weights_for_means(polytope.workload, means, policy))).max() <= span:
                 return point
     return 0 * ideal
+
+
+def _solve(problem: "cvxpy.Problem") -> None:
+    """Clarabel now and then cycles with its usual long steps, so shorter ones are tried next."""
+    import cvxpy
+
+    for step in (0.99, 0.8, 0.5):
+        with suppress(cvxpy.SolverError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(solver=cvxpy.CLARABEL, max_step_fraction=step)
+        if problem.status in (cvxpy.OPTIMAL, cvxpy.INFEASIBLE):
+            return
 
 
 class _Program:
@@ -196,8 +214,7 @@ class _Program:
                 np.array(list(cuts.values())) @ self.variable >= 1,
             ]
             problem = cvxpy.Problem(goal, [*region, *self.constraints])
-            with suppress(cvxpy.SolverError):
-                problem.solve(solver=cvxpy.CLARABEL)
+            _solve(problem)
             if problem.status == cvxpy.INFEASIBLE:
                 return None, len(cuts)
             if problem.status != cvxpy.OPTIMAL:

@@ -68,7 +68,7 @@ def has_no_choice(problem: Problem) -> bool:
 def _balanced_exactly(problem: Problem) -> Floats | None:
     """The global optimum, where allowed weights can give every class the same ratio."""
     case = problem.base
-    if len(problem.cases) > 1 or not (isinstance(case.model, Exact) and problem.has_derivatives):
+    if len(problem.cases) > 1 or not (type(case.model) is Exact and problem.has_derivatives):
         return None
     assert isinstance(case.workload, Workload)
     targets = case.slas.mean_targets()

@@ -1,6 +1,6 @@
 """Other conditions under which the same weights must hold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -49,13 +49,13 @@ def conditions(
     speed: float,
     costs: PerClass | None,
     scenarios: Scenarios | None,
+    percentiles: Sequence[float] = (),
 ) -> tuple[Condition, ...]:
     """The base, then the others."""
     names = workload.names
     members, speed = np.arange(len(names)), require_positive("speed", speed)
-    base = Condition(
-        BASE, workload, policy, Slas(names, slas), speed, _costs(names, costs), members
-    )
+    targets = Slas(names, slas, percentiles)
+    base = Condition(BASE, workload, policy, targets, speed, _costs(names, costs), members)
     others = []
     for name, given in (scenarios or {}).items():
         scenario = given if isinstance(given, Scenario) else Scenario(given)
@@ -74,12 +74,12 @@ def conditions(
 def _resolved(name: str, scenario: Scenario, base: Condition) -> Condition:
     workload = base.workload if scenario.workload is None else scenario.workload
     names, members = workload.names, np.array(class_indices(base.workload.names, workload.names))
-    policy = base.policy.only(names)
+    policy, slas = base.policy.only(names), scenario.slas
     return Condition(
         name,
         workload,
         policy if scenario.servers is None else replace(policy, servers=scenario.servers),
-        base.slas.only(names) if scenario.slas is None else Slas(names, scenario.slas),
+        base.slas.only(names) if slas is None else Slas(names, slas, base.slas.extra),
         base.speed if scenario.speed is None else require_positive("speed", scenario.speed),
         base.costs[members] if scenario.costs is None else _costs(names, scenario.costs),
         members,

@@ -8,7 +8,7 @@ import numpy as np
 from ..models import InputError, Latencies
 from ..models.arrays import Floats
 from ..models.errors import require_positive
-from ..models.latencies import MEAN, percentile_key, percentile_of
+from ..models.latencies import MEAN, checked_percentiles, percentile_key, percentile_of
 from ..models.workload import class_indices
 
 Targets = Mapping[str, Mapping[str, float]]
@@ -25,10 +25,10 @@ class Sla(NamedTuple):
 
 
 class Slas:
-    """The targets as arrays with an entry for each of `rows`."""
+    """The targets as arrays with an entry for each of `rows`. `extra` percentiles have none."""
 
-    def __init__(self, names: Sequence[str], targets: Targets) -> None:
-        self.names = tuple(names)
+    def __init__(self, names: Sequence[str], targets: Targets, extra: Sequence[float] = ()) -> None:
+        self.names, self.extra = tuple(names), checked_percentiles(extra)
         class_indices(names, targets)
         self.rows = tuple(
             row for name in names for row in _rows_of_class(name, targets.get(name, {}))
@@ -36,14 +36,14 @@ class Slas:
         self.classes = np.array(class_indices(names, [row.name for row in self.rows]), dtype=int)
         self.targets = np.array([row.target for row in self.rows])
         asked = (percentile_of(metric) for metric in {row.metric for row in self.rows})
-        self.percentiles = tuple(sorted(each for each in asked if each is not None))
+        self.percentiles = checked_percentiles([*filter(None, asked), *self.extra])
 
     def only(self, names: Sequence[str]) -> "Slas":
         """The targets of these classes, for latencies that have no others."""
         targets: dict[str, dict[str, float]] = {name: {} for name in names}
         for name, metric, target in self.rows:
             targets.get(name, {})[metric] = target
-        return Slas(names, targets)
+        return Slas(names, targets, self.extra)
 
     def ratios(self, latencies: Latencies) -> Floats:
         """Latency over target, for each row."""

@@ -11,7 +11,7 @@ from ..models import Latencies, Model, Policy, Sampled, Simulation, Trace, Workl
 from ..models.arrays import Floats
 from ..models.errors import require_between
 from ..models.policy import is_overloaded
-from ..models.registry import simulating_on_failure
+from ..models.registry import is_built_in, simulating_on_failure
 from ..models.workload import PerClass, weight_vector
 from .assessment import by_name, merged_warnings, model_warnings, resolve_policy
 from .bottleneck import find_bottleneck
@@ -44,6 +44,7 @@ def tune(
     max_ratio: float = 1000,
     knob: Knob | str | None = None,
     objective: str | Custom | None = None,
+    percentiles: Sequence[float] = (),
     costs: PerClass | None = None,
     margin: float = 0.05,
     baseline: PerClass | None = None,
@@ -72,6 +73,8 @@ def tune(
     objective
         "cost", "headroom", "gentle", or a function of `Latencies` to minimise. By default "cost"
         if there are `costs`, "headroom" if every class has an SLA, and otherwise "gentle".
+    percentiles
+        Those that such a function needs, beyond the SLAs' own.
     costs
         Per job and second in the system; 0 for a class that is left out.
     margin
@@ -96,7 +99,8 @@ def tune(
     ('A', 'B')
     """
     knob = None if knob is None else get_knob(knob)
-    cases = conditions(workload, slas or {}, resolve_policy(policy, knob), speed, costs, scenarios)
+    policy = resolve_policy(policy, knob)
+    cases = conditions(workload, slas or {}, policy, speed, costs, scenarios, percentiles)
     promised = np.zeros(len(workload.names), dtype=bool)
     for each in cases:
         promised[each.members[each.slas.classes]] = True
@@ -179,12 +183,11 @@ def _in_scenario(
         outcomes = slas.outcomes(latencies)
         trusted = latencies.exact or bool(latencies.intervals)
         rows = zip(slas.rows, outcomes, strict=True)
-        proofs = latency_proofs(
-            served, policy, slas, [r for r, met in rows if not (met and trusted)]
-        )
+        suspects, plain = [r for r, met in rows if not (met and trusted)], is_built_in(case.model)
+        proofs = latency_proofs(served, policy, slas, suspects) if plain else ()
         if all(outcomes):
             status = "met"
-        elif False in outcomes and not proofs:
+        elif False in outcomes and plain and not proofs:
             worst_row = slas.rows[slas.ratios(latencies).argmax()]
             bottleneck = find_bottleneck(served, policy, worst_row, question.simulation)
     names = question.conditions[0].workload.names

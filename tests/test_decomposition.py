@@ -70,6 +70,8 @@ def test_conservation_returns_the_exact_mean_when_given_the_others():
 def test_it_warns_where_it_is_poor_and_gives_no_impossible_time():
     assert not Decomposition().evaluate(M, "dps", [2, 1]).warnings
     assert "is poor" in Decomposition().evaluate(M, "dps", [3, 1]).warnings[0]
+    uneven = poisson([0.4, 0.004], [1, 100])
+    assert "mean sizes differ" in Decomposition().evaluate(uneven, "dps", [2, 1]).warnings[0]
     lopsided = poisson([0.45, 0.45, 0.001], [1, 1, 1])
     result = Decomposition(improved=True).evaluate(lopsided, "dps", [50, 2, 1])
     assert result.means[2] == 1

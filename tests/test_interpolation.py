@@ -107,7 +107,7 @@ def test_the_dros_tail_is_the_inverse_of_the_transform():
 
 
 def test_waiting_percentiles_invert_the_tail_and_are_near_simulation():
-    found = interpolation.waiting_percentiles(SCENARIO_1, "dps", WEIGHTS, [99])[:, 0]
+    found = interpolation.waiting_percentiles(SCENARIO_1, "dps", WEIGHTS, [99, 50])[:, 0]
     tails = interpolation.waiting_tail(SCENARIO_1, "dps", WEIGHTS, found)
     assert np.diag(tails) == pytest.approx([0.01, 0.01])
     trace = sample_trace(SCENARIO_1, 2_000_000)

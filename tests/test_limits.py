@@ -88,7 +88,7 @@ def test_response_times_in_overload_grow_with_the_arrival_time():
     ratios = (response_times(trace, "dps", [3, 1]) / trace.arrivals)[window]
     # The backlog of 80,000 jobs has a deviation of about 1%.
     assert ratios.mean() == pytest.approx(
-        limits.overload_slowdown(workload, [3, 1], 1)[0], rel=0.04
+        limits.overload_response_growth(workload, [3, 1], 1)[0], rel=0.04
     )
 
 

@@ -234,6 +234,41 @@ def test_a_users_own_model_and_objective_get_optuna():
         tune(M, objective=lambda _: float("nan"))
 
 
+def test_no_proof_or_bound_of_the_plain_queue_is_held_against_a_users_model():
+    class TwiceAsFast(Exact):
+        def solve(self, workload, *question):
+            return super().solve(workload.at_speed(2), *question)
+
+        def mean_derivatives(self, workload, *question):
+            return super().mean_derivatives(workload.at_speed(2), *question)
+
+    slas = mean_slas(M, [0.9, 0.9])
+    assert tune(M, slas).status == "infeasible"
+    result = tune(M, slas, costs=[1, 1], model=TwiceAsFast())
+    assert (result.status, result.proofs, result.objective.bound) == ("met", (), None)
+    assert tune(M, mean_slas(M, [0.1, 0.1]), model=TwiceAsFast()).status == "not_found"
+
+
+def test_an_objective_may_read_percentiles():
+    def lopsided(latencies):
+        return np.log(latencies.percentile(90)[0] / latencies.percentile(90)[1] * 2) ** 2
+
+    tails = tune(M, objective=lopsided, percentiles=[90], search="gradient").latencies
+    assert tails["B"]["p90"] / tails["A"]["p90"] == pytest.approx(2, rel=0.01)
+
+
+def test_a_convex_problem_on_which_the_solver_cycles_at_first():
+    rng = np.random.default_rng(4)
+    sizes = 10 ** rng.uniform(-1.5, 1.5, 3)
+    workload = poisson(0.8 * rng.dirichlet([1, 1, 1]) / sizes, sizes)
+
+    def squares(means):
+        return cvxpy.sum_squares(cvxpy.multiply([6.37426566, 0.90013375, 0.72609351], means))
+
+    slack = minimise_convex(workload, squares, lambda means: [means[0] <= 156.53580937])
+    assert slack.value == pytest.approx(minimise_convex(workload, squares).value, rel=1e-6)
+
+
 def test_one_set_of_weights_holds_in_every_scenario():
     busy = poisson([0.45, 0.1, 0.05], W3.mean_sizes)
     targets = np.array([3.5, 7, 40])

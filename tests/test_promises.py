@@ -36,6 +36,18 @@ RUNS = [
     "game api_tiers.toml",
     "price api_tiers.toml",
 ]
+NESTED = [
+    "games.bimatrix.Bimatrix",
+    "games.closed_forms.TwoTiers",
+    "games.dynamics.Path",
+    "games.pricing.CurvePoint",
+    "games.pricing.Offer",
+    "games.results.ClassOutcome",
+    "models.overload.Growth",
+    "optimize.bottleneck.Bottleneck",
+    "optimize.bounds.Achieved",
+    "optimize.log_check.LogCheck",
+]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
 BY_NAME |= {"shares", "values", "window_shares", "size"}
 
@@ -60,6 +72,14 @@ def python_names():
                     yield f"{path}.{member}" + (arguments(found) if callable(found) else "")
 
 
+def result_fields():
+    """Of the classes that users meet inside results, and need not import."""
+    for path in NESTED:
+        module, _, name = path.rpartition(".")
+        fields = inspect.signature(getattr(importlib.import_module(f"queuetune.{module}"), name))
+        yield f"fields of {name}: {', '.join(fields.parameters)}"
+
+
 def flags():
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"queuetune {name} {each.opts[0]}" for each in command.params)
@@ -68,7 +88,7 @@ def flags():
 def keys(value, path, named=False):
     """Keys that are the user's own names are written as a star."""
     if isinstance(value, list):
-        return {key for each in value for key in keys(each, path + "[]")}
+        return {path}.union(*(keys(each, path + "[]") for each in value))
     if not isinstance(value, dict) or path.endswith((".result", ".policies.*", ".details")):
         return {path}
     still_named = named and path.endswith(("shares", "window_shares"))
@@ -91,7 +111,7 @@ def json_keys(cli):
 def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
     """After adding some, run this with QUEUETUNE_PIN=1. The diff may only add things."""
     monkeypatch.chdir(cli.folder)
-    current = sorted({*python_names(), *flags(), *json_keys(cli)})
+    current = sorted({*python_names(), *result_fields(), *flags(), *json_keys(cli)})
     if os.environ.get("QUEUETUNE_PIN"):
         PINNED.write_text("".join(f"{line.rstrip()}\n" for line in current), "utf-8")
     assert [line.rstrip() for line in current] == PINNED.read_text("utf-8").splitlines()

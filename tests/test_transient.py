@@ -109,6 +109,17 @@ def test_a_real_job_in_steady_state_has_the_known_mean():
     assert_mean_agrees(TransientQueue(0.5).simulate(2, 200, runs=20_000), 4)
 
 
+def wavy(times):
+    return 1 + np.sin(times)
+
+
+def test_a_rate_function_is_followed_through_many_cycles():
+    times = np.array([1e3, 1e5])
+    # The two-point rule's error is step^4 / 4320 of each half cycle, for a step under 0.1.
+    found = TransientQueue(wavy, backlog=3).fluid_queue(times)
+    assert found == pytest.approx(4 - np.cos(times), abs=1e-6)
+
+
 def test_the_slowly_varying_law_is_good_to_second_order():
     def error(pace):
         rate = Sinusoid(0.4 * pace, 0.2 * pace, 8)
@@ -170,6 +181,12 @@ def test_weights_are_tuned_for_a_spike():
     [
         (NotCoveredError, "exactly 1", lambda: TransientQueue(1).response_deviation(1)),
         (NotCoveredError, "earlier overload", lambda: TransientQueue(SPIKE).queue_law(31, 0)),
+        (
+            NotCoveredError,
+            "settles",
+            lambda: TransientQueue(Sinusoid(0.8, 0.15, 100)).queue_law(10, 0),
+        ),
+        (NotCoveredError, "too often", lambda: TransientQueue(wavy).fluid_queue(1e7)),
         (NotCoveredError, "too long", lambda: TransientQueue(3).fluid_response(100)),
         (NotCoveredError, "no density", lambda: TransientQueue(0.5).response_law(1).density(1)),
         (InputError, "rate is -", lambda: TransientQueue(np.sin).fluid_queue(5)),

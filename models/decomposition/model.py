@@ -13,6 +13,7 @@ from ..seam import CheckedModel
 from ..workload import PerClass, Trace, Workload, class_indices, per_class, steady_refusal
 
 _TRUSTED_RATIO = 2
+_TRUSTED_SIZES = 10
 
 
 def means(workload: Workload, weights: PerClass | None = None) -> Floats:
@@ -75,6 +76,11 @@ class Decomposition(CheckedModel):
             warnings.append(
                 f"Model {self.name!r} is poor when weights differ by more than {_TRUSTED_RATIO} to "
                 "1: a class's mean can be off by tens of percent, or many times over."
+            )
+        elif weights.max() > 1 and np.ptp(np.log(workload.mean_sizes)) > np.log(_TRUSTED_SIZES):
+            warnings.append(
+                f"Model {self.name!r} is poor when mean sizes differ by more than {_TRUSTED_SIZES} "
+                "to 1: a class's mean can be off by tens of percent."
             )
         if self.improved:
             k = weights.size - 1 - int(weights[::-1].argmin())

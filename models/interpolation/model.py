@@ -42,7 +42,7 @@ class Interpolation(CheckedModel):
     ) -> Latencies:
         assert isinstance(workload, Workload)
         system = System.of(workload, policy, weights)
-        values = {MEAN: queue_moments(workload, policy, weights).means / workload.rates}
+        values = {MEAN: queue_moments(workload, policy, weights).mean_jobs / workload.rates}
         if percentiles:
             table = response_percentiles(system, percentiles)
             values.update(zip(map(percentile_key, percentiles), table.T, strict=True))

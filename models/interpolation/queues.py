@@ -20,12 +20,12 @@ from .system import System
 
 
 class QueueMoments(NamedTuple):
-    """Of the jobs present: `means[k]` is E[N_k], and `products[j, k]` is E[N_j N_k].
+    """Of the jobs present: `mean_jobs[k]` is E[N_k], and `products[j, k]` is E[N_j N_k].
 
     Their sums are the first two moments of the total.
     """
 
-    means: Floats
+    mean_jobs: Floats
     products: Floats
 
 

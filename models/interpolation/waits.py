@@ -74,7 +74,7 @@ def waiting_percentiles(
     percentiles: Sequence[float],
     size: float | None = None,
 ) -> Floats:
-    """The percentiles of `waiting_tail`, in rising order: (classes, percentiles)."""
+    """The percentiles of `waiting_tail`, of shape (classes, percentiles)."""
     system = System.of(workload, policy, weights)
     return _percentiles(system, _waiting_tails(system, size), percentiles)
 
@@ -135,7 +135,8 @@ def _tail_given_size(system: System, k: int, sizes: Floats, times: Floats | floa
 def _percentiles(
     system: System, tails: list[Callable[[float], float]], percentiles: Sequence[float]
 ) -> Floats:
-    levels = [1 - each / 100 for each in checked_percentiles(percentiles)]
+    checked_percentiles(percentiles)
+    levels = [1 - each / 100 for each in percentiles]
     scales = system.workload.mean_sizes / (1 - system.load)
     pairs = zip(tails, scales, strict=True)
     return np.array([[_time_of(tail, level, scale) for level in levels] for tail, scale in pairs])

@@ -43,10 +43,28 @@ def _in_cells(rate: Rate, times: Floats) -> Floats:
     return sum(rate_at(rate, each) for each in nodes) * widths / 2
 
 
+def _cells_to_follow(rate: Rate, end: float, cells: int) -> int:
+    """Enough that a function's value in the middle of each stands for the whole cell."""
+    while cells <= _MOST_CELLS:
+        times = np.linspace(0, end, cells + 1)
+        events = _in_cells(rate, times)
+        rougher = rate_at(rate, (times[:-1] + times[1:]) / 2) * end / cells
+        if np.abs(events - rougher).sum() <= 1e-3 * events.sum():
+            return cells
+        cells *= 4
+    raise NotCoveredError(
+        f"A rate changes too often in {end:g} s to follow. Ask about earlier times, or use its "
+        "mean."
+    )
+
+
 def _grid(rates: Sequence[Rate], end: float, marks: ArrayLike) -> Floats:
     cycles = max(end / getattr(rate, "period", np.inf) for rate in rates)
     steps = [rate for rate in rates if isinstance(rate, Steps)]
     cells = max(_LEAST_CELLS, _CELLS_IN_A_CYCLE * cycles)
+    for rate in rates:
+        if callable(rate) and not isinstance(rate, VaryingRate):
+            cells = _cells_to_follow(rate, end, int(cells))
     if cells + sum(end / rate.period * rate.rates.size for rate in steps) > _MOST_CELLS:
         raise NotCoveredError(
             f"This spans {cycles:,.0f} cycles of the rates, which is too many to follow. Rates "

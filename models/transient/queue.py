@@ -13,6 +13,7 @@ from .path import Path, Rate, rate_at
 
 _MOST_DOUBLINGS = 40
 _MOST_EVENTS = 2e10
+_MOST_LAG = 0.2
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class TransientQueue:
     ----------
     arrival_rate
         A number, `Steps`, a `Sinusoid` or any function of time; or a list of these, which add up.
+        A function is sampled at 65,536 points or more, so give a short burst as `Steps`.
     service_rate
         Likewise: jobs per second that the server completes, which is 1 over their mean size.
 
@@ -100,6 +102,12 @@ class TransientQueue:
                 "and no backlog from an earlier overload. Use fluid_queue."
             )
         drift = (after - before) / np.ptp(times) / service[1]
+        # The correction to the law's mean, against the law's spread.
+        if abs(drift) * (1 + load) / (1 - load) ** 3 > _MOST_LAG * load**0.5:
+            raise NotCoveredError(
+                f"This formula does not apply at time {time:g}: it needs a load that changes "
+                "little while the queue settles. Use latencies_by_window, which simulates."
+            )
         lag = drift * (load / (1 - load) ** 2 - jobs * (jobs + 1) / 2) * load ** (jobs - 1)
         return np.clip((1 - load) * load**jobs + lag, 0, 1)
 

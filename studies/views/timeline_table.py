@@ -95,8 +95,9 @@ def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
     page.table(["from", "backlog", *titles], rows)
     error = max((each[:, 2] / each[:, 0]).max() for each in (job.virtual, job.real))
     page.paragraph(
-        "Each figure is a mean response time and its standard deviation; simulated means are good",
-        f"to {error:.1%}. A virtual job is slowed by the others but slows nobody; a real job does.",
+        "Each figure is the mean response time of a job that comes during the window, and",
+        f"its standard deviation; simulated means are good to {error:.1%}.",
+        "A virtual job is slowed by the others but slows nobody; a real job does.",
         "The approximation ignores random queueing, so it is too low where the backlog is small.",
     )
 
