@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Flags, Floats, Integers
 from .policy import Policy, as_policy
 from .workload import PerClass, Trace, weight_vector
+
+_SWAPS = 20_000_000
 
 log = logging.getLogger("queuetune")
 
@@ -17,7 +19,7 @@ class Recovered(NamedTuple):
 
     `impossible` are the positions of jobs that left before the policy would have served them.
     `exact` is False under ``dros``, ``wfq`` and ``mros`` on several servers: a log does not show
-    which waiting job was drawn, so each is taken to be the one that finishes first.
+    which waiting job was drawn, so the sizes are one likely set among those that fit.
     """
 
     trace: Trace
@@ -48,24 +50,56 @@ def recover_sizes(
     _, levels = np.unique(-weights, return_inverse=True)
     leaving = np.argsort(departures, kind="stable")
     events = (arrivals, departures, leaving)
+    exact = not (policy.is_random and servers > 1)
     if policy.rule.service == "shared":
         per_class = policy.rule.weights == "per class"
         sizes, served = rewinding.shared(*events, classes, weights, windows, per_class, servers)
     elif policy.runs_to_completion:
         tickets = _tickets(logged, policy, departures, levels, windows)
         sizes, served = rewinding.to_completion(*events, tickets, servers)
+        if not exact:
+            sizes = _likely_sizes(logged, sizes, served, windows == 1)
     else:
         sizes, served = rewinding.preemptive(*events, levels[classes], servers)
-    # Rounding may swap two events, and a job of size 0 leaves with the one before it.
-    slack = 2 * resolution + 1e-12 * np.abs(departures).max()
-    ends, suspects = departures[leaving], np.flatnonzero(~served)
-    witnesses = ends[served[leaving]]
-    first, last = (
-        np.searchsorted(witnesses, departures[suspects] + side * slack) for side in (-1, 1)
-    )
-    impossible = suspects[(first == last) & (logged.sizes[suspects] > slack)]
+    impossible = _impossible(logged, served, resolution)
     trace = Trace(arrivals, classes, np.maximum(sizes, 0), logged.names)
-    return Recovered(trace, impossible, not (policy.is_random and servers > 1))
+    return Recovered(trace, impossible, exact)
+
+
+def _impossible(logged: Trace, served: Flags, resolution: float) -> Integers:
+    """The jobs that left unserved, less those that rounding or a size of 0 explains."""
+    departures = logged.arrivals + logged.sizes
+    slack = 2 * resolution + 1e-12 * np.abs(departures).max()
+
+    def count_near(times: Floats, among: Floats) -> Integers:
+        return np.searchsorted(among, times + slack) - np.searchsorted(among, times - slack)
+
+    suspects = np.flatnonzero(~served & (logged.sizes > slack))
+    if not suspects.size:
+        return suspects
+    witnesses = np.sort(departures[served])
+    explained = count_near(departures[suspects], witnesses) > 0
+    if resolution:
+        # Two swapped events may start the wrong job, which holds up the rest until it ends.
+        swapped = count_near(logged.arrivals[suspects], np.sort(np.r_[logged.arrivals, departures]))
+        spells = np.searchsorted(witnesses, departures[suspects])
+        explained |= np.isin(spells, spells[swapped > 1])
+    return suspects[~explained]
+
+
+def _likely_sizes(logged: Trace, sizes: Floats, served: Flags, in_order: Flags) -> Floats:
+    """Starting first the job that ends first, as `sizes` do, makes all classes look alike."""
+    from .simulation.reordering import shuffle_starts
+
+    unit, departures = sizes.mean() or 1.0, logged.arrivals + logged.sizes
+    starts = np.where(sizes < logged.sizes * (1 - 1e-9), departures - sizes, logged.arrivals)
+    order = np.flatnonzero(served)[np.argsort(starts[served], kind="stable")]
+    starts, likely = starts[order], sizes.copy()
+    times = (starts / unit, logged.arrivals / unit, departures / unit)
+    sweeps = int(np.clip(_SWAPS / len(logged), 30, 1000))
+    shuffle_starts(order, *times, logged.classes, in_order, sweeps, np.random.default_rng(0))
+    likely[order] = departures[order] - starts
+    return likely
 
 
 def _tickets(

@@ -77,3 +77,9 @@ def format_share(share: float) -> str:
     if abs(percent) < 1e-6:
         return "0%"
     return f"{percent:,.0f}%" if abs(percent) >= 99.95 else f"{percent:.3g}%"
+
+
+def rounded_up(number: float, digits: int) -> float:
+    """To so many significant digits, for a number above 0."""
+    unit = 10 ** (math.floor(math.log10(number)) + 1 - digits)
+    return math.ceil(number / unit - 1e-6) * unit

@@ -9,7 +9,7 @@ from typing import Any
 from ..models import Trace
 from ..optimize.results import SCHEMA
 from .document import Document, toml_key, toml_value
-from .quantities import format_duration, format_share
+from .quantities import format_duration, format_share, rounded_up
 from .study import Study
 from .study_file import study_of
 from .text import listed
@@ -18,12 +18,16 @@ _MOST_CLASSES = 30
 _GUESSED_LOAD = 0.5
 _NOTES = {
     "time": "when each job arrived",
-    "time_marks": "the time is that at which a job ended",
+    "time_marks": 'or "end", if the time is that at which a job ended',
     "time_unit": "the unit of those numbers",
     "class": "the column that groups the jobs",
     "name": "no column groups the jobs, so they are one class",
     "size": "pure work; if it holds waiting too, write response",
     "response": "it holds waiting too; if it is pure work, write size",
+}
+_NOTES_FOR_ENDS = {
+    "time": "when each job ended",
+    "time_marks": 'or "start", if the time is that at which a job arrived',
 }
 _UNKNOWN_WORK = "made up to give a load of 50%; measure the work in one unit"
 _EITHER = "the log can be read either way"
@@ -51,7 +55,8 @@ def starter_study(log: str | os.PathLike[str]) -> Starter:
     guess = guess_columns(first)
     work = "response" if guess.is_response else "size"
     table: dict[str, Any] = {"path": os.fspath(log), "time": guess.time}
-    table |= {"time_marks": "end"} if guess.marks_end else {}
+    if guess.marks_end or guess.is_response:
+        table["time_marks"] = "end" if guess.marks_end else "start"
     table |= {"time_unit": guess.time_unit} if guess.time_unit else {}
     table |= (
         {"class": guess.class_column}
@@ -61,7 +66,7 @@ def starter_study(log: str | os.PathLike[str]) -> Starter:
     table[work] = {title: unit or "1 ms" for title, unit in guess.units.items()}
     if guess.time_unit == "s":
         del table["time_unit"]  # the default, which must not hide a spreadsheet's days
-    notes = dict(_NOTES)
+    notes = _NOTES | (_NOTES_FOR_ENDS if guess.marks_end else {})
 
     def load() -> Study:
         while True:
@@ -102,7 +107,7 @@ def _class_lines(study: Study) -> list[str]:
     lines += ["", "# To set a target, remove the # from its two lines. The figures are today's."]
     for k in busiest[:_MOST_CLASSES]:
         jobs = f"{trace.counts[k]:,} job{'s' * int(trace.counts[k] > 1)}"
-        tail = format_duration(max(float(f"{today.percentile(95)[k]:.3g}"), 1e-9))
+        tail = format_duration(rounded_up(max(today.percentile(95)[k], 1e-9), 3))
         load = f", load {format_share(float(trace.loads[k]))}" * (trace.duration > 0)
         lines += [
             "",

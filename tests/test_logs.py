@@ -111,6 +111,7 @@ SAME = {
     "epoch": text(epoch),
     "epoch with a comma": text(lambda t: str(epoch(t)).replace(".", ","), mark=";"),
     "nanoseconds": text(lambda t: round(epoch(t) * 1000) * 10**6),
+    "run together": text(lambda t: t.strftime("%Y%m%d%H%M%S%f")[:-3]),
     "gzip": gzip.compress(text().encode()),
     "lines": "\n\n".join(map(json.dumps, records())),
     "array": json.dumps(records(), indent=1),
@@ -164,6 +165,40 @@ def test_an_access_log(tmp_path):
     (tmp_path / "access.log").write_text(line.format(0, "a", 0.5) + line.format(2, "b", 1.25))
     table = tomllib.loads(starter_study(tmp_path / "access.log").text)["logs"][0]
     assert (table["time"], table["class"], table["response"]) == ("time", "path", {"last": "1 s"})
+    assert table["time_marks"] == "end"
+    (tmp_path / "apache.log").write_text(line.format(0, "a", 500) + line.format(2, "b", 1250))
+    assert starter_study(tmp_path / "apache.log").to_dict()["log"]["time_marks"] == "start"
+
+
+def test_a_workbooks_time_of_day_may_be_a_duration(tmp_path):
+    def write(file):
+        with xlsxwriter.Workbook(file) as book:
+            sheet, clock = book.add_worksheet(), book.add_format({"num_format": "hh:mm:ss"})
+            sheet.write_row(0, 0, ["at", "kind", "ms"])
+            for row, seconds in enumerate([0.25, 90], start=1):
+                sheet.write_row(row, 0, [row, "a"])
+                sheet.write(row, 2, seconds / 86400, clock)
+
+    assert load(tmp_path, written(write)).workload.sizes.tolist() == [0.25, 90]
+
+
+def test_json_lines_may_open_with_a_banner(tmp_path):
+    lines = [json.dumps({"at": n, "kind": "a", "ms": 5}) for n in range(20)]
+    study = load(tmp_path, "\n".join(["Starting", *lines]))
+    assert (len(study.workload), "(row 1)" in study.warnings[0]) == (20, True)
+
+
+@pytest.mark.parametrize(("row", "name"), [(2, '"web'), (16, '15" laptop')])
+def test_a_stray_quote_is_named_by_its_row(tmp_path, row, name):
+    jobs = [(n, name if n == row else "a", 5) for n in range(2, 400)]
+    with pytest.raises(InputError, match=f"row {row} has a stray quote"):
+        load(tmp_path, text(jobs=jobs))
+
+
+def test_a_stray_date_is_skipped_or_flagged(tmp_path):
+    rows = text(jobs=[(n, "a", 5) for n in range(200)])
+    assert "skipped (row 202)" in load(tmp_path, rows + "1970-01-01T00:00:00,a,5").warnings[0]
+    assert "stray time" in load(tmp_path, rows + "2025-03-14T00:00:00,a,5").warnings[0]
 
 
 def test_the_studys_names_pick_the_code_page(tmp_path):

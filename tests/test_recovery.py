@@ -1,8 +1,16 @@
 import numpy as np
 import pytest
-from systems import W3, random_trace
+from systems import W3, poisson, random_trace
 
-from queuetune.models import InputError, Policy, Trace, recover_sizes, response_times, sample_trace
+from queuetune.models import (
+    Deterministic,
+    InputError,
+    Policy,
+    Trace,
+    recover_sizes,
+    response_times,
+    sample_trace,
+)
 from queuetune.models.policy import RULES
 from queuetune.studies import load_study
 
@@ -62,6 +70,37 @@ def test_end_times_the_knob_and_the_speed_count(tmp_path):
 def test_a_log_from_another_policy_is_refused(tmp_path, policy):
     with pytest.raises(InputError, match=f"cannot have come from {policy}"):
         load(tmp_path, logged(sample_trace(W3, 2000), "ps", None), f'policy = "{policy}"\n')
+
+
+@pytest.mark.parametrize("name", ["wfq", "dros"])
+def test_unseen_starts_are_placed_so_that_classes_keep_their_sizes(name):
+    workload = poisson([4, 3, 0.5], [Deterministic(each) for each in (0.15, 0.6, 3)])
+    trace, policy = sample_trace(workload, 3000), Policy(name, 5)
+    found = recover_sizes(logged(trace, policy, [2, 1, 1]), policy, [2, 1, 1]).trace
+    # Fixed sizes give a job's start away, so nearly all must be right.
+    assert np.isclose(found.sizes, trace.sizes).mean() > 0.95
+
+
+def test_a_clock_of_whole_seconds_does_not_shrink_the_sizes(tmp_path):
+    trace = sample_trace(poisson([20, 5], [0.02, 0.1]), 5000)
+    responses = logged(trace, Policy("ps", 2), None)
+    ends = responses.arrivals + responses.sizes
+    order = np.argsort(ends)
+    stamped = Trace(ends[order] // 1, trace.classes[order], responses.sizes[order], trace.names)
+    study = load(tmp_path, stamped, "servers = 2\n", 'time_marks = "end"')
+    assert "spread at random" in study.warnings[0]
+    found = dict(zip(study.workload.names, study.workload.mean_sizes, strict=True))
+    # Missing every overlap would add a quarter at this load. Left tied, A would lose over half.
+    assert [found[name] for name in trace.names] == pytest.approx(trace.mean_sizes, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["fcfs", "wfq"])
+def test_rounding_alone_makes_no_job_impossible(name):
+    true = logged(sample_trace(poisson([40, 20], [0.012, 0.008]), 5000), name, None)
+    ends, times = (true.arrivals + true.sizes).round(3), true.sizes.round(3)
+    rounded = Trace(ends - times + 1, true.classes, times, true.names)
+    assert recover_sizes(rounded, name).impossible.size
+    assert not recover_sizes(rounded, name, resolution=1e-3).impossible.size
 
 
 def test_too_few_servers_are_suspected(tmp_path):

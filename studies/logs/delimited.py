@@ -5,13 +5,13 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import polars as pl
 
 from ...models import InputError
-from .faults import MAX_COLUMNS, MAX_ROWS, require_within
+from .faults import MAX_COLUMNS, MAX_ROWS, no_rows_error, require_within
 from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, plain_title
 
 _SEPARATORS = ",;\t| "
@@ -87,18 +87,30 @@ def _read_access_log(content: bytes) -> Sheet:
 
 def fault_in(content: bytes, sheet: Sheet) -> InputError:
     """Why polars refused the file."""
-    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
-    rows = csv.reader(
-        itertools.islice(lines, sheet.first_row - 1, None), delimiter=sheet.separator, strict=True
-    )
-    number = sheet.first_row - 1
+    text = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    number, quotes = sheet.first_row - 1, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal quotes
+        for line in itertools.islice(text, sheet.first_row - 1, None):
+            quotes += line.count('"')
+            yield line
+
     with suppress(csv.Error):
-        for number, cells in enumerate(rows, start=sheet.first_row):
+        for cells in csv.reader(lines(), delimiter=sheet.separator, strict=True):
+            if quotes % 2:
+                break
+            number += 1
             if len(cells) > len(sheet.titles):
                 return InputError(
                     f"row {number} has {len(cells)} cells and the header has {len(sheet.titles)}. "
                     f"Put quotes around any cell that holds {sheet.separator!r}."
                 )
+        else:
+            if number < sheet.first_row:
+                return no_rows_error()
+            return InputError("this is not valid CSV. Check the cells that hold quotes.")
     return InputError(
-        f"this is not valid CSV near row {number + 1}. Check that every quote is closed."
+        f"this is not valid CSV: row {number + 1} has a stray quote. Remove it, or double it and "
+        "put quotes around its cell."
     )

@@ -20,3 +20,7 @@ class AmbiguityError(InputError):
 def require_within(what: str, count: int, most: int) -> None:
     if count > most:
         raise InputError(f"it has over {most:,} {what}, which is the limit. Use a part of it.")
+
+
+def no_rows_error() -> InputError:
+    return InputError("there are no rows under the header. Give a log with jobs.")

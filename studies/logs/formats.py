@@ -9,7 +9,7 @@ import polars as pl
 
 from ...models import InputError
 from . import binary, delimited, records
-from .faults import AmbiguityError
+from .faults import AmbiguityError, no_rows_error
 from .files import as_utf8, content_of
 from .sheet import Sheet
 
@@ -39,13 +39,13 @@ def opened(
                 read = records.read_json if records.is_json(content) else delimited.read_delimited
                 sheet = replace(read(content, wanted), warnings=warnings)
             if sheet.sample.is_empty():
-                raise InputError("there are no rows under the header. Give a log with jobs.")
+                raise pl.exceptions.NoDataError
             yield sheet
-        except pl.exceptions.NoDataError:
-            raise InputError("there are no rows under the header. Give a log with jobs.") from None
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             if sheet and sheet.separator:
                 raise delimited.fault_in(content, sheet) from None
+            if isinstance(error, pl.exceptions.NoDataError):
+                raise no_rows_error() from None
             reason = str(error).partition("\n")[0][:200]
             raise InputError(f"it is damaged or cut short ({reason}). Copy it again.") from None
     except AmbiguityError as error:

@@ -12,13 +12,14 @@ from ...models import InputError
 from ..quantities import UNITS
 from ..schema import LogTable
 from .formats import opened
-from .numbers import amounts
+from .numbers import amounts, is_duration
 from .sheet import Sheet
-from .times import ticks_of
+from .times import is_run_together, ticks_of
 
 # Words in a title, the most telling first.
+_START = ("arrival", "arrived", "start", "started", "begin", "enqueued", "created", "received")
 _TIME = (
-    "arrival", "arrived", "start", "started", "begin", "enqueued", "created", "received",
+    *_START,
     "timestamp", "stamp", "ts", "datetime", "date", "at", "when", "t", "time", "end", "finished",
 )  # fmt: skip
 _END = ("end", "ended", "finish", "finished", "completed", "done")
@@ -28,6 +29,7 @@ _CLASS = (
 )  # fmt: skip
 _SIZE = ("cpu", "service", "work", "processing", "runtime", "exec", "execution", "size")
 _RESPONSE = ("elapsed", "response", "duration", "latency", "took", "taken", "rt", "time", "last")
+_NGINX = ("request_time", "upstream_response_time")
 _COUNTS = ("tokens", "token", "bytes", "items", "rows", "records", "count")
 _NOT_WORK = ("id", "code", "status", "port", "threads", "pid")
 
@@ -120,7 +122,7 @@ def guess_columns(path: Path) -> Guesses:
         return Guesses(
             list(columns),
             time,
-            _has(time, _END),
+            _has(time, _END) or (_is_nginx(units) and not _has(time, _START)),
             unit,
             _class_column(rest, numbers),
             is_response,
@@ -128,9 +130,14 @@ def guess_columns(path: Path) -> Guesses:
         )
 
 
+def _is_nginx(units: dict[str, str | None]) -> bool:
+    """nginx stamps a request as it ends. Apache stamps the start, and logs no fractions."""
+    return units.get("last") == "1 s" or any(each.endswith(_NGINX) for each in units)
+
+
 def _numbers(cells: pl.Series, sheet: Sheet) -> pl.Series | None:
     """In the column's own unit, if most cells are numbers."""
-    if cells.dtype in (pl.Boolean, pl.Date, pl.Datetime):
+    if cells.dtype in (pl.Boolean, pl.Date, pl.Datetime) and not is_duration(cells):
         return None
     tries = [amounts(cells, 1, sheet, "", mark).drop_nulls().drop_nans() for mark in ".,"]
     best = max(tries, key=len)
@@ -147,7 +154,7 @@ def _blanks(cells: pl.Series) -> int:
 
 def _is_moment(cells: pl.Series, numbers: pl.Series | None, sheet: Sheet) -> bool:
     """Dates and times, or numbers that are as large and as close together as epoch times."""
-    if numbers is not None:
+    if numbers is not None and not is_run_together(cells):
         low, high = (numbers.quantile(share) or 0 for share in (0.05, 0.95))
         return any(1e9 * scale < low <= high < 3e9 * scale for scale in (1, 1e3, 1e6, 1e9))
     table = LogTable.model_validate({"path": "-", "time": "-", "date_order": "dmy", "decimal": "."})
@@ -166,7 +173,7 @@ def _work(
 ) -> tuple[bool, dict[str, str | None]]:
     def unit(title: str) -> str:
         cells = columns[title]
-        own = cells.dtype == pl.Duration or (
+        own = is_duration(cells) or (
             cells.dtype == pl.String and cells.str.contains("[0-9] ?[a-z]+$|:").any()
         )
         small = (numbers[title] % 1 > 0).any() and (numbers[title].quantile(0.5) or 0) < 5

@@ -12,7 +12,7 @@ import polars as pl
 from ...models import InputError
 from ...models.arrays import Flags, Floats, Integers
 from ..schema import MAX_CLASSES, LogTable
-from .faults import AmbiguityError
+from .faults import AmbiguityError, no_rows_error
 from .formats import opened
 from .numbers import amounts
 from .sheet import Sheet
@@ -115,7 +115,7 @@ class _Rows:
         )
         self.kept, self._faults = self.filled.copy(), []
         if not self.filled.any():
-            raise InputError("there are no rows under the header. Give a log with jobs.")
+            raise no_rows_error()
 
     def require(self, position: int, good: pl.Series, expected: str) -> None:
         if (bad := self.kept & ~good.fill_null(False).to_numpy()).any():
@@ -149,9 +149,13 @@ def _checked_times(rows: _Rows, ticks: pl.Series, position: int, unit: float | N
     numbers = ticks.cast(pl.Float64)
     expected = "all times in one form: numbers, or dates such as 2026-03-04T09:30:00Z (ISO 8601)"
     rows.require(position, numbers.is_between(-_LARGEST, _LARGEST), expected)
-    if unit is not None or not rows.kept.any():
+    if not rows.kept.any():
         return unit or 1.0
     typical = float(np.median(numbers.to_numpy()[rows.kept][:: 1 + len(ticks) // 100_000]))
+    if unit is not None:
+        if typical * unit >= 1e9:  # a time that was never set is written as 1970
+            rows.require(position, numbers >= typical / 10, "a date like the other rows'")
+        return unit
     like_days = ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]
     if like_days and np.ptp(numbers.to_numpy()[rows.kept]) < 40:
         raise AmbiguityError(

@@ -1,11 +1,14 @@
 """Numbers as people and spreadsheets write them."""
 
+from datetime import datetime
+
 import polars as pl
 
 from ..quantities import UNITS
 from .faults import AmbiguityError
 from .sheet import Sheet
 
+_DAY_ZERO = datetime(1899, 12, 31)
 _UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
 _CLOCK = r"^(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)$"
 _PARTS = r"^(?:(\d+)h)?(?:(\d+)m)?(?:([\d.]+)s)?$"
@@ -82,11 +85,20 @@ def as_plain_text(cells: pl.Series, decimal: str) -> pl.Series:
     )
 
 
+def is_duration(cells: pl.Series) -> bool:
+    """A workbook's hh:mm:ss is read as a moment on its day 0."""
+    if cells.dtype == pl.Datetime:
+        return (cells.dt.year() <= 1900).sum() * 2 > cells.count()
+    return cells.dtype in (pl.Duration, pl.Time)
+
+
 def amounts(
     cells: pl.Series, unit: float, sheet: Sheet, title: str, decimal: str | None
 ) -> pl.Series:
     """Seconds; null where there is no number. A cell with a unit of its own stands as it is."""
-    if cells.dtype in (pl.Duration, pl.Time):
+    if is_duration(cells):
+        if cells.dtype == pl.Datetime:
+            cells = cells.dt.replace_time_zone(None) - _DAY_ZERO
         ticks = {"ms": 1e-3, "us": 1e-6}.get(getattr(cells.dtype, "time_unit", ""), 1e-9)
         return cells.to_physical() * ticks
     if cells.dtype.is_numeric():

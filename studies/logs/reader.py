@@ -88,11 +88,15 @@ def read_logs(tables: Sequence[LogTable], folder: Path, known: Sequence[str] = (
             f"{folder}: the logs have {len(names):,} classes, and the limit is {MAX_CLASSES:,}."
         )
     positions, origin = {name: k for k, name in enumerate(names)}, min(each.origin for each in logs)
+    resolution = max(_resolution(each.offsets) for each in logs)
+    has_responses = tables[0].response is not None
+    coarse = _coarse_clock(logs, resolution)
+    spread = resolution * (has_responses and bool(coarse))
     arrivals = [
-        each.offsets
+        _spread_in_ticks(each.offsets, spread, seed)
         + float(each.origin - origin)
         - (each.amounts if table.time_marks == "end" else 0)
-        for table, each in files
+        for seed, (table, each) in enumerate(files)
     ]
     classes = [
         np.array([positions[n] for n in each.names], np.int32)[each.classes] for each in logs
@@ -100,7 +104,6 @@ def read_logs(tables: Sequence[LogTable], folder: Path, known: Sequence[str] = (
     times = _joined(arrivals)
     times -= times.min()
     trace = Trace(times, _joined(classes), _joined([each.amounts for each in logs]), names)
-    resolution = max(_resolution(each.offsets) for each in logs)
     warnings = [warning for each in logs for warning in each.warnings]
     if len(warnings) > _MOST_WARNINGS:
         rest = " ".join(
@@ -116,10 +119,19 @@ def read_logs(tables: Sequence[LogTable], folder: Path, known: Sequence[str] = (
     warnings += [
         *_gap_warnings(logs, arrivals),
         *_lookalike_warnings(names),
-        *_clock_warnings(trace, logs, resolution),
+        *_stray_warnings(trace),
     ]
+    if coarse:
+        effect = (
+            "The times were spread at random within each step, so the sizes are estimates."
+            if spread
+            else "They seem to overlap more than they did, so sizes and latencies are too low."
+            if has_responses
+            else "They seem to arrive in bursts, so latencies are too high."
+        )
+        warnings.append(f"{coarse} {effect} Log finer times.")
     paths = tuple(each.path for each in logs)
-    return Logs(trace, paths, tuple(warnings), resolution, tables[0].response is not None)
+    return Logs(trace, paths, tuple(warnings), resolution, has_responses)
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
@@ -134,20 +146,43 @@ def _resolution(seconds: Floats) -> float:
     return next(fits, 0.0) if np.unique(sample).size >= 10 else 0.0
 
 
-def _clock_warnings(trace: Trace, logs: list[FileJobs], resolution: float) -> list[str]:
-    typical = float(np.median(trace.sizes[:: 1 + len(trace) // 5000]))
-    if len(trace) < 20 or (resolution and resolution <= typical):
-        return []
+def _spread_in_ticks(times: Floats, tick: float, seed: int) -> Floats:
+    """In the order of the rows. Left tied, jobs would all seem to share the servers at once."""
+    if not tick:
+        return times
+    spread = np.empty(times.size)
+    drawn = times + tick * np.random.default_rng(seed).random(times.size)
+    spread[np.argsort(times, kind="stable")] = np.sort(drawn)
+    return spread
+
+
+def _coarse_clock(logs: list[FileJobs], resolution: float) -> str:
+    """A sentence, if the clock is too coarse for the jobs."""
+    count = sum(each.amounts.size for each in logs)
+    typical = float(np.median(_joined([each.amounts[:: 1 + count // 5000] for each in logs])))
+    if count < 20 or (resolution and resolution <= typical):
+        return ""
     heads = [np.sort(each.offsets[:100_000]) for each in logs]
     tied = sum((np.diff(each) == 0).sum() for each in heads) / sum(map(len, heads))
     if tied < (0.02 if resolution else 0.5):
-        return []
+        return ""
     tick = f" moves in steps of {format_duration(resolution)} and" * bool(resolution)
-    return [
+    return (
         f"The log's clock is too coarse: it{tick} gives {format_share(tied)} of the jobs the time "
-        f"of another, while a typical job takes {format_duration(typical)}. They seem to arrive in "
-        "bursts, so latencies are too high. Log finer times."
-    ]
+        f"of another, while a typical job takes {format_duration(typical)}."
+    )
+
+
+def _stray_warnings(trace: Trace) -> list[str]:
+    """One wrong date stretches the log, and with it every average over its time."""
+    edge = len(trace) // 100
+    bulk = trace.arrivals[-1 - edge] - trace.arrivals[edge]
+    warning = (
+        f"98% of the jobs come within {format_duration(bulk)}, yet the log spans "
+        f"{format_duration(trace.duration)}. Loads, rates and windows are over all of that, so "
+        "look for rows with a stray time."
+    )
+    return [warning] * bool(bulk < trace.duration / 10)
 
 
 def _lookalike_warnings(names: list[str]) -> list[str]:

@@ -22,7 +22,11 @@ _BATCH = 100_000
 
 
 def is_json(content: bytes) -> bool:
-    return re.match(_PREAMBLE + rb'(\{\s*["}]|\[\s*[{\]])', content[:100_000]) is not None
+    """By its opening or, since a program's log may open with a banner, by most of its lines."""
+    head = content[:100_000]
+    lines = [line for line in head.split(b"\n") if line.strip()]
+    mostly = 2 * sum(line.startswith(b'{"') for line in lines) > len(lines)
+    return mostly or re.match(_PREAMBLE + rb'(\{\s*["}]|\[\s*[{\]])', head) is not None
 
 
 def read_json(content: bytes, wanted: Sequence[str]) -> Sheet:

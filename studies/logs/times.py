@@ -20,6 +20,8 @@ _MONTHS = dict(
     )
 )
 _ISO = r"^(19|20|21)\d\d-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:?\d\d)?$"
+# As 20260314093000, with or without milliseconds. No epoch time of our age has so many digits.
+_RUN_TOGETHER = r"^(20\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d[0-6]\d)(?:\.?(\d{3})|\.0)?$"
 _CLOCK = (
     r"(?<hour>\d\d?)[:.]?(?<minute>\d\d)(?:[:.]?(?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?"
     r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>[a-z]{1,5})?\s*"
@@ -38,7 +40,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 
 def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] | None:
     """The ticks, and their unit, of a column like `example`: ISO 8601, or whole numbers."""
-    if re.fullmatch(r"[0-9]+", example):
+    if re.fullmatch(r"[0-9]+", example) and not re.match(_RUN_TOGETHER, example):
         return column.cast(pl.Int64, strict=False), None
     if not (match := re.match(_ISO, example)):
         return None
@@ -54,8 +56,17 @@ def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] |
     return pl.when(in_range).then(ticks * (10**9 // per_second)), NANOSECOND
 
 
+def is_run_together(cells: pl.Series) -> bool:
+    if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
+        return False
+    head = cells.head(200).cast(pl.String)
+    return 2 * head.str.contains(_RUN_TOGETHER).sum() > (head != "").sum()
+
+
 def ticks_of(cells: pl.Series, sheet: Sheet, table: LogTable) -> tuple[pl.Series, float | None]:
     """Nanoseconds since 1970; or the column's own numbers, with no unit."""
+    if not table.time_unit and is_run_together(cells):
+        cells = cells.cast(pl.String).str.replace(_RUN_TOGETHER, "${1}T${2}.${3}0")
     if cells.dtype.is_numeric():
         return cells.cast(pl.Int64 if cells.dtype.is_integer() else pl.Float64, strict=False), None
     if cells.dtype == pl.Duration:
