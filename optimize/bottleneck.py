@@ -34,9 +34,12 @@ def find_bottleneck(
     }
     alone = (workload.only([sla.name]), policy.only([sla.name]), False)
     first = (workload, Policy("priority-np", policy.servers), True)
+    found = None
     for jobs, rule, blocked in (alone, first) if policy.runs_to_completion else (alone,):
         favoured = np.array([name == sla.name for name in jobs.names])
         latencies = evaluate(jobs, rule, favoured + 1.0, percentiles, **sampling)
-        if latencies.bounds(sla.metric)[favoured.argmax(), 0] > sla.target:
-            return Bottleneck(*sla, latencies[sla.name][sla.metric], blocked, latencies.model)
-    return None
+        # Where it misses even alone, blocking is named only if it is the larger part.
+        bar = 2 * found.best if found else sla.target
+        if latencies.bounds(sla.metric)[favoured.argmax(), 0] > bar:
+            found = Bottleneck(*sla, latencies[sla.name][sla.metric], blocked, latencies.model)
+    return found

@@ -50,7 +50,9 @@ class Plan:
         """In the objective and in `speed_needed`, as shares: -0.02 is 2% lower."""
         assert self.unloosened is not None
         value, speed = self.unloosened.value, self.unloosened.speed_needed
-        return (each.value - value) / (abs(value) or 1.0), each.speed_needed / speed - 1
+        # The old weights still do for a looser target, so a rise is only a search's noise.
+        gain = min((each.value - value) / (abs(value) or 1.0), 0.0)
+        return gain, min(each.speed_needed / speed - 1, 0.0)
 
 
 def plan(

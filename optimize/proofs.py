@@ -15,6 +15,7 @@ from ..models.sizes import is_exponential, size_percentile
 from .polytope import Polytope
 from .slas import ROUNDING, Sla, Slas
 
+SHIELD_NO_CLASS = ("dps", "dros", "ps", "fcfs")  # from an overload
 _NUMERICAL_ERROR = 1e-4  # what an inverted transform promises, and far above a chain's
 
 
@@ -44,7 +45,7 @@ class Proof:
 
 def overload_proof(workload: Workload, policy: Policy, slas: Slas) -> Proof | None:
     """For an overloaded workload: a proof, unless the policy may shield the classes with SLAs."""
-    if policy.name in ("dps", "dros", "ps", "fcfs"):
+    if policy.name in SHIELD_NO_CLASS:
         return Proof("overload", workload.names, None, utilisation(workload, policy))
     if not slas.rows:
         return None

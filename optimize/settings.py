@@ -56,7 +56,22 @@ def _search(problem: Problem, ladder: Ladder, ideal: Floats, margin: float) -> I
         for rungs in _roundings(problem, ladder, ideal):
             if problem.worst(ladder.weights[rungs]) <= goal + ROUNDING:
                 return rungs
-    return _closest(problem, ladder, ideal)
+    return _shifted(problem, ladder, _closest(problem, ladder, ideal))
+
+
+def _shifted(problem: Problem, ladder: Ladder, rungs: Integers) -> Integers:
+    """Nice's steps are not quite equal, so a narrow miss may fit higher or lower on the ladder."""
+    weights = ladder.weights[rungs]
+    narrow = 1 + ROUNDING < problem.worst(weights) < 1 + 3 * _NEARLY_BEST
+    if not (ladder.geometric and narrow and problem.is_smooth(weights)):
+        return rungs
+    shifts = range(-rungs.min(), ladder.weights.size - rungs.max())
+    for shift in sorted(shifts, key=lambda each: abs(rungs + each - ladder.tidy(rungs))[0]):
+        if _allowed(problem, ladder, rungs + shift) and (
+            problem.worst(ladder.weights[rungs + shift]) <= 1 + ROUNDING
+        ):
+            return rungs + shift
+    return rungs
 
 
 def _climb(problem: Problem, ladder: Ladder, goal: float) -> Integers | None:
@@ -148,7 +163,8 @@ def _lowest_on(
         start = narrower.problem.point_of(roomiest)
         ideal = narrower.problem.weights_at(constrained.best_point(narrower, [start]))
     plain = _roundings(problem, ladder, ideal)
-    best = min([*plain, _closest(problem, ladder, roomiest)], key=score)
+    safest = _shifted(problem, ladder, _closest(problem, ladder, roomiest))
+    best = min([*plain, safest], key=score)
     moves = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])
     if problem.has_derivatives and best.size <= 5:  # along a cap, classes must move together
         reach = {4: 2, 5: 1}.get(best.size, 3)

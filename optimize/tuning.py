@@ -187,9 +187,11 @@ def _in_scenario(
         proofs = latency_proofs(served, policy, slas, suspects) if plain else ()
         if all(outcomes):
             status = "met"
-        elif False in outcomes and plain and not proofs:
+        elif False in outcomes and plain and all(each.kind == "alone" for each in proofs):
             worst_row = slas.rows[slas.ratios(latencies).argmax()]
-            bottleneck = find_bottleneck(served, policy, worst_row, question.simulation)
+            if not proofs or policy.runs_to_completion:
+                found = find_bottleneck(served, policy, worst_row, question.simulation)
+                bottleneck = found if found and (found.blocked or not proofs) else None
     names = question.conditions[0].workload.names
     settings = dict(zip(names, choice.settings, strict=False))
     every_weight, baseline = by_name(names, weights), by_name(names, today)

@@ -68,7 +68,9 @@ def _choice(what: str, choices: Iterable[str]) -> Any:
 def _require_known(table: Mapping[str, Any], keys: Iterable[str]) -> None:
     for key in table:
         if key not in keys:
-            raise KeyedError(key, f"Unknown key. {suggest(key, keys)}")
+            misplaced = key in StudyTable.model_fields
+            fix = "Move it to the top of the file, above every [table]."
+            raise KeyedError(key, f"Unknown key. {fix if misplaced else suggest(key, keys)}")
 
 
 def _under(key: str, parse: Callable[[Any], Any], value: object) -> Any:

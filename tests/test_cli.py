@@ -1,4 +1,5 @@
 import logging
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -226,3 +227,30 @@ def test_models_are_compared_against_the_exact_answer(cli):
     assert "percentiles" in result["refusals"]["decomposition"]
     assert any("is poor" in warning for warning in result["warnings"])
     assert "run time" in cli.words("compare", study, "--models", "--jobs", "50000")
+
+
+def test_a_class_that_may_be_shielded_from_an_overload_is_not_called_unbounded(cli):
+    study = (
+        "[classes.a]\nrate = 0.3\nsize = 1\nsla = { mean = 9 }\n[classes.b]\nrate = 0.9\nsize = 1"
+    )
+    assert "mean unknown unknown 9 s" in cli.words(
+        "tune", 'policy = "gps"\n' + study, "--jobs", "9000"
+    )
+    assert "mean unbounded unbounded 9 s" in cli.words("tune", study)
+    assert "Move it to the top" in cli.error("tune", study + "\nservers = 2")
+
+
+def test_the_speed_needed_is_given_for_a_scenario_with_its_own(cli):
+    study = "[classes.a]\nrate = 0.5\nsize = 1\nsla = { mean = 2 }\n[scenarios.worn]\nspeed = 0.8"
+    found = re.search(r"speed = (\S+); (\S+) in scenario 'worn'", cli.words("tune", study))
+    # Printed speeds are rounded up to four digits.
+    assert list(map(float, found.groups())) == pytest.approx([1.25, 1], abs=1.1e-3)
+
+
+def test_blocking_is_named_even_if_a_class_just_misses_alone(cli):
+    study = (
+        'knob = "sidekiq"\n[classes.a]\nrate = 1\nsize = 0.05\nsla = { p99 = 0.2 }\n'
+        "[classes.b]\nrate = 0.02\nsize = 20\nsla = { mean = 300 }"
+    )
+    words = cli.words("tune", study, "--jobs", "20000", "--model", "simulation")
+    assert "Even alone" in words and "long jobs hold every worker" in words

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from systems import M, mean_slas, poisson, random_workload
 
-from queuetune.models import Exact, InputError, Trace, evaluate
+from queuetune.models import Exact, Hyperexponential, InputError, Trace, evaluate
 from queuetune.optimize import assess, get_knob, tune
 from queuetune.optimize.knobs import KNOBS
 from queuetune.studies import snippet
@@ -144,3 +144,12 @@ def test_names_survive_go():
     # The escapes that the snippet uses mean the same in Go as in JSON.
     entries = "".join(code_for("asynq").split("\n")[3:-2]).rstrip(",")
     assert list(json.loads("{" + entries + "}")) == NAMES
+
+
+def test_a_narrow_miss_is_mended_by_nices_uneven_steps():
+    sizes = [Hyperexponential.from_moments(0.017491122, 4), 0.286984798, 0.07065201]
+    workload = poisson([18.057311128, 0.438133123, 0.885205147], sizes)
+    slas = mean_slas(workload, [0.034553572, 0.569603189, 0.179917947])
+    assert not assess(workload, slas, knob="nice", settings=[0, 0, 3]).slas_met
+    result = tune(workload, slas, knob="nice")
+    assert (result.status, result.settings) == ("met", {"A": 2, "B": 2, "C": 5})

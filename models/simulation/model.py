@@ -27,7 +27,7 @@ MIN_JOBS = 1000
 MAX_JOBS = 200_000_000
 _MOST_FRESH_JOBS = 40_000_000
 _MOST_KEPT_JOBS = 12_000_000
-_LEAST_REPLAYS, _MOST_REPLAYS = 10, 400
+_LEAST_REPLAYS, _MOST_DEFAULT_REPLAYS, _MOST_REPLAYS = 10, 400, 50_000
 _DEFAULT_REPLAYED_JOBS = 50_000
 
 Result = TypeVar("Result")
@@ -106,7 +106,8 @@ class Simulation(CheckedModel):
         if self.jobs is not None:
             return self.jobs
         if isinstance(workload, Trace):
-            return min(max(_DEFAULT_REPLAYED_JOBS, _LEAST_REPLAYS * len(workload)), MAX_JOBS)
+            least, most = (len(workload) * n for n in (_LEAST_REPLAYS, _MOST_DEFAULT_REPLAYS))
+            return min(max(min(_DEFAULT_REPLAYED_JOBS, most), least, MIN_JOBS), MAX_JOBS)
         return streams.default_jobs(workload, policy, percentiles)
 
     def solve(

@@ -6,6 +6,7 @@ from ...models import Latencies
 from ...models.latencies import MEAN
 from ...models.overload import growth_sentence
 from ...optimize import Assessment, Tuning
+from ...optimize.proofs import SHIELD_NO_CLASS
 from ..quantities import format_duration, format_share
 from ..snippets import snippet
 from ..text import listed
@@ -65,11 +66,22 @@ def _class_tables(page: Page, result: Assessment) -> None:
         )
 
 
-def format_latency(
-    latencies: Latencies | None, metric: str, index: int, interval: bool = True
-) -> str:
-    if latencies is None:
-        return "unbounded"
+def latency_cell(result: Assessment, metric: str, index: int, interval: bool = True) -> str:
+    if result.latencies:
+        return format_latency(result.latencies, metric, index, interval)
+    return _overloaded(
+        result, index, isinstance(result, Tuning) and result.weights == result.baseline
+    )
+
+
+def _overloaded(result: Assessment, index: int, at_todays_weights: bool) -> str:
+    """The policy may shield a class from the overload."""
+    growth = result.growth if isinstance(result, Tuning) and at_todays_weights else None
+    grows = result.policy.name in SHIELD_NO_CLASS or (growth and growth.rates[index] > 0)
+    return "unbounded" if grows else "unknown"
+
+
+def format_latency(latencies: Latencies, metric: str, index: int, interval: bool = True) -> str:
     value = latencies.values[metric][index]
     if not (interval and latencies.intervals and value > 0):
         return format_duration(value)
@@ -94,8 +106,11 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
         ]
         for metric in (targets[name] or [MEAN]) if tuned or not latencies else latencies.values:
             row: Row = [*head, metric]
-            row += [format_latency(before, metric, index, interval=False)] * tuned
-            row.append(format_latency(latencies, metric, index))
+            if before:
+                row.append(format_latency(before, metric, index, interval=False))
+            elif tuned:
+                row.append(_overloaded(result, index, at_todays_weights=True))
+            row.append(latency_cell(result, metric, index))
             if metric in targets[name]:
                 target, outcome = targets[name][metric]
                 spare = format_share(1 - latencies[name][metric] / target) if latencies else "-"

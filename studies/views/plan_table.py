@@ -53,7 +53,10 @@ def _binding(page: Page, plan: Plan) -> None:
         page.paragraph("No SLA binds: each has more than its margin to spare.")
         return
     rest = len(plan.binding) - len(plan.loosenings)
+    knob = plan.tuning.knob
+    ideal = f"{knob} moves in steps, so this part is for the best of all weights, legal or not."
     page.paragraph(
+        ideal.capitalize() * bool(knob),
         "These SLAs bind. With one of them 10% looser, and the weights tuned again:",
         f"({rest:,} more bind)" * bool(rest),
     )

@@ -5,7 +5,7 @@ import math
 from ...optimize import Comparison
 from ...optimize.comparison import EQUAL_WEIGHTS
 from ..quantities import format_duration
-from .class_table import format_latency
+from .class_table import latency_cell
 from .page import Outcome, Page, Row
 from .verdicts import format_speed
 
@@ -56,7 +56,7 @@ def _row(comparison: Comparison, label: str, shown: list[int], with_weights: boo
         row.append("-" if result.policy.rule.weights == "ignored" else ":".join(weights))
     for index in shown:
         metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
-        row.append(format_latency(result.latencies, metric, job_class, interval=False))
+        row.append(latency_cell(result, metric, job_class, interval=False))
     row.append(Outcome(_OUTCOMES[result.slas_met], result.slas_met))
     row.append("~" * bool(result.least_speed.interval) + format_speed(result.speed_needed))
     row.append(f"{extra:+,.1%}" if math.isfinite(extra) and label != comparison.reference else "-")

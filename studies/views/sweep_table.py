@@ -5,6 +5,7 @@ from collections import Counter
 from ..quantities import format_share
 from ..sweeps import Sweep
 from ..sweeps.table import cell_text
+from ..text import listed
 from .class_table import format_weight
 from .page import Outcome, Page, Row
 from .verdicts import format_speed
@@ -14,12 +15,13 @@ _MOST_WEIGHTS = 5
 
 
 def sweep_page(sweep: Sweep) -> Page:
-    page, rows = Page(), []
+    page, rows, names = Page(), [], []
     for point in sweep.points[:_MOST_ROWS]:
         row: Row = [cell_text(value) for value in point.values.values()]
         row.append(Outcome(point.status, point.status == "met"))
         if result := point.result:
             ratio, speed = result["worst_ratio"], result["speed_needed"]
+            names = list(result["classes"])
             weights = [format_weight(each["weight"]) for each in result["classes"].values()]
             row.append("-" if ratio is None else format_share(1 - ratio))
             row.append(format_speed(speed) if speed else "-")
@@ -36,7 +38,8 @@ def sweep_page(sweep: Sweep) -> Page:
         page.paragraph(f"{count:,} failed: {reason}")
     page.paragraph(
         f"The first {_MOST_ROWS} are shown." * (len(sweep.points) > _MOST_ROWS),
-        f"Every figure is in {sweep.folder / 'results.csv'}.",
+        f"The weights are those of {listed(names, most=_MOST_WEIGHTS)}." * bool(names),
+        f"Every figure and setting is in {sweep.folder / 'results.csv'}.",
         f"{sweep.reused:,} points were already stored." * bool(sweep.reused),
         part="method",
     )

@@ -3,13 +3,14 @@
 import math
 
 from ...models import Trace
+from ...models.latencies import MEAN
 from ...models.policy import utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.bottleneck import Bottleneck
 from ...optimize.knobs import KNOBS
 from ...optimize.log_check import LogCheck
 from ...optimize.slas import Sla
-from ..quantities import format_duration, format_share
+from ..quantities import format_duration, format_share, rounded_up
 from ..text import listed
 
 
@@ -26,11 +27,13 @@ def tuning_verdict(result: Tuning) -> str:
         reasons = [_proof(result, proof) for proof in result.proofs[:3]]
         if len(result.proofs) > 3:
             reasons.append(f"So it is with {len(result.proofs) - 3} more targets.")
+        reasons += [_bottleneck(result.bottleneck)] if result.bottleneck else []
         return " ".join(["Infeasible: no weights can meet these SLAs.", *reasons])
     if result.latencies is None:
         return (
-            f"Not found. {_overload(utilisation(result.workload, result.policy))} This policy may "
-            "shield some classes from that, but their latencies cannot be computed."
+            f"Not found. {_overload(result, utilisation(result.workload, result.policy))} This "
+            "policy may shield some classes from that, but tune cannot compute their latencies; "
+            "`queuetune transient` simulates them at the study's weights."
         )
     if result.slas_met is None:
         return f"Not confirmed. {_too_close(result)}"
@@ -118,6 +121,8 @@ def objective_sentence(result: Tuning) -> str:
     if value is None or result.status != "met":
         return ""
     anyone = "No scheduler" + " that runs jobs to completion" * result.policy.runs_to_completion
+    parts = result.scenarios.values() or [result]
+    tails = any(row.metric != MEAN for part in parts for row in part.slas.rows)
     if achieved.name == "headroom":
         return "" if bound is None else f"{anyone} could spare over {format_share(1 - bound)}."
     subject = {
@@ -132,12 +137,14 @@ def objective_sentence(result: Tuning) -> str:
     rule = (
         " (the c-mu rule)"
         if achieved.name == "cost"
-        else " within the SLAs" * bool(result.worst_ratio)
+        else " within the SLAs" * bool(result.worst_ratio and not tails)
     )
-    sentence += f" {anyone} can go below {bound:.4g}{rule}, so this is {gap} above the best"
+    sentence += f" {anyone} can go below {bound:.4g}{rule}, so this is {gap} above that"
     if tight and tight > 1.001 * bound:
         sentence += f"; within the SLAs and their margin the least is {tight:.4g}"
-    return sentence + "."
+    return (
+        sentence + "." + " That ignores the percentile targets, so it may be out of reach." * tails
+    )
 
 
 def log_sentence(check: LogCheck) -> str:
@@ -174,16 +181,20 @@ def _too_close(result: Assessment) -> str:
     )
 
 
-def _overload(load: float) -> str:
+def _overload(result: Tuning, load: float) -> str:
+    policy = result.policy
+    cramped = load > 1.000001 * result.workload.loads.sum() / policy.servers
     return (
-        f"Work arrives at {format_share(load)} of the rate at which it can be served, so the "
+        f"Under {policy.name} a class cannot use all the servers at once. "
+        * bool(cramped)
+        + f"Work arrives at {format_share(load)} of the rate at which it can be served, so the "
         "backlog grows without end."
     )
 
 
 def _proof(result: Tuning, proof: Proof) -> str:
     if proof.kind == "overload":
-        return _overload(proof.factor)
+        return _overload(result, proof.factor)
     names, loosen = listed(proof.classes), format_share(proof.factor - 1)
     if proof.kind == "conservation":
         return (
@@ -218,10 +229,7 @@ def _bottleneck(found: Bottleneck) -> str:
 
 def format_speed(speed: float) -> str:
     """Four digits, rounded up so that the printed speed is enough."""
-    if math.isinf(speed):
-        return "none"
-    unit = 10 ** (math.floor(math.log10(speed)) - 3)
-    return f"{math.ceil(speed / unit - 1e-6) * unit:.4g}"
+    return "none" if math.isinf(speed) else f"{rounded_up(speed, 4):.4g}"
 
 
 def speed_sentence(result: Tuning) -> str:
@@ -232,21 +240,28 @@ def speed_sentence(result: Tuning) -> str:
         return "No faster server was found to meet the SLAs."
     figure = f"speed = {format_speed(needed)}"
     if interval:
-        high = "unbounded" if math.isinf(interval[1]) else f"{interval[1]:.4g}"
+        high = "unbounded" if math.isinf(interval[1]) else format_speed(interval[1])
         figure += f"; 95% interval {interval[0]:.4g} to {high}"
     if result.least_speed.model != result.model:
         figure += f"; model {result.least_speed.model}"
+    others = [(name, each.speed) for name, each in result.scenarios.items()]
+    figure += "".join(
+        f"; {format_speed(speed * needed / result.speed)} in scenario {listed([name])}"
+        for name, speed in others
+        if speed != result.speed
+    )
     subject = "The server" if result.policy.servers == 1 else "Each server"
     about, change = "about " * bool(interval), needed / result.speed - 1
-    if result.status == "met":
+    if result.status == "met" and change < -1e-4:
         return (
             f"{subject} could be {about}{format_share(-change)} slower if tuned again ({figure})."
         )
-    if change <= 0:
+    if change <= 1e-4 and not math.isinf(result.worst_ratio):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
     weights = " The weights shown are for that speed." if math.isinf(result.worst_ratio) else ""
-    return f"{subject} must be {about}{faster} to meet the SLAs ({figure}).{weights}"
+    aim = "keep up with all the work and " * bool(weights)
+    return f"{subject} must be {about}{faster} to {aim}meet the SLAs ({figure}).{weights}"
 
 
 def policy_sentence(result: Assessment) -> str:
