@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..models import InputError, Model
 from ..models.arrays import Floats, non_negative_vector
 from ..models.errors import require_between, suggest
+from ..models.latencies import SCHEMA
 from .delays import Delays
 from .market import Market, require_tiers
 from .price_search import Judge, PriceSearch
@@ -64,7 +65,12 @@ class Pricing:
     def to_dict(self) -> dict[str, Any]:
         game = self.today.game
         offers = {key: getattr(self, key).to_dict() for key in ("safe", "optimistic", "today")}
-        head = {"schema": 1, "policy": game.market.rule.name, "model": game.model, "aim": self.aim}
+        head = {
+            "schema": SCHEMA,
+            "policy": game.market.rule.name,
+            "model": game.model,
+            "aim": self.aim,
+        }
         return {**head, **offers, "warnings": list(self.warnings)}
 
 

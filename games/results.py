@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models import Model
 from ..models.arrays import Floats
-from ..models.latencies import json_number
+from ..models.latencies import SCHEMA, json_number
 from .market import Market
 
 Standing = Literal["better", "same", "worse"]
@@ -110,7 +110,7 @@ class Equilibria:
     def to_dict(self) -> dict[str, Any]:
         tipping = [{"from": a, "to": b, "share": share} for a, b, share in self.tipping_points]
         return {
-            "schema": 1,
+            "schema": SCHEMA,
             "game": self.kind,
             "policy": self.market.rule.name,
             "model": self.model,

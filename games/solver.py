@@ -17,7 +17,7 @@ from .stability import classify
 
 _MOST_SUPPORTS = {True: 4000, False: 9}  # by whether the model is quick
 _MOST_SCREENED = {True: 20_000, False: 400}
-_MOST_ENTRIES = 4_000_000  # of one stack of matrices
+MOST_ENTRIES = 4_000_000  # of one stack of matrices
 
 log = logging.getLogger("queuetune")
 
@@ -79,10 +79,10 @@ class Solver:
             log.info("Searching for equilibria from many starts")
             found = self._from_starts(market, 64 if self.delays.is_quick else 0)
             return self._distinct(np.concatenate([self.quickly(market), found])), False
-        found = np.empty((0, *market.options.shape))
+        found, quick = np.empty((0, *market.options.shape)), self.quickly(market)
         for starts in (3, 20):
             more = self._on(market, self._supports, starts)
-            found = self._distinct(np.concatenate([found, more, self.quickly(market)]))
+            found = self._distinct(np.concatenate([found, more, quick]))
             # The indices of a game's equilibria add up to 1, if none is a tie.
             indices = [classify(market, self.delays, each).sign for each in found]
             if sum(indices) == 1 or 0 in indices:
@@ -120,7 +120,7 @@ class Solver:
         )
         shares = below_capacity(self.delays, masses / masses.sum(axis=-1, keepdims=True), supports)
         stable = self.delays.load(shares) < 1
-        pieces = 1 + int(stable.sum()) * market.options.size**2 // _MOST_ENTRIES
+        pieces = 1 + int(stable.sum()) * market.options.size**2 // MOST_ENTRIES
         stacks = zip(*(np.array_split(x[stable], pieces) for x in (shares, supports)), strict=True)
         return np.concatenate([on_supports(market, self.delays, *stack) for stack in stacks])
 
@@ -137,7 +137,7 @@ class Solver:
         return below_capacity(self.delays, starts, np.broadcast_to(market.options, starts.shape))
 
     def _from_starts(self, market: Market, scattered: int) -> Floats:
-        scattered = min(scattered, _MOST_ENTRIES // 8 // market.options.size**2)
+        scattered = min(scattered, MOST_ENTRIES // 8 // market.options.size**2)
         starts = self._stable_starts(market, scattered)
         found = self._distinct(
             np.concatenate([settled(market, self.delays, starts, p) for p in (0.1, 30)])

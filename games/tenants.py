@@ -12,6 +12,7 @@ from .bimatrix import MOST_OPTIONS, solve_bimatrix
 from .delays import MOST_LOAD, Delays, option_costs, unavoidable_costs
 from .market import Market
 from .results import Equilibria, Equilibrium
+from .solver import MOST_ENTRIES
 from .tiers import market_notes, model_warnings
 from .welfare import Yardsticks
 
@@ -36,7 +37,7 @@ def _table(market: Market, delays: Delays) -> Floats:
         )
     profiles = np.array(list(itertools.product(*map(range, shape))))
     costs = []
-    for part in np.array_split(profiles, 1 + count * market.options.size**2 // 4_000_000):
+    for part in np.array_split(profiles, 1 + count * market.options.size**2 // MOST_ENTRIES):
         shares = np.eye(market.options.shape[1])[part]
         times = delays.at(shares)[0]
         own = np.take_along_axis(option_costs(market, times), part[..., None], axis=-1)[..., 0]

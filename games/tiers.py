@@ -60,8 +60,10 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
         if (edge := _edge(distinct, delays, found, kept[a], kept[b])) is not None
     )
     equilibria = tuple(described[n] for n in kept)
-    result = Equilibria(market, "tiers", delays.model, equilibria, complete, tuple(notes), edges)
-    return replace(result, warnings=model_warnings(delays.model))
+    warnings = model_warnings(delays.model)
+    return Equilibria(
+        market, "tiers", delays.model, equilibria, complete, tuple(notes), edges, warnings
+    )
 
 
 def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int) -> float | None:

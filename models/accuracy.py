@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import NotCoveredError
-from .latencies import Latencies, checked_percentiles, json_number
+from .latencies import SCHEMA, Latencies, checked_percentiles, json_number
 from .policy import Policy, as_policy, require_stable
 from .registry import choose_model, get_model, model_names
 from .seam import Model, refusal_of
@@ -62,17 +62,22 @@ class ModelComparison:
             models[name] = {
                 "exact": bool(answer.exact),
                 "seconds": self.seconds[name],
-                "worst_error": json_number(np.abs(list(errors.values())).max()),
+                "worst_error": json_number(worst_error(errors)),
                 "classes": classes,
             }
         return {
-            "schema": 1,
+            "schema": SCHEMA,
             "policy": self.policy.name,
             "references": dict(self.references),
             "models": models,
             "refusals": dict(self.refusals),
             "warnings": list(self.warnings),
         }
+
+
+def worst_error(errors: Mapping[str, Floats]) -> float:
+    """Over the classes and measures of `ModelComparison.errors`."""
+    return float(np.abs(list(errors.values())).max())
 
 
 def compare_models(

@@ -1,5 +1,6 @@
 """Array types, and read-only copies that keep results immutable."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,14 @@ def count_vector(what: str, values: ArrayLike) -> Floats:
     if (bad := np.flatnonzero(array % 1)).size:
         raise InputError(f"{what}[{bad[0]}] is {array[bad[0]]}; use a whole number.")
     return array
+
+
+def elementwise(function: Callable[..., ArrayLike], *arrays: np.ndarray) -> ArrayLike:
+    """A user's function of arrays, which may have been written for single numbers."""
+    try:
+        return function(*arrays)
+    except (TypeError, ValueError):
+        return np.vectorize(function, otypes=[float])(*arrays)
 
 
 def grouping(labels: Integers, count: int) -> Integers:

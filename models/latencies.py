@@ -14,6 +14,7 @@ from .errors import InputError, require_positive, suggest
 from .workload import class_indices
 
 MEAN = "mean"
+SCHEMA = 1  # of the JSON of every result
 
 
 def percentile_key(percentile: float) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from .errors import InputError, require_positive, suggest
-from .rates import VaryingRate, common_period
+from .rates import VaryingRate, common_period, expected_arrivals
 from .sizes import Size, is_exponential
 
 PerClass = Mapping[str, float] | Sequence[float] | Floats
@@ -180,6 +180,11 @@ class Trace:
 
     def __repr__(self) -> str:
         return f"Trace({len(self):,} jobs of classes {list(self.names)})"
+
+
+def expected_work(workload: Workload, times: Floats) -> Floats:
+    """The seconds of work that arrive from time 0, of shape (classes, times)."""
+    return np.array([c.size.mean * expected_arrivals(c.rate, times) for c in workload.classes])
 
 
 def steady_refusal(workload: Workload | Trace) -> str | None:

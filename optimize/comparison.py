@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..models import InputError, NotCoveredError, Policy, Trace, Workload
-from ..models.latencies import json_number
+from ..models.latencies import SCHEMA, json_number
 from ..models.policy import RULES, as_policy
 from .assessment import merged_warnings
-from .results import SCHEMA, Tuning
+from .results import Tuning
 from .slas import Targets
 from .tuning import tune
 

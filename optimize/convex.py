@@ -190,7 +190,8 @@ class _Program:
 
     def constraint_sizes(self, means: Floats) -> Floats:
         """How much each constraint's term moves with the means."""
-        moves = [self.rows(means + step) - self.rows(means) for step in np.diag(1e-3 * means)]
+        here = self.rows(means)
+        moves = [self.rows(means + step) - here for step in np.diag(1e-3 * means)]
         sizes = np.abs(moves).sum(axis=0)[1:] / 1e-3
         return np.where(sizes > 0, sizes, 1.0)
 

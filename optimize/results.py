@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
 from ..models import Latencies, Policy, Trace, Workload
-from ..models.latencies import MEAN, json_number, percentile_key
+from ..models.latencies import MEAN, SCHEMA, json_number, percentile_key
 from ..models.overload import Growth
 from .bottleneck import Bottleneck
 from .bounds import Achieved
@@ -14,8 +14,6 @@ from .proofs import Proof
 from .question import Question
 from .slas import Slas
 from .speed import SpeedNeeded
-
-SCHEMA = 1
 
 Status = Literal["met", "infeasible", "not_found"]
 

@@ -21,9 +21,8 @@ from ..models import (
 )
 from ..models.arrays import Floats
 from ..models.fitting import SizeFit
-from ..models.latencies import json_number
+from ..models.latencies import SCHEMA, json_number
 from ..models.policy import is_overloaded
-from ..optimize.results import SCHEMA
 from .document import toml_key, toml_value
 from .quantities import format_duration, format_share
 from .text import listed

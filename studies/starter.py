@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models import Trace
-from ..optimize.results import SCHEMA
+from ..models.latencies import SCHEMA
 from .document import Document, toml_key, toml_value
 from .quantities import format_duration, format_share, rounded_up
 from .study import Study

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Latencies, NotCoveredError, Policy, Trace, Workload
+from ..models import NotCoveredError, Policy, Trace, Workload
 from ..models.arrays import Floats
 from ..models.errors import require_integer, require_positive
-from ..models.latencies import json_number
+from ..models.latencies import SCHEMA, json_number
 from ..models.rates import expected_arrivals
 from ..models.transient import TransientQueue, Windows, latencies_by_window
-from ..optimize.results import SCHEMA
 from ..optimize.slas import Slas
 
 MOST_WINDOWS = 1000
@@ -63,7 +62,10 @@ class Timeline:
 
     def outcomes(self, window: int) -> dict[tuple[str, str], bool | None]:
         """By class and measure, whether the target holds for the window's own jobs."""
-        return outcomes_among(self.slas, self.windows.latencies[window])
+        if (latencies := self.windows.latencies[window]) is None:
+            return {}
+        slas = self.slas.only(latencies.names)
+        return dict(zip((row[:2] for row in slas.rows), slas.outcomes(latencies), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
         windows = []
@@ -89,13 +91,6 @@ class Timeline:
             "windows": windows,
             "warnings": list(self.warnings),
         }
-
-
-def outcomes_among(slas: Slas, latencies: Latencies | None) -> dict[tuple[str, str], bool | None]:
-    if latencies is None:
-        return {}
-    present = slas.only(latencies.names)
-    return dict(zip((row[:2] for row in present.rows), present.outcomes(latencies), strict=True))
 
 
 def timeline(

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, frozen_floats
+from ..arrays import Floats, elementwise, frozen_floats
 from ..errors import InputError, NotCoveredError, require_integer
 from ..policy import Policy, require_assumptions, require_stable
 from ..workload import PerClass, Workload, class_indices, weight_vector
@@ -116,10 +116,7 @@ def _speeds(capacity: Capacity | None, counts: tuple[np.ndarray, ...]) -> Floats
     if capacity is None:
         return 1.0
     with np.errstate(all="ignore"):  # the empty system's speed is never used
-        try:
-            given = capacity(*counts)
-        except (TypeError, ValueError):
-            given = np.vectorize(capacity, otypes=[float])(*counts)
+        given = elementwise(capacity, *counts)
     speeds = np.array(np.broadcast_arrays(given, *counts)[0], dtype=float)
     speeds.flat[0] = 1
     if (bad := np.argwhere(~(np.isfinite(speeds) & (speeds > 0)))).size:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from ..policy import Policy, usable_servers
-from ..rates import expected_arrivals
-from ..workload import Workload
+from ..workload import Workload, expected_work
 from . import streams
 
 _LEAST_CYCLES = 4
@@ -41,7 +40,7 @@ def stream_lengths(workload: Workload, jobs: int) -> list[int]:
 def _quietest_time(workload: Workload, period: float) -> float:
     """The time before which the load has never been above its average: no backlog is left."""
     times = np.linspace(0, period, 4097)[:-1]
-    work = sum(each.size.mean * expected_arrivals(each.rate, times) for each in workload.classes)
+    work = expected_work(workload, times).sum(axis=0)
     lead = (work / workload.loads.sum() - times) / period
     return float(times[np.argmax(lead <= lead.min() + 1e-9)])
 

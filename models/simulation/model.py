@@ -22,9 +22,9 @@ from ..workload import Trace, Workload
 from . import cycles, streams
 from .estimates import KeptSample, Sample, summarise
 from .replay import run
+from .streams import MAX_JOBS
 
 MIN_JOBS = 1000
-MAX_JOBS = 200_000_000
 _MOST_FRESH_JOBS = 40_000_000
 _MOST_KEPT_JOBS = 12_000_000
 _LEAST_REPLAYS, _MOST_DEFAULT_REPLAYS, _MOST_REPLAYS = 10, 400, 50_000
@@ -65,7 +65,6 @@ class Simulation(CheckedModel):
     seed: int = 0
     workers: int | None = None
     _generation: int = field(default=0, repr=False)
-    _pinned: bool = field(default=False, repr=False)
     _may_grow: bool = field(default=False, repr=False)
     _drawn: _Drawn | None = field(default=None, repr=False, compare=False)
 
@@ -89,16 +88,14 @@ class Simulation(CheckedModel):
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
     ) -> Self:
         jobs = self._jobs_for(workload, policy, percentiles)
-        return replace(self, jobs=jobs, _pinned=True, _may_grow=self.jobs is None, _drawn=_Drawn())
+        return replace(self, jobs=jobs, _may_grow=self.jobs is None, _drawn=_Drawn())
 
     def fresh(self, length: float = 1.0) -> Self:
         """Independent random numbers. A number of `jobs` that the caller chose does not grow."""
         jobs = self.jobs
         if self._may_grow and jobs is not None:
             jobs *= max(1, min(round(length), _MOST_FRESH_JOBS // jobs))
-        return replace(
-            self, jobs=jobs, _generation=self._generation + 1, _pinned=False, _drawn=None
-        )
+        return replace(self, jobs=jobs, _generation=self._generation + 1, _drawn=None)
 
     def _jobs_for(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
@@ -122,7 +119,7 @@ class Simulation(CheckedModel):
             return self._replay(workload, policy, weights, percentiles, jobs)
         if workload.period:
             lengths = cycles.stream_lengths(workload, jobs)
-        elif self._pinned:  # the streams must not change with the speed
+        elif self._drawn is not None:  # pinned: the streams must not change with the speed
             lengths = streams.stream_lengths(jobs)
         else:
             lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..compiled import inlined, kernel
+from .heaps import NO_JOB, enqueue
 
 
 @inlined
@@ -56,10 +57,10 @@ def shared(
 ) -> tuple[Floats, Flags]:
     """A class's clock counts the service that each of its active jobs has had."""
     sizes, started = np.zeros(arrivals.size), np.zeros(arrivals.size, np.bool_)
-    gone, behind = np.zeros(arrivals.size, np.bool_), np.full(arrivals.size, -1)
+    gone, behind = np.zeros(arrivals.size, np.bool_), np.full(arrivals.size, NO_JOB)
     clocks, rates = np.zeros(weights.size), np.zeros(weights.size)
     active = np.zeros(weights.size, np.int64)
-    first_waiting, last_waiting = np.full(weights.size, -1), np.full(weights.size, -1)
+    first_waiting, last_waiting = np.full(weights.size, NO_JOB), np.full(weights.size, NO_JOB)
     present, now, arrived, left = [0][:0], arrivals[0], 0, 0
     while left < leaving.size:
         comes = _arrives_next(arrivals, departures, arrived, leaving[left])
@@ -70,11 +71,7 @@ def shared(
         now, was_present = time, active[k] > 0
         if comes:
             arrived += 1
-            if first_waiting[k] < 0:
-                first_waiting[k] = job
-            else:
-                behind[last_waiting[k]] = job
-            last_waiting[k] = job
+            enqueue(first_waiting, last_waiting, behind, k, job)
         else:
             left, gone[job] = left + 1, True
             if started[job]:
@@ -82,7 +79,7 @@ def shared(
                 active[k] -= 1
         if active[k] == 0:
             clocks[k] = 0.0
-        while first_waiting[k] >= 0 and active[k] < windows[k]:
+        while first_waiting[k] != NO_JOB and active[k] < windows[k]:
             job, first_waiting[k] = first_waiting[k], behind[first_waiting[k]]
             if not gone[job]:
                 started[job], sizes[job] = True, -clocks[k]

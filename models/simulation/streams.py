@@ -20,6 +20,7 @@ from .replay import Jobs
 Seed = np.random.SeedSequence
 
 BATCHES = 20
+MAX_JOBS = 200_000_000
 LEAST_DEFAULT_JOBS = 1_000_000
 MOST_DEFAULT_JOBS = 10_000_000
 MEMORIES_FOR_INTERVALS = 1000
@@ -118,7 +119,7 @@ def jobs_between(
 def sample_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
     """The arrivals from time 0 over the span in which `jobs` are expected."""
     rng = np.random.default_rng(require_integer("seed", seed, least=0))
-    end = require_integer("jobs", jobs, most=200_000_000) / workload.rates.sum()
+    end = require_integer("jobs", jobs, most=MAX_JOBS) / workload.rates.sum()
     drawn = jobs_between(workload, Policy(), 0, end, rng)
     if (counts := np.bincount(drawn.classes, minlength=len(workload.names))).min() == 0:
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, elementwise
 from ..errors import InputError, NotCoveredError
 from ..rates import Steps, VaryingRate, expected_arrivals
 
@@ -22,11 +22,7 @@ _CELLS_IN_A_CYCLE = 256
 def rate_at(rate: Rate, times: Floats) -> Floats:
     if not callable(rate):
         return np.full(times.shape, float(rate))
-    try:
-        given = rate(times)
-    except (TypeError, ValueError):
-        given = np.vectorize(rate, otypes=[float])(times)
-    values = np.broadcast_to(np.asarray(given, dtype=float), times.shape)
+    values = np.broadcast_to(np.asarray(elementwise(rate, times), dtype=float), times.shape)
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
         raise InputError(
             f"A rate is {values[bad[0]]:g} at time {times[bad[0]]:g}; make it finite and 0 or more."

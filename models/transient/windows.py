@@ -17,7 +17,7 @@ from ..rates import expected_arrivals
 from ..simulation import Simulation, streams
 from ..simulation.estimates import KeptSample, summarise
 from ..simulation.replay import Jobs, run
-from ..workload import PerClass, Trace, Workload, weight_vector
+from ..workload import PerClass, Trace, Workload, expected_work, weight_vector
 
 _DEFAULT_JOBS = 2_000_000
 _MOST_JOBS_IN_A_RUN = 10_000_000
@@ -95,10 +95,7 @@ def latencies_by_window(
         cells, responses, present, works, finished = zip(*results, strict=True)
     outputs, work = list(zip(cells, responses, strict=True)), np.sum(works, axis=0)
     if isinstance(workload, Workload):
-        offered = (
-            each.size.mean * expected_arrivals(each.rate, edges) for each in workload.classes
-        )
-        work = runs * np.diff(np.sum(list(offered), axis=0))
+        work = runs * np.diff(expected_work(workload, edges).sum(axis=0))
     warning = (
         "The overload lasts so long that some jobs were still there when the simulated arrivals "
         "ended, so the latest windows' latencies are too low."

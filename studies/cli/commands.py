@@ -9,6 +9,7 @@ import typer
 
 from ..starter import starter_study
 from ..study import Study
+from ..sweeps.store import MANIFEST, TABLE
 from . import flags
 from .answer import NOT_MET, answer, fail, show, working_on
 from .flags import (
@@ -128,11 +129,10 @@ def compare(
     options = {"model": model, **flags.sampling(jobs, seed, workers)}
     if models:
         ask = partial(Study.compare_models, percentiles=flags.percentiles(percentiles), **options)
-        answer(path, ask, as_json, flags.report(context, report))
     else:
         chosen = flags.items(policies) or None
         ask = partial(Study.compare, policies=chosen, search=search, **options)
-        answer(path, ask, as_json, flags.report(context, report))
+    answer(path, ask, as_json, flags.report(context, report))
 
 
 @app.command()
@@ -186,7 +186,7 @@ def sweep(
     if report and not report.parent.exists() and report.parent == out:
         with suppress(OSError):
             out.mkdir(parents=True)
-    page = flags.report(context, report, out / "results.csv", out / "sweep.json")
+    page = flags.report(context, report, out / TABLE, out / MANIFEST)
     resume = "What is finished is stored; run the same command to go on."
     answer(path, ask, as_json, page, logger="queuetune.sweep", if_stopped=resume)
 

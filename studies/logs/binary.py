@@ -13,7 +13,7 @@ from ...models import InputError
 from ...models.errors import suggest
 from ..document import MAX_DEPTH
 from .faults import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, require_within
-from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, plain_title
+from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, title_hits
 
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, KeyError, ValueError)
 
@@ -54,12 +54,11 @@ def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> S
         book = fastexcel.read_excel(content)
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(f"there is no sheet {sheet!r}. {suggest(sheet, book.sheet_names)}")
-        heads, titles = {}, set(map(plain_title, wanted))
+        heads = {}
         for name in book.sheet_names if sheet is None else [sheet]:
             top = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=300, dtypes="string")
             rows = [[cell or "" for cell in row] for row in top.to_polars().rows()] or [[]]
-            hits = max(len(titles & set(map(plain_title, row))) for row in rows)
-            heads[name] = (hits, top.total_height, rows)
+            heads[name] = (max(title_hits(rows, wanted)), top.total_height, rows)
         name = max(heads, key=lambda each: heads[each][:2])
         hits, _, rows = heads[name]
         header = header_among(rows, wanted)

@@ -12,7 +12,7 @@ import polars as pl
 
 from ...models import InputError
 from .faults import MAX_COLUMNS, MAX_ROWS, no_rows_error, require_within
-from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, plain_title
+from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, title_hits
 
 _SEPARATORS = ",;\t| "
 _LARGE = 20_000_000  # bytes
@@ -72,8 +72,7 @@ def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
 
 def _fit(rows: list[list[str]], wanted: Sequence[str], separator: str) -> tuple[float, ...]:
     """Most titles found; then the most rows of one width, the header among them."""
-    titles = set(map(plain_title, wanted))
-    hits = max(len(titles & set(map(plain_title, row))) for row in rows)
+    hits = max(title_hits(rows, wanted))
     width, count = (Counter(len(row) for row in rows if len(row) > 1).most_common(1) or [(0, 0)])[0]
     return hits, (count > 0) * (separator != " "), count, width
 

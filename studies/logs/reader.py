@@ -73,11 +73,14 @@ class Logs:
 def read_logs(tables: Sequence[LogTable], folder: Path, known: Sequence[str] = ()) -> Logs:
     """The jobs of all the logs, timed from the earliest. `known` are the study's class names."""
     files: list[tuple[LogTable, FileJobs]] = []
+    rows = 0
     for table in tables:
         for path in matching(folder, table.path):
             log.info(f"Reading {path.name}")
-            files.append((table, read_file(path, table, known)))
-            if sum(each.offsets.size for _, each in files) > MAX_ROWS:
+            jobs = read_file(path, table, known)
+            files.append((table, jobs))
+            rows += jobs.offsets.size
+            if rows > MAX_ROWS:
                 raise InputError(
                     f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."
                 )

@@ -66,10 +66,15 @@ class Sheet:
         return pl.all_horizontal(empty)
 
 
+def title_hits(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> list[int]:
+    """How many of the `wanted` titles each row holds."""
+    titles = set(map(plain_title, wanted))
+    return [len(titles & set(map(plain_title, row))) for row in rows]
+
+
 def header_among(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int | None:
     """The row that holds a `wanted` title; failing that, the first full one, if it is not data."""
-    titles = set(map(plain_title, wanted))
-    hits = [len(titles & set(map(plain_title, row))) for row in rows[:LINES_ABOVE_HEADER]]
+    hits = title_hits(rows[:LINES_ABOVE_HEADER], wanted)
     if any(hits):
         return hits.index(max(hits))
     first = first_full_row(rows)

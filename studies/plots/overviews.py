@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from ...models import ModelComparison
+from ...models.accuracy import worst_error
 from ...optimize import Comparison
 from ..sweeps import Sweep
 from ..sweeps.table import cell_text
@@ -53,7 +53,7 @@ def plot_comparison(comparison: Comparison, axes: Axes | None = None) -> Axes:
 def plot_models(comparison: ModelComparison, axes: Axes | None = None) -> Axes:
     """Each model's worst error against the best figures."""
     axes, names = style.new_axes(axes), list(comparison.answers)
-    errors = [100 * float(np.abs(list(comparison.errors(name).values())).max()) for name in names]
+    errors = [100 * worst_error(comparison.errors(name)) for name in names]
     _bars(axes, names, errors, [f"{error:.2f}%" for error in errors], [style.CHOSEN] * len(names))
     return style.finish(axes, "Worst error of each model", "percent")
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ...models import InputError, Trace, Workload
-from ...models.rates import expected_arrivals
+from ...models.workload import expected_work
 from ..timeline import Timeline
 from . import style
 from .style import as_text
@@ -30,7 +30,7 @@ def plot_load(
         work = np.histogram2d(workload.classes, times, bins, weights=workload.sizes)[0]
     else:
         edges = np.linspace(0, horizon or workload.period or 1, 4 * _STEPS + 1)
-        work = np.diff([c.size.mean * expected_arrivals(c.rate, edges) for c in workload.classes])
+        work = np.diff(expected_work(workload, edges))
     shown = sorted(np.argsort(-work.sum(axis=1), kind="stable")[: style.MOST_LINES].tolist())
     layers = [(as_text(names[k], 20), work[k], f"C{colour}") for colour, k in enumerate(shown)]
     if rest := len(names) - len(shown):

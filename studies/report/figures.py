@@ -9,7 +9,6 @@ import numpy as np
 
 from ...games import Equilibria, Pricing, price_curve
 from ...games.delays import Delays
-from ...games.pricing import Offer
 from ...games.solver import Solver
 from ...models import ModelComparison, Trace
 from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
@@ -17,6 +16,7 @@ from .. import plots
 from ..sweeps import Sweep
 from ..text import listed
 from ..timeline import Timeline
+from ..views.game_tables import distinct_offers
 
 
 class Drawing(NamedTuple):
@@ -52,8 +52,7 @@ def drawings_of(result: object) -> list[Drawing]:
         case Equilibria() if result.kind == "tiers":
             return _of_prices(result, {"today": result})
         case Pricing():
-            offers: dict[str, Offer] = {"today": result.today, "safe": result.safe}
-            offers |= {} if result.optimistic is result.safe else {"optimistic": result.optimistic}
+            offers = distinct_offers(result)
             return _of_prices(result.safe.game, {name: each.game for name, each in offers.items()})
     return []
 

@@ -44,7 +44,7 @@ def run_sweep(
         get_model(model)
     options = {"model": model, "search": search, "jobs": jobs, "seed": seed}
     grid, folder = Grid.of(source, options), Path(out)
-    axes = [".".join(keys) for keys in grid.axes]
+    axes, release = [".".join(keys) for keys in grid.axes], version("queuetune")
     with ExitStack() as stack:
         client = stack.enter_context(closing(cluster.connect(scheduler))) if scheduler else None
         store.claim(folder, axes, len(grid), grid.fingerprint(), options)
@@ -59,7 +59,7 @@ def run_sweep(
             stack.enter_context(closing(finished)), len(stored) + 1
         ):
             values = dict(zip(axes, _strict(grid.changes(index).values()), strict=True))
-            point = store.Point(index, values, **record, seed=seed, version=version("queuetune"))
+            point = store.Point(index, values, **record, seed=seed, version=release)
             store.write_point(folder, point)
             log.info(f"Sweeping: {count:,} of {len(grid):,} points")
     sweep = store.load_sweep(folder)

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from ...models import InputError
-from ...optimize.results import SCHEMA
+from ...models.latencies import SCHEMA
 from ..text import write_whole
 
 FORMAT = 1
 TABLE = "results.csv"
-_MANIFEST = "sweep.json"
+MANIFEST = "sweep.json"
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def claim(
     folder: Path, axes: list[str], total: int, fingerprint: str, options: Mapping[str, Any]
 ) -> None:
     """Make the folder this sweep's own, or refuse it."""
-    if (folder / _MANIFEST).exists():
+    if (folder / MANIFEST).exists():
         stored = _manifest(folder)
         if stored["fingerprint"] != fingerprint:
             flags = [
@@ -90,10 +90,10 @@ def claim(
         )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if not (folder / _MANIFEST).exists():
+        if not (folder / MANIFEST).exists():
             about = {"axes": axes, "total": total, "fingerprint": fingerprint, "options": options}
             manifest = {"format": FORMAT, "version": version("queuetune"), **about}
-            write_whole(folder / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
+            write_whole(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         (folder / "points").mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(
@@ -103,7 +103,7 @@ def claim(
 
 def _manifest(folder: Path) -> dict[str, Any]:
     try:
-        manifest = json.loads((folder / _MANIFEST).read_bytes())
+        manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["format"] > FORMAT:
             raise InputError(
                 f"{folder} is in format {manifest['format']}, from a newer queuetune. Upgrade it."
@@ -116,7 +116,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError):
         pass
     raise InputError(
-        f"{folder / _MANIFEST} is missing or damaged. Name the folder of a sweep, or a new one."
+        f"{folder / MANIFEST} is missing or damaged. Name the folder of a sweep, or a new one."
     )
 
 
@@ -129,7 +129,8 @@ def _checksum(point: object) -> int:
 
 
 def write_point(folder: Path, point: Point) -> None:
-    record = {"format": FORMAT, "checksum": _checksum(asdict(point)), "point": asdict(point)}
+    fields = asdict(point)
+    record = {"format": FORMAT, "checksum": _checksum(fields), "point": fields}
     write_whole(_path(folder, point.index), json.dumps(record, allow_nan=False) + "\n")
 
 

@@ -135,10 +135,16 @@ def _method(game: Equilibria) -> str:
     return f"Method: {game.market.rule.name}, Poisson arrivals; delays from the model {game.model}."
 
 
+def distinct_offers(pricing: Pricing) -> dict[str, Offer]:
+    offers = {"today": pricing.today, "safe": pricing.safe}
+    if pricing.optimistic is not pricing.safe:
+        offers["optimistic"] = pricing.optimistic
+    return offers
+
+
 def pricing_page(pricing: Pricing) -> Page:
     page, same = Page(), pricing.optimistic is pricing.safe
-    offers = {"today": pricing.today, "safe": pricing.safe}
-    offers |= {} if same else {"optimistic": pricing.optimistic}
+    offers = distinct_offers(pricing)
     tiers = pricing.today.game.market.tiers
     rows: list[Row] = [
         [

@@ -1,8 +1,7 @@
 """The answer of `compare --models`."""
 
-import numpy as np
-
 from ...models import ModelComparison
+from ...models.accuracy import worst_error
 from ..quantities import format_duration
 from .class_table import format_latency
 from .page import Page, Row
@@ -23,7 +22,7 @@ def models_page(comparison: ModelComparison) -> Page:
             ]
             cells[list(answers).index(reference)] = truth
             rows.append([class_name * (index == 0), metric, *cells])
-    worst = [np.abs(list(each.values())).max() for each in errors.values()]
+    worst = map(worst_error, errors.values())
     rows.append(["worst error", "", *(_error(each).lstrip("+") for each in worst)])
     rows.append(["run time", "", *(_time(comparison.seconds[name]) for name in answers)])
     page = Page()

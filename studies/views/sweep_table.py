@@ -4,6 +4,7 @@ from collections import Counter
 
 from ..quantities import format_share
 from ..sweeps import Sweep
+from ..sweeps.store import TABLE
 from ..sweeps.table import cell_text
 from ..text import listed
 from .class_table import format_weight
@@ -39,7 +40,7 @@ def sweep_page(sweep: Sweep) -> Page:
     page.paragraph(
         f"The first {_MOST_ROWS} are shown." * (len(sweep.points) > _MOST_ROWS),
         f"The weights are those of {listed(names, most=_MOST_WEIGHTS)}." * bool(names),
-        f"Every figure and setting is in {sweep.folder / 'results.csv'}.",
+        f"Every figure and setting is in {sweep.folder / TABLE}.",
         f"{sweep.reused:,} points were already stored." * bool(sweep.reused),
         part="method",
     )
