@@ -2,6 +2,7 @@
 
 from . import decomposition, dps, interpolation, limits, transient
 from .accuracy import ModelComparison, compare_models
+from .backtesting import Backtest
 from .decomposition import Decomposition
 from .erlang_mixture import ErlangMixture
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
@@ -33,6 +34,7 @@ from .sizes import (
 from .workload import JobClass, Trace, Workload
 
 __all__ = [
+    "Backtest",
     "CheckedModel",
     "Decomposition",
     "Deterministic",

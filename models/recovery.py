@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Flags, Floats, Integers
 from .policy import Policy, as_policy
-from .workload import PerClass, Trace, weight_vector
+from .workload import PerClass, Trace, class_indices, jobs_by_host, part_of, weight_vector, with_sizes
 
 _SWAPS = 20_000_000
 
@@ -40,10 +40,32 @@ def recover_sizes(
     >>> recover_sizes(Trace([0, 0], ["A", "A"], [2, 2]), "ps").trace.sizes
     array([1., 1.])
     """
+    log.info("Recovering the sizes")
+    return recover(logged, as_policy(policy), weight_vector(logged.names, weights), resolution)
+
+
+def recover(
+    logged: Trace, policy: Policy, weights: Floats, resolution: float, swaps: float = _SWAPS
+) -> Recovered:
+    """`recover_sizes` for checked arguments. `swaps` bounds the work of placing unseen starts."""
+    if logged.hosts is None:
+        return _recover_one_queue(logged, policy, weights, resolution, swaps)
+    sizes, impossible, exact = np.empty(len(logged)), [], True
+    for own in jobs_by_host(logged):
+        part = part_of(logged, own)
+        own_weights = weights[class_indices(logged.names, part.names)]
+        own_swaps = swaps * own.size / len(logged)
+        found = _recover_one_queue(part, policy.only(part.names), own_weights, resolution, own_swaps)
+        sizes[own], exact = found.trace.sizes, found.exact
+        impossible.append(own[found.impossible])
+    return Recovered(with_sizes(logged, sizes), np.sort(np.concatenate(impossible)), exact)
+
+
+def _recover_one_queue(
+    logged: Trace, policy: Policy, weights: Floats, resolution: float, swaps: float
+) -> Recovered:
     from .simulation import rewinding
 
-    log.info("Recovering the sizes")
-    policy, weights = as_policy(policy), weight_vector(logged.names, weights)
     weights = np.ones(weights.size) if policy.rule.weights == "ignored" else weights
     arrivals, classes, windows = logged.arrivals, logged.classes, policy.windows(logged.names)
     departures, servers = arrivals + logged.sizes, int(policy.servers)
@@ -58,12 +80,11 @@ def recover_sizes(
         tickets = _tickets(logged, policy, departures, levels, windows)
         sizes, served = rewinding.to_completion(*events, tickets, servers)
         if not exact:
-            sizes = _likely_sizes(logged, sizes, served, windows == 1)
+            sizes = _likely_sizes(logged, sizes, served, windows == 1, swaps)
     else:
         sizes, served = rewinding.preemptive(*events, levels[classes], servers)
     impossible = _impossible(logged, served, resolution)
-    trace = Trace(arrivals, classes, np.maximum(sizes, 0), logged.names)
-    return Recovered(trace, impossible, exact)
+    return Recovered(with_sizes(logged, np.maximum(sizes, 0)), impossible, exact)
 
 
 def _impossible(logged: Trace, served: Flags, resolution: float) -> Integers:
@@ -87,7 +108,7 @@ def _impossible(logged: Trace, served: Flags, resolution: float) -> Integers:
     return suspects[~explained]
 
 
-def _likely_sizes(logged: Trace, sizes: Floats, served: Flags, in_order: Flags) -> Floats:
+def _likely_sizes(logged: Trace, sizes: Floats, served: Flags, in_order: Flags, swaps: float) -> Floats:
     """Starting first the job that ends first, as `sizes` do, makes all classes look alike."""
     from .simulation.reordering import shuffle_starts
 
@@ -96,7 +117,7 @@ def _likely_sizes(logged: Trace, sizes: Floats, served: Flags, in_order: Flags) 
     order = np.flatnonzero(served)[np.argsort(starts[served], kind="stable")]
     starts, likely = starts[order], sizes.copy()
     times = (starts / unit, logged.arrivals / unit, departures / unit)
-    sweeps = int(np.clip(_SWAPS / len(logged), 30, 1000))
+    sweeps = int(np.clip(swaps / len(logged), 30, 1000))
     shuffle_starts(order, *times, logged.classes, in_order, sweeps, np.random.default_rng(0))
     likely[order] = departures[order] - starts
     return likely

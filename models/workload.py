@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
+from .arrays import Flags, Floats, Integers, frozen_floats, grouping, non_negative_vector
 from .errors import InputError, require_positive, suggest
 from .rates import VaryingRate, common_period, expected_arrivals
 from .sizes import Size, is_exponential
@@ -93,6 +93,9 @@ class Trace:
         Each job's class name; or, with `names`, its position in `names`.
     names : optional
         By default, the names in order of first appearance.
+    hosts : shape (jobs,), optional
+        Each job's host, by any name or number. Every host is a queue of its own, with all of the
+        policy's servers. `loads` are then those of an average host.
     """
 
     def __init__(
@@ -101,6 +104,8 @@ class Trace:
         classes: ArrayLike,
         sizes: ArrayLike,
         names: Sequence[str] | None = None,
+        *,
+        hosts: ArrayLike | None = None,
     ) -> None:
         times = frozen_floats("arrivals", arrivals)
         work = non_negative_vector("sizes", sizes)
@@ -129,6 +134,12 @@ class Trace:
         self.classes = labels[order].astype(np.int32)
         for array in (self.arrivals, self.classes, self.sizes):
             array.setflags(write=False)
+        self.hosts, self.host_count = None, 1
+        if hosts is not None:
+            numbers = _numbered_hosts(hosts, times.size)
+            if numbers.any():
+                self.hosts, self.host_count = numbers[order], int(numbers.max()) + 1
+                self.hosts.setflags(write=False)
 
     def __len__(self) -> int:
         return self.arrivals.size
@@ -145,6 +156,13 @@ class Trace:
         """The jobs' positions, one class after another."""
         return grouping(self.classes, len(self.names))
 
+    @cached_property
+    def _by_host(self) -> tuple[Integers, ...]:
+        if self.hosts is None:
+            return ()
+        ends = np.cumsum(np.bincount(self.hosts))[:-1]
+        return tuple(np.split(grouping(self.hosts, self.host_count), ends))
+
     @property
     def duration(self) -> float:
         """Seconds covered: first arrival to last, plus one average gap."""
@@ -160,26 +178,62 @@ class Trace:
         """Work per second of each class; infinite if every job arrives at once."""
         if self.duration == 0:
             return np.full(len(self.names), math.inf)
-        return np.bincount(self.classes, self.sizes) / self.duration
+        return np.bincount(self.classes, self.sizes) / self.duration / self.host_count
 
     def at_speed(self, speed: float) -> Self:
         """The same jobs as a server `speed` times as fast sees them."""
         if require_positive("speed", speed) == 1:
             return self
-        faster = copy.copy(self)
-        faster.sizes = frozen_floats("sizes", self.sizes / speed)
-        return faster
+        return with_sizes(self, self.sizes / speed)
 
     def only(self, names: Iterable[str]) -> Self:
         """The named classes without the others."""
         kept = sorted(set(class_indices(self.names, names)))
-        jobs = np.isin(self.classes, kept)
-        classes = np.searchsorted(kept, self.classes[jobs])
-        kept_names = [self.names[index] for index in kept]
-        return type(self)(self.arrivals[jobs], classes, self.sizes[jobs], kept_names)
+        return part_of(self, np.isin(self.classes, kept))
 
     def __repr__(self) -> str:
         return f"Trace({len(self):,} jobs of classes {list(self.names)})"
+
+
+AnyTrace = TypeVar("AnyTrace", bound=Trace)
+
+
+def part_of(trace: AnyTrace, jobs: slice | Flags | Integers) -> AnyTrace:
+    """Some of a trace's jobs, in the same order. A class that has none of them is left out."""
+    kept = np.flatnonzero(np.bincount(trace.classes[jobs]))
+    return type(trace)(
+        trace.arrivals[jobs],
+        np.searchsorted(kept, trace.classes[jobs]),
+        trace.sizes[jobs],
+        [trace.names[index] for index in kept],
+        hosts=None if trace.hosts is None else trace.hosts[jobs],
+    )
+
+
+def with_sizes(trace: AnyTrace, sizes: Floats) -> AnyTrace:
+    """The same jobs with other sizes, in seconds. The other arrays are shared, not copied."""
+    changed = copy.copy(trace)
+    changed.sizes = frozen_floats("sizes", sizes)
+    return changed
+
+
+def jobs_by_host(trace: Trace) -> tuple[Integers, ...]:
+    """The positions of each host's jobs; empty if all the jobs share one queue."""
+    return trace._by_host
+
+
+def queues_of(trace: Trace) -> tuple[Integers | slice, ...]:
+    """An index for the jobs of each queue: one for each host, or one for all the jobs."""
+    return trace._by_host or (slice(None),)
+
+
+def _numbered_hosts(hosts: ArrayLike, jobs: int) -> Integers:
+    labels = np.asarray(hosts)
+    if labels.shape != (jobs,):
+        raise InputError(f"The trace has {jobs} jobs and {labels.size} hosts; give one for each.")
+    if labels.dtype.kind not in "iu":
+        labels = labels.astype(str)
+    return np.searchsorted(np.unique(labels), labels).astype(np.int32)
 
 
 def expected_work(workload: Workload, times: Floats) -> Floats:

@@ -10,6 +10,7 @@ from ..models import Trace
 from ..models.arrays import Floats
 from ..models.latencies import json_number
 from ..models.transient import latencies_by_window
+from ..models.workload import part_of
 from .question import Question
 from .slas import ROUNDING, Sla
 
@@ -91,7 +92,7 @@ def _holdouts(question: Question) -> tuple[Holdout, ...]:
     answers = []
     objective = replace(question.objective, costs=question.objective.costs[:1])
     for half in halves:
-        part = Trace(trace.arrivals[half], trace.classes[half], trace.sizes[half], trace.names)
+        part = part_of(trace, half)
         asked = replace(question, conditions=(base._replace(workload=part),), objective=objective)
         # Not from the answer for the whole log, which has seen the other half.
         problem, _, choice = asked.pinned(base.speed).quick_answer(question.today**0)

@@ -1,10 +1,10 @@
 """What `tune` and `assess` return, and their JSON."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, Self
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal, Self, TypeVar
 
-from ..models import Latencies, Policy, Trace, Workload
+from ..models import Backtest, Latencies, Policy, Trace, Workload
 from ..models.latencies import MEAN, SCHEMA, json_number, percentile_key
 from ..models.overload import Growth
 from .bottleneck import Bottleneck
@@ -35,6 +35,8 @@ class Assessment:
     scenarios
         If there are several, each one's own result, the base first. `slas_met` and `worst_ratio`
         then cover them all, and the other attributes are the base's.
+    backtest, guessed
+        From a `Study`: whether it explains its log, and the keys that are still guesses.
     """
 
     workload: Workload | Trace
@@ -48,10 +50,14 @@ class Assessment:
     latencies: Latencies | None
     warnings: tuple[str, ...]
     scenarios: Mapping[str, Self] = field(default_factory=dict, kw_only=True)
+    backtest: Backtest | None = field(default=None, kw_only=True)
+    guessed: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def slas_met(self) -> bool | None:
-        """`None` if there are no SLAs, or a sample is too close to call."""
+        """`None` if there are no SLAs, a sample is too close to call, or the log contradicts."""
+        if is_contradicted(self):
+            return None
         outcomes = []
         for each in self.scenarios.values() or [self]:
             outcomes += [False] if each.latencies is None else each.slas.outcomes(each.latencies)
@@ -76,7 +82,9 @@ class Assessment:
         }
         if self.scenarios:
             result["scenarios"] = {name: each._verdict() for name, each in self.scenarios.items()}
-        return {**result, "warnings": list(self.warnings)}
+        if self.backtest:
+            result["backtest"] = self.backtest.to_dict()
+        return {**result, "guessed": list(self.guessed), "warnings": list(self.warnings)}
 
     def _verdict(self) -> dict[str, Any]:
         """What each scenario has of its own."""
@@ -185,3 +193,22 @@ class Tuning(Assessment):
             f"Tuning(status={self.status!r}, weights={self.weights}, "
             f"speed_needed={self.speed_needed:.4g}, model={self.model!r})"
         )
+
+
+Result = TypeVar("Result", bound=Assessment)
+
+
+def is_contradicted(result: Assessment) -> bool:
+    """Whether the log shows that the study behind the result is wrong."""
+    return result.backtest is not None and result.backtest.agrees is False
+
+
+def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str, ...]) -> Result:
+    """A study that its log contradicts shows nothing: the SLAs are neither met nor infeasible."""
+    changes: dict[str, Any] = {"backtest": backtest, "guessed": guessed}
+    if backtest and backtest.agrees is False:
+        parts = result.scenarios.items()
+        changes["scenarios"] = {name: with_backtest(each, backtest, guessed) for name, each in parts}
+        if isinstance(result, Tuning):
+            changes |= {"status": "not_found", "proofs": (), "bottleneck": None}
+    return replace(result, **changes)

@@ -120,11 +120,15 @@ def _with_more_jobs(trace: Trace, k: int, extra: float) -> Trace:
     # Drawn in rows, so that more growth keeps the jobs of less.
     places, picks = np.random.default_rng(0).random((round(extra * times.size), 2)).T
     added = np.interp(places * (times.size - 1), np.arange(times.size), times)
+    hosts = trace.hosts
+    if hosts is not None:  # on the host of the job that it follows
+        hosts = np.r_[hosts, hosts[trace.classes == k][(places * (times.size - 1)).astype(int)]]
     return Trace(
         np.r_[trace.arrivals, added],
         np.r_[trace.classes, np.full(added.size, k)],
         np.r_[trace.sizes, sizes[(picks * sizes.size).astype(int)]],
         trace.names,
+        hosts=hosts,
     )
 
 

@@ -27,6 +27,7 @@ _EXPECTED = {
     "list_type": "Start each log with [[logs]], in double brackets.",
     "dict_type": "Write a table for each, such as [classes.checkout].",
     "model_type": "Write a table of keys.",
+    "bool_type": "Write true or false, without quotes.",
     "missing": "Add it.",
 }
 

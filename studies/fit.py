@@ -100,7 +100,7 @@ def fit_logs(
     for k, name in enumerate(trace.names):
         log.info(f"Fitting class {name}")
         fits.append(fit_size(trace.sizes[trace.classes == k]))
-    rates = trace.counts / trace.duration
+    rates = trace.counts / trace.duration / trace.host_count
     workload = Workload(map(JobClass, trace.names, rates.tolist(), (each.size for each in fits)))
     served, fitted = trace.at_speed(speed), [None] * len(fits)
     logged = evaluate(served, policy, weights, seed=seed).means
@@ -120,6 +120,8 @@ def fit_logs(
         warnings.append(f"With under {_FEW_JOBS} jobs, the fit is a rough guess for {listed(few)}.")
     if poor := [name for name, each in classes.items() if not each.size.is_good]:
         warnings.append(f"No distribution fits the sizes of {listed(poor)} well; prefer the log.")
+    if trace.host_count > 1:
+        warnings.append(f"The rates are those of an average one of the {trace.host_count} hosts.")
     if any("logs" in each for each in content.get("scenarios", {}).values()):
         warnings.append("Scenarios with logs of their own are left out; fit each as a study.")
     return Fit(workload, classes, _study_text(content, classes), tuple(warnings))
@@ -131,9 +133,8 @@ def _at_random_times(
     """The classes' means on several replays of the same jobs, arriving as a Poisson process."""
     rng, means = np.random.default_rng(seed), []
     for _ in range(int(np.clip(2e6 / len(trace), 2, 40))):
-        shuffled = Trace(
-            rng.uniform(0, trace.duration, len(trace)), trace.classes, trace.sizes, trace.names
-        )
+        arrivals = rng.uniform(0, trace.duration, len(trace))
+        shuffled = Trace(arrivals, trace.classes, trace.sizes, trace.names, hosts=trace.hosts)
         means.append(evaluate(shuffled, policy, weights, seed=seed).means)
     return np.array(means)
 
@@ -170,6 +171,8 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
         return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
 
     plain = {key: value for key, value in content.items() if not isinstance(value, dict | list)}
+    if content.get("guessed"):
+        plain["guessed"] = content["guessed"]
     text = [
         "# Fitted from logs. Arrivals are taken to be Poisson. Bare numbers are in seconds.",
         *lines(plain),
@@ -184,6 +187,8 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
             else f" Gaps between arrivals have scv {each.gap_scv:.3g}; Poisson's have 1."
         )
         rate, size = f"{each.rate:.8g}/s", size_table(each.size.size)
+        given = content.get("classes", {}).get(name, {})
+        kept = {key: value for key, value in given.items() if key != "match"}
         text += [
             "",
             f"[classes.{toml_key(name)}]",
@@ -191,7 +196,7 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
             f"# The sizes' distribution is off by at most {format_share(each.size.distance)}; "
             f"chance alone gives up to {format_share(min(each.size.noise, 1))}.",
             f"# Mean latency: {format_duration(each.logged_mean)} on the log{fitted}.",
-            *lines({"rate": rate, "size": size, **content.get("classes", {}).get(name, {})}),
+            *lines({"rate": rate, "size": size, **kept}),
         ]
     for group in ("tiers", "scenarios"):
         for name, table in content.get(group, {}).items():

@@ -183,6 +183,45 @@ def _work_per_unit(value: object) -> dict[str, float]:
     return units
 
 
+def _texts(value: object) -> list[str]:
+    """One value or a list. A number, true or false stands for the way that a log spells it."""
+    values = value if isinstance(value, list) else [value]
+    if not values or not all(isinstance(each, str | int | float) for each in values):
+        raise InputError('Write some text, or a list such as ["/users/*", "/me"].')
+    return [str(each).lower() if isinstance(each, bool) else str(each) for each in values]
+
+
+def _filter(value: object) -> dict[str, list[str]]:
+    if not isinstance(value, dict):
+        raise InputError('Name a column and its values: { method = ["GET", "POST"] }.')
+    values = {}
+    for column, given in value.items():
+        if isinstance(given, dict):  # a dotted name without quotes
+            values |= {f"{column}.{k}": v for k, v in _under(column, _filter, given).items()}
+        else:
+            values[column] = _under(column, _texts, given)
+    return values
+
+
+def _time_columns(value: object) -> list[str]:
+    titles = value if isinstance(value, list) else [value]
+    if len(titles) not in (1, 2) or not all(isinstance(each, str) and each for each in titles):
+        raise InputError('Write some text: a column, or a date and a time as ["date", "time"].')
+    return titles
+
+
+def _guessed(value: object) -> object:
+    if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
+        raise InputError('Write a list of keys, such as ["servers"], or remove the line.')
+    return value
+
+
+def _host(value: object) -> object:
+    if value is not False and not (isinstance(value, str) and value):
+        raise InputError("Name the column of hosts, or write false if all jobs share one queue.")
+    return value
+
+
 def _encoding(name: Any) -> str:
     try:
         b"text".decode(name, "ignore")
@@ -216,22 +255,50 @@ class ClassTable(_Table):
     weight: _Positive | None = None
     setting: Annotated[int, _number(-math.inf, math.inf, True, "that the knob takes")] | None = None
     limit: Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")] | None = None
+    match: Annotated[list[str], BeforeValidator(_texts)] | None = None
 
 
-class LogTable(_Table):
+Work = Annotated[dict[str, float], BeforeValidator(_work_per_unit)]
+Filter = Annotated[dict[str, list[str]], BeforeValidator(_filter)]
+_TimeColumns = Annotated[list[str], BeforeValidator(_time_columns)]
+
+
+class Layout(_Table):
+    """The keys of a log that say how its file is cut into rows and columns."""
+
+    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
+    sheet: _Text | None = None
+    pattern: _Text | None = None
+    pattern_column: _Text | None = None
+    expect: _Text | None = None
+    columns: Annotated[list[str], BeforeValidator(_texts)] | None = None
+    records: _Text | None = None
+    lookup: dict[str, str] = {}
+    fill: dict[str, str] = {}
+
+
+class LogTable(Layout):
     path: _Text
-    time: _Text
+    format: _Text | None = None
+    log_format: _Text | None = None
+    time: _TimeColumns | None = None
+    started: _TimeColumns | None = None
+    finished: _TimeColumns | None = None
     time_unit: Annotated[float, BeforeValidator(unit_in_seconds)] | None = None
     time_marks: Annotated[str, _choice("kind of time", ["start", "end"])] = "start"
     time_zone: _Text | None = None
     date_order: Annotated[str, _choice("order", ["dmy", "mdy"])] | None = None
     class_column: _Text | None = Field(None, alias="class")
     name: _Text | None = None
-    size: Annotated[dict[str, float], BeforeValidator(_work_per_unit)] | None = None
-    response: Annotated[dict[str, float], BeforeValidator(_work_per_unit)] | None = None
+    other: _Text | None = None
+    host: Annotated[str | bool, BeforeValidator(_host)] | None = None
+    delay: Work | None = None
+    wait: Work | None = None
+    size: Work | None = None
+    response: Work | None = None
+    where: Filter = {}
+    unless: Filter = {}
     decimal: Annotated[str, _choice("decimal mark", [".", ","])] | None = None
-    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
-    sheet: _Text | None = None
     max_skipped: Annotated[float, _number(0, 1)] = 0.1
 
 
@@ -248,6 +315,8 @@ class StudyTable(_Table):
     objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
     margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
     knob: Annotated[str, _choice("knob", KNOBS)] | None = None
+    guessed: Annotated[list[str], BeforeValidator(_guessed)] = []
+    backtest: bool = True
     classes: dict[str, ClassTable] = {}
     logs: list[LogTable] = []
     tiers: dict[str, TierTable] = {}

@@ -15,7 +15,7 @@ from ..games import (
     solve_tenants,
     solve_tiers,
 )
-from ..models import InputError, Model, ModelComparison, Policy, Trace, Workload, compare_models
+from ..models import Backtest, InputError, Model, ModelComparison, Policy, Trace, Workload, compare_models
 from ..models.errors import suggest
 from ..models.workload import class_indices
 from ..optimize import (
@@ -32,8 +32,10 @@ from ..optimize import (
 )
 from ..optimize.assessment import by_name, weights_in_force
 from ..optimize.objectives import Custom
+from ..optimize.results import with_backtest
 from ..optimize.scenarios import Scenarios
 from ..optimize.slas import Slas, Targets
+from . import findings
 from .fit import Fit, fit_logs
 from .timeline import Timeline, timeline
 
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
     from .sweeps import Sweep
 
 Result = TypeVar("Result")
+Answer = TypeVar("Answer", bound=Assessment)
 _GAMES = {"tiers": solve_tiers, "tenants": solve_tenants, "bids": solve_bids}
 
 
@@ -50,6 +53,8 @@ class Study:
     """What a study file says, in seconds and per second. `dataclasses.replace` makes variants.
 
     `weights`, or else the knob's `settings`, are those in force today; equal if there are neither.
+    `backtest` says whether the study file explains its log, and `guessed` lists the keys that
+    `init` could not settle. A variant keeps both, and so may ask what other servers would give.
     The methods' arguments are those of `queuetune.models.evaluate`.
     """
 
@@ -68,6 +73,8 @@ class Study:
     tiers: Mapping[str, Tier] = field(default_factory=dict)
     scenarios: Scenarios = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    backtest: Backtest | None = field(default=None, kw_only=True)
+    guessed: tuple[str, ...] = field(default=(), kw_only=True)
     source: "Source | None" = field(default=None, init=False, repr=False)
 
     def tune(
@@ -80,7 +87,7 @@ class Study:
     ) -> Tuning:
         """Choose weights, check them, and say what is known about the SLAs."""
         shared = self._arguments(model, jobs, seed, workers)
-        return self._with_warnings(tune(**shared, **self._aims(), knob=self.knob, search=search))
+        return self._checked(tune(**shared, **self._aims(), knob=self.knob, search=search))
 
     def plan(
         self,
@@ -99,7 +106,8 @@ class Study:
 
         if self.source is None:
             raise InputError("A sweep needs a study just as load_study gave it; change the file.")
-        return run_sweep(self.source, out, **options)
+        found = run_sweep(self.source, out, **options)
+        return replace(found, warnings=(*self._doubts(has_headline=False), *found.warnings))
 
     def fit(self, seed: int = 0) -> Fit:
         """Rates and size distributions in place of the logs, and how well they stand for them."""
@@ -122,9 +130,7 @@ class Study:
         """Latencies at today's weights: means, the SLAs' percentiles, and `percentiles`."""
         shared = self._arguments(model, jobs, seed, workers)
         today: dict[str, Any] = {"weights": self.weights, "settings": self.settings}
-        return self._with_warnings(
-            assess(**shared, **today, knob=self.knob, percentiles=percentiles)
-        )
+        return self._checked(assess(**shared, **today, knob=self.knob, percentiles=percentiles))
 
     def compare(
         self,
@@ -137,9 +143,10 @@ class Study:
     ) -> Comparison:
         """Every policy, or those named, at its best weights; these need not suit the knob."""
         shared = self._arguments(model, jobs, seed, workers)
-        return self._with_warnings(
-            compare(**shared, **self._aims(), policies=policies, search=search)
-        )
+        found = compare(**shared, **self._aims(), policies=policies, search=search)
+        evidence = (self._backtest(), self.guessed)
+        rows = {name: with_backtest(row, *evidence) for name, row in found.rows.items()}
+        return self._with_warnings(replace(found, rows=rows), has_headline=True)
 
     def compare_models(
         self,
@@ -241,6 +248,27 @@ class Study:
         weights = get_knob(self.knob).weights(list(self.settings.values()))
         return dict(zip(self.settings, weights.tolist(), strict=True))
 
-    def _with_warnings(self, result: Result) -> Result:
+    def _backtest(self) -> Backtest | None:
+        return self.backtest if isinstance(self.workload, Trace) else None
+
+    def _checked(self, result: Answer) -> Answer:
+        result = with_backtest(result, self._backtest(), self.guessed)
+        warnings = (*result.warnings, *findings.thin_margin_warnings(result))
+        return self._with_warnings(replace(result, warnings=warnings), has_headline=True)
+
+    def _with_warnings(self, result: Result, has_headline: bool = False) -> Result:
         given: Any = result
-        return replace(given, warnings=(*self.warnings, *given.warnings))
+        doubts = self._doubts(has_headline)
+        return replace(given, warnings=(*self.warnings, *doubts, *given.warnings))
+
+    def _doubts(self, has_headline: bool) -> list[str]:
+        """What every answer repeats. One that `has_headline` explains a contradiction there."""
+        doubts, found = [], self._backtest()
+        if found and found.agrees is False:
+            brief = f"The study does not match its log; the likely key is {found.key}."
+            doubts.append(brief if has_headline else findings.contradiction(found))
+        if found and found.queueing is False:
+            doubts.append(findings.NO_QUEUEING)
+        if self.guessed:
+            doubts.append(findings.guessed_sentence(self.guessed))
+        return doubts

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..games import Tier
-from ..models import InputError, JobClass, Policy, Workload
+from ..models import Backtest, InputError, JobClass, Policy, Workload
+from ..models.backtesting import System
 from ..models.errors import suggest
 from ..models.policy import RULES
 from ..models.workload import weight_vector
 from ..optimize import Scenario, get_knob
 from .document import Document, changes_in
-from .schema import MAX_CLASSES, KeyedError, StudyTable
+from .schema import MAX_CLASSES, KeyedError, LogTable, StudyTable
 from .study import Study
 
 if TYPE_CHECKING:
@@ -75,7 +76,20 @@ class Source:
             parts = (own.workload, own.slas, own.speed, own.policy.servers, own.costs)
             scenarios[name] = Scenario(*parts) if changes else Scenario()
             warnings += own.warnings
-        return replace(study, scenarios=scenarios, warnings=tuple(dict.fromkeys(warnings)))
+        warnings = tuple(dict.fromkeys(warnings))
+        return replace(study, scenarios=scenarios, warnings=warnings, backtest=self._backtest())
+
+    def _backtest(self) -> Backtest | None:
+        """That of the study's own logs, unless only a scenario's contradict it.
+
+        It is of the study as written, so a sweep may try other servers on the same jobs.
+        """
+        found = [
+            replace(logs.backtest, scenario=name)
+            for name, logs in self.logs.items()
+            if logs.backtest
+        ]
+        return min(found, key=lambda each: each.agrees is not False, default=None)
 
     def scenario_document(self, document: Document, name: str) -> tuple[Document, set[str]]:
         """The study as it is in a scenario, and the classes whose rate is 0 there."""
@@ -133,6 +147,7 @@ def _study(
         values={name: each.value for name, each in classes.items() if each.value is not None},
         tiers={name: Tier(each.weight, each.price) for name, each in table.tiers.items()},
         warnings=(*warnings, *_warnings(table, policy)),
+        guessed=tuple(table.guessed),
     )
 
 
@@ -163,6 +178,8 @@ def _workload(document: Document, table: StudyTable) -> Workload:
     for name, each in table.classes.items():
         if not name:
             raise document.error(["classes", name], "Give the class a name.")
+        if each.match:
+            raise document.error(["classes", name, "match"], "It needs [[logs]]; remove it.")
         if each.rate is None:
             raise document.error(["classes", name, "rate"], 'Add one, such as rate = "30/s".')
         if each.size is None:
@@ -175,32 +192,42 @@ def _workload(document: Document, table: StudyTable) -> Workload:
 
 
 def _read(document: Document, table: StudyTable, folder: Path, partial: bool = False) -> "Logs":
-    from .logs import read_logs
+    """`partial` is for a scenario's logs, which may lack some classes."""
+    from .logs import Logs, read_logs, under_system
 
-    for index, each in enumerate(table.logs):
-        if (each.class_column is None) == (each.name is None):
-            raise document.error(
-                ["logs", index],
-                'Give either class = "COLUMN", or name = "CLASS" for a file of one class.',
-            )
-        if (each.size is None) == (each.response is None):
-            raise document.error(
-                ["logs", index],
-                'Give either size = { COLUMN = "1 ms" }, or response for response times.',
-            )
-        if (each.size is None) != (table.logs[0].size is None):
-            fix = "Give size for every log, or response for every log: the jobs shared the servers."
-            raise document.error(["logs", index], fix)
-    logs = read_logs(table.logs, folder, list(table.classes))
-    if not logs.has_responses:
-        return logs
-    today = _study(document, table, logs, set() if partial else None)
+    matches = {name: each.match or [] for name, each in table.classes.items()}
+    reading = read_logs(_log_tables(document, folder), folder, matches)
+    as_logged = Logs(reading.observed.jobs, reading.paths, (), None)
+    today = _study(document, table, as_logged, set() if partial else None)
+    names = as_logged.trace.names
+    system = System(today.policy.only(names), weight_vector(names, today.weights_in_force()))
     try:
-        return logs.recovered(
-            today.policy.only(logs.trace.names), today.weights_in_force(), today.speed
-        )
+        return under_system(reading, system, today.speed, check=table.backtest)
     except InputError as error:
         raise InputError(f"{document.where}{error}") from None
+
+
+def _log_tables(document: Document, folder: Path) -> list[LogTable]:
+    """With the keys that their formats supply."""
+    from .logs import completed, logged_in
+
+    tables = []
+    for index, given in enumerate(document.content["logs"]):
+        try:
+            tables.append(table := completed(given, folder))
+            has_sizes = logged_in(table) != "responses"
+        except KeyedError as error:
+            raise document.error(["logs", index, *filter(None, [error.key])], str(error)) from None
+        fix = None
+        if (table.class_column is None) == (table.name is None):
+            fix = 'Give either class = "COLUMN", or name = "CLASS" for a file of one class.'
+        elif has_sizes != (logged_in(tables[0]) != "responses"):
+            fix = "Give size for every log, or response for every log: the jobs shared the servers."
+        elif bool(table.host) != bool(tables[0].host):
+            fix = "Give host for every log or for none, so that each job has its queue."
+        if fix:
+            raise document.error(["logs", index], fix)
+    return tables
 
 
 def _require_logged(document: Document, table: StudyTable, names: Sequence[str]) -> None:
@@ -209,8 +236,11 @@ def _require_logged(document: Document, table: StudyTable, names: Sequence[str])
             raise document.error(
                 ["classes", name, key], f"The logs give the arrivals and sizes; remove {key}."
             )
-        if name not in names:
+        # A later log may well lack a rare route, which matters only if it has a target.
+        if name not in names and (each.sla or not each.match):
             fix = f"The logs have no job of class {name!r}. {suggest(name, names)}"
+            if each.match:
+                fix = f"Its match takes no job of the logs. Use * for any text. {suggest(name, names)}"
             raise document.error(["classes", name], fix)
 
 
@@ -250,6 +280,10 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
             f"This study has one server, but Sidekiq runs {_SIDEKIQ_THREADS} threads by default. "
             "Set servers to your number of threads."
         )
+    if table.logs and not table.backtest:
+        warnings.append("With backtest = false, nothing checks that the study matches its log.")
+    if policy.runs_to_completion and table.knob:
+        warnings += _job_class_warnings(table)
     converted = table.knob == "nice" or (table.knob or "").startswith("docker")
     if converted and len({each.weight or 1 for each in classes}) > 1:
         warnings.append(
@@ -257,3 +291,17 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
             "setting instead, since they do not turn into weights in proportion."
         )
     return warnings
+
+
+def _job_class_warnings(table: StudyTable) -> list[str]:
+    """A job queue's weights are for its queues."""
+    if not table.logs or any(each.match for each in table.classes.values()):
+        return []
+    from .logs.titles import names_job_classes
+
+    return [
+        f"{column!r} seems to name kinds of job, but the settings for {table.knob} are for queues. "
+        "Use the column of queues, or gather each queue's jobs with match."
+        for column in {each.class_column for each in table.logs}
+        if column and names_job_classes(column)
+    ]

@@ -14,6 +14,14 @@ _MOST_PIPED = 200_000_000
 _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"  # part of the spelling in some scripts
 
 
+class UnusableLogError(InputError):
+    """The log lacks what a study needs. `lines` show how to log it, and are none of the user's."""
+
+    def __init__(self, reason: str, lines: str = "") -> None:
+        super().__init__(f"{reason}\n\n{lines}".rstrip())
+        self.reason, self.lines = reason, lines.rstrip()
+
+
 def is_hidden(character: str) -> bool:
     """Whether a character could move the cursor, break a line or reorder the text around it."""
     category = unicodedata.category(character)
@@ -31,6 +39,11 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     if len(names) > most:
         parts.append(f"{len(names) - most:,} more")
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 server" and "1,200 servers"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def read_bytes(path: Path, most: int) -> bytes:

@@ -21,7 +21,7 @@ from ..sizes import Pareto
 from ..workload import Trace, Workload
 from . import cycles, streams
 from .estimates import KeptSample, Sample, summarise
-from .replay import run
+from .replay import replayed_jobs, run
 from .streams import MAX_JOBS
 
 MIN_JOBS = 1000
@@ -174,7 +174,7 @@ class Simulation(CheckedModel):
         replays, windows = replays if policy.is_random else 1, policy.windows(trace.names)
 
         def replay(index: int) -> Floats:
-            drawn = streams.replayed_jobs(
+            drawn = replayed_jobs(
                 trace, policy, np.random.default_rng(self._seed_of(index))
             )
             return run(drawn, policy, weights, windows)[trace.by_class]

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import require_integer
 from ..policy import Policy, as_policy
-from ..workload import PerClass, Trace, weight_vector
+from ..workload import PerClass, Trace, jobs_by_host, weight_vector
 
 # Beyond this ratio one virtual clock has too few digits for both the lightest and heaviest job.
 _ONE_CLOCK_RATIO = 1e6
@@ -20,6 +20,7 @@ class Jobs(NamedTuple):
     classes: Integers
     sizes: Floats
     luck: Floats | None = None  # standard exponentials, for the policies that draw
+    by_host: tuple[Integers, ...] | None = None  # positions, if each host is a queue of its own
 
 
 def response_times(
@@ -32,12 +33,29 @@ def response_times(
     """
     policy = as_policy(policy)
     rng = np.random.default_rng(require_integer("seed", seed, least=0))
-    luck = rng.standard_exponential(len(trace)) if policy.is_random else None
-    jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck)
+    jobs = replayed_jobs(trace, policy, rng)
     return run(jobs, policy, weight_vector(trace.names, weights), policy.windows(trace.names))
 
 
+def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Jobs:
+    """A trace as the kernels take it, with draws from `rng` if the policy needs any."""
+    luck = rng.standard_exponential(len(trace)) if policy.is_random else None
+    return Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
+
+
 def run(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
+    """Each job's response time, in seconds. `weights` and `windows` are by class."""
+    if not jobs.by_host:
+        return _run_one_queue(jobs, policy, weights, windows)
+    responses = np.empty(jobs.arrivals.size)
+    for own in jobs.by_host:
+        luck = None if jobs.luck is None else jobs.luck[own]
+        part = Jobs(jobs.arrivals[own], jobs.classes[own], jobs.sizes[own], luck)
+        responses[own] = _run_one_queue(part, policy, weights, windows)
+    return responses
+
+
+def _run_one_queue(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
     from . import queueing, sharing
 
     rule, servers = policy.rule, int(policy.servers)

@@ -141,8 +141,3 @@ def joined(parts: Sequence[Jobs]) -> Jobs:
         None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True)
     ]
     return Jobs._make(columns)
-
-
-def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Jobs:
-    luck = rng.standard_exponential(len(trace)) if policy.is_random else None
-    return Jobs(trace.arrivals, trace.classes, trace.sizes, luck)

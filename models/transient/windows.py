@@ -16,7 +16,7 @@ from ..policy import Policy, as_policy
 from ..rates import expected_arrivals
 from ..simulation import Simulation, streams
 from ..simulation.estimates import KeptSample, summarise
-from ..simulation.replay import Jobs, run
+from ..simulation.replay import Jobs, replayed_jobs, run
 from ..workload import PerClass, Trace, Workload, expected_work, weight_vector
 
 _DEFAULT_JOBS = 2_000_000
@@ -96,6 +96,8 @@ def latencies_by_window(
     outputs, work = list(zip(cells, responses, strict=True)), np.sum(works, axis=0)
     if isinstance(workload, Workload):
         work = runs * np.diff(expected_work(workload, edges).sum(axis=0))
+    else:
+        work /= workload.host_count
     warning = (
         "The overload lasts so long that some jobs were still there when the simulated arrivals "
         "ended, so the latest windows' latencies are too low."
@@ -135,7 +137,7 @@ def _one_run(
     if isinstance(workload, Trace):
         if backlog:
             raise InputError("A log is replayed from an empty system; leave out the backlog.")
-        jobs = streams.replayed_jobs(workload, policy, rng)
+        jobs = replayed_jobs(workload, policy, rng)
         jobs = jobs._replace(arrivals=jobs.arrivals - jobs.arrivals[0])
         return jobs, run(jobs, policy, weights, limits), True
     reach = 1.25 * end

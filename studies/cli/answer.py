@@ -15,7 +15,7 @@ from ..report.html import require_writable, write_report
 from ..starter import Starter
 from ..study import Study
 from ..study_file import load_study
-from ..text import printable
+from ..text import UnusableLogError, printable
 from ..views import page_of
 from ..views.terminal import print_page
 from .progress import progress
@@ -34,8 +34,11 @@ class Report(NamedTuple):
     spared: Sequence[Path]
 
 
-def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
+def fail(message: str, status: int = BAD_INPUT, lines: str = "") -> NoReturn:
+    """`lines` are our own text, printed as they are below the message."""
     print(f"{'Error: ' * (status == BAD_INPUT)}{printable(message)}", file=sys.stderr)
+    if lines:
+        print(f"\n{lines}", file=sys.stderr)
     raise typer.Exit(status)
 
 
@@ -44,6 +47,8 @@ def working_on(path: Path, logger: str = "queuetune", if_stopped: str = "") -> I
     try:
         with progress(logger):
             yield
+    except UnusableLogError as error:
+        fail(error.reason, lines=error.lines)
     except InputError as error:
         fail(str(error))
     except MemoryError:

@@ -1,5 +1,6 @@
 """The commands and their own flags."""
 
+import sys
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -54,10 +55,26 @@ def _options(
 def init(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A request log, or a quoted pattern.")],
     as_json: Json = False,
+    format_name: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help="A known format, such as haproxy."),
+    ] = None,
+    log_format: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Your nginx log_format or Apache LogFormat, as it is."),
+    ] = None,
+    pattern: Annotated[
+        str | None,
+        typer.Option(metavar="REGEX", help="A regular expression; its named groups are columns."),
+    ] = None,
 ) -> None:
-    """Print a starter study for a log, with its columns guessed."""
+    """Print a starter study for a log, with a summary of how it was read."""
     with working_on(log):
-        starter = starter_study(log)
+        starter = starter_study(log, format=format_name, log_format=log_format, pattern=pattern)
+    if not as_json and not sys.stdout.isatty():  # the study itself is going to a file
+        print(*starter.summary.lines(), sep="\n", file=sys.stderr)
+        if starter.guessed:
+            print(f"to check in the study: {', '.join(starter.guessed)}", file=sys.stderr)
     show(starter, as_json)
 
 

@@ -1,5 +1,8 @@
 """Request logs as people have them, read into one trace. Importing this loads polars."""
 
-from .reader import Logs, read_logs
+from .formats import completed
+from .modelled import Logs, under_system
+from .reader import Reading, read_logs
+from .timing import logged_in
 
-__all__ = ["Logs", "read_logs"]
+__all__ = ["Logs", "Reading", "completed", "logged_in", "read_logs", "under_system"]

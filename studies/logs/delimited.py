@@ -1,4 +1,4 @@
-"""CSV and its relatives, and web servers' access logs."""
+"""CSV and its relatives."""
 
 import csv
 import io
@@ -12,23 +12,45 @@ import polars as pl
 
 from ...models import InputError
 from .faults import MAX_COLUMNS, MAX_ROWS, no_rows_error, require_within
-from .sheet import Sheet, by_position, first_full_row, header_among, numbered_titles, title_hits
+from .sheet import LINES_ABOVE_HEADER, Sheet, first_full_row, header_among, numbered_titles, title_hits
 
 _SEPARATORS = ",;\t| "
 _LARGE = 20_000_000  # bytes
 _HEAD = 1 << 20
-_ACCESS_LINE = (
-    r"^(?<host>\S+) \S+ (?<user>\S+) \[(?<time>[^\]]+)\] "
-    r'"(?<method>[^\s"]*) ?(?<path>[^\s"?]*)[^"]*" (?<status>\S+) (?<bytes>\S+)'
-    r'(?: "(?<referer>[^"]*)" "(?<agent>[^"]*)")?(?:.*[ ="](?<last>[\d.]+)"?$)?'
-)
+
+
+def is_table(lines: Sequence[str], wanted: Sequence[str]) -> bool:
+    """Whether these first lines have a header, so that any JSON or key=value in them is a cell."""
+    for separator in _SEPARATORS.strip():
+        rows = [row for row in _split(lines, separator) if row]
+        if not rows or len(rows[0]) < 2:
+            continue
+        is_even = sum(len(row) == len(rows[0]) for row in rows) >= 0.8 * len(rows)
+        if is_even and not re.search("[={]", "".join(rows[0])):
+            return True
+    above = lines[:LINES_ABOVE_HEADER]
+    return any(max(title_hits(_split(above, mark), wanted)) > 1 for mark in _SEPARATORS.strip())
+
+
+def read_headless(content: bytes, titles: Sequence[str]) -> Sheet:
+    """Rows with no header. Cells beyond the `titles` are ignored, and cells may span lines."""
+    first = content[:_HEAD].lstrip().partition(b"\n")[0]
+    separator = max(_SEPARATORS.strip(), key=lambda mark: first.count(mark.encode()))
+    frame = pl.scan_csv(
+        content.lstrip(),
+        has_header=False,
+        separator=separator,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+    names = frame.collect_schema().names()[: len(titles)]
+    frame = frame.select(pl.col(name).alias(str(index)) for index, name in enumerate(names))
+    return Sheet(list(titles[: len(names)]), frame, 1)
 
 
 def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
     require_within("rows", content.count(b"\n") if len(content) > MAX_ROWS else 0, MAX_ROWS)
     lines = content[:_HEAD].decode(errors="ignore").split("\n")[:300]
-    if re.match(_ACCESS_LINE.replace("(?<", "(?P<"), next(filter(str.strip, lines), "")[:5000]):
-        return _read_access_log(content)
     tables = {mark: _split(lines, mark) for mark in _SEPARATORS}
     separator = max(tables, key=lambda mark: _fit(tables[mark], wanted, mark))
     rows = tables[separator]
@@ -75,13 +97,6 @@ def _fit(rows: list[list[str]], wanted: Sequence[str], separator: str) -> tuple[
     hits = max(title_hits(rows, wanted))
     width, count = (Counter(len(row) for row in rows if len(row) > 1).most_common(1) or [(0, 0)])[0]
     return hits, (count > 0) * (separator != " "), count, width
-
-
-def _read_access_log(content: bytes) -> Sheet:
-    """`last` is the number that ends a line, where servers put the time that a request took."""
-    lines = pl.Series("line", content.decode().split("\n")).str.strip_chars()
-    frame = lines.str.extract_groups(_ACCESS_LINE).struct.unnest().with_columns(lines)
-    return Sheet(frame.columns, by_position(frame), 1)
 
 
 def fault_in(content: bytes, sheet: Sheet) -> InputError:

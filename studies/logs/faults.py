@@ -1,9 +1,15 @@
 """The limits on a log, and the faults that a key of the study settles."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 from ...models import InputError
+from ..text import UnusableLogError
 
 MAX_FILES = 10_000
 MAX_BYTES = 2_000_000_000  # of one file, unpacked
+MAX_STREAMED_BYTES = 20_000_000_000  # of one that is read by a pattern, a piece at a time
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 5000
 MAX_CELLS = 100_000_000  # of a spreadsheet
@@ -15,6 +21,19 @@ class AmbiguityError(InputError):
     def __init__(self, message: str, key: str, guess: str) -> None:
         super().__init__(message)
         self.key, self.guess = key, guess
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors gain the file's path, and keep their kind."""
+    try:
+        yield
+    except AmbiguityError as error:
+        raise AmbiguityError(f"{path}: {error}", error.key, error.guess) from None
+    except UnusableLogError as error:
+        raise UnusableLogError(f"{path}: {error.reason}", error.lines) from None
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def require_within(what: str, count: int, most: int) -> None:

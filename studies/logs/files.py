@@ -6,14 +6,17 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 from ...models import InputError
 from ..text import read_bytes
-from .faults import MAX_BYTES, MAX_FILES, require_within
+from .faults import MAX_BYTES, MAX_FILES, MAX_STREAMED_BYTES, require_within
 
+PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
+
+_GZIP = b"\x1f\x8b"
 _CHUNK = 1 << 24
 _CODE_PAGES = [
     f"cp{n}" for n in (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 850)
@@ -47,7 +50,7 @@ def unpacked(content: bytes) -> bytes:
     for start, name in _OTHER_PACKINGS.items():
         if content.startswith(start):
             raise InputError(f"it is packed with {name}. Unpack it, or use gzip.")
-    if not content.startswith(b"\x1f\x8b"):
+    if not content.startswith(_GZIP):
         return content
     try:
         if len(content) * 1032 > MAX_BYTES:  # the most that gzip can shrink; count before keeping
@@ -56,9 +59,7 @@ def unpacked(content: bytes) -> bytes:
                     require_within("bytes when unpacked", stream.tell(), MAX_BYTES)
         return gzip.decompress(content)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"this gzip file is damaged or cut short ({error}). Copy it again."
-        ) from None
+        raise _damaged_gzip(error) from None
 
 
 def content_of(path: Path) -> bytes:
@@ -69,14 +70,68 @@ def content_of(path: Path) -> bytes:
         raise InputError(f"{path}: {error}") from None
 
 
-def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple[bytes, list[str]]:
-    """The text with plain line ends, and any warning. Expected `words` pick a code page."""
-    content, warnings = content.removeprefix(codecs.BOM_UTF8), []
+def pieces_of(path: Path, size: int = _CHUNK) -> Generator[bytes, None, None]:
+    """A regular file, unpacked, in pieces of about `size` bytes that end where a line does."""
+    try:
+        with path.open("rb") as file:
+            is_packed = file.peek(2).startswith(_GZIP)
+            stream = gzip.open(file) if is_packed else file  # noqa: SIM115
+            while piece := stream.read(size):
+                yield piece + stream.readline(size)
+                require_within("bytes when unpacked", stream.tell(), MAX_STREAMED_BYTES)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise _damaged_gzip(error) from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Name a readable file.") from None
+
+
+def head_of(path: Path, size: int) -> tuple[bytes, bool]:
+    """About `size` bytes from the start, unpacked, and whether more follow.
+
+    Only text can be cut, so any other file comes whole.
+    """
+    if not is_regular(path):
+        return content_of(path), False
+    with closing(pieces_of(path, size)) as pieces:
+        head = next(pieces, b"")
+        if head.startswith((PARQUET, ZIP, *_OTHER_PACKINGS)):
+            return content_of(path), False
+        is_cut = len(head) >= size and next(pieces, None) is not None
+    if is_cut and is_wide(head):
+        head = head[: len(head) // 4 * 4].decode(_marked_encoding(head) or "", "ignore").encode()
+        head = head[: head.rfind(b"\n") + 1]
+    return head, is_cut
+
+
+def is_regular(path: Path) -> bool:
+    """Whether it can be read more than once, as a pipe cannot."""
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def is_wide(head: bytes) -> bool:
+    """Whether it is UTF-16 or UTF-32, in which a line does not end in a single byte."""
+    return _marked_encoding(head) is not None
+
+
+def _marked_encoding(content: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     evens, odds = content[:400:2].count(0), content[1:400:2].count(0)
     if not marked and max(evens, odds) > 0.3 * len(content[:400:2]):
-        marked = "utf-16-be" if evens > odds else "utf-16-le"
-    if not (encoding := marked or encoding) and not _is_utf8(content):
+        return "utf-16-be" if evens > odds else "utf-16-le"
+    return marked
+
+
+def _damaged_gzip(error: Exception) -> InputError:
+    return InputError(f"this gzip file is damaged or cut short ({error}). Copy it again.")
+
+
+def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple[bytes, list[str]]:
+    """The text with plain line ends, and any warning. Expected `words` pick a code page."""
+    content, warnings = content.removeprefix(codecs.BOM_UTF8), []
+    if not (encoding := _marked_encoding(content) or encoding) and not _is_utf8(content):
         head = content[:_CHUNK].decode(errors="replace")
         if len(re.findall("[^\0-\x7f]", head)) > 3 * head.count("\ufffd"):
             content = content.decode(errors="replace").encode()
@@ -96,7 +151,7 @@ def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple
                 f"it is not {encoding} text ({error}). Set encoding, or save it as UTF-8."
             ) from None
     if content[:4096].count(0) > 8:
-        raise InputError("this is not text, Parquet or xlsx. Give a CSV or JSON log.")
+        raise InputError("this is not text, Parquet or xlsx. Give a log that is text.")
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = re.sub(rb"\r+\n|\r", b"\n", content)
     return content.removesuffix(b"\x1a"), warnings

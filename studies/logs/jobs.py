@@ -1,205 +1,123 @@
-"""The jobs of one file. A row that cannot be used is counted and reported."""
+"""The jobs of one file."""
 
-import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from ...models import InputError
-from ...models.arrays import Flags, Floats, Integers
-from ..schema import MAX_CLASSES, LogTable
-from .faults import AmbiguityError, no_rows_error
-from .formats import opened
-from .numbers import amounts
+from ..schema import LogTable
+from .classes import Labels, Matches, class_warnings, classes_of
+from .doubts import column_warnings
+from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
+from .opening import Request, opened
+from .rows import Rows
 from .sheet import Sheet
-from .times import quick_ticks, ticks_of
-
-# A time from 2001 on is at least this large in each unit, and one before 2286 under ten times it.
-_EPOCH_UNITS = ((1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3))
-_SERIAL_DAYS = (36_526, 55_000)  # the years 2000 to 2050
-_LARGEST = 1e30
-_ROWS_NAMED = 5
+from .times import quick_ticks
+from .timing import LENGTH_KEYS, TIME_KEYS, Timing, TimingReader, columns_of
 
 
 @dataclass(frozen=True, eq=False)
 class FileJobs:
-    """Times are kept as an exact origin and offsets: floats cannot hold epoch nanoseconds."""
+    """`left_out` counts the rows that are not jobs. `unused_host` is a column that may be hosts."""
 
     path: Path
-    origin: Fraction
-    offsets: Floats
-    names: list[str]
-    classes: Integers
-    amounts: Floats  # sizes, or response times
+    timing: Timing
+    classes: Labels
+    hosts: Labels | None
     warnings: list[str]
+    left_out: int
+    unused_host: str | None
+    is_cut: bool
+
+    def __len__(self) -> int:
+        return self.timing.stamps.size
 
 
-def read_file(path: Path, table: LogTable, known: Sequence[str]) -> FileJobs:
-    """A class keeps its spelling in `known`, where Unicode has two for it."""
-    units = table.size or table.response or {}
-    wanted = [table.time, *units, *filter(None, [table.class_column])]
-    with opened(path, wanted, known, table.encoding, table.sheet) as sheet:
-        time_at = sheet.position("time", table.time)
-        amount_at = {
-            title: sheet.position("size" if table.size else "response", title) for title in units
-        }
-        class_at = sheet.position("class", table.class_column) if table.class_column else None
-        quick, unit = _quick_columns(sheet, table, time_at, list(amount_at.values()), class_at)
-        rows = _Rows(sheet, quick["blank"].to_numpy() if "blank" in quick else None)
+def read_file(
+    path: Path, table: LogTable, matches: Matches, most_bytes: int | None = None
+) -> FileJobs:
+    """All of the file, or about its first `most_bytes`. `table` has no keys left to its format."""
+    spare = HOST_TITLES if table.host is None and not table.format else ()
+    request = Request(titles_in(table), spare, list(matches))
+    with opened(path, table, request, most_bytes) as sheet:
+        return jobs_in(sheet, path, table, matches)
 
-        ticks, unit = (
-            (quick["time"], unit)
-            if "time" in quick
-            else ticks_of(sheet.cells(time_at), sheet, table)
+
+def titles_in(table: LogTable) -> list[str]:
+    """Every column that the table names."""
+    named = [table.class_column, table.host, table.pattern_column]
+    derived = [*table.fill, *table.fill.values(), *table.where, *table.unless]
+    return [*columns_of(table), *(each for each in named if isinstance(each, str)), *derived]
+
+
+def jobs_in(sheet: Sheet, path: Path, table: LogTable, matches: Matches) -> FileJobs:
+    """The jobs of a file that is open."""
+    quick = _QuickPass(sheet, table)
+    rows = Rows(sheet, table, quick.blank)
+    reader, labels = TimingReader(sheet, table, rows, quick.ready), quick.labels
+    if table.class_column:
+        position = sheet.position("class", table.class_column)
+        labels = sheet.texts(position) if labels is None else labels
+        if table.other is None:
+            rows.require(position, "class", labels.is_not_null(), "the name of a class")
+    warnings = [*sheet.warnings, *rows.report(), *reader.warnings, *column_warnings(sheet, table)]
+    count = int(rows.kept.sum())
+    classes = Labels([str(table.name)], np.zeros(count, dtype=np.int32))
+    if table.class_column and labels is not None:
+        labels = labels.filter(rows.kept)
+        classes = classes_of(labels, table.class_column, matches, table.other, rows)
+        warnings += class_warnings(classes, table.class_column)
+    hosts = unused = None
+    if table.host == EACH_FILE:
+        hosts = Labels([str(path)], np.zeros(count, dtype=np.int32))
+    elif isinstance(table.host, str):
+        hosts = hosts_of(sheet, table.host, rows.kept)
+    elif table.host is None and (found := _unused_host(sheet, table, rows)):
+        unused = found[0]
+        warnings.append(
+            f"column {unused!r} seems to name {found[1]:,} hosts, but their jobs are replayed as "
+            f'one queue. If each host has a queue of its own, set host = "{unused}" and give the '
+            "servers of one host. If they share one queue, set host = false."
         )
-        unit = _checked_times(rows, ticks, time_at, unit or table.time_unit)
-        total = np.zeros(len(ticks))
-        for title, at in amount_at.items():
-            if str(at) in quick:
-                seconds = quick[str(at)] * units[title]
-            else:
-                seconds = amounts(sheet.cells(at), units[title], sheet, title, table.decimal)
-            rows.require(at, seconds.is_between(0, _LARGEST), "a number of 0 or more, such as 12.5")
-            total += seconds.fill_null(0).to_numpy()
-        labels = None
-        if class_at is not None:
-            labels = quick["class"] if "class" in quick else _labels(sheet.cells(class_at))
-            rows.require(class_at, labels.is_not_null(), "the name of a class")
-        warnings = [*sheet.warnings, *rows.report(table.max_skipped)]
-        kept = rows.kept
-        names, classes = [str(table.name)], np.zeros(int(kept.sum()), dtype=np.int32)
-        if labels is not None:
-            names, classes = _classes(labels.filter(kept), str(table.class_column), known)
-            warnings += _class_warnings(len(names), classes.size, str(table.class_column))
-    values = ticks.filter(kept).to_numpy()
-    first = values.min()
-    gaps = values - first if values.dtype.kind == "f" else (values - first).view(np.uint64)
-    origin, offsets = Fraction(first.item()) * Fraction(str(unit)), gaps * unit
     notes = [f"{path.name}: {each}" for each in warnings]
     return FileJobs(
-        path, origin, offsets, names, classes, total if kept.all() else total[kept], notes
+        path, reader.timing(), classes, hosts, notes, rows.left_out, unused, sheet.is_cut
     )
 
 
-def _quick_columns(
-    sheet: Sheet, table: LogTable, time_at: int, amount_at: list[int], class_at: int | None
-) -> tuple[dict[str, pl.Series], float | None]:
-    """Those columns of a large file that one streaming pass reads without a fault."""
-    if not sheet.is_large:
-        return {}, None
-    columns, unit = [sheet.is_blank.alias("blank")], None
-    ticks = quick_ticks(sheet.sample[0, time_at] or "", pl.col(str(time_at)))
-    if ticks and not table.time_zone:
-        columns, unit = [*columns, ticks[0].alias("time")], ticks[1]
-    plain = pl.Float64 if sheet.separator != ";" and table.decimal != "," else pl.Int64
-    columns += [pl.col(str(at)).cast(plain, strict=False) for at in set(amount_at)]
-    if class_at is not None:
-        name = pl.col(str(class_at)).str.strip_chars()
-        columns.append(pl.when(name != "").then(name).cast(pl.Categorical).alias("class"))
-    frame = sheet.collect(*columns)
-    blanks = frame["blank"].sum()
-    return {each.name: each for each in frame if each.null_count() <= blanks}, unit
+def _unused_host(sheet: Sheet, table: LogTable, rows: Rows) -> tuple[str, int] | None:
+    if table.format:  # it knows which of its columns are hosts
+        return None
+    used = [*columns_of(table), table.class_column or ""]
+    if all(map(sheet.has, ("referer", "agent", "last"))):  # an access log's host is the client
+        used.append("host")
+    return host_column(sheet, rows.kept, used)
 
 
-class _Rows:
-    """Which rows are kept, and the first fault among the others."""
+class _QuickPass:
+    """Those columns of a large CSV file that one streaming pass reads without a fault."""
 
-    def __init__(self, sheet: Sheet, blank: Flags | None) -> None:
-        self.sheet = sheet
-        self.filled = ~(
-            sheet.collect(sheet.is_blank).to_series().to_numpy() if blank is None else blank
-        )
-        self.kept, self._faults = self.filled.copy(), []
-        if not self.filled.any():
-            raise no_rows_error()
-
-    def require(self, position: int, good: pl.Series, expected: str) -> None:
-        if (bad := self.kept & ~good.fill_null(False).to_numpy()).any():
-            self._faults.append((int(bad.argmax()), position, expected))
-            self.kept &= ~bad
-
-    def report(self, most: float) -> list[str]:
-        if not self._faults:
-            return []
-        skipped, total = np.flatnonzero(self.filled & ~self.kept), int(self.filled.sum())
-        index, position, expected = min(self._faults)
-        cell = self.sheet.frame.select(str(position)).slice(index, 1).collect().item()
-        value = "empty" if cell is None or not str(cell).strip() else repr(str(cell).strip()[:60])
-        numbers = ", ".join(map(str, skipped[:_ROWS_NAMED] + self.sheet.first_row))
-        where = f"(row{'s' * (skipped.size > 1)} {numbers}{', ...' * (skipped.size > _ROWS_NAMED)})"
-        title = self.sheet.titles[int(position)].strip()
-        cause = f"In row {index + self.sheet.first_row}, {title!r} is {value}; write {expected}."
-        if skipped.size > most * total or skipped.size == total:
-            raise InputError(
-                f"{skipped.size:,} of {total:,} rows cannot be used {where}, which is more than "
-                f"max_skipped = {most:g} allows. {cause}"
-            )
-        return [
-            f"{skipped.size:,} of {total:,} rows {'were' if skipped.size > 1 else 'was'} skipped "
-            f"{where}. {cause}"
-        ]
-
-
-def _checked_times(rows: _Rows, ticks: pl.Series, position: int, unit: float | None) -> float:
-    """The unit, which for epoch times shows in their size."""
-    numbers = ticks.cast(pl.Float64)
-    expected = "all times in one form: numbers, or dates such as 2026-03-04T09:30:00Z (ISO 8601)"
-    rows.require(position, numbers.is_between(-_LARGEST, _LARGEST), expected)
-    if not rows.kept.any():
-        return unit or 1.0
-    typical = float(np.median(numbers.to_numpy()[rows.kept][:: 1 + len(ticks) // 100_000]))
-    if unit is not None:
-        if typical * unit >= 1e9:  # a time that was never set is written as 1970
-            rows.require(position, numbers >= typical / 10, "a date like the other rows'")
-        return unit
-    like_days = ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]
-    if like_days and np.ptp(numbers.to_numpy()[rows.kept]) < 40:
-        raise AmbiguityError(
-            f"times like {typical:.5f} may be a spreadsheet's days, or seconds. Set "
-            'time_unit = "d" or time_unit = "s".',
-            "time_unit",
-            "d",
-        )
-    unit = next((unit for least, unit in _EPOCH_UNITS if typical >= least / 10), 1.0)
-    if unit != 1 or typical >= 1e9:
-        expected = "an epoch time like the other rows', or set time_unit"
-        rows.require(position, numbers.is_between(typical / 10, typical * 10), expected)
-    return unit
-
-
-def _labels(cells: pl.Series) -> pl.Series:
-    text = cells.cast(pl.String)
-    if cells.dtype.is_float():  # a spreadsheet holds the status 200 as 200.0
-        text = text.str.strip_suffix(".0")
-    return text.replace("", None)
-
-
-def _classes(labels: pl.Series, column: str, known: Sequence[str]) -> tuple[list[str], Integers]:
-    distinct = labels.unique(maintain_order=True)
-    if len(distinct) > MAX_CLASSES:
-        raise InputError(
-            f"column {column!r} has {len(distinct):,} different values, so it is surely not a "
-            f"class; the limit is {MAX_CLASSES:,} classes. Set class to a column that groups the "
-            "jobs."
-        )
-    spelled = {unicodedata.normalize("NFC", name): name for name in known}
-    composed = [unicodedata.normalize("NFC", name) for name in distinct]
-    places = {name: index for index, name in enumerate(dict.fromkeys(composed))}
-    if labels.dtype == pl.String:
-        labels, distinct = (each.cast(pl.Enum(distinct)) for each in (labels, distinct))
-    codes = distinct.to_physical().to_numpy()
-    table = np.zeros(int(codes.max()) + 1, dtype=np.int32)
-    table[codes] = [places[name] for name in composed]
-    return [spelled.get(name, name) for name in places], table[labels.to_physical().to_numpy()]
-
-
-def _class_warnings(count: int, rows: int, column: str) -> list[str]:
-    warning = (
-        f"column {column!r} has {count:,} different values in {rows:,} rows, so it is surely not a "
-        "class. Set class to a column that groups the jobs."
-    )
-    return [warning] * (count > 500 or count > max(30, rows / 5))
+    def __init__(self, sheet: Sheet, table: LogTable) -> None:
+        self.blank, self.labels = None, None
+        self.ready: dict[int, tuple[pl.Series, float | None]] = {}
+        if not sheet.is_large:
+            return
+        columns, units = {"blank": sheet.is_blank}, {}
+        for key in TIME_KEYS:
+            if len(titles := getattr(table, key) or ()) == 1 and not table.time_zone:
+                at = sheet.position(key, titles[0])
+                if ticks := quick_ticks(sheet.sample[0, at] or "", pl.col(str(at))):
+                    columns[str(at)], units[at] = ticks
+        plain = pl.Float64 if sheet.separator != ";" and table.decimal != "," else pl.Int64
+        for key in LENGTH_KEYS:
+            for at in (sheet.position(key, title) for title in getattr(table, key) or ()):
+                columns[str(at)], units[at] = pl.col(str(at)).cast(plain, strict=False), None
+        if table.class_column:
+            name = pl.col(str(sheet.position("class", table.class_column))).str.strip_chars()
+            columns["class"] = pl.when(name != "").then(name).cast(pl.Categorical)
+        frame = sheet.collect(*(column.alias(name) for name, column in columns.items()))
+        self.blank = frame["blank"].to_numpy()
+        sound = {each.name: each for each in frame if each.null_count() <= self.blank.sum()}
+        self.labels = sound.get("class")
+        self.ready = {at: (sound[str(at)], unit) for at, unit in units.items() if str(at) in sound}

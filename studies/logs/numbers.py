@@ -8,10 +8,12 @@ from ..quantities import UNITS
 from .faults import AmbiguityError
 from .sheet import Sheet
 
+_MANY = 200_000  # cells, from which each distinct one is read only once
 _DAY_ZERO = datetime(1899, 12, 31)
 _UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
-_CLOCK = r"^(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)$"
-_PARTS = r"^(?:(\d+)h)?(?:(\d+)m)?(?:([\d.]+)s)?$"
+# Days, hours, minutes and seconds, as in 1-03:06:22 or "1 day, 3:06:22"; and 1m30.5s or PT1M30.5S.
+_CLOCK = r"^(?:(?:(\d+)(?:[-.]| days?,? ))?(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)$"
+_PARTS = r"(?i)^p?(?:(\d+)d ?)?t?(?:(\d+)h ?)?(?:(\d+)m ?)?(?:([\d.]+)s)?$"
 _THOUSANDS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SHOWS = {  # forms that can be read in one way only
     ".": r"^[-+]?(\d*\.\d+([eE][-+]?\d+)?|\d{1,3}(,\d{2,3})*,\d{3}\.\d+|\d{1,3}(,\d{2,3})+,\d{3})$",
@@ -110,17 +112,22 @@ def amounts(
         and (cells.filter(numbers.is_null()).fill_null("") == "").all()
     ):
         return numbers * unit
+    distinct = cells.unique(maintain_order=True)
+    if len(cells) > _MANY and 4 * len(distinct) < len(cells):
+        mark = decimal or decimal_mark(cells.head(_MANY), sheet, title)
+        read = amounts(distinct, unit, sheet, title, mark)
+        return cells.replace_strict(distinct, read, return_dtype=pl.Float64)
     plain = as_plain_text(cells, decimal or decimal_mark(cells, sheet, title))
     suffix = cells.str.to_lowercase().str.extract(rf"[\d.,]\s*({_UNIT})$")
     units = suffix.replace_strict(UNITS, default=unit, return_dtype=pl.Float64).fill_null(unit)
     seconds = plain.cast(pl.Float64, strict=False) * units
-    for pattern in (_CLOCK, _PARTS):  # 0:01:30.5 and 1m30.5s
+    for pattern in (_CLOCK, _PARTS):
         groups = (
             cells.str.extract_groups(pattern)
             .struct.unnest()
             .select(pl.all().str.replace(",", ".").cast(pl.Float64, strict=False))
         )
-        parts = [pl.nth(index) * scale for index, scale in enumerate((3600, 60, 1))]
+        parts = [pl.nth(index) * scale for index, scale in enumerate((86_400, 3600, 60, 1))]
         total = pl.when(pl.any_horizontal(pl.all().is_not_null())).then(pl.sum_horizontal(parts))
         seconds = seconds.fill_null(groups.select(total).to_series())
     return seconds

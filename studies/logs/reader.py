@@ -1,214 +1,199 @@
-"""Several logs on one clock, and what looks wrong about them together."""
+"""Several logs on one clock."""
 
 import logging
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ...models import InputError, Policy, Trace, recover_sizes
-from ...models.arrays import Floats
-from ...models.workload import PerClass
-from ..quantities import format_duration, format_share
+from ...models import InputError, Trace
+from ...models.arrays import Floats, Integers
+from ...models.backtesting import Observed
+from ...models.backtesting.clock import CoarseClock, out_of_order
+from ...models.backtesting.observed import Logged
 from ..schema import MAX_CLASSES, LogTable
-from ..text import listed
+from . import doubts
+from .classes import Labels, Matches
 from .faults import MAX_ROWS
 from .files import matching
 from .jobs import FileJobs, read_file
+from .resolution import coarse_clock_sentence, resolution_of
+from .timing import Timing, logged_in, moments_of
 
-_TICKS = (3600, 60, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5)
-_MOST_IMPOSSIBLE = 0.05
 _MOST_WARNINGS = 8
 
 log = logging.getLogger("queuetune")
 
+_Files = Sequence[tuple[LogTable, FileJobs]]
+
 
 @dataclass(frozen=True, eq=False)
-class Logs:
-    """With `has_responses`, the trace holds response times in place of sizes until `recovered`."""
+class Reading:
+    """What the logs say, before any model.
 
-    trace: Trace
+    `left_out` counts the rows that are not jobs, `unused_host` is a column that may name hosts,
+    and `is_cut` says that only the first part of the logs was read.
+    """
+
+    observed: Observed
     paths: tuple[Path, ...]
     warnings: tuple[str, ...]
-    resolution: float
-    has_responses: bool
-
-    def recovered(self, policy: Policy, weights: PerClass, speed: float) -> "Logs":
-        """The system is the one that wrote the logs. Sizes are then stated at speed 1."""
-        if not self.has_responses:
-            return self
-        step = max(self.resolution, _resolution(self.trace.sizes))
-        trace, impossible, exact = recover_sizes(self.trace, policy, weights, step)
-        system = f"{policy.name} on {policy.servers} server{'s' * (policy.servers > 1)}"
-        warnings = list(self.warnings)
-        if impossible.size:
-            first = int(impossible[0])
-            fault = (
-                f"The log cannot have come from {system}: {impossible.size:,} of {len(trace):,} "
-                "jobs finish before their turn, the first of them a job of "
-                f"{listed([trace.names[trace.classes[first]]])} that arrives "
-                f"{format_duration(trace.arrivals[first])} into the log. Set policy, servers and "
-                "the weights to those in force when it was written."
-            )
-            if impossible.size > _MOST_IMPOSSIBLE * len(trace):
-                raise InputError(fault)
-            warnings.append(f"{fault} They count only the service that they could have had.")
-        if not exact:
-            warnings.append(
-                f"Under {system} a log does not show when each job started, so the sizes are "
-                "estimates. Their total is right. Log the service time itself if you can."
-            )
-        span = float((self.trace.arrivals + self.trace.sizes).max() - trace.arrivals[0])
-        if len(trace) >= 50 and (busy := trace.sizes.sum() / (span or 1) / policy.servers) > 0.97:
-            warnings.append(
-                f"By the response times, {system} is busy {format_share(busy)} of the time. If the "
-                "jobs had more servers, or waited on something else, the sizes are wrong; set "
-                "servers."
-            )
-        return Logs(trace.at_speed(1 / speed), self.paths, tuple(warnings), self.resolution, False)
+    left_out: int
+    unused_host: str | None
+    is_cut: bool
 
 
-def read_logs(tables: Sequence[LogTable], folder: Path, known: Sequence[str] = ()) -> Logs:
-    """The jobs of all the logs, timed from the earliest. `known` are the study's class names."""
-    files: list[tuple[LogTable, FileJobs]] = []
-    rows = 0
-    for table in tables:
-        for path in matching(folder, table.path):
-            log.info(f"Reading {path.name}")
-            jobs = read_file(path, table, known)
-            files.append((table, jobs))
-            rows += jobs.offsets.size
-            if rows > MAX_ROWS:
-                raise InputError(
-                    f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."
-                )
+def read_logs(
+    tables: Sequence[LogTable], folder: Path, matches: Matches, most_bytes: int | None = None
+) -> Reading:
+    """The jobs of all the logs, timed from the earliest; or of about their first `most_bytes`."""
+    files, is_cut = _read_files(tables, folder, matches, most_bytes)
     logs = [each for _, each in files]
-    names = list(dict.fromkeys(name for each in logs for name in each.names))
-    if len(names) > MAX_CLASSES:
+    kinds = {logged_in(table) for table in tables}
+    logged: Logged = kinds.pop() if len(kinds) == 1 else "sizes"
+    classes = _merged([each.classes for each in logs])
+    if len(classes.names) > MAX_CLASSES:
         raise InputError(
-            f"{folder}: the logs have {len(names):,} classes, and the limit is {MAX_CLASSES:,}."
+            f"{folder}: the logs have {len(classes.names):,} classes, and the limit is "
+            f"{MAX_CLASSES:,}."
         )
-    positions, origin = {name: k for k, name in enumerate(names)}, min(each.origin for each in logs)
-    resolution = max(_resolution(each.offsets) for each in logs)
-    has_responses = tables[0].response is not None
-    coarse = _coarse_clock(logs, resolution)
-    spread = resolution * (has_responses and bool(coarse))
-    arrivals = [
-        _spread_in_ticks(each.offsets, spread, seed)
-        + float(each.origin - origin)
-        - (each.amounts if table.time_marks == "end" else 0)
-        for seed, (table, each) in enumerate(files)
+    resolution = max(resolution_of(each.timing.stamps) for each in logs)
+    clocks, clock_warnings = _coarse_clocks(files, logged, resolution)
+    arrivals = _arrivals(logs, clocks if logged != "sizes" else [])
+    spans = [
+        doubts.Span(each.path, each.classes.names, times.min(), times.max())
+        for each, times in zip(logs, arrivals, strict=True)
     ]
-    classes = [
-        np.array([positions[n] for n in each.names], np.int32)[each.classes] for each in logs
+    trace, responses = _in_order(logs, _joined(arrivals), classes, logged)
+    step = max(resolution, resolution_of(trace.sizes))
+    warnings = [
+        *_file_warnings(logs),
+        *doubts.hidden_waiting_warnings(tables),
+        *doubts.gap_warnings(spans),
+        *doubts.spelling_warnings(trace.names),
+        *doubts.stray_warnings(trace),
+        *clock_warnings,
     ]
-    times = _joined(arrivals)
+    if len(tables) == 1 and tables[0].host is None and logged != "waits":
+        warnings += doubts.overlap_warnings(spans)
+    return Reading(
+        observed=Observed(trace, logged, responses, step, clocks[0] if clocks else None),
+        paths=tuple(each.path for each in logs),
+        warnings=tuple(warnings),
+        left_out=sum(each.left_out for each in logs),
+        unused_host=next(filter(None, (each.unused_host for each in logs)), None),
+        is_cut=is_cut,
+    )
+
+
+def _read_files(
+    tables: Sequence[LogTable], folder: Path, matches: Matches, most_bytes: int | None
+) -> tuple[_Files, bool]:
+    """Also whether anything was left unread. With a limit, the files share it equally."""
+    paths = [(table, path) for table in tables for path in matching(folder, table.path)]
+    files, rows = [], 0
+    for table, path in paths:
+        log.info(f"Reading {path.name}")
+        share = None if most_bytes is None else max(most_bytes // len(paths), most_bytes // 16)
+        files.append((table, read_file(path, table, matches, share)))
+        if (rows := rows + len(files[-1][1])) > MAX_ROWS:
+            raise InputError(
+                f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."
+            )
+        if most_bytes is not None and rows > most_bytes // 50:  # a row is seldom shorter
+            break
+    return files, len(files) < len(paths) or any(each.is_cut for _, each in files)
+
+
+def _length(timing: Timing) -> Floats:
+    """What the trace holds as each job's size: the response time, until sizes are recovered."""
+    length = timing.responses if timing.sizes is None else timing.sizes
+    assert length is not None
+    return length
+
+
+def _coarse_clocks(
+    files: _Files, logged: Logged, tick: float
+) -> tuple[list[CoarseClock], list[str]]:
+    """Each file's clock, if that is too coarse for the jobs; and a warning."""
+    timings = [each.timing for _, each in files]
+    stamps, lengths = [each.stamps for each in timings], list(map(_length, timings))
+    sentence = coarse_clock_sentence(stamps, lengths, tick)
+    if not sentence or (logged == "waits" and not tick):  # a batch shares one arrival time
+        return [], []
+    effect = "They seem to arrive in bursts, so latencies are too high."
+    if logged == "responses":
+        effect = "They seem to overlap more than they did, so sizes and latencies are too low."
+    if logged != "sizes" and tick:
+        estimated = "sizes" if logged == "responses" else "latencies"
+        effect = f"The times were spread at random within each step, so the {estimated} are estimates."
+    clocks = []
+    for table, each in files:
+        marks_end = next(iter(moments_of(table))) == "end"
+        clocks.append(CoarseClock(tick, marks_end, marks_end or _is_in_finish_order(each, tick)))
+    return clocks if tick else [], [f"{sentence} {effect} Log finer times."]
+
+
+def _is_in_finish_order(jobs: FileJobs, tick: float) -> bool:
+    """For a log that stamps arrivals: whether the ends explain the rows' order, and they do not."""
+    stamps, responses = jobs.timing.stamps[:100_000], jobs.timing.responses
+    if responses is None or np.ndim(jobs.timing.leads):
+        return False
+    by_end = out_of_order(stamps + responses[: stamps.size], tick)
+    return by_end <= 0.002 * stamps.size and 4 * by_end < out_of_order(stamps, tick / 2)
+
+
+def _arrivals(logs: Sequence[FileJobs], clocks: Sequence[CoarseClock]) -> list[Floats]:
+    origin, arrivals = min(each.timing.origin for each in logs), []
+    for index, timing in enumerate(each.timing for each in logs):
+        stamps = timing.stamps
+        if clocks and timing.responses is not None:
+            stamps = clocks[index].spread(stamps, timing.responses, np.random.default_rng(index))
+        arrivals.append(stamps + float(timing.origin - origin) - timing.leads)
+    return arrivals
+
+
+def _in_order(
+    logs: Sequence[FileJobs], times: Floats, classes: Labels, logged: Logged
+) -> tuple[Trace, Floats | None]:
+    """The trace, and the logged response times in its order."""
     times -= times.min()
-    trace = Trace(times, _joined(classes), _joined([each.amounts for each in logs]), names)
+    sizes, order = _joined([_length(each.timing) for each in logs]), slice(None)
+    responses = None
+    if logged == "waits":
+        responses = _joined([each.timing.responses for each in logs])
+        order = np.lexsort((responses - sizes, times))  # of a batch, the first to start is first
+        responses = responses[order]
+    hosts = [each.hosts for each in logs if each.hosts]
+    trace = Trace(
+        times[order],
+        classes.positions[order],
+        sizes[order],
+        classes.names,
+        hosts=_merged(hosts).positions[order] if hosts else None,
+    )
+    return trace, trace.sizes if logged == "responses" else responses
+
+
+def _merged(parts: Sequence[Labels]) -> Labels:
+    names = list(dict.fromkeys(name for each in parts for name in each.names))
+    places = {name: index for index, name in enumerate(names)}
+    positions: list[Integers] = [
+        np.array([places[name] for name in each.names], np.int32)[each.positions] for each in parts
+    ]
+    return Labels(names, _joined(positions))
+
+
+def _joined(parts: list) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _file_warnings(logs: Sequence[FileJobs]) -> list[str]:
     warnings = [warning for each in logs for warning in each.warnings]
     if len(warnings) > _MOST_WARNINGS:
         rest = " ".join(
             each.partition(" (row")[0] + ";" for each in warnings[_MOST_WARNINGS:][:200]
         )
         warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS:,} more: {rest}"]
-    if any(table.time_marks == "end" and table.size for table in tables):
-        warnings.append(
-            "The log gives end times and sizes, so each job is taken to have arrived one size "
-            "before its end. That hides any waiting; use start times, or response, if you have "
-            "them."
-        )
-    warnings += [
-        *_gap_warnings(logs, arrivals),
-        *_lookalike_warnings(names),
-        *_stray_warnings(trace),
-    ]
-    if coarse:
-        effect = (
-            "The times were spread at random within each step, so the sizes are estimates."
-            if spread
-            else "They seem to overlap more than they did, so sizes and latencies are too low."
-            if has_responses
-            else "They seem to arrive in bursts, so latencies are too high."
-        )
-        warnings.append(f"{coarse} {effect} Log finer times.")
-    paths = tuple(each.path for each in logs)
-    return Logs(trace, paths, tuple(warnings), resolution, has_responses)
-
-
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def _resolution(seconds: Floats) -> float:
-    """The coarsest tick of which all are multiples; 0 if there is none."""
-    sample = seconds[:: 1 + seconds.size // 5000]
-    # Epoch seconds as floats are good to 2.4e-7.
-    fits = (tick for tick in _TICKS if np.abs(sample - (sample / tick).round() * tick).max() < 5e-7)
-    return next(fits, 0.0) if np.unique(sample).size >= 10 else 0.0
-
-
-def _spread_in_ticks(times: Floats, tick: float, seed: int) -> Floats:
-    """In the order of the rows. Left tied, jobs would all seem to share the servers at once."""
-    if not tick:
-        return times
-    spread = np.empty(times.size)
-    drawn = times + tick * np.random.default_rng(seed).random(times.size)
-    spread[np.argsort(times, kind="stable")] = np.sort(drawn)
-    return spread
-
-
-def _coarse_clock(logs: list[FileJobs], resolution: float) -> str:
-    """A sentence, if the clock is too coarse for the jobs."""
-    count = sum(each.amounts.size for each in logs)
-    typical = float(np.median(_joined([each.amounts[:: 1 + count // 5000] for each in logs])))
-    if count < 20 or (resolution and resolution <= typical):
-        return ""
-    heads = [np.sort(each.offsets[:100_000]) for each in logs]
-    tied = sum((np.diff(each) == 0).sum() for each in heads) / sum(map(len, heads))
-    if tied < (0.02 if resolution else 0.5):
-        return ""
-    tick = f" moves in steps of {format_duration(resolution)} and" * bool(resolution)
-    return (
-        f"The log's clock is too coarse: it{tick} gives {format_share(tied)} of the jobs the time "
-        f"of another, while a typical job takes {format_duration(typical)}."
-    )
-
-
-def _stray_warnings(trace: Trace) -> list[str]:
-    """One wrong date stretches the log, and with it every average over its time."""
-    edge = len(trace) // 100
-    bulk = trace.arrivals[-1 - edge] - trace.arrivals[edge]
-    warning = (
-        f"98% of the jobs come within {format_duration(bulk)}, yet the log spans "
-        f"{format_duration(trace.duration)}. Loads, rates and windows are over all of that, so "
-        "look for rows with a stray time."
-    )
-    return [warning] * bool(bulk < trace.duration / 10)
-
-
-def _lookalike_warnings(names: list[str]) -> list[str]:
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip("./")
-        spellings.setdefault(plain, []).append(name)
-    return [
-        f"{listed(alike)} are counted as different classes. If they are one, spell them the same "
-        "in the log."
-        for alike in spellings.values()
-        if len(alike) > 1
-    ][:3]
-
-
-def _gap_warnings(logs: list[FileJobs], arrivals: list[Floats]) -> list[str]:
-    """Logs of different classes that never meet were probably stamped by different clocks."""
-    last = max(range(len(logs)), key=lambda index: arrivals[index].min())
-    first = min(range(len(logs)), key=lambda index: arrivals[index].max())
-    gap = arrivals[last].min() - arrivals[first].max()
-    if gap <= 0 or set(logs[first].names) & set(logs[last].names):
-        return []
-    return [
-        f"{logs[last].path.name} starts {format_duration(gap)} after {logs[first].path.name} ends, "
-        "so their jobs hardly compete. Check that they use the same clock, zone and unit."
-    ]
+    return warnings

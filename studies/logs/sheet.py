@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import polars as pl
@@ -14,6 +14,13 @@ from ...models.errors import suggest
 SAMPLE_ROWS = 5000
 LINES_ABOVE_HEADER = 60
 
+# Titles of the columns that a reader adds for its own use. No text log can spell them.
+PRESENT, UNREAD, PASSED = OURS = ("\0present", "\0unread", "\0passed")
+
+STAMP = "stamp"
+"""The title for a time that a logger wrote before a line's own fields."""
+STAMP_PATTERN = r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z| ?[+-]\d\d:?\d\d)?"
+
 
 def plain_title(title: str) -> str:
     words = re.split(r"[\s_\ufeff-]+", unicodedata.normalize("NFKC", title).casefold())
@@ -22,7 +29,12 @@ def plain_title(title: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The frame's columns are named "0", "1" and so on. `first_row` is its first row's number."""
+    """The frame's columns are named "0", "1" and so on. `first_row` is its first row's number.
+
+    In a file of lines, the column `UNREAD` has the text of each line that gave no fields, and
+    `PASSED` is true where such a line was never meant to be a job. `is_cut` says that this is only
+    the first part of the file.
+    """
 
     titles: Sequence[str]
     frame: pl.LazyFrame
@@ -30,6 +42,11 @@ class Sheet:
     separator: str = ""
     is_large: bool = False
     warnings: Sequence[str] = field(default_factory=list)
+    is_cut: bool = False
+
+    def has(self, name: str) -> bool:
+        """Whether some column has that name, but for case and spaces."""
+        return plain_title(name) in map(plain_title, self.titles)
 
     def position(self, key: str, name: str) -> int:
         """The column of that name, or else the one that differs from it only in case or spaces."""
@@ -39,13 +56,32 @@ class Sheet:
                 return found[0]
             if found:
                 raise InputError(f"{len(found)} columns are named {name!r}. Rename one.")
-        shown = [title[:40] for title in self.titles]
+        shown = [title[:40] for title in self.titles if title not in OURS]
         raise InputError(f"there is no column {name!r}, which {key} names. {suggest(name, shown)}")
 
     def cells(self, position: int) -> pl.Series:
         column = pl.col(str(position))
         is_text = self.sample.dtypes[position] == pl.String
         return self.collect(column.str.strip_chars() if is_text else column).to_series()
+
+    def texts(self, position: int) -> pl.Series:
+        """The cells as a person would write them; null where empty."""
+        cells = self.cells(position)
+        text = cells.cast(pl.String)
+        if cells.dtype.is_float():  # a spreadsheet holds the status 200 as 200.0
+            text = text.str.strip_suffix(".0")
+        return text.replace("", None)
+
+    def cell(self, position: int, row: int) -> str:
+        """One cell as text; `row` counts from 0."""
+        value = self.frame.select(str(position)).slice(row, 1).collect().item()
+        return "" if value is None else str(value).strip()
+
+    def with_column(self, title: str, column: pl.Expr) -> "Sheet":
+        """The column is added, or replaces the one of that title."""
+        titles = list(self.titles) if title in self.titles else [*self.titles, title]
+        frame = self.frame.with_columns(column.alias(str(titles.index(title))))
+        return replace(self, titles=titles, frame=frame)
 
     def collect(self, *columns: pl.Expr) -> pl.DataFrame:
         return self.frame.select(columns).collect(engine="streaming")
@@ -57,6 +93,8 @@ class Sheet:
     @property
     def is_blank(self) -> pl.Expr:
         """It reads every column, so a row with too many cells is noticed too."""
+        if PRESENT in self.titles:
+            return pl.col(str(self.titles.index(PRESENT))).is_null()
         empty = [
             pl.col(name).str.strip_chars().fill_null("") == ""
             if kind == pl.String

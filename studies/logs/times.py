@@ -20,6 +20,7 @@ _MONTHS = dict(
     )
 )
 _ISO = r"^(19|20|21)\d\d-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:?\d\d)?$"
+_ACCESS_TIME = r"\d\d/[A-Z][a-z]{2}/20\d\d:\d\d:\d\d:\d\d(\.\d{3})?( [+-]\d{4})?"
 # As 20260314093000, with or without milliseconds. No epoch time of our age has so many digits.
 _RUN_TOGETHER = r"^(20\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d[0-6]\d)(?:\.?(\d{3})|\.0)?$"
 _CLOCK = (
@@ -39,7 +40,12 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 
 
 def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] | None:
-    """The ticks, and their unit, of a column like `example`: ISO 8601, or whole numbers."""
+    """The ticks, and their unit, of a column like `example`: ISO 8601, an access log's, or whole."""
+    if match := re.fullmatch(_ACCESS_TIME, example):
+        layout = f"%d/%b/%Y:%H:%M:%S{'%.3f' if match[1] else ''}{' %z' if match[2] else ''}"
+        times = column.str.to_datetime(layout, time_unit="ms", strict=False, cache=not match[1])
+        ticks = times.to_physical()
+        return pl.when(ticks.is_between(0, 7 * 10**12)).then(ticks * 10**6), NANOSECOND
     if re.fullmatch(r"[0-9]+", example) and not re.match(_RUN_TOGETHER, example):
         return column.cast(pl.Int64, strict=False), None
     if not (match := re.match(_ISO, example)):
@@ -63,7 +69,7 @@ def is_run_together(cells: pl.Series) -> bool:
     return 2 * head.str.contains(_RUN_TOGETHER).sum() > (head != "").sum()
 
 
-def ticks_of(cells: pl.Series, sheet: Sheet, table: LogTable) -> tuple[pl.Series, float | None]:
+def ticks_of(cells: pl.Series, sheet: Sheet, table: LogTable, title: str) -> tuple[pl.Series, float | None]:
     """Nanoseconds since 1970; or the column's own numbers, with no unit."""
     if not table.time_unit and is_run_together(cells):
         cells = cells.cast(pl.String).str.replace(_RUN_TOGETHER, "${1}T${2}.${3}0")
@@ -81,25 +87,34 @@ def ticks_of(cells: pl.Series, sheet: Sheet, table: LogTable) -> tuple[pl.Series
     filled = cells.filter(cells != "").head(200)
     is_number = filled.str.contains(r"^'?[-+]?[\d\s'_.,]*\d([eE][-+]?\d+)?$")
     if is_number.sum() * 2 > len(filled) and not filled.str.contains(r"^\d+\.\d+\.\d{2,4} ").any():
-        return _numbers(cells, sheet, table), None
+        return _numbers(cells, sheet, table, title), None
     if len(filled) and not table.time_zone and (quick := quick_ticks(filled[0], pl.first())):
         ticks = cells.to_frame().select(quick[0]).to_series()
         if quick[1] and (cells.filter(ticks.is_null()).fill_null("") == "").all():
             return ticks, NANOSECOND
-    return _date_times(cells, table), NANOSECOND
+    return _date_times(cells, table, title), NANOSECOND
 
 
-def _numbers(cells: pl.Series, sheet: Sheet, table: LogTable) -> pl.Series:
+def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
+    """A column of dates and one of times of day, as one of text."""
+    if dates.dtype.is_temporal():
+        dates = dates.dt.to_string("%Y-%m-%d")
+    if clocks.dtype.is_temporal():
+        clocks = clocks.dt.to_string("%H:%M:%S%.f")
+    return dates.cast(pl.String) + " " + clocks.cast(pl.String)
+
+
+def _numbers(cells: pl.Series, sheet: Sheet, table: LogTable, title: str) -> pl.Series:
     numbers = cells.cast(pl.Float64, strict=False)
     odd = cells.filter(numbers.is_null()).str.contains(r"\d").any()
     if odd or not is_plain(cells, sheet, table.decimal):
-        cells = as_plain_text(cells, table.decimal or decimal_mark(cells, sheet, table.time))
+        cells = as_plain_text(cells, table.decimal or decimal_mark(cells, sheet, title))
         numbers = cells.cast(pl.Float64, strict=False)
     whole = cells.cast(pl.Int64, strict=False)
     return whole if whole.null_count() == numbers.null_count() else numbers
 
 
-def _date_times(cells: pl.Series, table: LogTable) -> pl.Series:
+def _date_times(cells: pl.Series, table: LogTable, title: str) -> pl.Series:
     text = cells.str.to_lowercase().str.strip_chars("[]'").str.replace_all(r"\s+", " ")
     patterns = [rf"^{_WEEKDAY}{date}(?:t|:|_|,? (?:@ |at )?){_CLOCK}$" for date in _DATES]
     sample = text.gather_every(1 + len(text) // 2000)
@@ -127,9 +142,9 @@ def _date_times(cells: pl.Series, table: LogTable) -> pl.Series:
     clock = pl.when(valid).then(((hour * 60 + number("minute")) * 60 + second) * 10**9 + fraction)
     ticks = parts.select(clock).to_series()
     if "y" in parts.columns:
-        ticks += _days(parts, cells, table) * _DAY
+        ticks += _days(parts, cells, table, title) * _DAY
     elif (span := ticks.drop_nulls().to_numpy()).size and span.max() - span.min() > _DAY / 2:
-        raise InputError(f"{table.time!r} has no dates, and may run past midnight. Add the dates.")
+        raise InputError(f"{title!r} has no dates, and may run past midnight. Add the dates.")
     offset = (number("hours") * 60 + number("minutes").fill_null(0)) * 60 * 10**9
     is_utc = pl.col("zone").is_in(["z", "utc", "gmt"])
     offset = (
@@ -143,7 +158,7 @@ def _date_times(cells: pl.Series, table: LogTable) -> pl.Series:
     mixed = parts["zone"].filter(local).n_unique() + (ticks + offsets).is_not_null().any() > 1
     if mixed and not table.time_zone:
         raise AmbiguityError(
-            f"{table.time!r} mixes zones, and {cells.filter(local)[0]!r} does not give its offset. "
+            f"{title!r} mixes zones, and {cells.filter(local)[0]!r} does not give its offset. "
             'Set time_zone, such as time_zone = "Europe/Paris" or "UTC".',
             "time_zone",
             "UTC",
@@ -151,7 +166,7 @@ def _date_times(cells: pl.Series, table: LogTable) -> pl.Series:
     return (ticks - offsets).fill_null(_placed(ticks, table.time_zone))
 
 
-def _days(parts: pl.DataFrame, cells: pl.Series, table: LogTable) -> pl.Series:
+def _days(parts: pl.DataFrame, cells: pl.Series, table: LogTable, title: str) -> pl.Series:
     """Since 1970."""
     year = pl.col("y")
     year = pl.when(year.str.len_chars() == 2).then("20" + year).otherwise(year)
@@ -173,7 +188,7 @@ def _days(parts: pl.DataFrame, cells: pl.Series, table: LogTable) -> pl.Series:
     if not table.date_order and len(set(misses.values())) == 1 and differ.any():
         spans = {order: each.drop_nulls().to_numpy() for order, each in readings.items()}
         raise AmbiguityError(
-            f"{table.time!r} has dates like {cells.filter(differ)[0]!r}, which may have the day or "
+            f"{title!r} has dates like {cells.filter(differ)[0]!r}, which may have the day or "
             'the month first. Set date_order = "dmy" or date_order = "mdy".',
             "date_order",
             min(spans, key=lambda order: spans[order].max() - spans[order].min()),

@@ -1,5 +1,6 @@
 """The figures of the reports. Each function draws on `axes`, or on new ones, and returns them."""
 
+from .backtest import plot_backtest
 from .games import plot_buying, plot_revenue
 from .latency import plot_slas, plot_tails, plot_trade_off
 from .overviews import plot_comparison, plot_models, plot_sweep
@@ -7,6 +8,7 @@ from .through_time import plot_approximation, plot_load, plot_timeline
 
 __all__ = [
     "plot_approximation",
+    "plot_backtest",
     "plot_buying",
     "plot_comparison",
     "plot_load",

@@ -10,12 +10,13 @@ import numpy as np
 from ...games import Equilibria, Pricing, price_curve
 from ...games.delays import Delays
 from ...games.solver import Solver
-from ...models import ModelComparison, Trace
+from ...models import Backtest, ModelComparison, Trace
 from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
 from .. import plots
 from ..sweeps import Sweep
 from ..text import listed
 from ..timeline import Timeline
+from ..views import contradiction_in
 from ..views.game_tables import distinct_offers
 
 
@@ -27,6 +28,8 @@ class Drawing(NamedTuple):
 
 
 def drawings_of(result: object) -> list[Drawing]:
+    if found := contradiction_in(result):
+        return _of_backtest(found)
     match result:
         case Plan():
             return _of_weights(result.tuning, result.trade_off)
@@ -86,7 +89,21 @@ def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
         caption = f"What other weights for {listed(curve.first.classes)} would give."
         drawings.append(Drawing(partial(plots.plot_trade_off, curve), caption))
     varies = isinstance(result.workload, Trace) or result.workload.period
-    return drawings + [_load(result)] * bool(varies)
+    if varies:
+        drawings.append(_load(result))
+    return drawings + _of_backtest(result.backtest)
+
+
+def _of_backtest(found: Backtest | None) -> list[Drawing]:
+    if found is None or not (found.logged == "waits" or found.size_by_crowd):
+        return []
+    caption = "If the study is right, each dot lies in or near its ring."
+    if found.logged == "responses":
+        caption = (
+            "A job's work does not depend on how many others it found, so with the right study the "
+            "blue line is flat. If it falls, the study has too few servers; if it rises, too many."
+        )
+    return [Drawing(partial(plots.plot_backtest, found), caption)]
 
 
 def _of_timeline(timeline: Timeline) -> list[Drawing]:

@@ -70,6 +70,8 @@ class Grid:
         for trace in (each.trace for each in self.source.logs.values()):
             for array in (trace.arrivals, trace.classes, trace.sizes):
                 digest.update(array.data)
+            if trace.hosts is not None:
+                digest.update(trace.hosts.data)
         return digest.hexdigest()
 
     def solve(self, index: int) -> dict[str, Any]:

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ...games import Equilibria, Pricing
-from ...models import InputError, ModelComparison, Trace
+from ...models import Backtest, InputError, ModelComparison, Trace
 from ...optimize import Assessment, Comparison, Plan, Tuning
+from ...optimize.results import is_contradicted
 from ..sweeps import Sweep
 from ..timeline import Timeline
+from .backtest_table import contradiction_page
 from .class_table import assessment_page, tuning_page
 from .game_tables import game_page, pricing_page
 from .model_table import models_page
@@ -33,7 +35,21 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
 def page_of(result: object) -> Page:
     if type(result) not in _PAGES:
         raise InputError(f"A {type(result).__name__} has no page; give a result of a Study.")
+    if found := contradiction_in(result):
+        return contradiction_page(found)
     return _PAGES[type(result)](result)
+
+
+def contradiction_in(result: object) -> Backtest | None:
+    """The backtest behind a result, if it shows that the study is wrong."""
+    result = _main_answer(result)
+    return result.backtest if isinstance(result, Assessment) and is_contradicted(result) else None
+
+
+def _main_answer(result: object) -> object:
+    if isinstance(result, Plan):
+        return result.tuning
+    return result.rows[result.policy] if isinstance(result, Comparison) else result
 
 
 def assumptions_of(result: object) -> list[str]:
@@ -42,8 +58,7 @@ def assumptions_of(result: object) -> list[str]:
         "All jobs meet at one queueing station. Nothing else delays them, and switching between "
         "them is free."
     ]
-    if isinstance(result, Plan | Comparison):
-        result = result.tuning if isinstance(result, Plan) else result.rows[result.policy]
+    result = _main_answer(result)
     if isinstance(result, Assessment | Timeline):
         policy = result.policy
         lines.append(
@@ -54,6 +69,8 @@ def assumptions_of(result: object) -> list[str]:
             if isinstance(result.workload, Trace)
             else "Jobs arrive at random (Poisson), with independent sizes. Bursts wait longer."
         )
+        if isinstance(result.workload, Trace) and result.workload.host_count > 1:
+            lines[0] = lines[0].replace("All jobs", "Each host's jobs")
     if isinstance(result, Sweep):
         lines.append(
             "Each point is a full tune of the study, with the assumptions of its own model."

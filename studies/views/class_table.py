@@ -11,6 +11,7 @@ from ..quantities import format_duration, format_share
 from ..snippets import snippet
 from ..text import listed
 from . import verdicts
+from .backtest_table import add_backtest
 from .page import Outcome, Page, Part, Row
 
 _SETTING_TITLES = {"cgroup": "CPUWeight", "docker": "cpu-shares", "docker-older": "cpu-shares"}
@@ -19,7 +20,7 @@ _SETTING_TITLES = {"cgroup": "CPUWeight", "docker": "cpu-shares", "docker-older"
 def tuning_page(result: Tuning) -> Page:
     page = Page()
     _class_tables(page, result)
-    page.verdict(verdicts.tuning_verdict(result))
+    page.verdict(verdicts.tuning_verdict(result), verdicts.guessed_caveat(result))
     for name, part in (result.scenarios or {"": result}).items():
         if part.growth:
             growth = growth_sentence(part.workload.names, part.growth)
@@ -29,6 +30,7 @@ def tuning_page(result: Tuning) -> Page:
     )
     if result.log_check and result.status == "met":
         page.paragraph(verdicts.log_sentence(result.log_check), part="verdict")
+    add_backtest(page, result)
     if result.knob:
         _settings(page, result)
     meaning = "" if result.knob else verdicts.policy_sentence(result)
@@ -39,7 +41,8 @@ def tuning_page(result: Tuning) -> Page:
 def assessment_page(result: Assessment) -> Page:
     page = Page()
     _class_tables(page, result)
-    page.verdict(verdicts.assessment_verdict(result))
+    page.verdict(verdicts.assessment_verdict(result), verdicts.guessed_caveat(result))
+    add_backtest(page, result)
     if result.knob:
         _settings(page, result)
     page.paragraph(verdicts.method_sentence(result), part="method")

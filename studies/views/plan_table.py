@@ -18,7 +18,7 @@ _OBJECTIVES = {"headroom": "worst ratio", "gentle": "worst slowdown"}
 
 def plan_page(plan: Plan) -> Page:
     page, tuning = Page(), plan.tuning
-    page.verdict(verdicts.tuning_verdict(tuning))
+    page.verdict(verdicts.tuning_verdict(tuning), verdicts.guessed_caveat(tuning))
     if plan.leeway:
         _leeway(page, plan)
     _binding(page, plan)

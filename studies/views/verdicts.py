@@ -68,6 +68,11 @@ def assessment_verdict(result: Assessment) -> str:
     return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better weights."
 
 
+def guessed_caveat(result: Assessment) -> str:
+    """For the headline, if the study still has guesses."""
+    return f"Still guessed: {listed(result.guessed, most=12)}." if result.guessed else ""
+
+
 def _tightest(result: Assessment) -> Sla:
     assert result.latencies is not None
     return result.slas.rows[result.slas.ratios(result.latencies).argmax()]
@@ -303,6 +308,8 @@ def method_sentence(result: Assessment) -> str:
             source += f" (probability cut off: {latencies.details['mass_cut_off']:.0e})"
     elif isinstance(result.workload, Trace):
         source = f"a replay of all {len(result.workload):,} logged jobs"
+        if (hosts := result.workload.host_count) > 1:
+            system += f" on each of {hosts:,} hosts"
         if latencies.intervals:
             source += f", {latencies.details['replays']} times with different draws"
     else:

@@ -1,0 +1,105 @@
+"""The backtest itself: judge the study, and on a contradiction look for the key to blame."""
+
+import itertools
+import logging
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..policy import Policy
+from .evidence import Evidence
+from .observed import Observed, ServerRange, System
+from .responses import ResponseEvidence
+from .result import Backtest, Key
+from .sizes import SizeEvidence
+from .waits import WaitEvidence
+
+_EVIDENCE = {"waits": WaitEvidence, "responses": ResponseEvidence, "sizes": SizeEvidence}
+
+log = logging.getLogger("queuetune")
+
+
+def backtest(observed: Observed, system: System) -> Backtest:
+    """Check the `system` that a study describes against the log that it is said to have written."""
+    log.info("Checking the study against its log")
+    evidence: Evidence = _EVIDENCE[observed.logged](observed)
+    servers = evidence.servers(system)
+    result = Backtest(
+        agrees=evidence.agrees(system),
+        logged=observed.logged,
+        policy=system.policy,
+        servers=None if servers is None else (servers.least, servers.most),
+        queueing=evidence.shows_queueing,
+        classes=evidence.classes(system),
+        size_by_crowd=evidence.size_by_crowd(system),
+    )
+    if workers := evidence.hidden_queue_workers:
+        return replace(result, agrees=False, key="time", queueing=None, hidden_workers=workers)
+    if result.agrees is not False:
+        return result
+    key, fix = _likely_fault(observed, evidence, system)
+    return replace(result, key=key, fix=fix)
+
+
+class LikelySystem(NamedTuple):
+    """`servers` fit its policy. If `fits` is False, the log contradicts every system tried."""
+
+    system: System
+    servers: ServerRange | None
+    fits: bool
+
+
+def likely_system(observed: Observed, policy: str) -> LikelySystem:
+    """A system that the log does not contradict, under `policy` if possible."""
+    evidence: Evidence = _EVIDENCE[observed.logged](observed)
+    usual = System(Policy(policy), np.ones(len(observed.jobs.names)))
+    if found := _first_that_fits(evidence, usual):
+        return LikelySystem(*found, fits=True)
+    servers = evidence.servers(usual)
+    return LikelySystem(usual.on(servers.likeliest if servers else 1), servers, fits=False)
+
+
+def _first_that_fits(evidence: Evidence, system: System) -> tuple[System, ServerRange] | None:
+    for candidate in itertools.chain([system], evidence.rivals(system)):
+        if servers := evidence.servers(candidate):
+            fitted = candidate.on(servers.likeliest)
+            if evidence.agrees(fitted) is not False:
+                return fitted, servers
+    return None
+
+
+def _likely_fault(
+    observed: Observed, evidence: Evidence, system: System
+) -> tuple[Key, dict[str, Any] | None]:
+    """The key, and the least change that was found to make the log agree."""
+    names = observed.jobs.names
+    # Weights that never took effect can pass for a wrong number of servers, so they come first.
+    equal = System(system.policy, np.ones(len(names)))
+    if np.ptp(system.weights) > 0 and evidence.agrees(equal):
+        return "weight", _changes(names, system, equal)
+    if found := _first_that_fits(evidence, system):
+        fix = _changes(names, system, found[0])
+        keys: tuple[Key, ...] = ("policy", "weight", "servers")
+        return next(key for key in keys if key in fix), fix
+    if observed.jobs.hosts is not None:
+        pooled = _EVIDENCE[observed.logged](observed.pooled())
+        if found := _first_that_fits(pooled, system):
+            return "host", {"host": False, **_changes(names, system, found[0])}
+    if observed.logged == "waits":
+        return "time", None
+    # All jobs together fit some number of servers, so it is the classes' shares that are off.
+    shares_are_off = system.policy.is_weighted and evidence.servers(system) is not None
+    return ("weight" if shares_are_off else "response"), None
+
+
+def _changes(names: tuple[str, ...], old: System, new: System) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    if new.policy.name != old.policy.name:
+        changes["policy"] = new.policy.name
+    if new.policy.servers != old.policy.servers:
+        changes["servers"] = new.policy.servers
+    same_weights = np.allclose(new.weights / new.weights.min(), old.weights / old.weights.min())
+    if not same_weights and new.policy.rule.weights != "ignored":
+        changes["weight"] = dict(zip(names, new.weights.tolist(), strict=True))
+    return changes

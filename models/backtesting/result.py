@@ -1,0 +1,99 @@
+"""What the backtest found, and its JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from ..policy import Policy
+from .observed import Logged
+
+Key = Literal["servers", "weight", "policy", "host", "time", "response"]
+
+
+class ClassCheck(NamedTuple):
+    """A class's response times in the log, and in a replay at today's settings, in seconds.
+
+    `logged` and `predicted` are means. `agrees` is `None` where the two were not compared.
+    """
+
+    jobs: int
+    logged: float
+    predicted: float
+    logged_p95: float
+    predicted_p95: float
+    agrees: bool | None
+
+
+class SizeByCrowd(NamedTuple):
+    """Jobs in groups, by how many others they `found` on arrival.
+
+    `sizes` and `responses` give each group's geometric mean, over that of all jobs of the same
+    classes. `effect` is the recovered size of a job that found a crowd over that of one that found
+    few, a standard deviation either side of the usual. With the right study it is near 1.
+    """
+
+    found: tuple[float, ...]
+    sizes: tuple[float, ...]
+    responses: tuple[float, ...]
+    effect: float
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """Whether a study explains its log.
+
+    Attributes
+    ----------
+    agrees
+        False on a clear contradiction; `None` if the log cannot tell.
+    logged
+        What there was to check: "waits" (and sizes), "responses" alone, or "sizes" alone.
+    policy
+        The study's, with its servers.
+    servers
+        The least and the most that fit the log under that policy; the most is `None` if the log
+        shows no contention. `None` if no number fits.
+    queueing
+        Whether jobs delay each other in the log; `None` if it cannot tell.
+    classes
+        Logged beside predicted latencies; empty if the log has sizes alone.
+    key
+        On a contradiction, the key of the study that is most likely wrong.
+    fix
+        Values of the study's keys with which the log agrees, if some were found. Under "weight"
+        there is one for each class.
+    hidden_workers
+        If the log's times are starts and not arrivals: how many workers took the jobs.
+    size_by_crowd
+        For response times alone, the evidence.
+    scenario
+        The scenario whose log this is; `None` for the study's own.
+    """
+
+    agrees: bool | None
+    logged: Logged
+    policy: Policy
+    servers: tuple[int, int | None] | None
+    queueing: bool | None
+    classes: Mapping[str, ClassCheck]
+    key: Key | None = None
+    fix: Mapping[str, Any] | None = None
+    hidden_workers: int | None = None
+    size_by_crowd: SizeByCrowd | None = None
+    scenario: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON, with times in seconds."""
+        return {
+            "agrees": self.agrees,
+            "evidence": self.logged,
+            "servers": None if self.servers is None else list(self.servers),
+            "queueing": self.queueing,
+            "key": self.key,
+            "fix": None if self.fix is None else dict(self.fix),
+            "scenario": self.scenario,
+            "classes": {name: each._asdict() for name, each in self.classes.items()},
+        }
+
+    def __repr__(self) -> str:
+        return f"Backtest(agrees={self.agrees}, servers={self.servers}, key={self.key!r})"

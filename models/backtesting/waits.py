@@ -1,0 +1,168 @@
+"""A log with sizes and waits: replay it, and set the latencies beside the logged ones."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..policy import MAX_SERVERS
+from ..simulation.replay import response_times
+from ..workload import queues_of, with_sizes
+from .observed import Observed, ServerRange, System
+from .occupancy import fewest_servers, jobs_found, levels, most_at_once, present_at
+from .replays import class_checks, figures_by_class, replay_count
+from .result import ClassCheck
+from .start_order import starts_in_turn, weights_from_starts
+
+TOLERANCE = 0.2
+"""A latency may be this much further from the replay's than luck and rounding explain."""
+
+_LUCK = 4  # standard deviations among replays
+_LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
+_FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
+_NOTABLE_WAITING = 0.05  # of the time in the system
+
+
+class WaitEvidence:
+    """See `Evidence` for the methods."""
+
+    hidden_queue_workers = None
+
+    def __init__(self, observed: Observed) -> None:
+        assert observed.responses is not None
+        self._observed, self._jobs, self._responses = observed, observed.jobs, observed.responses
+        self._ends = self._jobs.arrivals + self._responses
+        self._starts = self._ends - self._jobs.sizes
+        self._waits = self._responses - self._jobs.sizes
+        # Before the first logged job ends, jobs may wait behind others that the log has missed.
+        self._compared = self._jobs.arrivals >= self._ends.min()
+        counts = np.bincount(self._jobs.classes[self._compared], minlength=len(self._jobs.names))
+        self._is_judged = counts[:, None] >= _FEWEST_JOBS
+        self._logged = figures_by_class(self._jobs, self._responses, self._compared)
+        self._bands: dict[tuple[object, ...], tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def shows_queueing(self) -> bool:
+        classes, delay = self._jobs.classes, self._pickup + self._observed.resolution
+        queued = np.bincount(classes, np.maximum(self._waits - delay, 0))
+        return bool((queued > _NOTABLE_WAITING * np.bincount(classes, self._responses)).any())
+
+    def agrees(self, system: System) -> bool | None:
+        if self._shows_workers(system) and not self._workers.holds(system.policy.servers):
+            return False
+        if not self._is_judged.any():
+            return None
+        too_slow, too_fast = self._misses(system)
+        if too_slow.any() or too_fast.any():
+            return False
+        return None if self._observed.coarse_clock else True
+
+    def servers(self, system: System) -> ServerRange | None:
+        if self._shows_workers(system):
+            return self._workers
+        ample = min(int(jobs_found(self._jobs, self._responses).max()) + 1, MAX_SERVERS)
+        least = fewest_servers(lambda count: not self._misses(system.on(count))[0].any(), ample)
+        too_many = fewest_servers(lambda count: bool(self._misses(system.on(count))[1].any()), ample)
+        if least is None or (too_many is not None and too_many <= least):
+            return None
+        if too_many is None:
+            return ServerRange(least, None, self._closest(system, least, ample))
+        return ServerRange(least, too_many - 1, self._closest(system, least, too_many - 1))
+
+    def rivals(self, system: System) -> Iterator[System]:
+        weights = weights_from_starts(self._jobs, self._starts)
+        queues = [system.under("wfq")]
+        if weights is not None:
+            ranks = np.argsort(np.argsort(weights)) + 1.0
+            fitted = [system.under("wfq", weights.round()), system.under("priority-np", ranks)]
+            is_strict = (np.diff(np.log(np.sort(weights))) > np.log(20)).all()
+            queues += fitted[::-1] if is_strict else fitted
+        rivals = [*queues, system.under("fcfs"), system.under("dps"), system.under("gps-ps")]
+        is_in_turn = starts_in_turn(self._jobs, self._starts, self._observed.resolution)
+        likeliest = "fcfs" if is_in_turn else system.policy.name
+        yield from sorted(rivals, key=lambda each: each.policy.name != likeliest)
+
+    def classes(self, system: System) -> dict[str, ClassCheck]:
+        too_slow, too_fast = self._misses(system)
+        verdicts = [
+            not missed if judged else None
+            for missed, judged in zip(
+                (too_slow | too_fast).any(axis=1), self._is_judged.any(axis=1), strict=True
+            )
+        ]
+        return class_checks(self._jobs, self._responses, system, verdicts)
+
+    def size_by_crowd(self, system: System) -> None:
+        return None
+
+    def _shows_workers(self, system: System) -> bool:
+        """Whether a job holds one worker from a start that the log gives, until its end."""
+        return system.policy.runs_to_completion and not self._observed.coarse_clock
+
+    @cached_property
+    def _most_running(self) -> int:
+        most = most_at_once(self._jobs, self._starts, self._ends, self._observed.resolution)
+        return min(most, MAX_SERVERS)
+
+    @cached_property
+    def _workers(self) -> ServerRange:
+        """As many as ever ran at once; and no more, if that many ran while other jobs waited."""
+        most, resolution = self._most_running, self._observed.resolution
+        all_busy = waiting = 0.0
+        for own in queues_of(self._jobs):
+            starts, ends = self._starts[own], self._ends[own]
+            times, queued = levels(self._jobs.arrivals[own] + self._pickup + resolution, starts)
+            spans = np.diff(times) * (queued[:-1] > 0)
+            running = present_at(times[:-1] + np.diff(times) / 2, starts, ends)
+            all_busy += spans[running >= most].sum()
+            waiting += spans.sum()
+        waited = np.count_nonzero(self._waits > 2 * (self._pickup + resolution))
+        is_contended = waited >= _FEWEST_JOBS[0] and all_busy > waiting / 2
+        return ServerRange(most, most if is_contended else None, most)
+
+    @cached_property
+    def _pickup(self) -> float:
+        """The usual wait of a job that finds a worker idle: the cost of fetching it."""
+        idle = jobs_found(self._jobs, self._responses) < self._most_running
+        return float(np.clip(np.median(self._waits[idle]), 0, _LONGEST_PICKUP))
+
+    def _misses(self, system: System) -> tuple[Flags, Flags]:
+        """By class and figure: where the system is clearly slower than the log, and faster."""
+        low, high = self._band(system)
+        rounding = self._observed.resolution
+        too_slow = low > (1 + TOLERANCE) * self._logged + rounding
+        too_fast = (1 + TOLERANCE) * high + rounding < self._logged
+        return too_slow & self._is_judged, too_fast & self._is_judged
+
+    def _band(self, system: System) -> tuple[Floats, Floats]:
+        """The figures that the system could have given, with its luck and its cost of fetching."""
+        key = (system.policy, system.weights.tobytes())
+        if key not in self._bands:
+            lows, highs = [], []
+            for extra in {0.0, self._pickup}:
+                runs = self._replays(system, extra)
+                spread = _LUCK * runs.std(axis=0, ddof=1) if len(runs) > 1 else 0
+                lows.append(runs.mean(axis=0) - spread)
+                highs.append(runs.mean(axis=0) + spread)
+            self._bands[key] = (np.min(lows, axis=0), np.max(highs, axis=0))
+        return self._bands[key]
+
+    def _replays(self, system: System, extra: float) -> Floats:
+        """Figures of shape (replays, classes, 2), with `extra` seconds added to every job."""
+        jobs = with_sizes(self._jobs, self._jobs.sizes + extra)
+        runs = (
+            response_times(jobs, *system, seed=seed)
+            for seed in range(replay_count(jobs, system.policy))
+        )
+        return np.array([figures_by_class(jobs, each, self._compared) for each in runs])
+
+    def _closest(self, system: System, least: int, most: int) -> int:
+        """The number of servers at which the mean of all jobs is nearest the logged one."""
+
+        def gap(servers: int) -> float:
+            replayed = response_times(self._jobs, *system.on(servers))
+            return float(replayed.mean() - self._responses.mean())
+
+        enough = fewest_servers(lambda servers: gap(servers) <= 0, most) or most
+        return min({max(enough - 1, least), max(enough, least)}, key=lambda each: abs(gap(each)))

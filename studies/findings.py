@@ -1,0 +1,170 @@
+"""What the backtest found, in sentences for someone who has never studied queues."""
+
+import math
+from collections.abc import Sequence
+
+from ..models import Backtest
+from ..models.latencies import MEAN
+from ..optimize import Assessment
+from .document import toml_value
+from .quantities import format_duration, format_share
+from .text import counted, listed
+
+NO_QUEUEING = (
+    "This log shows no queueing: jobs take no longer when more are present. Weights only decide "
+    "who waits, so they will not help with traffic like this."
+)
+_WORTH_A_WARNING = 1.02
+
+
+def contradiction(found: Backtest) -> str:
+    """That the study is wrong, the evidence, and the key to change."""
+    log = "its log" if found.scenario is None else f"the log of scenario {listed([found.scenario])}"
+    return f"The study does not match {log}. {_evidence(found)} {fix_sentence(found)}"
+
+
+def fix_sentence(found: Backtest) -> str:
+    """The likely key and what to do about it; empty if there is no contradiction."""
+    if found.key is None:
+        return ""
+    return f"The likely key is {found.key}: {_advice(found)}"
+
+
+def agreement(found: Backtest) -> str:
+    """What was checked, where there is no contradiction."""
+    if found.logged == "sizes":
+        return (
+            "The log has no response times or waits, so the study could not be checked against it."
+        )
+    if found.agrees is None:
+        return (
+            "The log cannot confirm the study: it has too few jobs that overlap, or too coarse a "
+            "clock. Check servers and policy yourself."
+        )
+    if found.logged == "waits":
+        check = "a replay at today's settings gives the latencies that were logged"
+    else:
+        check = "it accounts for how jobs slow down when more are present"
+    sentence = f"The study agrees with its log: {check}. {_servers_sentence(found)}"
+    if found.servers and found.servers[0] != found.servers[1]:
+        sentence += " It cannot tell those apart, so check the number."
+    return sentence.strip()
+
+
+def guessed_sentence(keys: Sequence[str]) -> str:
+    """The reminder that every answer repeats."""
+    return (
+        f"This answer rests on {'a guess' if len(keys) == 1 else 'guesses'} for "
+        f"{listed(keys, most=12)}. Check {'it' if len(keys) == 1 else 'each'} in the study, then "
+        "take it out of guessed."
+    )
+
+
+def thin_margin_warnings(result: Assessment) -> list[str]:
+    """If a class was slower in the log than in the replay, by more than it has to spare."""
+    found, latencies = result.backtest, result.latencies
+    if not (found and found.logged == "waits" and latencies and result.slas_met):
+        return []
+    risks = []
+    for sla, ratio in zip(result.slas.rows, result.slas.ratios(latencies), strict=True):
+        if (check := found.classes.get(sla.name)) and check.agrees and check.predicted_p95:
+            slower = check.logged_p95 / check.predicted_p95
+            slower = check.logged / check.predicted if sla.metric == MEAN else slower
+            if slower > _WORTH_A_WARNING and slower * ratio > 1:
+                risks.append((slower * ratio, sla, slower, ratio))
+    if not risks:
+        return []
+    _, sla, slower, ratio = max(risks)
+    return [
+        f"In the log, {listed([sla.name])} was {format_share(slower - 1)} slower than in a replay "
+        f"at the same settings. Its {sla.metric} target has only {format_share(1 - ratio)} to "
+        "spare, so a real run may miss it."
+    ]
+
+
+def _servers_sentence(found: Backtest) -> str:
+    if found.servers is None:
+        return ""
+    least, most = found.servers
+    if most is None:
+        return f"The log fits {counted(least, 'server')} or more."
+    count = counted(most, "server")
+    return f"The log fits {count}." if least == most else f"The log fits {least:,} to {count}."
+
+
+def _evidence(found: Backtest) -> str:
+    policy = found.policy
+    if found.hidden_workers:
+        return (
+            f"No more than {counted(found.hidden_workers, 'job')} ever run at once, and many begin "
+            "just as another ends. So the times are those at which a worker took each job, and the "
+            "waiting before that is missing."
+        )
+    system = f"{policy.name} on {counted(policy.servers, 'server')}"
+    if found.logged == "responses":
+        return f"{_response_evidence(found, system)} {_servers_if_key(found)}".strip()
+    missed = {name: each for name, each in found.classes.items() if each.agrees is False}
+    if not missed:
+        return f"It says {system}, which is not how many jobs ran at once. {_servers_sentence(found)}"
+    gaps = [
+        (abs(math.log(max(logged, 1e-30) / max(predicted, 1e-30))), name, label, logged, predicted)
+        for name, each in missed.items()
+        for label, logged, predicted in (
+            ("mean", each.logged, each.predicted),
+            ("p95", each.logged_p95, each.predicted_p95),
+        )
+    ]
+    _, name, label, logged, predicted = max(gaps)
+    return (
+        f"Replayed under {system}, {listed([name])} has a {label} of {format_duration(predicted)}, "
+        f"but the log shows {format_duration(logged)}. {_servers_if_key(found)}"
+    ).strip()
+
+
+def _response_evidence(found: Backtest, system: str) -> str:
+    if found.queueing is False:
+        return f"Under {system}, jobs would slow each other, but in the log they do not."
+    effect = found.size_by_crowd.effect if found.size_by_crowd else 1
+    if found.key in ("servers", "host") and effect != 1:
+        amount = "less" if effect < 1 else "more"
+        return f"In the log, jobs slow each other {amount} than they would under {system}."
+    return f"In the log, jobs do not slow each other as they would under {system}."
+
+
+def _servers_if_key(found: Backtest) -> str:
+    return _servers_sentence(found) if found.key == "servers" else ""
+
+
+def _advice(found: Backtest) -> str:
+    fix = dict(found.fix or {})
+    if found.hidden_workers:
+        return (
+            "set it to the column of arrivals, such as enqueued_at, and give the starts as "
+            "started. If the log has no arrivals, log them. (A load test whose clients each wait "
+            "for an answer looks the same, and hides queueing too.)"
+        )
+    if isinstance(fix.get("host"), str):
+        return f"set host = {toml_value(fix['host'])}, and servers to those of one host."
+    if fix:
+        weights = fix.pop("weight", None)
+        parts = [f"{key} = {toml_value(value)}" for key, value in fix.items()]
+        if weights and len(set(weights.values())) == 1:
+            parts.append("equal weights")
+        elif weights:
+            shown = [f"{each:g} for {listed([name])}" for name, each in list(weights.items())[:8]]
+            parts.append(f"weights of {', '.join(shown)}")
+        return (
+            f"the log fits {' and '.join(parts)}. The study must describe the system as it was "
+            "when the log was written."
+        )
+    return {
+        "weight": "give each class the weight or setting that it had when the log was written.",
+        "time": (
+            "no servers, policy or weights explain the waits. Jobs may have been scheduled for "
+            "later, polled for, held up by jobs that the log lacks, or waiting on something else."
+        ),
+    }.get(
+        str(found.key),
+        "no servers or policy explain the log. Check the unit of that column, time_marks, and that "
+        "the log has every job that used the servers.",
+    )

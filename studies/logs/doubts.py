@@ -1,0 +1,118 @@
+"""What looks wrong in logs that could be read. Each function gives warnings."""
+
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...models import Trace
+from ..quantities import format_duration
+from ..schema import LogTable
+from ..text import listed
+from . import titles
+from .sheet import Sheet
+from .timing import logged_in, moments_of
+
+_BYTES = ("bytes", "byte", "length", "kb", "id", "status", "port")
+_ENQUEUED = ("enqueued", "enqueue", "arrival", "arrived", "queued", "submitted", "submit")
+
+
+class Span(NamedTuple):
+    """A file's classes, and its first and last arrival in seconds."""
+
+    path: Path
+    names: Sequence[str]
+    first: float
+    last: float
+
+
+def column_warnings(sheet: Sheet, table: LogTable) -> list[str]:
+    """Columns whose titles do not suit the keys that name them."""
+    warnings = []
+    for key in ("wait", "response"):
+        warnings += [
+            f"{key} is read from {title!r}, which does not sound like a length of time."
+            for title in getattr(table, key) or ()
+            if titles.has(title, _BYTES) and not titles.unit_in(title)
+        ]
+    time = (table.time or [""])[-1]
+    is_start = titles.has(time, titles.START) and not titles.has(time, titles.ARRIVAL)
+    arrivals = [each.strip() for each in sheet.titles if titles.has(each, _ENQUEUED)]
+    if is_start and arrivals and table.time_marks == "start":
+        warnings.append(
+            f"time is read from {time!r}, but there is also {arrivals[0]!r}. If that is when the "
+            f'jobs arrived, all their waiting is missed: set time = "{arrivals[0]}" and '
+            f'started = "{time}".'
+        )
+    return warnings
+
+
+def hidden_waiting_warnings(tables: Sequence[LogTable]) -> list[str]:
+    """Logs that give neither arrivals nor waits."""
+    moments = [moments_of(each) for each in tables if logged_in(each) == "sizes"]
+    if any(set(each) == {"end"} for each in moments):
+        return [
+            "The log gives end times and sizes, so each job is taken to have arrived one size "
+            "before its end. That hides any waiting; use start times, or response, if you have "
+            "them."
+        ]
+    if any("arrival" not in each for each in moments):
+        return [
+            "The log gives no arrivals, so each job is taken to have arrived when it started. That "
+            "hides any waiting; give time or wait, if you have them."
+        ]
+    return []
+
+
+def stray_warnings(trace: Trace) -> list[str]:
+    """One wrong date stretches the log, and with it every average over its time."""
+    edge = len(trace) // 100
+    bulk = trace.arrivals[-1 - edge] - trace.arrivals[edge]
+    if bulk >= trace.duration / 10:
+        return []
+    return [
+        f"98% of the jobs come within {format_duration(bulk)}, yet the log spans "
+        f"{format_duration(trace.duration)}. Loads, rates and windows are over all of that, so "
+        "look for rows with a stray time."
+    ]
+
+
+def spelling_warnings(names: Sequence[str]) -> list[str]:
+    """Classes whose names differ only in case or a last dot."""
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip("./")
+        spellings.setdefault(plain, []).append(name)
+    return [
+        f"{listed(alike)} are counted as different classes. If they are one, spell them the same "
+        "in the log, or join them with match."
+        for alike in spellings.values()
+        if len(alike) > 1
+    ][:3]
+
+
+def gap_warnings(spans: Sequence[Span]) -> list[str]:
+    """Logs of different classes that never meet were probably stamped by different clocks."""
+    later = max(spans, key=lambda each: each.first)
+    earlier = min(spans, key=lambda each: each.last)
+    gap = later.first - earlier.last
+    if gap <= 0 or set(earlier.names) & set(later.names):
+        return []
+    return [
+        f"{later.path.name} starts {format_duration(gap)} after {earlier.path.name} ends, "
+        "so their jobs hardly compete. Check that they use the same clock, zone and unit."
+    ]
+
+
+def overlap_warnings(spans: Sequence[Span]) -> list[str]:
+    """Files of one pattern that cover the same time, with the same classes, are often hosts."""
+    ordered = sorted(spans, key=lambda each: each.first)
+    for one, other in zip(ordered, ordered[1:], strict=False):
+        shared = min(one.last, other.last) - other.first
+        if shared > (max(one.last, other.last) - one.first) / 2 and set(one.names) & set(other.names):
+            return [
+                f"{one.path.name} and {other.path.name} cover the same time, and their jobs are "
+                'replayed as one queue. If each file is a host of its own, set host = "<file>". '
+                "If not, set host = false."
+            ]
+    return []

@@ -1,0 +1,84 @@
+"""The column that groups an unknown log's jobs, and the classes that it makes."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from ....models.arrays import Flags
+from .. import titles
+from ..sheet import Sheet
+from .columns import Columns, filled_count
+from .guess import Guess
+from .routes import are_urls, busiest_names, routes_in
+
+_MOST_PLAIN_CLASSES = 30
+_OTHER = "other"
+_METHODS = ["get", "post", "put", "patch", "delete", "head", "options"]
+
+
+def class_candidates(columns: Columns, used: Sequence[str]) -> list[str]:
+    """The columns that could group the jobs, the likeliest first."""
+
+    def fits(title: str) -> bool:
+        cells, named = columns.cells[title], titles.has(title, titles.CLASS)
+        if title in (*used, *columns.moments, "line") or titles.has(title, titles.NOT_A_CLASS):
+            return False
+        if cells.dtype in (pl.Boolean, pl.Duration) or filled_count(cells) < 0.5 * len(cells):
+            return False
+        text, count = cells.cast(pl.String), cells.n_unique()
+        if text.str.to_lowercase().drop_nulls().is_in([*_METHODS, "true", "false", "-"]).all():
+            return False
+        if title in columns.numbers:
+            return named and count <= _MOST_PLAIN_CLASSES and not titles.unit_in(title)
+        few = count <= max(_MOST_PLAIN_CLASSES, len(cells) / 5)
+        return are_urls(text) or (few and (named or 1 < count <= _MOST_PLAIN_CLASSES))
+
+    def rank(title: str) -> tuple[int, int]:
+        return titles.rank(title, titles.CLASS), columns.cells[title].n_unique()
+
+    return sorted(filter(fits, columns.cells), key=rank)
+
+
+def choose_classes(
+    sheet: Sheet, rows: Flags, candidates: Sequence[str], is_job_queue: bool, guess: Guess
+) -> None:
+    """Set the guess's class column and matches, from the first candidate that gives two classes.
+
+    Of a job queue's log, the column of queues is taken even if there is only one queue.
+    """
+    found = []
+    for title in candidates:
+        cells = sheet.texts(sheet.position("class", title)).filter(rows)
+        matches, count = {}, cells.drop_nulls().n_unique()
+        if are_urls(cells):
+            matches = routes_in(cells)
+            count = len(matches)
+        elif count > _MOST_PLAIN_CLASSES:
+            matches = busiest_names(cells)
+        if count:
+            found.append((title, matches, cells.null_count()))
+        if count > 1 or (count and is_job_queue and titles.has(title, titles.QUEUE)):
+            found = found[-1:]
+            break
+    if not found:
+        return
+    title, guess.matches, blanks = found[0]
+    guess.keys.pop("name", None)
+    guess.keys["class"] = title
+    if guess.matches or blanks:
+        guess.keys["other"] = _OTHER
+    if is_job_queue and _holds_job_classes(sheet, title):
+        guess.doubts["class"] = "these are kinds of job, not queues"
+        guess.warnings.append(
+            f"{title!r} names kinds of job, and the log does not say which queue each was in. A "
+            "scheduler's weights are for queues, so log the queue too, or gather each queue's jobs "
+            'with match, as in [classes.mailers] match = ["MailJob", "SmsJob"].'
+        )
+
+
+def _holds_job_classes(sheet: Sheet, title: str) -> bool:
+    if titles.has(title, titles.QUEUE):
+        return False
+    values = sheet.texts(sheet.position("class", title)).head(5000)
+    is_code = 2 * values.str.contains(r"(?:Job|Worker|Task)$|::|^\w+(?:\.\w+)+$").sum() > len(values)
+    return is_code or titles.names_job_classes(title) or titles.words_of(title) == ["name"]

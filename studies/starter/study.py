@@ -1,0 +1,149 @@
+"""From a log to a first study: read it, find the system that fits, and write both down."""
+
+import math
+import os
+import tomllib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...models import InputError, response_times
+from ...models.backtesting.replays import figures_by_class
+from ...models.latencies import SCHEMA
+from .. import findings
+from ..quantities import format_duration
+from ..schema import KeyedError
+from .summary import Summary
+from .system import guess_system, hosts_are_queues, usual_policy
+from .text import study_text
+
+if TYPE_CHECKING:
+    from ..logs import Reading
+    from ..logs.guessing import Guess
+
+_MOST_BYTES = 24_000_000
+_LOAD_OF_TOKENS = 0.5
+
+
+@dataclass(frozen=True)
+class Starter:
+    """`text` is a study file, whose log's path is relative to the current folder.
+
+    `guessed` are the keys that the log could not settle, and `summary` is the log as it was read.
+    """
+
+    text: str
+    warnings: tuple[str, ...]
+    guessed: tuple[str, ...]
+    summary: Summary
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON."""
+        return {
+            "schema": SCHEMA,
+            "log": tomllib.loads(self.text)["logs"][0],
+            "guessed": list(self.guessed),
+            "summary": self.summary.to_dict(),
+            "study": self.text,
+            "warnings": list(self.warnings),
+        }
+
+
+def starter_study(
+    log: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    log_format: str | None = None,
+    pattern: str | None = None,
+) -> Starter:
+    """Write a first study for a log. Only the first part of a large log is read.
+
+    Parameters
+    ----------
+    log
+        A path, or a pattern such as ``logs/*.csv``.
+    format, log_format, pattern
+        As in a study file; by default the layout is recognised from the log.
+
+    Returns
+    -------
+    The study's text, with its summary and guesses. A log that cannot give a true study raises
+    `queuetune.models.InputError`, which says what to log.
+    """
+    from ..logs import under_system
+
+    layout = {"format": format, "log_format": log_format, "pattern": pattern}
+    guess = _guess(os.fspath(log), {key: value for key, value in layout.items() if value})
+    reading = _read(guess)
+    if guess.counts_tokens:
+        reading = _at_half_load(guess, reading)
+    policy = guess.policy or usual_policy(guess.keys)
+    if reading.observed.jobs.host_count > 1:
+        reading = _with_hosts_settled(guess, reading, policy)
+    found = guess_system(reading.observed, policy)
+    try:
+        logs = under_system(reading, found.system, speed=1, check=True)
+    except InputError:  # some jobs finish before their turn, which sharing always allows
+        found.system = found.system.under("dps")
+        logs = under_system(reading, found.system, speed=1, check=True)
+    guess.doubts = found.doubts | guess.doubts
+    warnings = [*filter(None, [guess.note]), *guess.warnings, *logs.warnings]
+    if logs.backtest and logs.backtest.agrees is False:
+        warnings.append(f"{findings.contradiction(logs.backtest)} tune will say the same.")
+    elif logs.backtest and logs.backtest.queueing is False:
+        warnings.append(findings.NO_QUEUEING)
+    summary = Summary.of(reading, guess.keys.get("time_marks", "start"))
+    responses = reading.observed.responses
+    if responses is None:
+        responses = response_times(logs.trace, *found.system)
+    tails = figures_by_class(logs.trace, responses)[:, 1]
+    text = study_text(guess, summary, found.system, logs.trace, tails)
+    return Starter(text, tuple(warnings), tuple(guess.doubts), summary)
+
+
+def _guess(log: str, given: dict[str, str]) -> "Guess":
+    from ..logs.files import matching
+    from ..logs.guessing import guess_keys
+
+    try:
+        guess = guess_keys(matching(Path(), log)[0], given)
+    except KeyedError as error:
+        raise InputError(f"--{error.key.replace('_', '-')}: {error}") from None
+    guess.keys = {"path": log, **guess.keys}
+    return guess
+
+
+def _read(guess: "Guess") -> "Reading":
+    from ..logs import completed, read_logs
+    from ..logs.guessing.keys import settling
+
+    def attempt() -> "Reading":
+        return read_logs([completed(guess.keys, Path())], Path(), guess.matches, _MOST_BYTES)
+
+    return settling(attempt, guess)
+
+
+def _at_half_load(guess: "Guess", reading: "Reading") -> "Reading":
+    """Token counts say how jobs compare, but not how long any takes."""
+    load = float(reading.observed.jobs.loads.sum())
+    if not 0 < load < math.inf:
+        return reading
+    unit = format_duration(float(f"{1e-3 * _LOAD_OF_TOKENS / load:.2g}"))
+    guess.keys["size"] = dict.fromkeys(guess.keys["size"], unit)
+    return _read(guess)
+
+
+def _with_hosts_settled(guess: "Guess", reading: "Reading", policy: str) -> "Reading":
+    """Unless the log shows otherwise, servers keep their own queues and workers share one."""
+    column, separate = guess.keys["host"], hosts_are_queues(reading.observed, policy)
+    if separate is None:
+        separate = reading.observed.logged != "waits"
+        guess.doubts["host"] = (
+            "each host is a queue of its own; if they share one, write false"
+            if separate
+            else f"the hosts share one queue; if each has its own, write {column!a}"
+        )
+    if separate:
+        return reading
+    guess.keys["host"] = False
+    return replace(reading, observed=reading.observed.pooled())

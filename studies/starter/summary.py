@@ -1,0 +1,76 @@
+"""A log as it was read, before any model: the figures that a person can check at a glance."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+from ..quantities import format_duration
+from ..text import counted, printable
+
+if TYPE_CHECKING:
+    from ..logs import Reading
+
+_CLASSES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Times are in seconds. A mean is `None` if the log does not give it.
+
+    `time_marks` is "end" if the log stamps each job as it ends, and otherwise "start". `left_out`
+    counts the rows that are not jobs, and `partial` says that only the log's first part was read.
+    """
+
+    jobs: int
+    classes: dict[str, int]
+    mean_response: float | None
+    mean_size: float | None
+    time_marks: str
+    duration: float
+    hosts: int
+    left_out: int
+    partial: bool
+
+    @classmethod
+    def of(cls, reading: "Reading", time_marks: str) -> Self:
+        """The summary of logs that have been read."""
+        observed, jobs = reading.observed, reading.observed.jobs
+        counts = sorted(zip(jobs.names, jobs.counts.tolist(), strict=True), key=lambda n: -n[1])
+        return cls(
+            jobs=len(jobs),
+            classes=dict(counts),
+            mean_response=None if observed.responses is None else float(observed.responses.mean()),
+            mean_size=None if observed.logged == "responses" else float(jobs.sizes.mean()),
+            time_marks=time_marks,
+            duration=jobs.duration,
+            hosts=jobs.host_count,
+            left_out=reading.left_out,
+            partial=reading.is_cut,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON."""
+        return asdict(self)
+
+    def lines(self) -> list[str]:
+        """For a person, with no control characters."""
+        jobs = f"{counted(self.jobs, 'job')} in {format_duration(self.duration)}"
+        if self.hosts > 1:
+            jobs += f" on {self.hosts:,} hosts"
+        if self.partial:
+            jobs += ", from the first part of the log"
+        if self.left_out:
+            jobs += f"; {counted(self.left_out, 'other row')} left out"
+        shown = [f"{printable(name[:40])} {count:,}" for name, count in self.classes.items()]
+        if len(shown) > _CLASSES_SHOWN:
+            shown[_CLASSES_SHOWN:] = [f"and {len(shown) - _CLASSES_SHOWN:,} more"]
+        response, size = (
+            "not logged" if each is None else format_duration(each)
+            for each in (self.mean_response, self.mean_size)
+        )
+        return [
+            jobs,
+            f"classes: {', '.join(shown)}",
+            f"mean response time (waiting and work): {response}",
+            f"mean size (work alone): {size}",
+            f"the log's time is when each job {'ended' if self.time_marks == 'end' else 'arrived'}",
+        ]

@@ -1,0 +1,62 @@
+"""The servers, policy and weights that a log points to."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...models.backtesting import Observed, System, backtest, likely_system
+from ...models.backtesting.hosts import have_own_queues
+from ...models.backtesting.observed import ServerRange
+
+_RIVAL_POLICY = {"fcfs": "wfq"}
+
+
+@dataclass
+class SystemGuess:
+    """`doubts` has the keys that the log could not settle, each with what to check."""
+
+    system: System
+    doubts: dict[str, str] = field(default_factory=dict)
+
+
+def usual_policy(keys: dict[str, Any]) -> str:
+    """A log that says when jobs started is of workers that each hold one job."""
+    return "wfq" if "started" in keys or "wait" in keys else "dps"
+
+
+def hosts_are_queues(observed: Observed, policy: str) -> bool | None:
+    """Whether each host has a queue of its own; `None` if the log cannot tell."""
+    if observed.logged == "responses":
+        return have_own_queues(observed)
+    if observed.logged == "sizes":
+        return None
+    pooled, apart = (likely_system(each, policy).fits for each in (observed.pooled(), observed))
+    return None if pooled == apart else apart
+
+
+def guess_system(observed: Observed, policy: str) -> SystemGuess:
+    """Under `policy`, unless the log contradicts that and fits another."""
+    system, servers, fits = likely_system(observed, policy)
+    guess = SystemGuess(system)
+    if not fits or servers is None or servers.least != servers.most:
+        guess.doubts["servers"] = _servers_note(observed, servers if fits else None)
+    if np.ptp(system.weights) > 0:
+        guess.doubts["weight"] = "today's weights, as the order of the starts suggests them"
+    if observed.logged != "sizes" and len(observed.jobs.names) > 1:
+        rival = system.under(_RIVAL_POLICY.get(system.policy.name, "fcfs"))
+        is_sure = fits and backtest(observed, system).agrees
+        if not is_sure or backtest(observed, rival).agrees:
+            guess.doubts["policy"] = system.policy.rule.summary
+    return guess
+
+
+def _servers_note(observed: Observed, servers: ServerRange | None) -> str:
+    note = "the cores or workers that ran these jobs"
+    if observed.jobs.host_count > 1:
+        note = "the cores or workers of one host"
+    if servers is None or (servers.least, servers.most) == (1, None):
+        return f"{note}; the log cannot tell"
+    if servers.most is None:
+        return f"{note}; the log fits {servers.least:,} or more"
+    return f"{note}; the log fits {servers.least:,} to {servers.most:,}"

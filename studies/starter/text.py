@@ -1,0 +1,108 @@
+"""A starter study as TOML, with comments for a newcomer."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ...models import Policy, Trace
+from ...models.arrays import Floats
+from ...models.backtesting import System
+from ...optimize.knobs import KNOBS
+from ..document import toml_key, toml_value
+from ..quantities import format_duration, format_share, rounded_up
+from ..text import counted, listed, printable
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from ..logs.guessing import Guess
+
+_MOST_CLASSES = 30
+_WIDTH = 96
+_MEANINGS = {
+    "started": "when a worker took it",
+    "finished": "when it ended",
+    "wait": "the time until it started",
+    "size": "its work alone, without waiting",
+    "response": "its whole time, waiting and work",
+    "other": "the class of a job that no match takes",
+    "name": "no column groups the jobs, so they are one class",
+}
+
+
+def study_text(guess: "Guess", summary: Summary, system: System, trace: Trace, tails: Floats) -> str:
+    """`tails` are the classes' p95 response times today, in seconds."""
+    lines = [f"# Read as {guess.title or 'a table of jobs'}. Check that this is what you expect:"]
+    lines += [f"#   {line}" for line in summary.lines()]
+    if guess.columns:
+        lines += _comment(f"Its columns are {listed(guess.columns, most=20)}.")
+    if guess.note:
+        lines += _comment(guess.note)
+    if guess.doubts:
+        lines += [
+            "",
+            "# The log could not settle these. Check each GUESS below, then remove it from the list.",
+            f"guessed = {toml_value(list(guess.doubts))}",
+        ]
+    lines += ["", *_system_lines(system.policy, guess), "", "[[logs]]"]
+    meanings = _MEANINGS | {
+        "time": f"when each job {'ended' if summary.time_marks == 'end' else 'arrived'}",
+        "host": "each host is a queue of its own" if summary.hosts > 1 else "all jobs share one queue",
+    }
+    lines += [_line(key, value, guess.doubts, meanings) for key, value in guess.keys.items()]
+    return "\n".join([*lines, *_class_lines(guess, system, trace, tails)]) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(printable(text), _WIDTH)]
+
+
+def _line(key: str, value: Any, doubts: Mapping[str, str], meanings: Mapping[str, str]) -> str:
+    written = toml_value(value)
+    if isinstance(value, str) and "\\" in value and value.isprintable() and "'" not in value:
+        written = f"'{value}'"
+    if key in doubts:
+        return f"{key} = {written}  # GUESS: {doubts[key]}"
+    return f"{key} = {written}  # {meanings[key]}" if key in meanings else f"{key} = {written}"
+
+
+def _system_lines(policy: Policy, guess: "Guess") -> list[str]:
+    meanings = {"servers": "cores or workers, as the log shows", "policy": policy.rule.summary}
+    lines = [_line("servers", policy.servers, guess.doubts, meanings)]
+    # Left at its default, the policy follows whichever knob the user adds.
+    if policy.name != "dps":
+        lines.append(_line("policy", policy.name, guess.doubts, meanings))
+    elif "policy" in guess.doubts:
+        lines.append('# policy = "dps"  # GUESS: jobs share the cores; if they take turns, "fcfs"')
+    knobs = [name for name, knob in KNOBS.items() if policy.name in knob.policies]
+    if policy.name == "dps":
+        lines.append('# knob = "nice"  # or "cgroup" or "docker": gives settings to paste')
+    elif knobs and "class" not in guess.doubts:
+        others = " or ".join(f'"{name}"' for name in knobs[1:])
+        lines.append(f'# knob = "{knobs[0]}"  # or {others}: gives settings to paste')
+    elif policy.rule.weights == "ignored":
+        lines.append("# That policy has no weights. `queuetune compare` shows what others would give.")
+    return lines
+
+
+def _class_lines(guess: "Guess", system: System, trace: Trace, tails: Floats) -> list[str]:
+    lines = ["", "# To set a target, remove the # before it, and any before its class."]
+    lines.append("# The figures are today's.")
+    busiest: list[int] = (-trace.counts).argsort(kind="stable").tolist()
+    weighted = "weight" in guess.doubts
+    shown = busiest if weighted else busiest[:_MOST_CLASSES]
+    loads = trace.loads / system.policy.servers
+    for k in shown:
+        name, about = trace.names[k], counted(int(trace.counts[k]), "job")
+        if trace.duration > 0:
+            about += f", load {format_share(float(loads[k]))}"
+        keys = {"match": guess.matches[name]} if name in guess.matches else {}
+        if weighted:
+            keys["weight"] = round(float(system.weights[k]))
+        header = f"[classes.{toml_key(name)}]  # {about}"
+        lines += ["", header if keys else f"# {header}"]
+        lines += [_line(key, value, guess.doubts, {}) for key, value in keys.items()]
+        tail = format_duration(rounded_up(max(float(tails[k]), 1e-9), 3))
+        lines.append(f'# sla = {{ p95 = "{tail}" }}')
+    if rest := len(busiest) - len(shown):
+        lines += ["", f"# There are {rest:,} more classes."]
+    return lines
