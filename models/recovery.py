@@ -7,7 +7,15 @@ import numpy as np
 
 from .arrays import Flags, Floats, Integers
 from .policy import Policy, as_policy
-from .workload import PerClass, Trace, class_indices, jobs_by_host, part_of, weight_vector, with_sizes
+from .workload import (
+    PerClass,
+    Trace,
+    class_indices,
+    jobs_by_host,
+    part_of,
+    weight_vector,
+    with_sizes,
+)
 
 _SWAPS = 20_000_000
 
@@ -55,7 +63,9 @@ def recover(
         part = part_of(logged, own)
         own_weights = weights[class_indices(logged.names, part.names)]
         own_swaps = swaps * own.size / len(logged)
-        found = _recover_one_queue(part, policy.only(part.names), own_weights, resolution, own_swaps)
+        found = _recover_one_queue(
+            part, policy.only(part.names), own_weights, resolution, own_swaps
+        )
         sizes[own], exact = found.trace.sizes, found.exact
         impossible.append(own[found.impossible])
     return Recovered(with_sizes(logged, sizes), np.sort(np.concatenate(impossible)), exact)
@@ -108,7 +118,9 @@ def _impossible(logged: Trace, served: Flags, resolution: float) -> Integers:
     return suspects[~explained]
 
 
-def _likely_sizes(logged: Trace, sizes: Floats, served: Flags, in_order: Flags, swaps: float) -> Floats:
+def _likely_sizes(
+    logged: Trace, sizes: Floats, served: Flags, in_order: Flags, swaps: float
+) -> Floats:
     """Starting first the job that ends first, as `sizes` do, makes all classes look alike."""
     from .simulation.reordering import shuffle_starts
 

@@ -163,6 +163,13 @@ class Trace:
         ends = np.cumsum(np.bincount(self.hosts))[:-1]
         return tuple(np.split(grouping(self.hosts, self.host_count), ends))
 
+    @cached_property
+    def mean_hosts(self) -> float:
+        """How many hosts are in use at a time, each from its first arrival to its last."""
+        span = float(self.arrivals[-1] - self.arrivals[0])
+        in_use = sum(self.arrivals[own[-1]] - self.arrivals[own[0]] for own in self._by_host)
+        return max(float(in_use) / span, 1.0) if span else float(self.host_count)
+
     @property
     def duration(self) -> float:
         """Seconds covered: first arrival to last, plus one average gap."""
@@ -178,7 +185,7 @@ class Trace:
         """Work per second of each class; infinite if every job arrives at once."""
         if self.duration == 0:
             return np.full(len(self.names), math.inf)
-        return np.bincount(self.classes, self.sizes) / self.duration / self.host_count
+        return np.bincount(self.classes, self.sizes) / self.duration / self.mean_hosts
 
     def at_speed(self, speed: float) -> Self:
         """The same jobs as a server `speed` times as fast sees them."""

@@ -208,7 +208,9 @@ def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str,
     changes: dict[str, Any] = {"backtest": backtest, "guessed": guessed}
     if backtest and backtest.agrees is False:
         parts = result.scenarios.items()
-        changes["scenarios"] = {name: with_backtest(each, backtest, guessed) for name, each in parts}
+        changes["scenarios"] = {
+            name: with_backtest(each, backtest, guessed) for name, each in parts
+        }
         if isinstance(result, Tuning):
             changes |= {"status": "not_found", "proofs": (), "bottleneck": None}
     return replace(result, **changes)

@@ -37,10 +37,11 @@ def agreement(found: Backtest) -> str:
             "The log has no response times or waits, so the study could not be checked against it."
         )
     if found.agrees is None:
+        fits = "" if found.servers == (1, None) else _servers_sentence(found)
         return (
-            "The log cannot confirm the study: it has too few jobs that overlap, or too coarse a "
-            "clock. Check servers and policy yourself."
-        )
+            "The log does not contradict the study, but it has too few jobs or too coarse a clock "
+            f"to confirm it. Check servers and policy yourself. {fits}"
+        ).strip()
     if found.logged == "waits":
         check = "a replay at today's settings gives the latencies that were logged"
     else:
@@ -105,7 +106,9 @@ def _evidence(found: Backtest) -> str:
         return f"{_response_evidence(found, system)} {_servers_if_key(found)}".strip()
     missed = {name: each for name, each in found.classes.items() if each.agrees is False}
     if not missed:
-        return f"It says {system}, which is not how many jobs ran at once. {_servers_sentence(found)}"
+        return (
+            f"It says {system}, which is not how many jobs ran at once. {_servers_sentence(found)}"
+        )
     gaps = [
         (abs(math.log(max(logged, 1e-30) / max(predicted, 1e-30))), name, label, logged, predicted)
         for name, each in missed.items()

@@ -100,7 +100,7 @@ def fit_logs(
     for k, name in enumerate(trace.names):
         log.info(f"Fitting class {name}")
         fits.append(fit_size(trace.sizes[trace.classes == k]))
-    rates = trace.counts / trace.duration / trace.host_count
+    rates = trace.counts / trace.duration / trace.mean_hosts
     workload = Workload(map(JobClass, trace.names, rates.tolist(), (each.size for each in fits)))
     served, fitted = trace.at_speed(speed), [None] * len(fits)
     logged = evaluate(served, policy, weights, seed=seed).means

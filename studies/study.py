@@ -15,7 +15,16 @@ from ..games import (
     solve_tenants,
     solve_tiers,
 )
-from ..models import Backtest, InputError, Model, ModelComparison, Policy, Trace, Workload, compare_models
+from ..models import (
+    Backtest,
+    InputError,
+    Model,
+    ModelComparison,
+    Policy,
+    Trace,
+    Workload,
+    compare_models,
+)
 from ..models.errors import suggest
 from ..models.workload import class_indices
 from ..optimize import (

@@ -65,7 +65,7 @@ def hidden_queue_workers(trace: Trace, resolution: float) -> int | None:
     workers = most_at_once(trace, begins, ends, resolution)
     if np.mean(jobs_found(trace, trace.sizes) >= workers - 1) < _LEAST_AT_CEILING:
         return None
-    moment = max(0.05 * trace.duration * trace.host_count / len(trace), 1.5 * resolution)
+    moment = max(0.05 * trace.duration * trace.mean_hosts / len(trace), 1.5 * resolution)
     handed_over = _share_after_an_end(trace, ends, moment, resolution)
     shuffled = np.random.default_rng(0).permutation(trace.sizes)
     by_chance = _share_after_an_end(trace, begins + shuffled, moment, resolution)
@@ -79,7 +79,9 @@ def _share_after_an_end(trace: Trace, ends: Floats, moment: float, resolution: f
     for own in queues_of(trace):
         arrivals, sorted_ends = trace.arrivals[own], np.sort(ends[own])
         latest = arrivals + resolution + 1e-6 * moment
-        near = np.searchsorted(sorted_ends, latest) - np.searchsorted(sorted_ends, arrivals - moment)
+        near = np.searchsorted(sorted_ends, latest) - np.searchsorted(
+            sorted_ends, arrivals - moment
+        )
         count += int(np.count_nonzero(near > (ends[own] < latest)))  # its own end does not count
     return count / len(trace)
 

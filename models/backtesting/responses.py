@@ -64,7 +64,8 @@ class ResponseEvidence:
         if self._too_few(system) or self._too_many(system) or self._a_class_is_off(system):
             return False
         is_sharp = self._size_trends(system).overall.error < _MOST_ERROR_TO_AGREE
-        return True if is_sharp and self._found.any() else None
+        # A coarse clock can show that a study is wrong, but it blurs one policy into another.
+        return True if is_sharp and self._found.any() and not self._observed.coarse_clock else None
 
     def servers(self, system: System) -> ServerRange | None:
         if self._cannot_judge(system):
@@ -157,7 +158,9 @@ class ResponseEvidence:
             ended = np.searchsorted(sorted_ends, ends + slack)
             ended -= np.searchsorted(sorted_ends, arrivals - slack)
             # Jobs that came just before it may, but for rounding, have come after.
-            doubtful = np.searchsorted(arrivals, arrivals) - np.searchsorted(arrivals, arrivals - slack)
+            doubtful = np.searchsorted(arrivals, arrivals) - np.searchsorted(
+                arrivals, arrivals - slack
+            )
             crowds.append((self._found[own] - doubtful)[ended == 1])
         ranked = np.sort(np.concatenate(crowds))
         witnesses = max(3, len(jobs) // 1000)  # a few odd rows prove nothing

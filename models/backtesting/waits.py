@@ -18,6 +18,7 @@ from .start_order import starts_in_turn, weights_from_starts
 TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
 
+_WIDEST_RATIO = 1000
 _LUCK = 4  # standard deviations among replays
 _LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
@@ -63,7 +64,9 @@ class WaitEvidence:
             return self._workers
         ample = min(int(jobs_found(self._jobs, self._responses).max()) + 1, MAX_SERVERS)
         least = fewest_servers(lambda count: not self._misses(system.on(count))[0].any(), ample)
-        too_many = fewest_servers(lambda count: bool(self._misses(system.on(count))[1].any()), ample)
+        too_many = fewest_servers(
+            lambda count: bool(self._misses(system.on(count))[1].any()), ample
+        )
         if least is None or (too_many is not None and too_many <= least):
             return None
         if too_many is None:
@@ -74,10 +77,10 @@ class WaitEvidence:
         weights = weights_from_starts(self._jobs, self._starts)
         queues = [system.under("wfq")]
         if weights is not None:
+            # Beyond the widest ratio that a search tries, weights are as good as a strict order.
+            weights **= min(1, np.log(_WIDEST_RATIO) / max(np.log(weights.max()), 1))
             ranks = np.argsort(np.argsort(weights)) + 1.0
-            fitted = [system.under("wfq", weights.round()), system.under("priority-np", ranks)]
-            is_strict = (np.diff(np.log(np.sort(weights))) > np.log(20)).all()
-            queues += fitted[::-1] if is_strict else fitted
+            queues += [system.under("wfq", weights.round()), system.under("priority-np", ranks)]
         rivals = [*queues, system.under("fcfs"), system.under("dps"), system.under("gps-ps")]
         is_in_turn = starts_in_turn(self._jobs, self._starts, self._observed.resolution)
         likeliest = "fcfs" if is_in_turn else system.policy.name

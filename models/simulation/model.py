@@ -174,9 +174,7 @@ class Simulation(CheckedModel):
         replays, windows = replays if policy.is_random else 1, policy.windows(trace.names)
 
         def replay(index: int) -> Floats:
-            drawn = replayed_jobs(
-                trace, policy, np.random.default_rng(self._seed_of(index))
-            )
+            drawn = replayed_jobs(trace, policy, np.random.default_rng(self._seed_of(index)))
             return run(drawn, policy, weights, windows)[trace.by_class]
 
         responses = (

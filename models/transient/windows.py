@@ -97,7 +97,7 @@ def latencies_by_window(
     if isinstance(workload, Workload):
         work = runs * np.diff(expected_work(workload, edges).sum(axis=0))
     else:
-        work /= workload.host_count
+        work /= workload.mean_hosts
     warning = (
         "The overload lasts so long that some jobs were still there when the simulated arrivals "
         "ended, so the latest windows' latencies are too low."

@@ -12,7 +12,14 @@ import polars as pl
 
 from ...models import InputError
 from .faults import MAX_COLUMNS, MAX_ROWS, no_rows_error, require_within
-from .sheet import LINES_ABOVE_HEADER, Sheet, first_full_row, header_among, numbered_titles, title_hits
+from .sheet import (
+    LINES_ABOVE_HEADER,
+    Sheet,
+    first_full_row,
+    header_among,
+    numbered_titles,
+    title_hits,
+)
 
 _SEPARATORS = ",;\t| "
 _LARGE = 20_000_000  # bytes

@@ -109,7 +109,9 @@ def overlap_warnings(spans: Sequence[Span]) -> list[str]:
     ordered = sorted(spans, key=lambda each: each.first)
     for one, other in zip(ordered, ordered[1:], strict=False):
         shared = min(one.last, other.last) - other.first
-        if shared > (max(one.last, other.last) - one.first) / 2 and set(one.names) & set(other.names):
+        if shared > (max(one.last, other.last) - one.first) / 2 and set(one.names) & set(
+            other.names
+        ):
             return [
                 f"{one.path.name} and {other.path.name} cover the same time, and their jobs are "
                 'replayed as one queue. If each file is a host of its own, set host = "<file>". '

@@ -26,14 +26,18 @@ class AmbiguityError(InputError):
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Errors gain the file's path, and keep their kind."""
+
+    def named(message: object) -> str:
+        return f"{path}: {str(message).removeprefix(f'{path}: ')}"
+
     try:
         yield
     except AmbiguityError as error:
-        raise AmbiguityError(f"{path}: {error}", error.key, error.guess) from None
+        raise AmbiguityError(named(error), error.key, error.guess) from None
     except UnusableLogError as error:
-        raise UnusableLogError(f"{path}: {error.reason}", error.lines) from None
+        raise UnusableLogError(named(error.reason), error.lines) from None
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+        raise InputError(named(error)) from None
 
 
 def require_within(what: str, count: int, most: int) -> None:

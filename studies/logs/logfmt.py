@@ -1,6 +1,5 @@
 """Lines of key=value pairs, perhaps after a logger's own prefix."""
 
-
 from collections.abc import Iterable, Sequence
 
 import polars as pl
@@ -21,6 +20,7 @@ from .sheet import (
 _PAIR = r'(?:^|\s)[\w.@/#-]+=(?:"(?:[^"\\]|\\.)*"|\S*)'
 _ESCAPE = r'\\(["\\])'
 _FEWEST_PAIRS = 2
+_REQUEST = "request"  # the title for a method and path that come before the pairs
 
 
 def count_records(lines: Sequence[str]) -> int:
@@ -47,6 +47,8 @@ def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
         }
         if not keep or STAMP in keep:
             columns[STAMP] = lines.str.extract(f"^[^=]*?({STAMP_PATTERN})")
+        if not keep or _REQUEST in keep:
+            columns[_REQUEST] = lines.str.extract(r'^[^=]*?\b([A-Z]{3,7} /[^ "?]*)')
         if LINE in keep:
             columns[LINE] = lines
         for key in keys:
@@ -55,6 +57,8 @@ def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
             columns[key] = empty.scatter(own["row"], own["value"])
         parts.append(pl.DataFrame(columns))
     frame = pl.concat(parts, how="diagonal")
+    if not keep:
+        frame = frame.drop(title for title in (STAMP, _REQUEST) if not frame[title].count())
     frame = frame.with_columns(pl.lit(None).alias(key) for key in seen if key not in frame.columns)
     return Sheet(frame.columns, by_position(frame), 1)
 

@@ -7,13 +7,13 @@ import polars as pl
 
 from ...models.arrays import Flags
 
-_BEFORE_PATH = r"^(?:[A-Z]+ )?(?:[a-z]+://[^/?#]*)?"
+_BEFORE_PATH = r"^(?:[A-Za-z]{3,7} )?(?:[a-z]+://[^/?#]*)?"
 
 
 def url_paths(cells: pl.Series) -> pl.Series:
     """The path in each URL or request line, without its query; null for any other cell."""
     paths = cells.str.extract(_BEFORE_PATH + r"(/[^ ?#]*)")
-    is_bare_site = cells.str.contains(r"^(?:[A-Z]+ )?[a-z]+://[^/?#]*(?:$|[?#])")
+    is_bare_site = cells.str.contains(r"^(?:[A-Za-z]{3,7} )?[a-z]+://[^/?#]*(?:$|[?#])")
     return paths.set(is_bare_site.fill_null(False), "/")
 
 

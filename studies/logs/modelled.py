@@ -65,7 +65,7 @@ def _recovered(observed: Observed, system: System) -> tuple[Trace, list[str]]:
             "estimates. Their total is right. Log the service time itself if you can."
         )
     span = float((logged.arrivals + logged.sizes).max() - trace.arrivals[0])
-    busy = trace.sizes.sum() / (span or 1) / policy.servers / trace.host_count
+    busy = trace.sizes.sum() / (span or 1) / policy.servers / trace.mean_hosts
     if len(trace) >= 50 and busy > 0.97:
         warnings.append(
             f"By the response times, {_named(policy)} is busy {format_share(busy)} of the time. If "

@@ -127,7 +127,9 @@ def _coarse_clocks(
         effect = "They seem to overlap more than they did, so sizes and latencies are too low."
     if logged != "sizes" and tick:
         estimated = "sizes" if logged == "responses" else "latencies"
-        effect = f"The times were spread at random within each step, so the {estimated} are estimates."
+        effect = (
+            f"The times were spread at random within each step, so the {estimated} are estimates."
+        )
     clocks = []
     for table, each in files:
         marks_end = next(iter(moments_of(table))) == "end"

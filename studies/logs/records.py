@@ -15,7 +15,16 @@ from ...models import InputError
 from ...models.errors import suggest
 from ..document import MAX_DEPTH
 from .faults import MAX_COLUMNS, MAX_ROWS, require_within
-from .sheet import PASSED, PRESENT, SAMPLE_ROWS, STAMP, STAMP_PATTERN, Sheet, by_position, plain_title
+from .sheet import (
+    PASSED,
+    PRESENT,
+    SAMPLE_ROWS,
+    STAMP,
+    STAMP_PATTERN,
+    Sheet,
+    by_position,
+    plain_title,
+)
 
 # Numbers stay text, so that nanoseconds keep every digit.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)

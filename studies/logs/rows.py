@@ -109,7 +109,9 @@ class Rows:
                 rows = left
         return rows
 
-    def _empty_filter_error(self, key: str, title: str, cells: pl.Series, rows: Flags) -> InputError:
+    def _empty_filter_error(
+        self, key: str, title: str, cells: pl.Series, rows: Flags
+    ) -> InputError:
         values = getattr(self._table, key)[title]
         written = toml_value({title: values if len(values) > 1 else values[0]})
         first, present = int(rows.argmax()), cells.filter(rows).drop_nulls().head(100_000)

@@ -19,7 +19,10 @@ PRESENT, UNREAD, PASSED = OURS = ("\0present", "\0unread", "\0passed")
 
 STAMP = "stamp"
 """The title for a time that a logger wrote before a line's own fields."""
-STAMP_PATTERN = r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z| ?[+-]\d\d:?\d\d)?"
+STAMP_PATTERN = (
+    r"(?:\d{4}[-/]\d\d[-/]\d\d[T ]|\d\d/[A-Z][a-z]{2}/\d{4}:)"
+    r"\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z| ?[+-]\d\d:?\d\d)?"
+)
 
 
 def plain_title(title: str) -> str:

@@ -69,7 +69,9 @@ def is_run_together(cells: pl.Series) -> bool:
     return 2 * head.str.contains(_RUN_TOGETHER).sum() > (head != "").sum()
 
 
-def ticks_of(cells: pl.Series, sheet: Sheet, table: LogTable, title: str) -> tuple[pl.Series, float | None]:
+def ticks_of(
+    cells: pl.Series, sheet: Sheet, table: LogTable, title: str
+) -> tuple[pl.Series, float | None]:
     """Nanoseconds since 1970; or the column's own numbers, with no unit."""
     if not table.time_unit and is_run_together(cells):
         cells = cells.cast(pl.String).str.replace(_RUN_TOGETHER, "${1}T${2}.${3}0")

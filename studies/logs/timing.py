@@ -87,7 +87,9 @@ def logged_in(table: LogTable) -> Logged:
 
 def columns_of(table: LogTable) -> list[str]:
     """The titles that the table's times and lengths are read from."""
-    return [title for key in (*TIME_KEYS, *LENGTH_KEYS, "delay") for title in getattr(table, key) or ()]
+    return [
+        title for key in (*TIME_KEYS, *LENGTH_KEYS, "delay") for title in getattr(table, key) or ()
+    ]
 
 
 class TimingReader:
@@ -180,7 +182,9 @@ class TimingReader:
         lengths[missing] = self._not_negative(missing, rest, "is less than", known, "response")
         lengths["response"] = lengths["wait"] + lengths["size"]
 
-    def _not_negative(self, key: str, seconds: Floats, verb: str, first: str, second: str) -> Floats:
+    def _not_negative(
+        self, key: str, seconds: Floats, verb: str, first: str, second: str
+    ) -> Floats:
         """A length that comes out below 0 is a fault, unless rounding or two clocks explain it."""
         kept = self._rows.kept
         rounding = _ROUNDING if key == "wait" or first in LENGTH_KEYS else 1e-6
@@ -217,7 +221,9 @@ def _seconds_between(earlier: tuple[pl.Series, float], later: tuple[pl.Series, f
     return gap.fill_null(0).fill_nan(0).clip(-_LARGEST, _LARGEST).to_numpy()
 
 
-def _checked_unit(rows: Rows, ticks: pl.Series, position: int, key: str, unit: float | None) -> float:
+def _checked_unit(
+    rows: Rows, ticks: pl.Series, position: int, key: str, unit: float | None
+) -> float:
     """The unit, which for epoch times shows in their size."""
     numbers = ticks.cast(pl.Float64)
     expected = "all times in one form: numbers, or dates such as 2026-03-04T09:30:00Z (ISO 8601)"

@@ -12,11 +12,11 @@ ARRIVAL = (
 )  # fmt: skip
 START = (
     "started", "start", "begin", "began", "performed", "attempted", "dequeued", "picked",
-    "claimed", "locked", "dispatched", "launched", "executed", "processed",
+    "claimed", "locked", "dispatched", "launched", "executed", "processed", "prerun",
 )  # fmt: skip
 END = (
     "finished", "finish", "ended", "end", "completed", "completion", "complete", "done", "stop",
-    "stopped",
+    "stopped", "postrun",
 )  # fmt: skip
 TIME = ("timestamp", "ts", "datetime", "time", "stamp", "msec", "date", "at", "when", "t")
 NOT_A_JOB_TIME = ("updated", "modified", "expires", "heartbeat", "deadline", "session", "eligible")

@@ -29,7 +29,9 @@ def _logged_beside_predicted(backtest: Backtest, axes: Axes) -> Axes:
     times, rows = np.array(pairs), np.arange(len(pairs))
     times = np.maximum(times, times[times > 0].min(initial=1.0))  # a log axis has no 0
     axes.hlines(rows, *times.T, color=style.BEFORE, linewidth=1)
-    axes.scatter(times[:, 0], rows, s=70, color="none", edgecolors="black", label="logged", zorder=3)
+    axes.scatter(
+        times[:, 0], rows, s=70, color="none", edgecolors="black", label="logged", zorder=3
+    )
     axes.scatter(times[:, 1], rows, s=25, color=style.CHOSEN, label="predicted", zorder=4)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
     axes.set_yticks(rows, labels)

@@ -28,7 +28,7 @@ def plot_load(
         bins = (np.arange(len(names) + 1) - 0.5, edges)
         times = workload.arrivals - workload.arrivals[0]
         work = np.histogram2d(workload.classes, times, bins, weights=workload.sizes)[0]
-        work /= workload.host_count
+        work /= workload.mean_hosts
     else:
         edges = np.linspace(0, horizon or workload.period or 1, 4 * _STEPS + 1)
         work = np.diff(expected_work(workload, edges))

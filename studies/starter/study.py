@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _MOST_BYTES = 24_000_000
 _LOAD_OF_TOKENS = 0.5
+_MOST_JOBS_PRESENT, _SHORTEST_JOB = 500, 2e-4  # beyond which a unit is in doubt
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,13 @@ def starter_study(
     warnings = [*filter(None, [guess.note]), *guess.warnings, *logs.warnings]
     if logs.backtest and logs.backtest.agrees is False:
         warnings.append(f"{findings.contradiction(logs.backtest)} tune will say the same.")
+        guess.doubts.setdefault(
+            str(logs.backtest.key), "the log does not fit this; see the warning"
+        )
     elif logs.backtest and logs.backtest.queueing is False:
         warnings.append(findings.NO_QUEUEING)
     summary = Summary.of(reading, guess.keys.get("time_marks", "start"))
+    _doubt_absurd_lengths(guess, summary)
     responses = reading.observed.responses
     if responses is None:
         responses = response_times(logs.trace, *found.system)
@@ -131,6 +136,15 @@ def _at_half_load(guess: "Guess", reading: "Reading") -> "Reading":
     unit = format_duration(float(f"{1e-3 * _LOAD_OF_TOKENS / load:.2g}"))
     guess.keys["size"] = dict.fromkeys(guess.keys["size"], unit)
     return _read(guess)
+
+
+def _doubt_absurd_lengths(guess: "Guess", summary: Summary) -> None:
+    """A program can be set to log in another unit than its usual one."""
+    key = next((each for each in ("response", "size") if each in guess.keys), None)
+    length = summary.mean_response or summary.mean_size or 0
+    present = length * summary.jobs / summary.duration / summary.hosts if summary.duration else 1
+    if key and summary.jobs >= 20 and (present > _MOST_JOBS_PRESENT or length < _SHORTEST_JOB):
+        guess.doubts[key] = f"jobs of {format_duration(length)} seem unlikely; check the unit"
 
 
 def _with_hosts_settled(guess: "Guess", reading: "Reading", policy: str) -> "Reading":

@@ -46,7 +46,7 @@ def guess_system(observed: Observed, policy: str) -> SystemGuess:
     if observed.logged != "sizes" and len(observed.jobs.names) > 1:
         rival = system.under(_RIVAL_POLICY.get(system.policy.name, "fcfs"))
         is_sure = fits and backtest(observed, system).agrees
-        if not is_sure or backtest(observed, rival).agrees:
+        if not is_sure or backtest(observed, rival).agrees is not False:
             guess.doubts["policy"] = system.policy.rule.summary
     return guess
 

@@ -29,7 +29,9 @@ _MEANINGS = {
 }
 
 
-def study_text(guess: "Guess", summary: Summary, system: System, trace: Trace, tails: Floats) -> str:
+def study_text(
+    guess: "Guess", summary: Summary, system: System, trace: Trace, tails: Floats
+) -> str:
     """`tails` are the classes' p95 response times today, in seconds."""
     lines = [f"# Read as {guess.title or 'a table of jobs'}. Check that this is what you expect:"]
     lines += [f"#   {line}" for line in summary.lines()]
@@ -46,7 +48,9 @@ def study_text(guess: "Guess", summary: Summary, system: System, trace: Trace, t
     lines += ["", *_system_lines(system.policy, guess), "", "[[logs]]"]
     meanings = _MEANINGS | {
         "time": f"when each job {'ended' if summary.time_marks == 'end' else 'arrived'}",
-        "host": "each host is a queue of its own" if summary.hosts > 1 else "all jobs share one queue",
+        "host": "each host is a queue of its own"
+        if summary.hosts > 1
+        else "all jobs share one queue",
     }
     lines += [_line(key, value, guess.doubts, meanings) for key, value in guess.keys.items()]
     return "\n".join([*lines, *_class_lines(guess, system, trace, tails)]) + "\n"
@@ -80,7 +84,9 @@ def _system_lines(policy: Policy, guess: "Guess") -> list[str]:
         others = " or ".join(f'"{name}"' for name in knobs[1:])
         lines.append(f'# knob = "{knobs[0]}"  # or {others}: gives settings to paste')
     elif policy.rule.weights == "ignored":
-        lines.append("# That policy has no weights. `queuetune compare` shows what others would give.")
+        lines.append(
+            "# That policy has no weights. `queuetune compare` shows what others would give."
+        )
     return lines
 
 

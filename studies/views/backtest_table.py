@@ -34,13 +34,17 @@ def _logged_beside_predicted(page: Page, found: Backtest) -> None:
     """With response times alone the two are equal by construction, and would only mislead."""
     if found.logged != "waits":
         return
-    busiest = sorted(found.classes.items(), key=lambda each: (each[1].agrees is not False, -each[1].jobs))
+    busiest = sorted(
+        found.classes.items(), key=lambda each: (each[1].agrees is not False, -each[1].jobs)
+    )
     shown = dict(busiest[:_MOST_ROWS])
     rows: list[Row] = [
         [
             name,
             f"{each.jobs:,}",
-            *map(format_duration, (each.logged, each.predicted, each.logged_p95, each.predicted_p95)),
+            *map(
+                format_duration, (each.logged, each.predicted, each.logged_p95, each.predicted_p95)
+            ),
             Outcome(_OUTCOMES[each.agrees], each.agrees),
         ]
         for name, each in found.classes.items()

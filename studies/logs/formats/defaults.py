@@ -106,7 +106,9 @@ def _misfit(known: Format, probe: Probe, given: Mapping[str, Any]) -> InputError
             "this log."
         )
     if "pattern" in given:
-        return InputError(f"no line matches the pattern. The first is {line!r}. Make it match that.")
+        return InputError(
+            f"no line matches the pattern. The first is {line!r}. Make it match that."
+        )
     sample = known.layouts[0].sample.strip().rpartition("\n")[2][:200]
     return InputError(
         f'format = "{known.name}" finds no jobs in it. Its first line is {line!r}, where such a '

@@ -109,7 +109,9 @@ def _crowding(arrivals: Floats, lengths: Floats, classes: Integers) -> float:
         return 0.0
     times, counts = levels(arrivals, arrivals + lengths)
     area = np.r_[0, np.cumsum(counts[:-1] * np.diff(times))]
-    present = (np.interp(arrivals + lengths, times, area) - np.interp(arrivals, times, area)) / lengths
+    present = (
+        np.interp(arrivals + lengths, times, area) - np.interp(arrivals, times, area)
+    ) / lengths
     pair = [np.log(np.maximum(present, 1)), np.log(lengths)]
     for values in pair:
         values -= (np.bincount(classes, values) / np.maximum(np.bincount(classes), 1))[classes]

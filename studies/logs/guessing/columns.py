@@ -130,4 +130,6 @@ def _follows(values: Floats, sizes: Floats) -> bool:
     if known.sum() < _FEWEST_TO_JUDGE:
         return False
     gaps = (values - sizes)[known]
-    return bool(np.ptp(np.quantile(gaps, [0.1, 0.9])) < 0.1 * np.ptp(np.quantile(values, [0.1, 0.9])))
+    return bool(
+        np.ptp(np.quantile(gaps, [0.1, 0.9])) < 0.1 * np.ptp(np.quantile(values, [0.1, 0.9]))
+    )

@@ -80,5 +80,7 @@ def _holds_job_classes(sheet: Sheet, title: str) -> bool:
     if titles.has(title, titles.QUEUE):
         return False
     values = sheet.texts(sheet.position("class", title)).head(5000)
-    is_code = 2 * values.str.contains(r"(?:Job|Worker|Task)$|::|^\w+(?:\.\w+)+$").sum() > len(values)
+    is_code = 2 * values.str.contains(r"(?:Job|Worker|Task)$|::|^\w+(?:\.\w+)+$").sum() > len(
+        values
+    )
     return is_code or titles.names_job_classes(title) or titles.words_of(title) == ["name"]

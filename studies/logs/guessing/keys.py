@@ -1,5 +1,6 @@
 """From a file to the keys of its table."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ import polars as pl
 
 from ....models import InputError
 from ...quantities import parse_duration
-from ...schema import LogTable
+from ...schema import Layout, LogTable
 from ...text import UnusableLogError
 from .. import records, titles
 from ..faults import AmbiguityError, naming
@@ -20,7 +21,7 @@ from ..hosts import host_column, host_count
 from ..jobs import jobs_in
 from ..opening import Request, opened
 from ..rows import Rows
-from ..sheet import OURS, PRESENT, Sheet
+from ..sheet import OURS, PRESENT, STAMP, Sheet
 from ..timing import LENGTH_KEYS, columns_of, logged_in
 from . import clock
 from .aggregates import require_jobs
@@ -30,7 +31,12 @@ from .guess import Guess
 from .roles import UNKNOWN_UNIT, guess_times
 
 _UNITS = ("1 ms", "1 s", "1 us", "1 ns")
+_LOGGER_TITLES = (STAMP, "level", "lvl", "severity", "msg", "message", "logger")
 _BYTES_TO_GUESS_FROM = 8_000_000
+_HOW_TO_NAME_FIELDS = r"""The file does not name its fields. Add a header row, or name them for init:
+
+    --log-format 'THE nginx log_format, Apache LogFormat or gunicorn access_log_format'
+    --pattern '^(?P<time>\S+) (?P<path>\S+) (?P<duration_ms>\d+)'"""
 
 Result = TypeVar("Result")
 
@@ -58,10 +64,18 @@ def guess_keys(path: Path, given: Mapping[str, Any]) -> Guess:
             raise lacking(found[0])
         try:
             return _of_unknown(path, probe, dict(given))
-        except UnusableLogError:
+        except UnusableLogError as error:
             if found and found[0].format.add:
                 raise lacking(found[0]) from None
-            raise
+            if error.lines or given or not _is_free_text(probe):
+                raise
+            raise UnusableLogError(error.reason, _HOW_TO_NAME_FIELDS) from None
+
+
+def _is_free_text(probe: Probe) -> bool:
+    """Whether the file has no titles for its fields."""
+    sheet = probe.sheet(Layout())
+    return sheet is None or any(re.search(r"^column\d|\d\d:\d\d", each) for each in sheet.titles)
 
 
 def settling(attempt: Callable[[], Result], guess: Guess) -> Result:
@@ -94,7 +108,11 @@ def _of_known(path: Path, given: Mapping[str, Any], usable: list[Recognised]) ->
             del guess.keys["format"]
         if known.host and (hosts := host_count(sheet, known.host, rows)) != 1:
             guess.keys["host"] = known.host if hosts else False
-    guess.title, guess.note, guess.policy = known.format.title, known.layout.note, known.layout.policy
+    guess.title, guess.note, guess.policy = (
+        known.format.title,
+        known.layout.note,
+        known.layout.policy,
+    )
     guess.doubts |= dict.fromkeys(known.layout.guessed, "see the note above")
     return guess
 
@@ -132,7 +150,7 @@ def _of_columns(sheet: Sheet, base: dict[str, Any], guess: Guess) -> Guess:
     require_jobs(columns, lengths or _titles(times))
     candidates = class_candidates(columns, _titles(times))
     base = base | _other_records(sheet, columns, times, candidates, guess)
-    readings = list(map(_Reading, _alternatives(times, is_lines=PRESENT in sheet.titles)))
+    readings = list(map(_Reading, _alternatives(times, any(map(sheet.has, _LOGGER_TITLES)))))
     rows = _group(sheet, base | readings[0].times, candidates, guess)
     times = _settled(sheet, base, readings, guess, as_written=False).times
     guess.keys = {**base, **times, **guess.keys}
@@ -147,9 +165,10 @@ def _other_records(
 ) -> dict[str, Any]:
     """A program's log has records of other kinds, with neither a duration nor a class."""
     title = _titles(times)[-1]
-    is_other = columns.cells[title].is_null() & pl.DataFrame(columns.cells).select(
-        pl.any_horizontal(pl.all().is_not_null())
-    ).to_series()
+    is_other = (
+        columns.cells[title].is_null()
+        & pl.DataFrame(columns.cells).select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    )
     if PRESENT not in sheet.titles or not is_other.any():
         return {}
     if classes and columns.cells[classes[0]].filter(is_other).count():
@@ -158,14 +177,14 @@ def _other_records(
     return {"where": {title: "*"}}
 
 
-def _alternatives(times: dict[str, Any], is_lines: bool) -> Iterator[dict[str, Any]]:
+def _alternatives(times: dict[str, Any], by_a_logger: bool) -> Iterator[dict[str, Any]]:
     """The keys with each unit and each end that the titles leave open, the usual one first."""
     lengths = {key: times[key] for key in LENGTH_KEYS if key in times}
     has_unknown = any(UNKNOWN_UNIT in each.values() for each in lengths.values())
     marks: list[dict[str, str]] = [{}]
     if set(times) & {"time_marks", "started", "finished"} == set():
         # A logger stamps a line as it is written, which is at the end.
-        ends = ("end", "start") if is_lines and set(lengths) != {"size"} else ("start", "end")
+        ends = ("end", "start") if by_a_logger and set(lengths) != {"size"} else ("start", "end")
         marks = [{"time_marks": each} for each in ends]
     for unit in _UNITS if has_unknown else _UNITS[:1]:
         known = {

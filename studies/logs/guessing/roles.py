@@ -16,6 +16,7 @@ from .guess import Guess
 UNKNOWN_UNIT = "?"
 """In place of a unit that neither the title nor the cells give."""
 
+_ROLES = {"arrival": "time", "start": "started", "end": "finished"}
 _MOSTLY = 0.95
 _COUNTED_CLOCKS = ("seconds", "second", "sec", "offset", "clock")
 
@@ -61,17 +62,25 @@ def _moments(columns: Columns, guess: Guess) -> dict[str, str]:
             roles[role] = min(named, key=lambda title, words=words: titles.rank(title, words))
     rest = sorted(set(times) - set(roles.values()), key=lambda t: (titles.rank(t, titles.TIME), t))
     plain = [t for t in rest if not titles.has(t, (*titles.ARRIVAL, *titles.START, *titles.END))]
+    roles = _placed_by_order(times, roles, plain, guess)
     if not roles:
         return {"unknown": plain[0]} if plain else {}
-    if plain and {"start", "end"} <= set(roles) and "arrival" not in roles:
-        if _precedes(times[plain[0]], times[roles["start"]]):
-            roles["arrival"] = plain[0]
-            guess.doubts["time"] = "taken for the arrival, since it comes before the start"
-    elif plain and {"arrival", "start"} <= set(roles) and "end" not in roles:
-        if _precedes(times[roles["start"]], times[plain[0]]):
-            roles["end"] = plain[0]  # the line's own stamp, written as the job ends
-            guess.doubts["finished"] = "taken for the end, since it comes after the start"
-    return {role: roles[role] for role in ("arrival", "start", "end") if role in roles}
+    return {role: roles[role] for role in _ROLES if role in roles}
+
+
+def _placed_by_order(
+    times: dict[str, np.ndarray], roles: dict[str, str], plain: list[str], guess: Guess
+) -> dict[str, str]:
+    """Columns whose titles say nothing fill the open roles, if that puts all three in order."""
+    open_roles = [role for role in _ROLES if role not in roles]
+    for chosen in itertools.permutations(plain[:4], len(open_roles)):
+        found = roles | dict(zip(open_roles, chosen, strict=True))
+        ordered = [times[found[role]] for role in _ROLES]
+        if all(itertools.starmap(_precedes, itertools.pairwise(ordered))):
+            for role in open_roles:
+                guess.doubts[_ROLES[role]] = f"taken for the {role}, by the order of the times"
+            return found
+    return roles
 
 
 def _is_filled(title: str, values: np.ndarray) -> bool:
@@ -157,14 +166,18 @@ def _best(usable: Sequence[str], words: Sequence[str]) -> str | None:
     named = [t for t in usable if titles.has(t, words) and titles.words_of(t) not in bare]
     if words is not titles.RESPONSE:
         named = [t for t in named if not titles.has(t, titles.PART)]
-    return min(named, key=lambda t: (titles.has(t, titles.PART), titles.rank(t, words)), default=None)
+    return min(
+        named, key=lambda t: (titles.has(t, titles.PART), titles.rank(t, words)), default=None
+    )
 
 
 def _exceeds(columns: Columns, first: str, second: str) -> bool:
     """Whether the first length is clearly the longer in a fair share of the rows."""
     units = [titles.unit_in(t) or ("s" if columns.has_own_unit(t) else "") for t in (first, second)]
     scales = [UNITS[unit] for unit in units] if all(units) else [1, 1]
-    one, other = (columns.numbers[t] * scale for t, scale in zip((first, second), scales, strict=True))
+    one, other = (
+        columns.numbers[t] * scale for t, scale in zip((first, second), scales, strict=True)
+    )
     return bool(np.mean(one > 1.1 * other + 0.002) > 0.01)
 
 
