@@ -125,10 +125,12 @@ def _evidence(found: Backtest) -> str:
 
 
 def _response_evidence(found: Backtest, system: str) -> str:
-    if found.queueing is False:
+    if found.key == "host" and found.fix and found.fix["host"]:
+        return "In the log, a job is slowed by the jobs on its own host, not by all of them."
+    if found.queueing is False and found.key == "servers":
         return f"Under {system}, jobs would slow each other, but in the log they do not."
     effect = found.size_by_crowd.effect if found.size_by_crowd else 1
-    if found.key in ("servers", "host") and effect != 1:
+    if found.key == "servers" and effect != 1:
         amount = "less" if effect < 1 else "more"
         return f"In the log, jobs slow each other {amount} than they would under {system}."
     return f"In the log, jobs do not slow each other as they would under {system}."
@@ -157,8 +159,8 @@ def _advice(found: Backtest) -> str:
             shown = [f"{each:g} for {listed([name])}" for name, each in list(weights.items())[:8]]
             parts.append(f"weights of {', '.join(shown)}")
         return (
-            f"the log fits {' and '.join(parts)}. The study must describe the system as it was "
-            "when the log was written."
+            f"try {' and '.join(parts)}. The study must describe the system as it was when the "
+            "log was written."
         )
     return {
         "weight": "give each class the weight or setting that it had when the log was written.",

@@ -204,7 +204,7 @@ def _filter(value: object) -> dict[str, list[str]]:
 
 
 def _time_columns(value: object) -> list[str]:
-    titles = value if isinstance(value, list) else [value]
+    titles: list[Any] = value if isinstance(value, list) else [value]
     if len(titles) not in (1, 2) or not all(isinstance(each, str) and each for each in titles):
         raise InputError('Write some text: a column, or a date and a time as ["date", "time"].')
     return titles

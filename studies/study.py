@@ -41,7 +41,7 @@ from ..optimize import (
 )
 from ..optimize.assessment import by_name, weights_in_force
 from ..optimize.objectives import Custom
-from ..optimize.results import with_backtest
+from ..optimize.results import is_contradicted, with_backtest
 from ..optimize.scenarios import Scenarios
 from ..optimize.slas import Slas, Targets
 from . import findings
@@ -263,6 +263,8 @@ class Study:
     def _checked(self, result: Answer) -> Answer:
         result = with_backtest(result, self._backtest(), self.guessed)
         warnings = (*result.warnings, *findings.thin_margin_warnings(result))
+        if is_contradicted(result):
+            warnings = ()  # they are about an answer that is not given
         return self._with_warnings(replace(result, warnings=warnings), has_headline=True)
 
     def _with_warnings(self, result: Result, has_headline: bool = False) -> Result:

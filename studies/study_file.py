@@ -238,10 +238,10 @@ def _require_logged(document: Document, table: StudyTable, names: Sequence[str])
             )
         # A later log may well lack a rare route, which matters only if it has a target.
         if name not in names and (each.sla or not each.match):
-            fix = f"The logs have no job of class {name!r}. {suggest(name, names)}"
+            fault = f"The logs have no job of class {name!r}."
             if each.match:
-                fix = f"Its match takes no job of the logs. Use * for any text. {suggest(name, names)}"
-            raise document.error(["classes", name], fix)
+                fault = "Its match takes no job of the logs. Use * for any text."
+            raise document.error(["classes", name], f"{fault} {suggest(name, names)}")
 
 
 def _today(

@@ -45,6 +45,13 @@ def cli(tmp_path):
 
 
 @pytest.fixture
+def sample_logs():
+    if not (folder := os.environ.get("QUEUETUNE_SAMPLE_LOGS")):
+        pytest.skip("set QUEUETUNE_SAMPLE_LOGS to a folder of logs with an expected.json")
+    return Path(folder)
+
+
+@pytest.fixture
 def real_logs():
     if not (folder := os.environ.get("QUEUETUNE_REAL_LOGS")):
         pytest.skip("set QUEUETUNE_REAL_LOGS to a folder with the Azure LLM inference traces")

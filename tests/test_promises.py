@@ -26,6 +26,7 @@ RUNS = [
     "fit log.toml",
     "evaluate scenarios.toml --model simulation --jobs 9000 --percentiles 99",
     "tune log.toml",
+    "evaluate jobs.toml",
     "tune checkout.toml --model simulation --jobs 9000",
     "tune overloaded.toml",
     "compare checkout.toml --policies fcfs",
@@ -43,6 +44,7 @@ NESTED = [
     "games.pricing.CurvePoint",
     "games.pricing.Offer",
     "games.results.ClassOutcome",
+    "models.backtesting.result.ClassCheck",
     "models.overload.Growth",
     "optimize.bottleneck.Bottleneck",
     "optimize.bounds.Achieved",
@@ -108,13 +110,48 @@ def json_keys(cli):
         yield from keys(cli.json(command, source, *rest), f"json {label}: ")
 
 
+def keeps(old, new):
+    """Whether whatever worked with the `old` line works with the `new` one."""
+    if old.startswith("fields of"):
+        return new.startswith(f"{old}, ")
+    (name, _, before), (new_name, _, after) = old.partition("("), new.partition("(")
+    if name != new_name or not before or not after:
+        return False
+    before, after = (ast.parse(f"def f({each}: pass").body[0].args for each in (before, after))
+
+    def described(arguments):
+        defaults = [None] * (len(arguments.args) - len(arguments.defaults)) + arguments.defaults
+        named = zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
+        pairs = (zip(arguments.args, defaults, strict=True), named)
+        return [[(a.arg, d and ast.unparse(d)) for a, d in each] for each in pairs]
+
+    (old_plain, old_named), (plain, named) = described(before), described(after)
+    added = [*plain[len(old_plain) :], *(each for each in named if each not in old_named)]
+    return (
+        plain[: len(old_plain)] == old_plain
+        and set(old_named) <= set(named)
+        and all(default is not None for _, default in added)
+        and bool(after.kwarg) >= bool(before.kwarg)
+    )
+
+
+def test_only_an_argument_with_a_default_may_be_added():
+    assert keeps("f(a, b=1, *, c=2)", "f(a, b=1, d=0, *, e=None, c=2)")
+    for changed in ("f(a, b=2)", "f(b=1)", "f(a, c=0, b=1)", "f(a, b=1, *, c)", "g(a, b=1)"):
+        assert not keeps("f(a, b=1)", changed)
+
+
 def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
-    """After adding some, run this with QUEUETUNE_PIN=1. The diff may only add things."""
+    """After adding some, run this with QUEUETUNE_PIN=1. That only ever adds lines."""
     monkeypatch.chdir(cli.folder)
-    current = sorted({*python_names(), *result_fields(), *flags(), *json_keys(cli)})
+    found = {*python_names(), *result_fields(), *flags(), *json_keys(cli)}
+    current, pinned = {line.rstrip() for line in found}, set(PINNED.read_text("utf-8").splitlines())
+    broken = [old for old in pinned - current if not any(keeps(old, new) for new in current)]
+    assert not broken
     if os.environ.get("QUEUETUNE_PIN"):
-        PINNED.write_text("".join(f"{line.rstrip()}\n" for line in current), "utf-8")
-    assert [line.rstrip() for line in current] == PINNED.read_text("utf-8").splitlines()
+        pinned |= current
+        PINNED.write_text("".join(f"{line}\n" for line in sorted(pinned)), "utf-8")
+    assert not current - pinned
 
 
 def test_every_public_name_is_in_the_docs():

@@ -32,6 +32,7 @@ def figure_texts(page):
     ("command", "study", "flags", "figures"),
     [
         ("tune", "log.toml", [], 4),
+        ("tune", "jobs.toml", [], 5),
         ("evaluate", "scenarios.toml", [], 2),
         ("plan", "cost.toml", ["--between", "batch"], 3),
         ("compare", "checkout.toml", ["--policies", "fcfs"], 4),

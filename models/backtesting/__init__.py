@@ -5,7 +5,8 @@ and waits, `responses.py` for response times alone, and `sizes.py` for sizes alo
 """
 
 from .check import backtest, likely_system
+from .hosts import have_own_queues
 from .observed import Observed, System
 from .result import Backtest
 
-__all__ = ["Backtest", "Observed", "System", "backtest", "likely_system"]
+__all__ = ["Backtest", "Observed", "System", "backtest", "have_own_queues", "likely_system"]

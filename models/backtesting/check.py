@@ -80,8 +80,7 @@ def _likely_fault(
         return "weight", _changes(names, system, equal)
     if found := _first_that_fits(evidence, system):
         fix = _changes(names, system, found[0])
-        keys: tuple[Key, ...] = ("policy", "weight", "servers")
-        return next(key for key in keys if key in fix), fix
+        return ("policy" if "policy" in fix else "weight" if "weight" in fix else "servers"), fix
     if observed.jobs.hosts is not None:
         pooled = _EVIDENCE[observed.logged](observed.pooled())
         if found := _first_that_fits(pooled, system):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..workload import part_of
 from .observed import Observed
 from .occupancy import busiest_stretch, jobs_found, present_at
-from ..workload import part_of
 from .trend import trends
 
 _MOST_JOBS = 50_000
@@ -30,4 +30,4 @@ def have_own_queues(observed: Observed) -> bool | None:
     terms = overall.deviations * surplus
     if terms.sum() > _ERRORS * np.sqrt(np.square(terms).sum()):
         return True
-    return False if overall.overall.exceeds(2 * _ERRORS, 0) else None
+    return False if overall.overall.exceeds(_ERRORS, 0) else None

@@ -27,9 +27,10 @@ _ERRORS = 3  # standard errors, beyond which a trend is no chance
 _FALSE_ALARMS_AMONG_CLASSES = 0.005
 # Real schedulers are a little off the ideal, which a long log would otherwise hold against them.
 _LEAST_EFFECT, _LEAST_EFFECT_IN_A_CLASS = 0.05, 0.15
-_MOST_ERROR_TO_AGREE = 0.1
+_MOST_ERROR_TO_AGREE, _MOST_EFFECT_OF_NO_QUEUEING = 0.1, 0.25
 _FEWEST_JOBS = 50
 _MOST_JOBS, _JOBS_FOR_A_HOST = 30_000, 2000
+_SHORTEST_LOG = 20  # mean response times
 _BLURRED_COPIES = 3
 _GROUPS = 8
 
@@ -50,7 +51,10 @@ class ResponseEvidence:
     def shows_queueing(self) -> bool | None:
         if len(self._jobs) < _FEWEST_JOBS:
             return None
-        return self._response_trends.overall.exceeds(_ERRORS, _LEAST_EFFECT)
+        found = self._response_trends.overall
+        if found.exceeds(_ERRORS, _LEAST_EFFECT):
+            return True
+        return False if found.effect < _MOST_EFFECT_OF_NO_QUEUEING else None
 
     @cached_property
     def hidden_queue_workers(self) -> int | None:
@@ -60,7 +64,7 @@ class ResponseEvidence:
 
     def agrees(self, system: System) -> bool | None:
         if self._cannot_judge(system):
-            return None
+            return False if system.policy.servers < self._servers_if_no_queueing else None
         if self._too_few(system) or self._too_many(system) or self._a_class_is_off(system):
             return False
         is_sharp = self._size_trends(system).overall.error < _MOST_ERROR_TO_AGREE
@@ -69,7 +73,8 @@ class ResponseEvidence:
 
     def servers(self, system: System) -> ServerRange | None:
         if self._cannot_judge(system):
-            return ServerRange(1, None, self._likeliest(system, 1, self._ample))
+            least = self._servers_if_no_queueing
+            return ServerRange(least, None, self._likeliest(system, least, self._ample))
         least = fewest_servers(lambda count: not self._too_few(system.on(count)), self._ample)
         too_many = fewest_servers(lambda count: self._too_many(system.on(count)), self._ample)
         if least is None or (too_many is not None and too_many <= least):
@@ -113,6 +118,14 @@ class ResponseEvidence:
         loses_turns = self._observed.coarse_clock and system.policy.rule.service != "shared"
         return len(self._jobs) < _FEWEST_JOBS or bool(loses_turns)
 
+    @cached_property
+    def _servers_if_no_queueing(self) -> int:
+        """With two jobs present for each server, any clock would have shown some queueing."""
+        is_sharp = self._response_trends.overall.error < _MOST_ERROR_TO_AGREE
+        if self.shows_queueing is False and is_sharp:
+            return max(math.ceil(self._found.mean() / 2), 1)
+        return 1
+
     def _hides_starts(self, system: System) -> bool:
         """Under a random draw, recovered sizes are only estimates, so other signs are used."""
         return system.policy.is_random
@@ -120,18 +133,22 @@ class ResponseEvidence:
     def _too_few(self, system: System) -> bool:
         if self._hides_starts(system):
             return system.policy.servers < self._workers_needed
-        return self._size_trends(system).overall.reversed().exceeds(_ERRORS, _LEAST_EFFECT)
+        fall = _fall(self._size_trends(system).overall, self._response_trends.overall)
+        return fall.exceeds(_ERRORS, _LEAST_EFFECT)
 
     def _too_many(self, system: System) -> bool:
         return self._size_trends(system).overall.exceeds(_ERRORS, _LEAST_EFFECT)
 
     def _a_class_is_off(self, system: System) -> bool:
         """Wrong weights make one class's trend rise and another's fall, which may cancel."""
-        by_class = self._size_trends(system).by_class.values()
+        if self._jobs.duration < _SHORTEST_LOG * self._jobs.sizes.mean():
+            return False  # a single warm-up could explain any class's trend
+        by_class, logged = self._size_trends(system).by_class, self._response_trends.by_class
         errors = -NormalDist().inv_cdf(_FALSE_ALARMS_AMONG_CLASSES / 2 / max(len(by_class), 1))
         return any(
-            abs(each.effect) > max(errors * each.error, _LEAST_EFFECT_IN_A_CLASS)
-            for each in by_class
+            trend.exceeds(errors, _LEAST_EFFECT_IN_A_CLASS)
+            for k, rise in by_class.items()
+            for trend in (rise, _fall(rise, logged[k]))
         )
 
     def _likeliest(self, system: System, least: int, most: int) -> int:
@@ -149,7 +166,7 @@ class ResponseEvidence:
 
     @cached_property
     def _workers_needed(self) -> int:
-        """A job that finds n others, and ends before any job does, had a worker: there are over n."""
+        """If a job finds n others and ends before any of them, there are more than n workers."""
         jobs, slack = self._jobs, 2 * self._observed.resolution + 1e-9
         crowds = []
         for own in queues_of(jobs):
@@ -209,6 +226,14 @@ class ResponseEvidence:
         arrivals = clock.blurred(recovered.arrivals, responses, rng)
         copy = Trace(arrivals, recovered.classes, responses, recovered.names, hosts=recovered.hosts)
         return trends(_recovered_sizes(copy, system), jobs_found(copy, copy.sizes), copy.classes)
+
+
+def _fall(sizes: Trend, responses: Trend) -> Trend:
+    """How far the sizes fall in a crowd, beyond any fall in the logged response times.
+
+    No queue makes jobs quicker in a crowd, so that much is the traffic's doing, as after a warm-up.
+    """
+    return Trend(min(responses.effect, 0) - sizes.effect, sizes.error)
 
 
 def _less_bias(found: Trend, if_true: list[Trend]) -> Trend:

@@ -19,7 +19,8 @@ def starts_in_turn(trace: Trace, starts: Floats, resolution: float) -> bool:
     """Whether hardly any job that waited was overtaken by a later one."""
     slack = 2 * resolution + _HAND_OVER
     overtaking = sum(out_of_order(starts[own], slack) for own in queues_of(trace))
-    return overtaking <= _MOST_OVERTAKING * np.count_nonzero(starts - trace.arrivals > slack)
+    waited = int(np.count_nonzero(starts - trace.arrivals > slack))
+    return overtaking <= _MOST_OVERTAKING * waited
 
 
 def weights_from_starts(trace: Trace, starts: Floats) -> Floats | None:

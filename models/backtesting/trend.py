@@ -25,10 +25,6 @@ class Trend(NamedTuple):
         """Whether it lies above so many standard `errors`, and above `least`."""
         return self.effect > max(errors * self.error, least)
 
-    def reversed(self) -> "Trend":
-        """The trend of the inverse lengths."""
-        return Trend(-self.effect, self.error)
-
 
 class Trends(NamedTuple):
     """The trend of all jobs; of each class that has enough, by position; and each job's term."""
@@ -76,8 +72,10 @@ def _trend(deviations: Floats, found: Integers, classes: Integers) -> Trend:
     crowd -= (np.bincount(classes, crowd) / np.maximum(np.bincount(classes), 1))[classes]
     if crowd.std() < 1e-9:
         return _NO_TREND
-    terms = 2 * deviations * crowd / crowd.std()
+    crowd /= crowd.std()
+    slope = float(np.mean(deviations * crowd))
+    noise = (deviations - slope * crowd) * crowd
     # Jobs of one batch may be alike, so blocks of time give a second, often larger, error.
-    blocks = np.array([each.mean() for each in np.array_split(terms, _BLOCKS)])
-    error = max(terms.std() / math.sqrt(terms.size), blocks.std(ddof=1) / math.sqrt(_BLOCKS))
-    return Trend(float(terms.mean()), float(error))
+    blocks = np.array([each.mean() for each in np.array_split(noise, _BLOCKS)])
+    error = max(noise.std() / math.sqrt(noise.size), blocks.std(ddof=1) / math.sqrt(_BLOCKS))
+    return Trend(2 * slope, 2 * float(error))

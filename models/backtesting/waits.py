@@ -89,10 +89,8 @@ class WaitEvidence:
     def classes(self, system: System) -> dict[str, ClassCheck]:
         too_slow, too_fast = self._misses(system)
         verdicts = [
-            not missed if judged else None
-            for missed, judged in zip(
-                (too_slow | too_fast).any(axis=1), self._is_judged.any(axis=1), strict=True
-            )
+            not missed.any() if judged.any() else None
+            for missed, judged in zip(too_slow | too_fast, self._is_judged, strict=True)
         ]
         return class_checks(self._jobs, self._responses, system, verdicts)
 

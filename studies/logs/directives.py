@@ -15,7 +15,7 @@ _QUOTED = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)\"""", re.DOTALL)
 _IN_QUOTES = r'(?:[^"\\]|\\.)*'
 _ACCESS_TIME = r"[0-9]+/[A-Za-z]+/[0-9:]+ [+-][0-9]+"
 _LIST = r"[^ ]*?(?:(?:, | : )[^ ]*?)*"  # one entry for each upstream or proxy
-_REQUEST = r'(?P<method>[^ "]*) ?(?P<path>[^ "?]*)(?:[^"\\]|\\.)*?'
+_REQUEST = r'(?P<method>[^ "]*)(?: (?P<path>(?:[^ "?\\]|\\.)*)(?:[ ?](?:[^"\\]|\\.)*)?)?'
 
 
 class _Field(NamedTuple):
@@ -75,7 +75,7 @@ def _pattern(literals: Sequence[str], fields: Sequence[_Field]) -> str:
     parts, names = ["^", pl.escape_regex(literals[0].lstrip())], set()
     for field, after in zip(fields, [*literals[1:-1], literals[-1].rstrip()], strict=True):
         shape = field.shape
-        if shape is None or (shape == _LIST and after.startswith('"')):
+        if shape is None or (shape == _LIST and not after.startswith((" ", ",", ":"))):
             shape = _up_to(after)
         if field.name == "request" and not names & {"request", "method", "path"}:
             part, names = _REQUEST, names | {"request", "method", "path"}
@@ -89,7 +89,7 @@ def _pattern(literals: Sequence[str], fields: Sequence[_Field]) -> str:
 
 def _up_to(after: str) -> str:
     if not after:
-        return ".*?"
+        return ".*"
     return _IN_QUOTES if after[0] == '"' else f"[^{pl.escape_regex(after[0])}]*"
 
 

@@ -1,5 +1,6 @@
 """What looks wrong in logs that could be read. Each function gives warnings."""
 
+import itertools
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -107,7 +108,7 @@ def gap_warnings(spans: Sequence[Span]) -> list[str]:
 def overlap_warnings(spans: Sequence[Span]) -> list[str]:
     """Files of one pattern that cover the same time, with the same classes, are often hosts."""
     ordered = sorted(spans, key=lambda each: each.first)
-    for one, other in zip(ordered, ordered[1:], strict=False):
+    for one, other in itertools.pairwise(ordered):
         shared = min(one.last, other.last) - other.first
         if shared > (max(one.last, other.last) - one.first) / 2 and set(one.names) & set(
             other.names

@@ -17,7 +17,7 @@ from .faults import MAX_BYTES, MAX_FILES, MAX_STREAMED_BYTES, require_within
 PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
 
 _GZIP = b"\x1f\x8b"
-_CHUNK = 1 << 24
+_CHUNK, _PIECE = 1 << 24, 1 << 22
 _CODE_PAGES = [
     f"cp{n}" for n in (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 850)
 ]
@@ -70,7 +70,7 @@ def content_of(path: Path) -> bytes:
         raise InputError(f"{path}: {error}") from None
 
 
-def pieces_of(path: Path, size: int = _CHUNK) -> Generator[bytes, None, None]:
+def pieces_of(path: Path, size: int = _PIECE) -> Generator[bytes, None, None]:
     """A regular file, unpacked, in pieces of about `size` bytes that end where a line does."""
     try:
         with path.open("rb") as file:

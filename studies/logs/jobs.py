@@ -19,7 +19,11 @@ from .timing import LENGTH_KEYS, TIME_KEYS, Timing, TimingReader, columns_of
 
 @dataclass(frozen=True, eq=False)
 class FileJobs:
-    """`left_out` counts the rows that are not jobs. `unused_host` is a column that may be hosts."""
+    """`left_out` counts the rows that are not jobs.
+
+    `unused_host` is a column that the study does not use but that may name hosts. If there is one,
+    `hosts` are from it.
+    """
 
     path: Path
     timing: Timing
@@ -74,7 +78,7 @@ def jobs_in(sheet: Sheet, path: Path, table: LogTable, matches: Matches) -> File
     elif isinstance(table.host, str):
         hosts = hosts_of(sheet, table.host, rows.kept)
     elif table.host is None and (found := _unused_host(sheet, table, rows)):
-        unused = found[0]
+        unused, hosts = found[0], hosts_of(sheet, found[0], rows.kept)
         warnings.append(
             f"column {unused!r} seems to name {found[1]:,} hosts, but their jobs are replayed as "
             f'one queue. If each host has a queue of its own, set host = "{unused}" and give the '

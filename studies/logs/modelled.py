@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...models import Backtest, InputError, Policy, Trace, recover_sizes
-from ...models.backtesting import Observed, System, backtest
+from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
+from ..findings import fix_sentence
 from ..quantities import format_duration, format_share
 from ..text import counted, listed
-from ..findings import fix_sentence
 from .reader import Reading
 
 _MOST_IMPOSSIBLE = 0.05
@@ -32,14 +32,17 @@ def under_system(reading: Reading, system: System, speed: float, check: bool) ->
         observed, trace = replace(observed, recovered=recovered), recovered.at_speed(1 / speed)
         warnings += notes
     result = backtest(observed, system) if check else None
-    if result and result.agrees is False and reading.unused_host and _may_be_hosts(result):
-        result = replace(result, key="host", fix={"host": reading.unused_host})
+    if result and reading.unused_host and _is_about_hosts(result, reading.unused_host[1], system):
+        result = replace(result, agrees=False, key="host", fix={"host": reading.unused_host[0]})
     return Logs(trace, reading.paths, tuple(warnings), result)
 
 
-def _may_be_hosts(result: Backtest) -> bool:
-    """Where waits are logged, a fix that was found has been replayed, and so is believed."""
-    return not result.hidden_workers and (result.logged == "responses" or not result.fix)
+def _is_about_hosts(result: Backtest, by_host: Observed, system: System) -> bool:
+    """Whether the log shows separate queues, which the study takes for one."""
+    if result.logged == "responses":
+        return not result.hidden_workers and bool(have_own_queues(by_host))
+    is_unexplained = result.logged == "waits" and result.agrees is False and not result.fix
+    return is_unexplained and likely_system(by_host, system.policy.name).fits
 
 
 def _recovered(observed: Observed, system: System) -> tuple[Trace, list[str]]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...models import InputError
 from .faults import MAX_ROWS, require_within
-from .sheet import PASSED, PRESENT, UNREAD, Sheet, by_position, plain_title
+from .sheet import PASSED, PRESENT, UNREAD, Sheet, by_position, plain_title, runs_of
 
 LINE = "line"
 """The title under which a filter finds the whole line."""
@@ -20,6 +20,7 @@ ACCESS_LINE = (
 )
 _GROUP = re.compile(r"\\.|\(\?P?<([^\W\d][\w.\[\]]*)>")
 _WHOLE = "whole line"  # which no group can be named
+_UNUSED_SEPARATOR = "\x1f"
 _SHOWN = 300  # characters kept of a line that does not match
 
 
@@ -53,10 +54,30 @@ def lines_in(pieces: Iterable[bytes]) -> Iterator[pl.Series]:
     """Each piece of UTF-8 text as its lines, without their ends."""
     count = 0
     for piece in pieces:
-        text = pl.Series(LINE, [piece.decode().removesuffix("\n")])
-        lines = text.str.split("\n").explode().str.strip_chars()
+        lines = _split(piece).str.strip_chars()
         require_within("rows", count := count + len(lines), MAX_ROWS)
         yield lines
+
+
+def _split(piece: bytes) -> pl.Series:
+    """The CSV reader is the quickest way, given a separator that the text lacks."""
+    if piece[:1].isspace() or _UNUSED_SEPARATOR.encode() in piece:  # it would drop some lines
+        return pl.Series(LINE, piece.decode().removesuffix("\n").split("\n"))
+    frame = pl.read_csv(
+        piece,
+        has_header=False,
+        separator=_UNUSED_SEPARATOR,
+        quote_char=None,
+        schema={LINE: pl.String},
+    )
+    return frame.to_series().fill_null("")
+
+
+def _sharing_repeats(cells: pl.Series) -> pl.Series:
+    """The same cells, holding the text of a run of equal ones, such as a second's, only once."""
+    if cells.name == "_matched" or not (runs := runs_of(cells)):
+        return cells
+    return (runs[0] + "").gather(runs[1]).alias(cells.name)
 
 
 def read_by_pattern(
@@ -83,7 +104,9 @@ def read_by_pattern(
         columns.append(line.alias(LINE))
     parts = []
     for lines in lines_in(pieces):
-        groups = lines.str.extract_groups(lean).struct.unnest()
+        groups = pl.DataFrame(
+            list(map(_sharing_repeats, lines.str.extract_groups(lean).struct.unnest()))
+        )
         parts.append(groups.with_columns(lines.alias(_WHOLE)).select(columns))
     if not parts:
         raise pl.exceptions.NoDataError

@@ -32,15 +32,16 @@ _Files = Sequence[tuple[LogTable, FileJobs]]
 class Reading:
     """What the logs say, before any model.
 
-    `left_out` counts the rows that are not jobs, `unused_host` is a column that may name hosts,
-    and `is_cut` says that only the first part of the logs was read.
+    `left_out` counts the rows that are not jobs, and `is_cut` says that only the first part of the
+    logs was read. `unused_host` is a column that the study does not use but that may name hosts,
+    with the logs as they would be by that column.
     """
 
     observed: Observed
     paths: tuple[Path, ...]
     warnings: tuple[str, ...]
     left_out: int
-    unused_host: str | None
+    unused_host: tuple[str, Observed] | None
     is_cut: bool
 
 
@@ -50,7 +51,7 @@ def read_logs(
     """The jobs of all the logs, timed from the earliest; or of about their first `most_bytes`."""
     files, is_cut = _read_files(tables, folder, matches, most_bytes)
     logs = [each for _, each in files]
-    kinds = {logged_in(table) for table in tables}
+    kinds: set[Logged] = {logged_in(table) for table in tables}
     logged: Logged = kinds.pop() if len(kinds) == 1 else "sizes"
     classes = _merged([each.classes for each in logs])
     if len(classes.names) > MAX_CLASSES:
@@ -77,12 +78,16 @@ def read_logs(
     ]
     if len(tables) == 1 and tables[0].host is None and logged != "waits":
         warnings += doubts.overlap_warnings(spans)
+    observed = Observed(trace, logged, responses, step, clocks[0] if clocks else None)
+    unused_host = None
+    if not tables[0].host and trace.hosts is not None:
+        unused_host, observed = (str(logs[0].unused_host), observed), observed.pooled()
     return Reading(
-        observed=Observed(trace, logged, responses, step, clocks[0] if clocks else None),
+        observed=observed,
         paths=tuple(each.path for each in logs),
         warnings=tuple(warnings),
         left_out=sum(each.left_out for each in logs),
-        unused_host=next(filter(None, (each.unused_host for each in logs)), None),
+        unused_host=unused_host,
         is_cut=is_cut,
     )
 
@@ -173,7 +178,7 @@ def _in_order(
         classes.positions[order],
         sizes[order],
         classes.names,
-        hosts=_merged(hosts).positions[order] if hosts else None,
+        hosts=_merged(hosts).positions[order] if len(hosts) == len(logs) else None,
     )
     return trace, trace.sizes if logged == "responses" else responses
 

@@ -1,4 +1,4 @@
-"""JSON: a record a line, or lists of them at any depth. A nested field is a column with a dotted name."""
+"""JSON: a record a line, or lists of them at any depth. A nested field has a dotted name."""
 
 import io
 import itertools

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from ...models import InputError
@@ -131,6 +132,15 @@ def first_full_row(rows: Sequence[Sequence[str]]) -> int:
 
 def numbered_titles(count: int) -> list[str]:
     return [f"column{number}" for number in range(1, count + 1)]
+
+
+def runs_of(cells: pl.Series) -> tuple[pl.Series, pl.Series] | None:
+    """The value of each run of equal cells, and each cell's run; `None` if the runs are short."""
+    head = cells.head(200)
+    if 4 * head.n_unique() > len(head):
+        return None
+    lengths, values = cells.rle().struct.unnest()
+    return values, pl.Series(np.repeat(np.arange(len(values), dtype=np.uint32), lengths.to_numpy()))
 
 
 def by_position(frame: pl.DataFrame) -> pl.LazyFrame:

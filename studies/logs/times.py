@@ -8,9 +8,10 @@ from ...models import InputError
 from ..schema import LogTable
 from .faults import AmbiguityError
 from .numbers import as_plain_text, decimal_mark, is_plain
-from .sheet import Sheet
+from .sheet import Sheet, runs_of
 
 NANOSECOND = 1e-9
+_MANY = 200_000
 _DAY = 86_400 * 10**9
 _MONTHS = dict(
     zip(
@@ -40,10 +41,10 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 
 
 def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] | None:
-    """The ticks, and their unit, of a column like `example`: ISO 8601, an access log's, or whole."""
+    """The ticks and their unit, if `example` is ISO 8601, an access log's time or whole."""
     if match := re.fullmatch(_ACCESS_TIME, example):
         layout = f"%d/%b/%Y:%H:%M:%S{'%.3f' if match[1] else ''}{' %z' if match[2] else ''}"
-        times = column.str.to_datetime(layout, time_unit="ms", strict=False, cache=not match[1])
+        times = column.str.to_datetime(layout, time_unit="ms", strict=False, cache=False)
         ticks = times.to_physical()
         return pl.when(ticks.is_between(0, 7 * 10**12)).then(ticks * 10**6), NANOSECOND
     if re.fullmatch(r"[0-9]+", example) and not re.match(_RUN_TOGETHER, example):
@@ -86,6 +87,15 @@ def ticks_of(
             None if getattr(cells.dtype, "time_zone", None) else table.time_zone,
         ), NANOSECOND
     cells = cells.cast(pl.String)
+    if len(cells) > _MANY and (runs := runs_of(cells)):  # as on a clock of whole seconds
+        ticks, unit = _text_ticks(runs[0], sheet, table, title)
+        return ticks.gather(runs[1]), unit
+    return _text_ticks(cells, sheet, table, title)
+
+
+def _text_ticks(
+    cells: pl.Series, sheet: Sheet, table: LogTable, title: str
+) -> tuple[pl.Series, float | None]:
     filled = cells.filter(cells != "").head(200)
     is_number = filled.str.contains(r"^'?[-+]?[\d\s'_.,]*\d([eE][-+]?\d+)?$")
     if is_number.sum() * 2 > len(filled) and not filled.str.contains(r"^\d+\.\d+\.\d{2,4} ").any():

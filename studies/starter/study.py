@@ -120,7 +120,7 @@ def _guess(log: str, given: dict[str, str]) -> "Guess":
 
 def _read(guess: "Guess") -> "Reading":
     from ..logs import completed, read_logs
-    from ..logs.guessing.keys import settling
+    from ..logs.guessing.readings import settling
 
     def attempt() -> "Reading":
         return read_logs([completed(guess.keys, Path())], Path(), guess.matches, _MOST_BYTES)

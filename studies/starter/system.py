@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.backtesting import Observed, System, backtest, likely_system
-from ...models.backtesting.hosts import have_own_queues
+from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
 from ...models.backtesting.observed import ServerRange
 
 _RIVAL_POLICY = {"fcfs": "wfq"}

@@ -42,7 +42,7 @@ def study_text(
     if guess.doubts:
         lines += [
             "",
-            "# The log could not settle these. Check each GUESS below, then remove it from the list.",
+            "# The log could not settle these. Check each GUESS below, then take it off this list.",
             f"guessed = {toml_value(list(guess.doubts))}",
         ]
     lines += ["", *_system_lines(system.policy, guess), "", "[[logs]]"]
@@ -101,7 +101,7 @@ def _class_lines(guess: "Guess", system: System, trace: Trace, tails: Floats) ->
         name, about = trace.names[k], counted(int(trace.counts[k]), "job")
         if trace.duration > 0:
             about += f", load {format_share(float(loads[k]))}"
-        keys = {"match": guess.matches[name]} if name in guess.matches else {}
+        keys: dict[str, Any] = {"match": guess.matches[name]} if name in guess.matches else {}
         if weighted:
             keys["weight"] = round(float(system.weights[k]))
         header = f"[classes.{toml_key(name)}]  # {about}"

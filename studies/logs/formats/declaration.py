@@ -21,8 +21,8 @@ _PARTS = "_parts.toml"
 class Filters(Layout):
     """Which rows are jobs, as in a study."""
 
-    where: Filter = {}
-    unless: Filter = {}
+    where: Filter = Field({})
+    unless: Filter = Field({})
 
 
 class KnownLayout(Layout):
@@ -54,15 +54,15 @@ class KnownLayout(Layout):
     """
 
     sample: str
-    recognise: dict[str, str] = {}
+    recognise: dict[str, str] = Field({})
     unless_title: str | None = None
     rank: int = 0
-    rows: list[Filters] = []
-    times: list[dict[str, Any]] = []
+    rows: list[Filters] = Field([])
+    times: list[dict[str, Any]] = Field([])
     classes: list[str] = Field([], alias="class")
     hosts: list[str] = Field([], alias="host")
     policy: str | None = None
-    guessed: list[str] = []
+    guessed: list[str] = Field([])
     note: str = ""
     refuse: str = ""
 

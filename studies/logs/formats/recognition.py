@@ -130,7 +130,7 @@ def _is_recognised(layout: KnownLayout, sheet: Sheet) -> bool:
 
 def _job_rows(layout: KnownLayout, sheet: Sheet) -> tuple[dict[str, Any], Flags] | None:
     """The first filters that leave rows, without the columns that this file lacks; and the rows."""
-    for filters in layout.rows or [Filters()]:
+    for filters in layout.rows or [Filters.model_validate({})]:
         keys: dict[str, Any] = {}
         rows = _records(sheet)
         for key, wanted in (("where", True), ("unless", False)):

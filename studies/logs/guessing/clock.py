@@ -29,9 +29,9 @@ class Option(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The position of the best option, and whether the data left its unit and its marks in doubt."""
+    """The position of the best option, and what the data left in doubt."""
 
-    index: int
+    position: int
     unit_in_doubt: bool
     marks_in_doubt: bool
 

@@ -34,7 +34,7 @@ class Columns:
         self.cells = {
             title.strip(): sheet.cells(at)
             for at, title in enumerate(sheet.titles)
-            if title.strip() and sheet.titles.count(title) == 1 and title not in OURS
+            if title.strip() and sheet.titles.count(title) == 1 and _is_a_field(title)
         }
         self.numbers: dict[str, Floats] = {}
         self.moments: dict[str, Floats] = {}
@@ -122,6 +122,11 @@ def filled_count(cells: pl.Series) -> int:
     if cells.dtype != pl.String:
         return cells.count()
     return len(cells) - int(cells.fill_null("").str.to_lowercase().is_in(NO_VALUE).sum())
+
+
+def _is_a_field(title: str) -> bool:
+    """The first entry of a nested list says nothing of the record as a whole."""
+    return title not in OURS and ".0." not in title
 
 
 def _follows(values: Floats, sizes: Floats) -> bool:

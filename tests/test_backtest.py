@@ -1,0 +1,267 @@
+"""A study is checked against its log, and one that the log contradicts gives no verdict."""
+
+import itertools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from made_logs import access_line, init, load, served, study, table
+
+from queuetune.models import Policy
+from queuetune.studies import load_study
+
+WAITS = 'time = "at"\nstarted = "start"\nfinished = "end"\nclass = "kind"'
+RESPONSES = 'time = "at"\nresponse = { response = "1 s" }\nclass = "kind"'
+EASY = "[classes.page]\nsla = { p95 = 1000 }\n"
+
+
+def csv(rows, *extra):
+    return table(
+        rows, **{key: key for key in ("at", "start", "end", "kind", "size", "response", *extra)}
+    )
+
+
+def system(policy, servers):
+    return f'policy = "{policy}"\nservers = {servers}'
+
+
+@pytest.mark.parametrize(
+    ("keys", "policy", "servers"),
+    [
+        (WAITS, "wfq", 3),
+        (WAITS, "dps", 2),
+        (RESPONSES, "dps", 1),
+        (RESPONSES, "dps", 4),
+        (RESPONSES, "fcfs", 3),
+    ],
+)
+def test_true_studies_are_seldom_contradicted(tmp_path, keys, policy, servers):
+    """At the 1% that the benchmark measures, two alarms in 20 have a chance of under 2%."""
+    found = []
+    for seed in range(20):
+        rows = served(policy, servers, [3, 1], load=0.4 + seed / 50, jobs=1500, seed=seed)
+        weight = "[classes.page]\nweight = 3"
+        found.append(
+            load(tmp_path, csv(rows), keys, system(policy, servers), weight).backtest.agrees
+        )
+    assert found.count(False) <= 1
+    assert found.count(True) >= 15
+
+
+@pytest.mark.parametrize(
+    ("truth", "keys", "claim", "key", "fix"),
+    [
+        (("dps", 4, None), RESPONSES, ("dps", 1), "servers", {"servers": 4}),
+        (("dps", 1, None), RESPONSES, ("dps", 4), "servers", {"servers": 1}),
+        (("wfq", 4, None), RESPONSES, ("wfq", 12), "servers", {"servers": 4}),
+        (("fcfs", 2, None), RESPONSES, ("dps", 2), "policy", {"policy": "fcfs"}),
+        (("dps", 1, [10, 1]), RESPONSES, ("dps", 1), "weight", None),
+        (("wfq", 3, None), WAITS, ("wfq", 2), "servers", {"servers": 3}),
+        (("wfq", 3, None), WAITS, ("wfq", 4), "servers", {"servers": 3}),
+        (("wfq", 3, None), WAITS, ("dps", 3), "policy", {"policy": "wfq"}),
+        (("dps", 2, None), WAITS, ("dps", 1), "servers", {"servers": 2}),
+    ],
+)
+def test_a_wrong_study_is_contradicted_with_its_key(cli, truth, keys, claim, key, fix):
+    path = study(cli.folder, csv(served(*truth, jobs=6000, seed=1)), keys, system(*claim), EASY)
+    found = cli.json("evaluate", path)
+    assert (found["slas_met"], found["backtest"]["agrees"]) == (None, False)
+    assert (found["backtest"]["key"], found["backtest"]["fix"]) == (key, fix)
+    assert f"The likely key is {key}" in cli.words("evaluate", path)
+
+
+def test_no_command_gives_a_verdict_on_a_contradicted_study(cli):
+    """Unchecked, the first target would be met and the second proved out of reach."""
+    content = csv(served("dps", 4))
+    for target, unchecked in ((1000, "met"), (1e-4, "infeasible")):
+        classes = f"[classes.page]\nsla = {{ p95 = {target} }}\n[scenarios.fast]\nspeed = 2\n"
+        path = study(cli.folder, content, RESPONSES, 'backtest = false\nknob = "nice"', classes)
+        assert cli.json("tune", path)["status"] == unchecked
+        path = study(
+            cli.folder, content, RESPONSES, 'knob = "nice"', classes + "[sweep]\nservers = [4]"
+        )
+        found = cli.json("tune", path)
+        assert (found["status"], found["proofs"], found["slas_met"]) == ("not_found", [], None)
+        assert {each["status"] for each in found["scenarios"].values()} == {"not_found"}
+    for command, *flags in (["tune"], ["plan"], ["compare", "--policies", "fcfs"]):
+        result = cli(command, path, *flags)
+        assert result.stdout.startswith("No answer. The study does not match its log.")
+        assert "nice -n" not in result.stdout
+    rows = cli.json("compare", path, "--policies", "fcfs")["policies"].values()
+    points = cli.json("sweep", path, "--out", str(cli.folder / "out"), "--workers", "1")["points"]
+    assert {each["status"] for each in [*rows, *points]} == {"not_found"}
+    assert "try servers = 4" in cli("transient", path).stderr
+    assert cli("tune", path, "--report", str(cli.folder / "r.html")).exit_code == 1
+    assert (cli.folder / "r.html").read_text("utf-8").count("<figure>") == 1
+
+
+def test_a_variant_may_ask_what_other_servers_would_give(tmp_path):
+    found = load(tmp_path, csv(served("wfq", 3)), WAITS, "speed = 2\n" + system("wfq", 3), EASY)
+    assert replace(found, policy=Policy("wfq", 6)).evaluate().slas_met
+
+
+def test_a_scenarios_own_log_is_checked_too(cli):
+    (cli.folder / "other").write_text(csv(served("dps", 4)))
+    scenario = "[[scenarios.sale.logs]]\npath = 'other'\n" + RESPONSES
+    path = study(cli.folder, csv(served()), RESPONSES, after=EASY + scenario)
+    assert "does not match the log of scenario 'sale'" in cli.words("tune", path)
+
+
+@pytest.mark.parametrize(
+    "keys", ['time = "start"\nsize = { size = "1 s" }', 'time = "start"\nfinished = "end"']
+)
+def test_starts_taken_for_arrivals_are_noticed(cli, keys):
+    rows, keys = served("wfq", 5, load=0.8), keys + '\nclass = "kind"'
+    found = cli.json("tune", study(cli.folder, csv(rows), keys, system("wfq", 5), EASY))
+    assert (found["status"], found["backtest"]["key"]) == ("not_found", "time")
+    titled = table(
+        rows[:9], started_at="start", enqueued_at="at", end="end", size="size", kind="kind"
+    )
+    warning = load(cli.folder, titled, keys.replace('"start"', '"started_at"')).warnings[0]
+    assert "there is also 'enqueued_at'" in warning
+
+
+def test_a_log_of_sizes_or_of_few_jobs_cannot_tell(cli):
+    sizes = 'time = "at"\nsize = { size = "1 s" }\nclass = "kind"'
+    steady = [{"at": n, "kind": "page", "size": 1} for n in range(200)]
+    logs = [(csv(served("dps", 4)), sizes), (csv(served("dps", 4)[:30]), RESPONSES)]
+    for content, keys in [*logs, (table(steady, at="at", kind="kind", size="size"), sizes)]:
+        found = cli.json("tune", study(cli.folder, content, keys, after=EASY))
+        assert (found["status"], found["backtest"]["agrees"]) == ("met", None)
+
+
+def test_a_log_with_no_queueing_says_that_weights_will_not_help(cli):
+    content = csv(served("dps", 100, load=0.05))
+    starter, written = init(
+        cli.folder, table(served("dps", 100, load=0.05), arrived="at", took_s="response")
+    )
+    assert "servers" in starter.guessed
+    found = cli.json(
+        "tune", study(cli.folder, content, RESPONSES, f"servers = {written['servers']}", EASY)
+    )
+    assert (found["backtest"]["agrees"], found["backtest"]["servers"][1]) == (True, None)
+    assert "shows no queueing" in found["warnings"][0]
+    assert cli.json("tune", study(cli.folder, content, RESPONSES))["status"] == "not_found"
+
+
+def test_init_finds_six_cores_and_the_weights_of_a_job_queue(tmp_path):
+    rows = served("dps", 6, jobs=8000)
+    assert (
+        init(tmp_path, table(rows, arrived="at", route="kind", took_s="response"))[1]["servers"]
+        == 6
+    )
+    rows = served("wfq", 3, [6, 1], load=0.85, jobs=8000)
+    times = {"enqueued_at": "at", "started_at": "start", "finished_at": "end"}
+    _, written = init(tmp_path, table(rows, queue="kind", **times))
+    assert (written["servers"], written["guessed"]) == (3, ["weight"])
+    # About 1,500 contested starts give the ratio to 8%.
+    assert written["classes"]["page"]["weight"] in (5, 6, 7)
+
+
+@pytest.mark.parametrize(("stamp", "tail"), [("end", " {:.3f}"), ("at", " {:.0f}")])
+def test_a_clock_of_whole_seconds_still_shows_the_cores(tmp_path, stamp, tail):
+    scale, name = (1, "nginx") if stamp == "end" else (1e6, "apache")
+    rows = served("dps", 4, jobs=8000)
+    content = "".join(access_line(row, stamp, tail.format(scale * row["response"])) for row in rows)
+    classes = '[classes.page]\nmatch = "/page/*"\n[classes.report]\nmatch = "/report/*"'
+    one, four = (
+        load(tmp_path, content, f'format = "{name}"', f"servers = {n}", classes) for n in (1, 4)
+    )
+    assert (one.backtest.agrees, one.backtest.fix, four.backtest.agrees) == (
+        False,
+        {"servers": 4},
+        None,
+    )
+
+
+def on_hosts(count):
+    rows = ([row | {"host": f"web-{n}"} for row in served(jobs=1000, seed=n)] for n in range(count))
+    return sorted(itertools.chain(*rows), key=lambda row: row["at"])
+
+
+def test_hosts_are_found_and_may_not_be_pooled(cli):
+    rows = on_hosts(6)
+    for servers in (1, 8):
+        found = cli.json(
+            "tune", study(cli.folder, csv(rows, "host"), RESPONSES, f"servers = {servers}", EASY)
+        )
+        assert (found["status"], found["backtest"]["fix"]) == ("not_found", {"host": "host"})
+        assert "column 'host' seems to name 6 hosts" in found["warnings"][0]
+    _, written = init(
+        cli.folder, table(rows, arrived="at", route="kind", took_s="response", pod="host")
+    )
+    assert (written["logs"][0]["host"], written["servers"]) == ("pod", 1)
+
+
+@pytest.mark.parametrize("times", [{"took_s": "response"}, {"started": "start", "ended": "end"}])
+def test_hosts_that_share_a_queue_are_pooled(tmp_path, times):
+    rng = np.random.default_rng(0)
+    rows = [row | {"host": f"web-{rng.integers(3)}"} for row in served("fcfs", 6, load=0.8)]
+    starter, written = init(
+        tmp_path, table(rows, arrived="at", kind="kind", hostname="host", **times)
+    )
+    assert (written["logs"][0]["host"], written["servers"], starter.warnings) == (False, 6, ())
+
+
+def test_a_log_taken_after_the_change_shows_whether_it_took_effect(tmp_path):
+    knob, after = 'knob = "nice"', "[classes.report]\nsetting = 10"
+    worked = load(tmp_path, csv(served("dps", 1, [1024, 110])), RESPONSES, knob, after).backtest
+    ignored = load(tmp_path, csv(served("dps", 1)), RESPONSES, knob, after).backtest
+    assert (worked.agrees, ignored.agrees, ignored.key) == (True, False, "weight")
+
+
+def test_a_margin_thinner_than_the_gap_to_the_log_draws_a_warning(tmp_path):
+    rows = served("dps", 2)
+    slower = [row | {"response": 1.1 * row["response"]} for row in rows]
+    keys = RESPONSES + '\nsize = { size = "1 s" }'
+    mean = np.mean([row["response"] for row in rows if row["kind"] == "page"])
+    for room, warned in ((1.05, True), (1.2, False)):
+        target = f"[classes.page]\nsla = {{ mean = {room * mean} }}"
+        found = load(tmp_path, csv(slower), keys, system("dps", 2), target).evaluate()
+        assert warned == any("a real run may miss it" in each for each in found.warnings)
+
+
+def with_targets(text, **targets):
+    return text + "".join(
+        f"[classes.{name}]\nsla = {{ p95 = {each} }}\n" for name, each in targets.items()
+    )
+
+
+def test_a_real_sidekiq_log_from_init_to_tune(cli, sample_logs):
+    log = sample_logs / "sidekiq_jobs.csv"
+    started = cli.json("init", log)
+    assert (len(started["summary"]["classes"]), "\nservers = 5 " in started["study"]) == (3, True)
+    found = cli.json(
+        "tune", with_targets('knob = "sidekiq"\n' + started["study"], critical=2, low=30)
+    )
+    assert (found["status"], found["backtest"]["agrees"]) == ("met", True)
+    assert found["backtest"]["classes"]["critical"]["logged"] == pytest.approx(2.119, abs=1e-3)
+
+    def with_runtime(match):
+        return f"{match[1]},{float(match[2]) - float(match[1]):.4f}"
+
+    text = re.sub(r"(?m)([\d.]+),([\d.]+)$", with_runtime, log.read_text())
+    init(cli.folder, text.replace("finished_at", "runtime"))
+    logged = load_study(cli.folder / "study.toml").backtest.classes["critical"].logged
+    assert logged == pytest.approx(2.119, abs=1e-3)
+
+
+def test_the_samples_of_four_cores_and_six_hosts(cli, sample_logs):
+    def tuned(name, target, before="", extra=""):
+        keys = 'time = "timestamp"\nclass = "route"\nresponse = { duration_ms = "1 ms" }\n' + extra
+        content = (sample_logs / name).read_bytes()
+        path = study(
+            cli.folder, content, keys, f'knob = "nice"\n{before}', with_targets("", page=target)
+        )
+        return cli.json("tune", path)
+
+    one, four = (tuned("four_cores.csv.gz", 0.12, f"servers = {n}") for n in (1, 4))
+    assert (one["status"], one["backtest"]["servers"], four["status"]) == (
+        "not_found",
+        [3, 4],
+        "infeasible",
+    )
+    assert 0.12 * four["proofs"][0]["factor"] == pytest.approx(0.153, abs=5e-4)
+    assert tuned("six_hosts.csv.gz", 0.25, extra='host = "host"')["status"] == "met"
+    assert "column 'host'" in tuned("six_hosts.csv.gz", 0.25)["warnings"][0]
