@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/queuetune tune examples/checkout.toml
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[lint]"

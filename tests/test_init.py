@@ -240,12 +240,19 @@ def test_there_are_never_many_classes_nor_a_method_as_one(tmp_path):
     assert list(init(tmp_path, table(ROWS, **common))[0].summary.classes) == ["log"]
 
 
+def test_a_job_with_no_class_is_kept_apart(tmp_path):
+    columns = {"route": lambda row: row["kind"] if row["n"] else "", "took_s": "response"}
+    classes = init(tmp_path, table(ROWS, arrived="at", **columns))[0].summary.classes
+    assert (list(classes), classes["other"]) == (["page", "report", "other"], 1)
+
+
 def test_nested_records_and_other_messages_are_found(tmp_path):
     records = [
         {"ts": row["at"], "route": row["kind"], "took_ms": row["n"] % 9} for row in ROWS[:50]
     ]
     nested = json.dumps({"hits": {"total": 50, "hits": [{"_source": each} for each in records]}})
-    assert init(tmp_path, nested)[1]["logs"][0]["records"] == "hits.hits"
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        assert init(tmp_path, nested.encode(encoding))[1]["logs"][0]["records"] == "hits.hits"
     lines = [json.dumps(each) + '\n{"ts": 1773480600, "msg": "cache miss"}' for each in records]
     starter, _ = init(tmp_path, "\n".join(lines))
     assert (starter.summary.jobs, starter.summary.left_out, "where" in starter.guessed) == (

@@ -14,7 +14,7 @@ from test_logs import mutated
 from queuetune.models import InputError, Trace, recover_sizes, response_times
 from queuetune.models.policy import RULES
 from queuetune.studies import load_study, starter_study
-from queuetune.studies.logs import delimited, files, numbers, opening, times
+from queuetune.studies.logs import delimited, files, opening, sheet
 
 ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
 JOBS = (
@@ -319,8 +319,7 @@ def test_a_log_read_in_pieces_is_the_log_read_whole(tmp_path, monkeypatch, pack)
     whole = load(tmp_path, content, given)
     monkeypatch.setattr(opening, "_FIRST_BYTES", 1000)
     monkeypatch.setattr(opening, "pieces_of", lambda path: files.pieces_of(path, 30_000))
-    monkeypatch.setattr(times, "_MANY", 10)
-    monkeypatch.setattr(numbers, "_MANY", 10)
+    monkeypatch.setattr(sheet, "_MANY_ROWS", 10)
     pieces = load(tmp_path, content, given)
     assert pieces.workload.sizes.tolist() == whole.workload.sizes.tolist()
     assert pieces.warnings == whole.warnings

@@ -26,6 +26,9 @@ class CoarseClock(NamedTuple):
         drawn = stamps + self.tick * rng.random(stamps.size)
         if self.in_finish_order and not self.marks_end:
             return np.clip(np.sort(drawn + responses) - responses, stamps, stamps + self.tick)
+        if (stamps[1:] >= stamps[:-1]).all():
+            drawn.sort(kind="stable")  # the quickest kind for times that are nearly in order
+            return drawn
         spread = np.empty(stamps.size)
         spread[np.argsort(stamps, kind="stable")] = np.sort(drawn)
         return spread

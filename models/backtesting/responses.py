@@ -30,6 +30,7 @@ _LEAST_EFFECT, _LEAST_EFFECT_IN_A_CLASS = 0.05, 0.15
 _MOST_ERROR_TO_AGREE, _MOST_EFFECT_OF_NO_QUEUEING = 0.1, 0.25
 _FEWEST_JOBS = 50
 _MOST_JOBS, _JOBS_FOR_A_HOST = 30_000, 2000
+_MOST_REPLAYED_JOBS = 1_000_000
 _SHORTEST_LOG = 20  # mean response times
 _BLURRED_COPIES = 3
 _GROUPS = 8
@@ -42,7 +43,6 @@ class ResponseEvidence:
         self._observed, whole = observed, observed.jobs
         most = max(_MOST_JOBS, _JOBS_FOR_A_HOST * whole.host_count)
         self._jobs = part_of(whole, busiest_stretch(whole, most))
-        self._members = class_indices(whole.names, self._jobs.names)
         self._found = jobs_found(self._jobs, self._jobs.sizes)
         self._ample = min(int(self._found.max()) + 1, MAX_SERVERS)  # so many that no job waits
         self._trends: dict[tuple[object, ...], Trends] = {}
@@ -88,11 +88,13 @@ class ResponseEvidence:
         return (system.under(name) for name in names)
 
     def classes(self, system: System) -> dict[str, ClassCheck]:
-        whole = self._observed.jobs
-        recovered = self._observed.recovered
+        logged, recovered = self._observed.jobs, self._observed.recovered
         if recovered is None:
-            recovered = recover(whole, *system, self._observed.resolution).trace
-        return class_checks(recovered, whole.sizes, system, [None] * len(whole.names))
+            recovered = recover(logged, *system, self._observed.resolution).trace
+        stretch = busiest_stretch(logged, _MOST_REPLAYED_JOBS)
+        jobs = part_of(recovered, stretch)
+        verdicts = [None] * len(jobs.names)
+        return class_checks(jobs, logged.sizes[stretch], self._for(jobs, system), verdicts)
 
     def size_by_crowd(self, system: System) -> SizeByCrowd | None:
         if self._cannot_judge(system) or self._hides_starts(system) or not self._found.any():
@@ -190,9 +192,13 @@ class ResponseEvidence:
     def _size_trends(self, system: System) -> Trends:
         key = (system.policy, system.weights.tobytes())
         if key not in self._trends:
-            own = System(system.policy.only(self._jobs.names), system.weights[self._members])
-            self._trends[key] = self._measure(own)
+            self._trends[key] = self._measure(self._for(self._jobs, system))
         return self._trends[key]
+
+    def _for(self, part: Trace, system: System) -> System:
+        """The system without the classes that a part of the log lacks."""
+        members = class_indices(self._observed.jobs.names, part.names)
+        return System(system.policy.only(part.names), system.weights[members])
 
     def _measure(self, system: System) -> Trends:
         jobs = self._jobs

@@ -6,9 +6,10 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ...models import InputError
 from ..text import read_bytes
@@ -17,7 +18,7 @@ from .faults import MAX_BYTES, MAX_FILES, MAX_STREAMED_BYTES, require_within
 PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
 
 _GZIP = b"\x1f\x8b"
-_CHUNK, _PIECE = 1 << 24, 1 << 22
+_CHUNK, _PIECE = 1 << 24, 1 << 23
 _CODE_PAGES = [
     f"cp{n}" for n in (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 850)
 ]
@@ -75,14 +76,31 @@ def pieces_of(path: Path, size: int = _PIECE) -> Generator[bytes, None, None]:
     try:
         with path.open("rb") as file:
             is_packed = file.peek(2).startswith(_GZIP)
-            stream = gzip.open(file) if is_packed else file  # noqa: SIM115
-            while piece := stream.read(size):
-                yield piece + stream.readline(size)
-                require_within("bytes when unpacked", stream.tell(), MAX_STREAMED_BYTES)
+            yield from _packed_pieces(file, size) if is_packed else _plain_pieces(file, size)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise _damaged_gzip(error) from None
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Name a readable file.") from None
+
+
+def _packed_pieces(file: BinaryIO, size: int) -> Iterator[bytes]:
+    with gzip.open(file) as stream:
+        while piece := stream.read(size):
+            yield piece + stream.readline(size)
+            require_within("bytes when unpacked", stream.tell(), MAX_STREAMED_BYTES)
+
+
+def _plain_pieces(file: BinaryIO, size: int) -> Iterator[bytes]:
+    """The end of the line is found first, so that the piece need not be copied to add it."""
+    while True:
+        start = file.tell()
+        file.seek(start + size)
+        length = size + len(file.readline(size))
+        file.seek(start)
+        if not (piece := file.read(length)):
+            return
+        yield piece
+        require_within("bytes", file.tell(), MAX_STREAMED_BYTES)
 
 
 def head_of(path: Path, size: int) -> tuple[bytes, bool]:

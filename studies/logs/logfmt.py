@@ -32,7 +32,8 @@ def count_records(lines: Sequence[str]) -> int:
 def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
     """Only the `wanted` keys are kept, or else those of the first lines."""
     keep, seen, parts = set(map(plain_title, wanted)), {}, []
-    for lines in lines_in(pieces):
+    for padded in lines_in(pieces):
+        lines = padded.str.strip_chars()
         found = lines.str.extract_all(_PAIR)
         pairs = _pairs(found)
         if not parts:

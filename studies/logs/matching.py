@@ -32,8 +32,11 @@ class Matcher:
 
     @cached_property
     def _paths(self) -> pl.Series | None:
-        has_more = self._cells.str.contains_any(["?", "#", "://", " /"]).any()
-        return url_paths(self._cells) if has_more else None
+        cells = self._cells
+        are_paths = (
+            cells.str.starts_with("/").all() and not cells.str.find("?", literal=True).count()
+        )
+        return None if are_paths else url_paths(cells)
 
 
 def _matches(cells: pl.Series, values: Sequence[str]) -> pl.Series:

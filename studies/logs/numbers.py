@@ -8,7 +8,6 @@ from ..quantities import UNITS
 from .faults import AmbiguityError
 from .sheet import Sheet
 
-_MANY = 200_000  # cells, from which each distinct one is read only once
 _DAY_ZERO = datetime(1899, 12, 31)
 _UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
 # Days, hours, minutes and seconds, as in 1-03:06:22 or "1 day, 3:06:22"; and 1m30.5s or PT1M30.5S.
@@ -112,11 +111,6 @@ def amounts(
         and (cells.filter(numbers.is_null()).fill_null("") == "").all()
     ):
         return numbers * unit
-    distinct = cells.unique(maintain_order=True)
-    if len(cells) > _MANY and 4 * len(distinct) < len(cells):
-        mark = decimal or decimal_mark(cells.head(_MANY), sheet, title)
-        read = amounts(distinct, unit, sheet, title, mark)
-        return cells.replace_strict(distinct, read, return_dtype=pl.Float64)
     plain = as_plain_text(cells, decimal or decimal_mark(cells, sheet, title))
     suffix = cells.str.to_lowercase().str.extract(rf"[\d.,]\s*({_UNIT})$")
     units = suffix.replace_strict(UNITS, default=unit, return_dtype=pl.Float64).fill_null(unit)

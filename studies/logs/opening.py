@@ -148,7 +148,9 @@ def _streamed(path: Path, pattern: str, layout: Layout, request: Request) -> She
             yield text
 
     spare = () if pattern == patterns.ACCESS_LINE else request.spare
-    sheet = patterns.read_by_pattern(pieces(), pattern, layout.expect, [*request.titles, *spare])
+    sheet = patterns.read_by_pattern(
+        pieces(), pattern, layout.expect, [*request.titles, *spare], is_large=True
+    )
     return _finished(replace(sheet, warnings=list(warnings)), layout)
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...models import InputError
 from .faults import MAX_ROWS, require_within
-from .sheet import PASSED, PRESENT, UNREAD, Sheet, by_position, plain_title, runs_of
+from .sheet import PASSED, PRESENT, UNREAD, Sheet, by_position, plain_title
 
 LINE = "line"
 """The title under which a filter finds the whole line."""
@@ -19,7 +19,7 @@ ACCESS_LINE = (
     r'(?: "(?P<referer>[^"]*)" "(?P<agent>[^"]*)")?(?:.*[ ="](?P<last>[\d.]+)"?$)?'
 )
 _GROUP = re.compile(r"\\.|\(\?P?<([^\W\d][\w.\[\]]*)>")
-_WHOLE = "whole line"  # which no group can be named
+_MATCHED = "_matched"
 _UNUSED_SEPARATOR = "\x1f"
 _SHOWN = 300  # characters kept of a line that does not match
 
@@ -54,7 +54,7 @@ def lines_in(pieces: Iterable[bytes]) -> Iterator[pl.Series]:
     """Each piece of UTF-8 text as its lines, without their ends."""
     count = 0
     for piece in pieces:
-        lines = _split(piece).str.strip_chars()
+        lines = _split(piece)
         require_within("rows", count := count + len(lines), MAX_ROWS)
         yield lines
 
@@ -62,7 +62,9 @@ def lines_in(pieces: Iterable[bytes]) -> Iterator[pl.Series]:
 def _split(piece: bytes) -> pl.Series:
     """The CSV reader is the quickest way, given a separator that the text lacks."""
     if piece[:1].isspace() or _UNUSED_SEPARATOR.encode() in piece:  # it would drop some lines
-        return pl.Series(LINE, piece.decode().removesuffix("\n").split("\n"))
+        return pl.Series(
+            LINE, re.split("\r?\n", piece.decode().removesuffix("\n").removesuffix("\r"))
+        )
     frame = pl.read_csv(
         piece,
         has_header=False,
@@ -73,15 +75,12 @@ def _split(piece: bytes) -> pl.Series:
     return frame.to_series().fill_null("")
 
 
-def _sharing_repeats(cells: pl.Series) -> pl.Series:
-    """The same cells, holding the text of a run of equal ones, such as a second's, only once."""
-    if cells.name == "_matched" or not (runs := runs_of(cells)):
-        return cells
-    return (runs[0] + "").gather(runs[1]).alias(cells.name)
-
-
 def read_by_pattern(
-    pieces: Iterable[bytes], pattern: str, expect: str | None, wanted: Sequence[str]
+    pieces: Iterable[bytes],
+    pattern: str,
+    expect: str | None,
+    wanted: Sequence[str],
+    is_large: bool = False,
 ) -> Sheet:
     """Only the `wanted` groups are kept, or all if none is named.
 
@@ -89,31 +88,52 @@ def read_by_pattern(
     """
     names, keep = group_names(pattern), set(map(plain_title, wanted))
     kept = [name for name in names if plain_title(name) in keep] or names
-    # Each group costs time, and the empty one at the start tells whether the line matched.
-    lean = _GROUP.sub(lambda each: each[0] if each[1] in (None, *kept) else "(?:", pattern)
-    lean = f"(?P<_matched>)(?:{lean}\n)" if "(?x" in lean else f"(?P<_matched>)(?:{lean})"
-    line = pl.col(_WHOLE)
-    missed = pl.col("_matched").is_null() & (line != "")
-    columns = [*map(pl.col, kept), pl.when(line != "").then(True).alias(PRESENT)]
-    if pattern != ACCESS_LINE:
-        # Joining makes a copy. A mere slice would keep the whole piece of the file in memory.
-        columns.append((pl.when(missed).then(line.str.head(_SHOWN)) + "").alias(UNREAD))
-    if expect:
-        columns.append(pl.when(missed & ~line.str.contains(expect)).then(True).alias(PASSED))
-    if LINE not in names and (not keep or LINE in keep):
-        columns.append(line.alias(LINE))
-    parts = []
+    keeps_lines = LINE not in names and (not keep or LINE in keep)
+    lean, parts, repetitive = _with_only(pattern, kept), [], None
     for lines in lines_in(pieces):
-        groups = pl.DataFrame(
-            list(map(_sharing_repeats, lines.str.extract_groups(lean).struct.unnest()))
-        )
-        parts.append(groups.with_columns(lines.alias(_WHOLE)).select(columns))
+        lines, part = _groups(lines, lean, always_strip=pattern == ACCESS_LINE)
+        if repetitive is None:
+            repetitive = [name for name in kept if is_large and _repeats(part[name])]
+        # Each of the few values of a coarse clock or a rounded duration is held only once.
+        part = part.with_columns(pl.col(repetitive).cast(pl.Categorical))
+        part = part.with_columns((lines != "").replace(False, None).alias(PRESENT))
+        if pattern != ACCESS_LINE:
+            part = part.with_columns(_misses(lines, part[_MATCHED], expect))
+        parts.append(part.with_columns([lines] if keeps_lines else []).drop(_MATCHED))
     if not parts:
         raise pl.exceptions.NoDataError
-    frame = pl.concat(parts, rechunk=False)
-    frame = frame.drop(name for name in (UNREAD, PASSED) if _is_unused(frame, name))
+    frame = pl.concat(parts, how="diagonal", rechunk=False)
     frame = frame.with_columns(pl.lit(None).alias(name) for name in names if name not in kept)
     return Sheet(frame.columns, by_position(frame), 1)
+
+
+def _with_only(pattern: str, kept: Sequence[str]) -> str:
+    """Each group costs time. An empty one is added, which tells whether a line matched."""
+    lean = _GROUP.sub(lambda each: each[0] if each[1] in (None, *kept) else "(?:", pattern)
+    end = "\n" if "(?x" in lean else ""  # in that mode, the pattern may end in a comment
+    return f"(?P<{_MATCHED}>)(?:{lean}{end})"
+
+
+def _groups(lines: pl.Series, pattern: str, always_strip: bool) -> tuple[pl.Series, pl.DataFrame]:
+    """The lines and their groups. Stripping lines is slow, so it waits until one fails to match."""
+    if not always_strip:
+        groups = lines.str.extract_groups(pattern).struct.unnest()
+        if not groups[_MATCHED].has_nulls() or lines.str.strip_chars().equals(lines):
+            return lines, groups
+    lines = lines.str.strip_chars()
+    return lines, lines.str.extract_groups(pattern).struct.unnest()
+
+
+def _misses(lines: pl.Series, matched: pl.Series, expect: str | None) -> list[pl.Series]:
+    """The columns `UNREAD` and `PASSED`, if any line needs them."""
+    if not matched.has_nulls() or not (missed := matched.is_null() & (lines != "")).any():
+        return []
+    unread = lines.set(~missed, None)
+    # Joining makes a copy. A mere slice would keep the whole piece of the file in memory.
+    columns = [(unread.str.head(_SHOWN) + "").alias(UNREAD)]
+    if expect:
+        columns.append((~unread.str.contains(expect)).replace(False, None).alias(PASSED))
+    return columns
 
 
 def with_groups(sheet: Sheet, pattern: str, title: str) -> Sheet:
@@ -124,5 +144,5 @@ def with_groups(sheet: Sheet, pattern: str, title: str) -> Sheet:
     return sheet
 
 
-def _is_unused(frame: pl.DataFrame, name: str) -> bool:
-    return name in frame.columns and not frame[name].count()
+def _repeats(cells: pl.Series) -> bool:
+    return 4 * cells.n_unique() < len(cells)

@@ -120,7 +120,8 @@ def _records(content: bytes, nesting: Nesting, is_cut: bool) -> Iterator[Record]
     is_lines = first.startswith(b"{") and first.endswith(b"}") and b"\n" in content.strip()
     if not is_lines and not nesting.records and (opening := _OPENING.match(content.decode())):
         return _items(opening.string, opening.end(), is_cut)
-    if nesting.records or first == b"{" or re.match(rb"\s*\[\s*\[\s*\{", content):
+    is_document = first == b"{" or (first.startswith(b"{") and b"\n" not in content.strip())
+    if nesting.records or is_document or re.match(rb"\s*\[\s*\[\s*\{", content):
         return _nested_records(content.decode(), nesting, is_cut)
     return (_record_in(line.decode()) for line in io.BytesIO(content))
 

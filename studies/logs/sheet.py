@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from ...models import InputError
 from ...models.errors import suggest
 
 SAMPLE_ROWS = 5000
+_MANY_ROWS = 200_000
 LINES_ABOVE_HEADER = 60
 
 # Titles of the columns that a reader adds for its own use. No text log can spell them.
@@ -72,6 +73,8 @@ class Sheet:
         """The cells as a person would write them; null where empty."""
         cells = self.cells(position)
         text = cells.cast(pl.String)
+        if cells.dtype == pl.Categorical:
+            text = text.str.strip_chars()
         if cells.dtype.is_float():  # a spreadsheet holds the status 200 as 200.0
             text = text.str.strip_suffix(".0")
         return text.replace("", None)
@@ -134,13 +137,21 @@ def numbered_titles(count: int) -> list[str]:
     return [f"column{number}" for number in range(1, count + 1)]
 
 
-def runs_of(cells: pl.Series) -> tuple[pl.Series, pl.Series] | None:
-    """The value of each run of equal cells, and each cell's run; `None` if the runs are short."""
-    head = cells.head(200)
-    if 4 * head.n_unique() > len(head):
-        return None
-    lengths, values = cells.rle().struct.unnest()
-    return values, pl.Series(np.repeat(np.arange(len(values), dtype=np.uint32), lengths.to_numpy()))
+def by_distinct(cells: pl.Series) -> tuple[pl.Series, Callable[[pl.Series], pl.Series]]:
+    """The cells to parse, and a function that spreads the results back over all the rows.
+
+    Of a long column that is held as codes, only the distinct values need parsing.
+    """
+    if cells.dtype != pl.Categorical:
+        return cells, lambda parsed: parsed
+    if len(cells) < _MANY_ROWS:
+        return cells.cast(pl.String).str.strip_chars(), lambda parsed: parsed
+    distinct = cells.unique(maintain_order=True).drop_nulls()
+    codes = distinct.to_physical().to_numpy()
+    places = np.zeros(int(codes.max(initial=0)) + 1, dtype=np.uint32)
+    places[codes] = np.arange(codes.size)
+    rows = pl.Series(places).gather(cells.to_physical())
+    return distinct.cast(pl.String).str.strip_chars(), lambda parsed: parsed.gather(rows)
 
 
 def by_position(frame: pl.DataFrame) -> pl.LazyFrame:

@@ -8,10 +8,9 @@ from ...models import InputError
 from ..schema import LogTable
 from .faults import AmbiguityError
 from .numbers import as_plain_text, decimal_mark, is_plain
-from .sheet import Sheet, runs_of
+from .sheet import Sheet
 
 NANOSECOND = 1e-9
-_MANY = 200_000
 _DAY = 86_400 * 10**9
 _MONTHS = dict(
     zip(
@@ -87,15 +86,6 @@ def ticks_of(
             None if getattr(cells.dtype, "time_zone", None) else table.time_zone,
         ), NANOSECOND
     cells = cells.cast(pl.String)
-    if len(cells) > _MANY and (runs := runs_of(cells)):  # as on a clock of whole seconds
-        ticks, unit = _text_ticks(runs[0], sheet, table, title)
-        return ticks.gather(runs[1]), unit
-    return _text_ticks(cells, sheet, table, title)
-
-
-def _text_ticks(
-    cells: pl.Series, sheet: Sheet, table: LogTable, title: str
-) -> tuple[pl.Series, float | None]:
     filled = cells.filter(cells != "").head(200)
     is_number = filled.str.contains(r"^'?[-+]?[\d\s'_.,]*\d([eE][-+]?\d+)?$")
     if is_number.sum() * 2 > len(filled) and not filled.str.contains(r"^\d+\.\d+\.\d{2,4} ").any():

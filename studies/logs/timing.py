@@ -17,7 +17,7 @@ from ..schema import KeyedError, LogTable
 from .faults import AmbiguityError
 from .numbers import amounts
 from .rows import Rows
-from .sheet import Sheet
+from .sheet import Sheet, by_distinct
 from .times import joined, ticks_of
 
 TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
@@ -138,8 +138,11 @@ class TimingReader:
         else:
             cells = sheet.cells(position)
             cells = joined(sheet.cells(date[0]), cells) if date else cells
-            cells = cells.set(pl.Series(~self._rows.kept), None) if self._rows.left_out else cells
+            if self._rows.left_out and cells.dtype == pl.String:  # they may be in any other form
+                cells = cells.set(pl.Series(~self._rows.kept), None)
+            cells, spread = by_distinct(cells)
             ticks, unit = ticks_of(cells, sheet, self._table, titles[0])
+            ticks = spread(ticks)
         return ticks, _checked_unit(self._rows, ticks, position, key, unit or self._table.time_unit)
 
     def _postpone_arrivals(self, delay: dict[str, float]) -> None:
@@ -157,11 +160,11 @@ class TimingReader:
             if position in self._ready:
                 seconds = self._ready[position][0] * unit
             else:
-                cells = self._sheet.cells(position)
-                seconds = amounts(cells, unit, self._sheet, title, self._table.decimal)
+                cells, spread = by_distinct(self._sheet.cells(position))
+                seconds = spread(amounts(cells, unit, self._sheet, title, self._table.decimal))
             expected = "a number of 0 or more, such as 12.5"
             self._rows.require(position, key, seconds.is_between(0, _LARGEST), expected, True)
-            total += seconds.fill_null(0).fill_nan(0).clip(0, _LARGEST).to_numpy()
+            np.add(total, seconds.to_numpy(), out=total, where=self._rows.kept)
         return total
 
     def _derive_lengths(self) -> None:

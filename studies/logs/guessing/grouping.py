@@ -9,7 +9,7 @@ from .. import titles
 from ..sheet import Sheet
 from .columns import Columns, filled_count
 from .guess import Guess
-from .routes import are_urls, busiest_names, routes_in
+from .routes import MOST_CLASSES, are_urls, busiest_names, routes_in
 
 _MOST_PLAIN_CLASSES = 30
 _OTHER = "other"
@@ -54,18 +54,20 @@ def choose_classes(
             matches = routes_in(cells)
             count = len(matches)
         elif count > _MOST_PLAIN_CLASSES:
-            matches = busiest_names(cells)
+            matches = busiest_names(cells, MOST_CLASSES)
+        elif cells.has_nulls():  # they can only go to the class of all that no match takes
+            matches = busiest_names(cells, count)
         if count:
-            found.append((title, matches, cells.null_count()))
+            found.append((title, matches))
         if count > 1 or (count and is_job_queue and titles.has(title, titles.QUEUE)):
             found = found[-1:]
             break
     if not found:
         return
-    title, guess.matches, blanks = found[0]
+    title, guess.matches = found[0]
     guess.keys.pop("name", None)
     guess.keys["class"] = title
-    if guess.matches or blanks:
+    if guess.matches:
         guess.keys["other"] = _OTHER
     if is_job_queue and _holds_job_classes(sheet, title):
         guess.doubts["class"] = "these are kinds of job, not queues"

@@ -14,6 +14,7 @@ from ...schema import Layout
 from ...text import UnusableLogError
 from .. import records, titles
 from ..faults import naming
+from ..files import as_utf8
 from ..formats import Probe, Recognised, known_formats, recognise
 from ..formats.defaults import lacking, layout_on, with_pattern
 from ..hosts import host_column, host_count
@@ -103,11 +104,10 @@ def _of_unknown(path: Path, probe: Probe, given: dict[str, Any], blank: Guess) -
 
 def _ways_to_cut(probe: Probe, given: dict[str, Any]) -> Iterator[dict[str, Any]]:
     nested = []
-    with suppress(InputError, UnicodeError):
-        if not given and records.is_json(probe.content):
-            nested = [
-                {"records": each} for each in records.nested_lists(probe.content, probe.is_cut)
-            ]
+    with suppress(InputError):
+        text = as_utf8(probe.content, None, ())[0]
+        if not given and records.is_json(text):
+            nested = [{"records": each} for each in records.nested_lists(text, probe.is_cut)]
     plain = probe.sheet(Layout())
     is_one_document = plain is None or len(plain.sample) == 1
     yield from [*nested, given] if is_one_document else [given, *nested]

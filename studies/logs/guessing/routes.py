@@ -44,11 +44,11 @@ def routes_in(cells: pl.Series) -> dict[str, list[str]]:
     return routes
 
 
-def busiest_names(cells: pl.Series) -> dict[str, list[str]]:
-    """The most frequent values, each a class of its own."""
+def busiest_names(cells: pl.Series, most: int) -> dict[str, list[str]]:
+    """The `most` frequent values, each a class of its own."""
     counts = Counter(dict(cells.drop_nulls().value_counts().rows()))
     busiest = sorted(counts, key=lambda name: (-counts[name], name))
-    return {name: [name] for name in busiest[:MOST_CLASSES] if "*" not in name}
+    return {name: [name] for name in busiest[:most] if "*" not in name}
 
 
 def _groups(counts: _Counts, prefix: tuple[str, ...], total: int) -> dict[tuple[str, ...], int]:
