@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..models import InputError, Model, OverloadError, ToleranceError
-from ..models.arrays import Floats
 from ..models.policy import is_overloaded
+from ..models.support.arrays import Floats
 from .delays import cells, steady_model
 from .market import Market
 from .results import Equilibria

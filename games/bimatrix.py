@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models import InputError
-from ..models.arrays import Floats, frozen_floats
+from ..models.support.arrays import Floats, frozen_floats
 
 MOST_OPTIONS = 12
 _MOST_FOR_SUPPORTS = 7

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from ..models import InputError, NotCoveredError
-from ..models.mean_equations import exponential_refusal, variance_refusal
+from ..models.exact.mean_equations import exponential_refusal, variance_refusal
 from ..models.policy import stationary_weights
 from .market import Market
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from ..models import JobClass, Latencies, Model, NotCoveredError, RateAware, Sampled, Workload
-from ..models.arrays import Flags, Floats, Integers
-from ..models.mean_equations import equations_refusal
+from ..models.exact.mean_equations import equations_refusal
 from ..models.registry import choose_model
+from ..models.support.arrays import Flags, Floats, Integers
 from .market import Market, require_tiers
 
 MOST_LOAD = 1 - 1e-9

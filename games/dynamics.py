@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models import InputError, Model
-from ..models.arrays import Floats
 from ..models.errors import require_between, require_integer, require_positive, suggest
-from ..models.workload import class_indices
+from ..models.support.arrays import Floats
+from ..models.workloads.classes import class_indices
 from .delays import Delays, excess_costs, option_costs
 from .market import Market
 from .results import Equilibrium

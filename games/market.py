@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models import InputError, NotCoveredError, OverloadError, Policy, Trace, Workload
-from ..models.arrays import Flags, Floats, non_negative_vector
 from ..models.errors import require_between, require_positive
 from ..models.policy import as_policy
-from ..models.workload import class_indices, steady_refusal
+from ..models.support.arrays import Flags, Floats, non_negative_vector
+from ..models.workloads.classes import class_indices, steady_refusal
 
 MAX_CHOICES = 400
 _LARGEST = 1e30

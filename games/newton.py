@@ -5,7 +5,7 @@ On a support, the set of options in use, each class's options must cost the same
 
 import numpy as np
 
-from ..models.arrays import Flags, Floats
+from ..models.support.arrays import Flags, Floats
 from .delays import Delays, cost_slopes, excess_costs, option_costs
 from .market import Market
 

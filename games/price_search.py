@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.arrays import Floats, Integers
+from ..models.support.arrays import Floats, Integers
 from .delays import option_costs, unavoidable_costs
 from .market import Market
 from .solver import Solver

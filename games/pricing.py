@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models import InputError, Model
-from ..models.arrays import Floats, non_negative_vector
 from ..models.errors import require_between, suggest
 from ..models.latencies import SCHEMA
+from ..models.support.arrays import Floats, non_negative_vector
 from .delays import Delays
 from .market import Market, require_tiers
 from .price_search import Judge, PriceSearch

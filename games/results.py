@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..models import Model
-from ..models.arrays import Floats
 from ..models.latencies import SCHEMA, json_number
+from ..models.support.arrays import Floats
 from .market import Market
 
 Standing = Literal["better", "same", "worse"]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..models import ToleranceError
-from ..models.arrays import Flags, Floats
+from ..models.support.arrays import Flags, Floats
 from .delays import Delays, option_costs
 from .market import Market
 from .newton import below_capacity, on_supports, settled

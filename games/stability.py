@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.arrays import Floats
+from ..models.support.arrays import Floats
 from .delays import Delays, cost_slopes, excess_costs, option_costs
 from .market import Market
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..models import InputError, Model
-from ..models.arrays import Floats
+from ..models.support.arrays import Floats
 from .bimatrix import MOST_OPTIONS, solve_bimatrix
 from .delays import MOST_LOAD, Delays, option_costs, unavoidable_costs
 from .market import Market

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..models import Model
-from ..models.arrays import Floats
+from ..models.support.arrays import Floats
 from .delays import Delays, option_costs
 from .dynamics import basin_edge
 from .market import Market, require_tiers

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from ..models import Model
-from ..models.arrays import Floats
-from ..models.mean_equations import equations_refusal
+from ..models.exact.mean_equations import equations_refusal
 from ..models.registry import is_built_in
-from ..optimize.polytope import priority_delays
+from ..models.support.arrays import Floats
+from ..optimize.region.polytope import priority_delays
 from .delays import Delays, option_costs
 from .market import Market, Tier
 from .results import ClassOutcome, Equilibrium

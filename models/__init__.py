@@ -1,26 +1,27 @@
 """What a workload is, and what latency a policy gives it. Times are in seconds."""
 
 from . import decomposition, dps, interpolation, limits, transient
-from .accuracy import ModelComparison, compare_models
 from .backtesting import Backtest
+from .comparison import ModelComparison, compare_models
 from .decomposition import Decomposition
-from .erlang_mixture import ErlangMixture
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
-from .exact import Exact
-from .fitting import fit_size
+from .exact.model import Exact
+from .inference.fitting import fit_size
+from .inference.recovery import recover_sizes
 from .interpolation import Interpolation
 from .latencies import Latencies
 from .markov import MarkovChain, equivalent_waiting_tail
 from .overload import backlog_growth
-from .phase_type import PhaseType
 from .policy import Policy
-from .rates import Sinusoid, Steps
-from .recovery import recover_sizes
+from .protocol import CheckedModel, Differentiable, Model, RateAware, Sampled
 from .registry import evaluate, get_model, model_names
-from .seam import CheckedModel, Differentiable, Model, RateAware, Sampled
 from .simulation import Simulation, response_times
 from .simulation.streams import sample_trace
-from .sizes import (
+from .workloads.classes import JobClass, Trace, Workload
+from .workloads.erlang_mixture import ErlangMixture
+from .workloads.phase_type import PhaseType
+from .workloads.rates import Sinusoid, Steps
+from .workloads.sizes import (
     Deterministic,
     Empirical,
     Erlang,
@@ -31,7 +32,6 @@ from .sizes import (
     Pareto,
     Size,
 )
-from .workload import JobClass, Trace, Workload
 
 __all__ = [
     "Backtest",

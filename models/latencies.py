@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, frozen_floats
 from .errors import InputError, require_positive, suggest
-from .workload import class_indices
+from .support.arrays import Floats, frozen_floats
+from .workloads.classes import class_indices
 
 MEAN = "mean"
 SCHEMA = 1  # of the JSON of every result

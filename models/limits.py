@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, non_negative_vector
 from .errors import InputError, NotCoveredError, require_positive
-from .mean_equations import variance_refusal
+from .exact.mean_equations import variance_refusal
 from .overload import falling_root, sharing_growth
 from .policy import require_assumptions, stationary_weights
-from .sizes import Pareto
-from .workload import PerClass, Workload, class_indices, weight_vector
+from .support.arrays import Floats, non_negative_vector
+from .workloads.classes import PerClass, Workload, class_indices, weight_vector
+from .workloads.sizes import Pareto
 
 __all__ = [
     "closed_population_jobs",

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
 from .errors import OverloadError
 from .policy import Policy, as_policy, is_overloaded, overload_message
-from .quadrature import size_nodes
 from .simulation.replay import run
 from .simulation.streams import jobs_between
-from .workload import PerClass, Workload, weight_vector
+from .support.arrays import Floats
+from .support.quadrature import size_nodes
+from .workloads.classes import PerClass, Workload, weight_vector
 
 _SIMULATED_JOBS = 1_000_000
 _MOST_NAMED = 6

@@ -12,9 +12,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
 from .errors import InputError, NotCoveredError, OverloadError, require_integer, suggest
-from .workload import PerClass, Trace, Workload, class_indices, steady_refusal, weight_vector
+from .support.arrays import Floats
+from .workloads.classes import (
+    PerClass,
+    Trace,
+    Workload,
+    class_indices,
+    steady_refusal,
+    weight_vector,
+)
 
 MAX_SERVERS = 100_000
 

@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, ToleranceError, suggest
-from .exact import Exact
+from .exact.model import Exact
 from .interpolation import Interpolation
 from .latencies import Latencies, checked_percentiles
 from .markov import MarkovChain
 from .policy import Policy, as_policy, require_stable
-from .seam import Model, refusal_of
+from .protocol import Model, refusal_of
 from .simulation import Simulation
-from .workload import PerClass, Trace, Workload, weight_vector
+from .workloads.classes import PerClass, Trace, Workload, weight_vector
 
 ENTRY_POINT_GROUP = "queuetune.models"
 _EXACT_MODELS = (Exact(), MarkovChain())

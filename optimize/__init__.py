@@ -2,21 +2,21 @@
 
 from .assessment import assess
 from .comparison import Comparison, compare
-from .convex import ConvexOptimum, minimise_convex
-from .goal import Goal
-from .inversion import UnreachableError, weights_for_means
-from .knobs import Knob, get_knob
-from .planning import Plan, plan
-from .polytope import Polytope
-from .proofs import Proof
+from .evidence.proofs import Proof
+from .knobs.knob import Knob, get_knob
+from .planning.curve import TradeOff, trade_off
+from .planning.sensitivity import binding_slas, leeway, loosening
+from .planning.summary import Plan, plan
+from .problem.goal import Goal
+from .problem.scenarios import Scenario
+from .region.convex import ConvexOptimum, minimise_convex
+from .region.inversion import UnreachableError, weights_for_means
+from .region.polytope import Polytope
+from .region.utility import gain_over_equal_sharing, utility_allocation, utility_weights
 from .results import Assessment, Tuning
-from .scenarios import Scenario
-from .search import GradientSearch, Search
-from .sensitivity import binding_slas, leeway, loosening
-from .trade_off import TradeOff, trade_off
-from .trials import OptunaSearch
+from .search.protocol import GradientSearch, Search
+from .search.tpe import OptunaSearch
 from .tuning import tune
-from .utility import gain_over_equal_sharing, utility_allocation, utility_weights
 
 __all__ = [
     "Assessment",

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..models import InputError, Latencies, Model, Policy, Trace, Workload, evaluate
-from ..models.arrays import Floats
 from ..models.overload import overload_error
 from ..models.policy import as_policy, is_overloaded
-from ..models.workload import PerClass, per_class, weight_vector
-from .knobs import Knob, get_knob
+from ..models.support.arrays import Floats
+from ..models.workloads.classes import PerClass, per_class, weight_vector
+from .knobs.knob import Knob, get_knob
+from .problem.scenarios import Scenarios, conditions
+from .problem.slas import Targets
 from .results import Assessment
-from .scenarios import Scenarios, conditions
-from .slas import Targets
 
 
 def resolve_policy(policy: Policy | str | None, knob: Knob | None) -> Policy:

@@ -8,8 +8,8 @@ from ..models import InputError, NotCoveredError, Policy, Trace, Workload
 from ..models.latencies import SCHEMA, json_number
 from ..models.policy import RULES, as_policy
 from .assessment import merged_warnings
+from .problem.slas import Targets
 from .results import Tuning
-from .slas import Targets
 from .tuning import tune
 
 EQUAL_WEIGHTS = "equal-weights"

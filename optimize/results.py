@@ -7,13 +7,13 @@ from typing import Any, Literal, Self, TypeVar
 from ..models import Backtest, Latencies, Policy, Trace, Workload
 from ..models.latencies import MEAN, SCHEMA, json_number, percentile_key
 from ..models.overload import Growth
-from .bottleneck import Bottleneck
-from .bounds import Achieved
-from .log_check import LogCheck
-from .proofs import Proof
-from .question import Question
-from .slas import Slas
-from .speed import SpeedNeeded
+from .evidence.bottleneck import Bottleneck
+from .evidence.holdout import LogCheck
+from .evidence.proofs import Proof
+from .problem.request import Question
+from .problem.slas import Slas
+from .region.bounds import Achieved
+from .search.least_speed import SpeedNeeded
 
 Status = Literal["met", "infeasible", "not_found"]
 

@@ -8,25 +8,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..models import Latencies, Model, Policy, Sampled, Simulation, Trace, Workload, backlog_growth
-from ..models.arrays import Floats
 from ..models.errors import require_between
 from ..models.policy import is_overloaded
 from ..models.registry import is_built_in, simulating_on_failure
-from ..models.workload import PerClass, weight_vector
+from ..models.support.arrays import Floats
+from ..models.workloads.classes import PerClass, weight_vector
 from .assessment import by_name, merged_warnings, model_warnings, resolve_policy
-from .bottleneck import find_bottleneck
-from .bounds import Achieved, lower_bounds
-from .knobs import Knob, get_knob
-from .log_check import check_log
-from .objectives import Custom, choose_objective
-from .problem import Case
-from .proofs import Proof, latency_proofs, overload_proof
-from .question import Choice, Question
+from .evidence.bottleneck import find_bottleneck
+from .evidence.holdout import check_log
+from .evidence.proofs import Proof, latency_proofs, overload_proof
+from .knobs.knob import Knob, get_knob
+from .problem.evaluator import Case
+from .problem.objectives import Custom, choose_objective
+from .problem.request import Choice, Question
+from .problem.scenarios import Condition, Scenarios, conditions
+from .problem.slas import ROUNDING, Targets
+from .region.bounds import Achieved, lower_bounds
 from .results import Status, Tuning
-from .scenarios import Condition, Scenarios, conditions
-from .search import Search, checked_search
-from .slas import ROUNDING, Targets
-from .speed import SpeedNeeded
+from .search.least_speed import SpeedNeeded
+from .search.protocol import Search, checked_search
 
 MAX_RATIO = 1e9
 MAX_MARGIN = 0.99

@@ -1,10 +1,10 @@
 """Study files, logs, sweeps, reports and the command line. Figures are in `plots`."""
 
+from .files.loader import load_study
 from .report import write_report
 from .snippets import Snippet, snippet
 from .starter import starter_study
 from .study import Study
-from .study_file import load_study
 from .sweeps import Sweep, load_sweep
 
 __all__ = [

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from ..models import Backtest
 from ..models.latencies import MEAN
 from ..optimize import Assessment
-from .document import toml_value
-from .quantities import format_duration, format_share
+from .files.document import toml_value
+from .files.quantities import format_duration, format_share
 from .text import counted, listed
 
 NO_QUEUEING = (

@@ -9,22 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..models import (
-    InputError,
-    JobClass,
-    Policy,
-    Size,
-    Trace,
-    Workload,
-    evaluate,
-    fit_size,
-)
-from ..models.arrays import Floats
-from ..models.fitting import SizeFit
+from ..models import InputError, JobClass, Policy, Size, Trace, Workload, evaluate, fit_size
+from ..models.inference.fitting import SizeFit
 from ..models.latencies import SCHEMA, json_number
 from ..models.policy import is_overloaded
-from .document import toml_key, toml_value
-from .quantities import format_duration, format_share
+from ..models.support.arrays import Floats
+from .files.document import toml_key, toml_value
+from .files.quantities import format_duration, format_share
 from .text import listed
 
 _FEW_JOBS = 30

@@ -26,7 +26,7 @@ from ..models import (
     compare_models,
 )
 from ..models.errors import suggest
-from ..models.workload import class_indices
+from ..models.workloads.classes import class_indices
 from ..optimize import (
     Assessment,
     Comparison,
@@ -40,16 +40,16 @@ from ..optimize import (
     tune,
 )
 from ..optimize.assessment import by_name, weights_in_force
-from ..optimize.objectives import Custom
+from ..optimize.problem.objectives import Custom
+from ..optimize.problem.scenarios import Scenarios
+from ..optimize.problem.slas import Slas, Targets
 from ..optimize.results import is_contradicted, with_backtest
-from ..optimize.scenarios import Scenarios
-from ..optimize.slas import Slas, Targets
 from . import findings
 from .fit import Fit, fit_logs
 from .timeline import Timeline, timeline
 
 if TYPE_CHECKING:
-    from .study_file import Source
+    from .files.loader import Source
     from .sweeps import Sweep
 
 Result = TypeVar("Result")

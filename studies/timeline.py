@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..models import NotCoveredError, Policy, Trace, Workload
-from ..models.arrays import Floats
 from ..models.errors import require_integer, require_positive
 from ..models.latencies import SCHEMA, json_number
-from ..models.rates import expected_arrivals
+from ..models.support.arrays import Floats
 from ..models.transient import TransientQueue, Windows, latencies_by_window
-from ..optimize.slas import Slas
+from ..models.workloads.rates import expected_arrivals
+from ..optimize.problem.slas import Slas
 
 MOST_WINDOWS = 1000
 _PROBES = 240

@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from queuetune.models import (
-    Erlang,
-    Exponential,
-    Hyperexponential,
-    JobClass,
-    Trace,
-    Workload,
-)
+from queuetune.models import Erlang, Exponential, Hyperexponential, JobClass, Trace, Workload
 
 
 def poisson(rates, sizes):

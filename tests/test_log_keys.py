@@ -14,7 +14,7 @@ from test_logs import mutated
 from queuetune.models import InputError, Trace, recover_sizes, response_times
 from queuetune.models.policy import RULES
 from queuetune.studies import load_study, starter_study
-from queuetune.studies.logs import delimited, files, opening, sheet
+from queuetune.studies.logs.containers import delimited, files, opening, sheet
 
 ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
 JOBS = (

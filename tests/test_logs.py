@@ -16,8 +16,8 @@ import xlsxwriter
 
 from queuetune.models import InputError
 from queuetune.studies import load_study, starter_study
-from queuetune.studies.logs import binary, delimited, files
-from queuetune.studies.quantities import parse_duration, parse_rate
+from queuetune.studies.files.quantities import parse_duration, parse_rate
+from queuetune.studies.logs.containers import binary, delimited, files
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))

@@ -16,7 +16,7 @@ from queuetune.models import (
     evaluate,
     sample_trace,
 )
-from queuetune.models.mean_equations import MeanEquations
+from queuetune.models.exact.mean_equations import MeanEquations
 from queuetune.models.policy import RULES
 from queuetune.optimize import (
     OptunaSearch,
@@ -26,11 +26,11 @@ from queuetune.optimize import (
     gain_over_equal_sharing,
     get_knob,
     minimise_convex,
-    steps,
     tune,
     utility_allocation,
     utility_weights,
 )
+from queuetune.optimize.search import minimax
 
 RATIOS = np.geomspace(1e-3, 1e3, 301)
 GRID = np.stack(np.meshgrid(RATIOS, RATIOS, [1.0]), -1).reshape(-1, 3)
@@ -189,7 +189,7 @@ def test_the_solver_for_many_classes_agrees_with_that_for_few(objective, monkeyp
     slas = mean_slas(workload, evaluate(workload).means * rng.choice([0.8, 2, np.inf], 40))
     ask = partial(tune, workload, slas, objective=objective, costs=rng.random(40))
     few = ask().objective.value
-    monkeypatch.setattr(steps, "_MOST_FOR_QUADRATIC_PROGRAM", 0)
+    monkeypatch.setattr(minimax, "_MOST_FOR_QUADRATIC_PROGRAM", 0)
     assert ask().objective.value == pytest.approx(few, rel=1e-3)
 
 

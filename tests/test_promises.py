@@ -46,9 +46,9 @@ NESTED = [
     "games.results.ClassOutcome",
     "models.backtesting.result.ClassCheck",
     "models.overload.Growth",
-    "optimize.bottleneck.Bottleneck",
-    "optimize.bounds.Achieved",
-    "optimize.log_check.LogCheck",
+    "optimize.evidence.bottleneck.Bottleneck",
+    "optimize.region.bounds.Achieved",
+    "optimize.evidence.holdout.LogCheck",
 ]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
 BY_NAME |= {"shares", "values", "window_shares", "size"}

@@ -24,8 +24,8 @@ from queuetune.models import (
     response_times,
     sample_trace,
 )
-from queuetune.models.simulation.drawing import alias_table
 from queuetune.models.simulation.estimates import KeptSample
+from queuetune.models.simulation.sampling import alias_table
 from queuetune.models.simulation.tally import Tally
 
 

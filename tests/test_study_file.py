@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from queuetune.studies import load_study
-from queuetune.studies.quantities import format_duration, parse_duration, parse_rate
+from queuetune.studies.files.quantities import format_duration, parse_duration, parse_rate
 
 CLASS = '[classes.web]\nrate = "30/s"\nsize = "10 ms"\nsla = { mean = "25 ms" }\n'
 LOG = '[[logs]]\npath = "log.csv"\ntime = "at"\nclass = "kind"\nsize = { ms = "1 ms" }\n'

@@ -19,7 +19,8 @@ from queuetune.models import (
     evaluate,
 )
 from queuetune.models.policy import RULES
-from queuetune.optimize import assess, compare, descent, headroom, tune
+from queuetune.optimize import assess, compare, tune
+from queuetune.optimize.search import headroom
 
 TIGHT = mean_slas(M, [2.4, 4.1])
 TAILS = {"A": {"p99": 14}, "B": {"p99": 35}}
@@ -59,7 +60,7 @@ def test_max_ratio_binds_and_the_slas_are_checked_there():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_worst_ratio_matches_a_general_solver(seed, solver, monkeypatch):
     if solver == "pivoting":
-        for module in (headroom, descent):
+        for module in (headroom, trust_region):
             monkeypatch.setattr(module, "MOST_FOR_LINEAR_PROGRAM", 0)
     rng = np.random.default_rng(seed)
     count, policy, ratio = rng.integers(2, 9), ["dps", "dros"][seed % 2], [3, 30, 1000][seed % 3]

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from systems import M
 
 from queuetune import models as m
-from queuetune.models.sizes import is_exponential, size_percentile
+from queuetune.models.workloads.sizes import is_exponential, size_percentile
 
 SIZES = [
     m.Exponential(2),

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats
 from ..policy import Policy
-from ..workload import Trace
+from ..support.arrays import Floats
+from ..workloads.classes import Trace
 from .clock import CoarseClock
 
 Logged = Literal["waits", "responses", "sizes"]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..workload import Trace, queues_of
+from ..support.arrays import Floats, Integers
+from ..workloads.classes import Trace, queues_of
 
 # A level that is held for less than this share of the time at the one below is put down to
 # rounding, or to clocks that differ among the workers.

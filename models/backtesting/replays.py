@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Flags, Floats
 from ..policy import Policy
 from ..simulation.replay import response_times
-from ..workload import Trace
+from ..support.arrays import Flags, Floats
+from ..workloads.classes import Trace
 from .observed import System
 from .result import ClassCheck
 

@@ -12,11 +12,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..arrays import Floats
+from ..inference.recovery import recover
 from ..policy import MAX_SERVERS
-from ..recovery import recover
 from ..simulation.replay import response_times
-from ..workload import Trace, class_indices, part_of, queues_of, with_sizes
+from ..support.arrays import Floats
+from ..workloads.classes import Trace, class_indices, part_of, queues_of, with_sizes
 from .observed import Observed, ServerRange, System
 from .occupancy import busiest_stretch, fewest_servers, hidden_queue_workers, jobs_found
 from .replays import class_checks

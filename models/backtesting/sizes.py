@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from ..workload import part_of
+from ..workloads.classes import part_of
 from .observed import Observed, ServerRange, System
 from .occupancy import busiest_stretch, hidden_queue_workers
 from .result import ClassCheck

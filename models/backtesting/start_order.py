@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
-from ..workload import Trace, queues_of
+from ..support.arrays import Flags, Floats, Integers
+from ..workloads.classes import Trace, queues_of
 from .clock import out_of_order
 from .occupancy import present_at
 

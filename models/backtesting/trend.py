@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..support.arrays import Floats, Integers
 
 _BLOCKS = 30
 _FEWEST_IN_A_CLASS = 50

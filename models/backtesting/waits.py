@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats
 from ..policy import MAX_SERVERS
 from ..simulation.replay import response_times
-from ..workload import queues_of, with_sizes
+from ..support.arrays import Flags, Floats
+from ..workloads.classes import queues_of, with_sizes
 from .observed import Observed, ServerRange, System
 from .occupancy import fewest_servers, jobs_found, levels, most_at_once, present_at
 from .replays import class_checks, figures_by_class, replay_count

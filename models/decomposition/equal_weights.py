@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, count_vector, non_negative_vector
 from ..errors import OverloadError, require_between, require_positive
 from ..policy import stationary_weights
-from ..workload import Workload
+from ..support.arrays import Floats, count_vector, non_negative_vector
+from ..workloads.classes import Workload
 
 
 def _checked(load: float, permanent: float) -> None:

@@ -8,10 +8,10 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, elementwise, frozen_floats
 from ..errors import InputError, NotCoveredError, require_integer
 from ..policy import Policy, require_assumptions, require_stable
-from ..workload import PerClass, Workload, class_indices, weight_vector
+from ..support.arrays import Floats, elementwise, frozen_floats
+from ..workloads.classes import PerClass, Workload, class_indices, weight_vector
 
 Capacity = Callable[..., ArrayLike]
 """The server's speed, given one argument for each class: its number of jobs."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, non_negative_vector
+from ..exact.mean_equations import exponential_refusal
 from ..latencies import MEAN, Latencies
-from ..mean_equations import exponential_refusal
 from ..policy import Policy, stationary_weights
-from ..seam import CheckedModel
-from ..workload import PerClass, Trace, Workload, class_indices, per_class, steady_refusal
+from ..protocol import CheckedModel
+from ..support.arrays import Floats, non_negative_vector
+from ..workloads.classes import PerClass, Trace, Workload, class_indices, per_class, steady_refusal
 
 _TRUSTED_RATIO = 2
 _TRUSTED_SIZES = 10

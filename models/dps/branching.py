@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Integers
-from ..compiled import fused_kernel
+from ..support.arrays import Complexes, Floats, Integers
+from ..support.compiled import fused_kernel
 
 
 class Phases(NamedTuple):

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Complexes, Floats, Integers
 from ..errors import ToleranceError
-from ..workload import Workload
+from ..support.arrays import Complexes, Floats, Integers
+from ..workloads.classes import Workload
 from .transform import Mesh, ResponseTransform
 
 TOLERANCE = 1e-4

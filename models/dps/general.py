@@ -17,10 +17,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import ToleranceError
-from ..quadrature import atoms, size_grid, step_survival, step_values
-from ..workload import Workload
+from ..support.arrays import Floats
+from ..support.quadrature import atoms, size_grid, step_survival, step_values
+from ..workloads.classes import Workload
 
 TOLERANCE = 1e-4
 _GOAL = 1e-5

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, non_negative_vector
 from ..errors import NotCoveredError
-from ..mean_equations import MeanEquations, exponential_refusal, variance_refusal
+from ..exact.mean_equations import MeanEquations, exponential_refusal, variance_refusal
 from ..policy import Policy, stationary_weights
-from ..workload import PerClass, Workload, per_class
+from ..support.arrays import Floats, non_negative_vector
+from ..workloads.classes import PerClass, Workload, per_class
 from . import general
 from .phases import MOST_DENSE_PHASES, DensePhases, total_phases
 

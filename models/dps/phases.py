@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..phase_type import PhaseType
-from ..sizes import Erlang, Gamma, Hyperexponential, Size, is_exponential
-from ..workload import Workload
+from ..support.arrays import Floats, Integers
+from ..workloads.classes import Workload
+from ..workloads.phase_type import PhaseType
+from ..workloads.sizes import Erlang, Gamma, Hyperexponential, Size, is_exponential
 
 MOST_DENSE_PHASES = 400
 """Up to here the means come from dense matrices; beyond, from Theorem 1."""

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, non_negative_vector
 from ..errors import InputError
 from ..latencies import checked_percentiles
 from ..policy import stationary_weights
-from ..workload import PerClass, Workload
+from ..support.arrays import Floats, non_negative_vector
+from ..workloads.classes import PerClass, Workload
 from .moments import Estimate, means
 from .phases import phase_refusal, total_phases
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from ..workload import Workload
+from ..support.arrays import Complexes, Floats
+from ..workloads.classes import Workload
 from .branching import Phases, advance
 from .phases import PhaseForm, phase_form
 

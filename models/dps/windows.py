@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiled import kernel
+from ..support.arrays import Floats
+from ..support.compiled import kernel
 
 
 @kernel

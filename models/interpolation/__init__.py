@@ -7,12 +7,7 @@ any distribution of finite variance. Several printed formulas are corrected; see
 
 from .model import Interpolation
 from .queues import QueueMoments, generating_function, queue_moments
-from .waits import (
-    mean_waits_given_size,
-    waiting_percentiles,
-    waiting_tail,
-    waiting_transform,
-)
+from .waits import mean_waits_given_size, waiting_percentiles, waiting_tail, waiting_transform
 
 __all__ = [
     "Interpolation",

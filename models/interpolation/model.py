@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ..arrays import Floats
+from ..exact.mean_equations import variance_refusal
 from ..latencies import MEAN, Latencies, percentile_key
-from ..mean_equations import variance_refusal
 from ..policy import Policy
-from ..seam import CheckedModel
-from ..workload import Trace, Workload, steady_refusal
+from ..protocol import CheckedModel
+from ..support.arrays import Floats
+from ..workloads.classes import Trace, Workload, steady_refusal
 from .queues import queue_moments
 from .system import System, policy_refusal
 from .waits import response_percentiles

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import require_between
-from ..mean_equations import exponential_refusal
+from ..exact.mean_equations import exponential_refusal
 from ..policy import Policy
-from ..quadrature import size_grid
-from ..workload import PerClass, Workload, per_class
+from ..support.arrays import Floats
+from ..support.quadrature import size_grid
+from ..workloads.classes import PerClass, Workload, per_class
 from .system import System
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Self
 
-from ..arrays import Floats
 from ..errors import NotCoveredError
-from ..mean_equations import variance_refusal
+from ..exact.mean_equations import variance_refusal
 from ..policy import Policy, as_policy, stationary_weights
-from ..workload import PerClass, Workload
+from ..support.arrays import Floats
+from ..workloads.classes import PerClass, Workload
 
 
 def policy_refusal(policy: Policy) -> str | None:

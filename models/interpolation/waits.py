@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, non_negative_vector
 from ..errors import require_positive
 from ..latencies import checked_percentiles
 from ..policy import Policy
-from ..quadrature import size_nodes
-from ..sizes import Deterministic, Size
-from ..workload import PerClass, Workload
+from ..support.arrays import Floats, non_negative_vector
+from ..support.quadrature import size_nodes
+from ..workloads.classes import PerClass, Workload
+from ..workloads.sizes import Deterministic, Size
 from .system import System
 
 _SPACING = 0.03

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
 from ..errors import NotCoveredError
 from ..policy import Policy
-from ..workload import Workload
+from ..support.arrays import Floats, Integers
+from ..workloads.classes import Workload
 from .truncation import Truncation, vectors_within
 
 OUTSIDE = -1

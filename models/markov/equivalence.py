@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
 from ..errors import NotCoveredError
-from ..exact import has_one_exponential_size
-from ..mean_equations import exponential_refusal
+from ..exact.mean_equations import exponential_refusal
+from ..exact.model import has_one_exponential_size
 from ..policy import Policy, as_policy
-from ..workload import PerClass, Workload
+from ..support.arrays import Floats
+from ..workloads.classes import PerClass, Workload
 from .model import MarkovChain
 
 _SHARING_TWIN = {"dros": "dps", "wfq": "gps", "mros": "mps"}

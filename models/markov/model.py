@@ -8,13 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Integers, non_negative_vector
 from ..errors import NotCoveredError, require_between, require_integer
+from ..exact.mean_equations import exponential_refusal
 from ..latencies import MEAN, Latencies, percentile_key
-from ..mean_equations import exponential_refusal
 from ..policy import Policy, as_policy, is_overloaded, utilisation
-from ..seam import CheckedModel
-from ..workload import PerClass, Trace, Workload, class_indices, steady_refusal, weight_vector
+from ..protocol import CheckedModel
+from ..support.arrays import Floats, Integers, non_negative_vector
+from ..workloads.classes import (
+    PerClass,
+    Trace,
+    Workload,
+    class_indices,
+    steady_refusal,
+    weight_vector,
+)
 from .chain import OUTSIDE, Chain, build_chain, stationary_law
 from .tagged import TaggedJob, places_in_line
 from .truncation import Truncation

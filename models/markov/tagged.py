@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Integers
 from ..errors import NotCoveredError
+from ..support.arrays import Floats, Integers
 from .chain import OUTSIDE, Chain, rate_matrix
 from .truncation import spread
 

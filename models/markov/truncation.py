@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
 from ..policy import Policy, usable_servers
-from ..workload import Workload
+from ..support.arrays import Flags, Floats, Integers
+from ..workloads.classes import Workload
 
 _FEW_STATES = 10_000
 

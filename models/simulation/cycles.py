@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..policy import Policy, usable_servers
-from ..workload import Workload, expected_work
+from ..workloads.classes import Workload, expected_work
 from . import streams
 
 _LEAST_CYCLES = 4

@@ -13,9 +13,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..latencies import MEAN, percentile_key
+from ..support.arrays import Floats, Integers
 
 _LEAST_JOBS = 30
 _LEAST_BEYOND = 10

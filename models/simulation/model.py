@@ -12,13 +12,13 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import require_integer
 from ..latencies import MEAN, Latencies
 from ..policy import Policy, is_overloaded, utilisation
-from ..seam import CheckedModel
-from ..sizes import Pareto
-from ..workload import Trace, Workload
+from ..protocol import CheckedModel
+from ..support.arrays import Floats
+from ..workloads.classes import Trace, Workload
+from ..workloads.sizes import Pareto
 from . import cycles, streams
 from .estimates import KeptSample, Sample, summarise
 from .replay import replayed_jobs, run

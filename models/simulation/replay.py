@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
 from ..errors import require_integer
 from ..policy import Policy, as_policy
-from ..workload import PerClass, Trace, jobs_by_host, weight_vector
+from ..support.arrays import Floats, Integers
+from ..workloads.classes import PerClass, Trace, jobs_by_host, weight_vector
 
 # Beyond this ratio one virtual clock has too few digits for both the lightest and heaviest job.
 _ONE_CLOCK_RATIO = 1e6
@@ -56,7 +56,7 @@ def run(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
 
 
 def _run_one_queue(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
-    from . import queueing, sharing
+    from .kernels import queueing, sharing
 
     rule, servers = policy.rule, int(policy.servers)
     weights = np.ones(weights.size) if rule.weights == "ignored" else np.array(weights)

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..errors import InputError, require_integer
 from ..policy import Policy, usable_servers
-from ..rates import arrival_times
-from ..workload import Trace, Workload
+from ..workloads.classes import Trace, Workload
+from ..workloads.rates import arrival_times
 from .replay import Jobs
 
 Seed = np.random.SeedSequence
@@ -81,7 +81,7 @@ def steady_streams(workload: Workload, policy: Policy) -> Callable[[int, int, Se
 
     Without the run-out, the last measured jobs would finish with no one arriving after them.
     """
-    from .drawing import Drawer
+    from .sampling import Drawer
 
     drawer, wanted = Drawer(workload), round(10 * memory_in_jobs(workload, policy)) + 100
 
@@ -130,7 +130,7 @@ def sample_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
 
 def waiting_jobs(workload: Workload, policy: Policy, count: int, rng: np.random.Generator) -> Jobs:
     """Jobs that are all there at time 0."""
-    from .drawing import Drawer
+    from .sampling import Drawer
 
     Drawer(workload).fill(jobs := _blank_jobs(count, policy), slice(0, count), rng)
     return jobs._replace(arrivals=np.zeros(count))

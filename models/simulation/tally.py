@@ -8,10 +8,10 @@ import threading
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..compiled import kernel
-from ..quadrature import atoms
-from ..workload import Workload
+from ..support.arrays import Floats, Integers
+from ..support.compiled import kernel
+from ..support.quadrature import atoms
+from ..workloads.classes import Workload
 
 _EXPONENTS, _BINS, _WIDE_BINS = 256, 1024, 16
 _NARROW_IN_WIDE = _BINS // _WIDE_BINS

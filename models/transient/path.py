@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, elementwise
 from ..errors import InputError, NotCoveredError
-from ..rates import Steps, VaryingRate, expected_arrivals
+from ..support.arrays import Floats, elementwise
+from ..workloads.rates import Steps, VaryingRate, expected_arrivals
 
 Rate = float | VaryingRate | Callable[[Floats], ArrayLike]
 """Events per second: a number, `Steps`, a `Sinusoid`, or any function of an array of times."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, count_vector, non_negative_vector
 from ..errors import InputError, NotCoveredError, require_between, require_integer, require_positive
+from ..support.arrays import Floats, count_vector, non_negative_vector
 from .path import Path, Rate, rate_at
 
 _MOST_DOUBLINGS = 40

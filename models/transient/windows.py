@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from ..errors import InputError, require_integer
 from ..latencies import Latencies, checked_percentiles
 from ..policy import Policy, as_policy
-from ..rates import expected_arrivals
 from ..simulation import Simulation, streams
 from ..simulation.estimates import KeptSample, summarise
 from ..simulation.replay import Jobs, replayed_jobs, run
-from ..workload import PerClass, Trace, Workload, expected_work, weight_vector
+from ..support.arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
+from ..workloads.classes import PerClass, Trace, Workload, expected_work, weight_vector
+from ..workloads.rates import expected_arrivals
 
 _DEFAULT_JOBS = 2_000_000
 _MOST_JOBS_IN_A_RUN = 10_000_000

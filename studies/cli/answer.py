@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import typer
 
 from ...models import InputError
+from ..files.loader import load_study
 from ..fit import Fit
 from ..report.html import require_writable, write_report
 from ..starter import Starter
 from ..study import Study
-from ..study_file import load_study
 from ..text import UnusableLogError, printable
 from ..views import page_of
 from ..views.terminal import print_page

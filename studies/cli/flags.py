@@ -9,7 +9,7 @@ import typer
 
 from ...models import InputError, Simulation
 from ...models.latencies import checked_percentiles
-from ..quantities import parse_duration
+from ..files.quantities import parse_duration
 from .answer import Report, fail
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).")]

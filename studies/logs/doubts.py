@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...models import Trace
-from ..quantities import format_duration
-from ..schema import LogTable
+from ..files.quantities import format_duration
+from ..files.schema import LogTable
 from ..text import listed
 from . import titles
-from .sheet import Sheet
-from .timing import logged_in, moments_of
+from .containers.sheet import Sheet
+from .jobs.timing import logged_in, moments_of
 
 _BYTES = ("bytes", "byte", "length", "kb", "id", "status", "port")
 _ENQUEUED = ("enqueued", "enqueue", "arrival", "arrived", "queued", "submitted", "submit")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...models import Backtest, InputError, Policy, Trace, recover_sizes
 from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
+from ..files.quantities import format_duration, format_share
 from ..findings import fix_sentence
-from ..quantities import format_duration, format_share
 from ..text import counted, listed
 from .reader import Reading
 

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from ...models import InputError, Trace
-from ...models.arrays import Floats, Integers
 from ...models.backtesting import Observed
 from ...models.backtesting.clock import CoarseClock, out_of_order
 from ...models.backtesting.observed import Logged
-from ..schema import MAX_CLASSES, LogTable
+from ...models.support.arrays import Floats, Integers
+from ..files.schema import MAX_CLASSES, LogTable
 from . import doubts
-from .classes import Labels, Matches
+from .containers.files import matching
 from .faults import MAX_ROWS
-from .files import matching
-from .jobs import FileJobs, read_file
+from .jobs.classes import Labels, Matches
+from .jobs.file_jobs import FileJobs, read_file
+from .jobs.timing import Timing, logged_in, moments_of
 from .resolution import coarse_clock_sentence, resolution_of
-from .timing import Timing, logged_in, moments_of
 
 _MOST_WARNINGS = 8
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...models.arrays import Floats
-from ..quantities import format_duration, format_share
+from ...models.support.arrays import Floats
+from ..files.quantities import format_duration, format_share
 
 _TICKS = (3600, 60, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..quantities import UNITS
+from ..files.quantities import UNITS
 
 ARRIVAL = (
     "enqueued", "enqueue", "arrival", "arrived", "arrive", "queued", "scheduled", "submitted",

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ...models import InputError, Trace, evaluate
 from ...models.latencies import percentile_of
 from ...optimize import Assessment, TradeOff, Tuning
-from ...optimize.trade_off import WORST_RATIO
+from ...optimize.planning.curve import WORST_RATIO
 from ..views.plan_table import side_title
 from . import style
 from .style import as_text

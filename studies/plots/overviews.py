@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from ...models import ModelComparison
-from ...models.accuracy import worst_error
+from ...models.comparison import worst_error
 from ...optimize import Comparison
 from ..sweeps import Sweep
 from ..sweeps.table import cell_text

@@ -8,7 +8,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from ..quantities import format_duration
+from ..files.quantities import format_duration
 from ..text import printable
 
 SIZE = (5.4, 3.6)

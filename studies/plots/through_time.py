@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ...models import InputError, Trace, Workload
-from ...models.workload import expected_work
+from ...models.workloads.classes import expected_work
 from ..timeline import Timeline
 from . import style
 from .style import as_text

@@ -11,8 +11,8 @@ from ...models import InputError, response_times
 from ...models.backtesting.replays import figures_by_class
 from ...models.latencies import SCHEMA
 from .. import findings
-from ..quantities import format_duration
-from ..schema import KeyedError
+from ..files.quantities import format_duration
+from ..files.schema import KeyedError
 from .summary import Summary
 from .system import guess_system, hosts_are_queues, usual_policy
 from .text import study_text
@@ -107,7 +107,7 @@ def starter_study(
 
 
 def _guess(log: str, given: dict[str, str]) -> "Guess":
-    from ..logs.files import matching
+    from ..logs.containers.files import matching
     from ..logs.guessing import guess_keys
 
     try:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from ..quantities import format_duration
+from ..files.quantities import format_duration
 from ..text import counted, printable
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ...models import Policy, Trace
-from ...models.arrays import Floats
 from ...models.backtesting import System
-from ...optimize.knobs import KNOBS
-from ..document import toml_key, toml_value
-from ..quantities import format_duration, format_share, rounded_up
+from ...models.support.arrays import Floats
+from ...optimize.knobs.knob import KNOBS
+from ..files.document import toml_key, toml_value
+from ..files.quantities import format_duration, format_share, rounded_up
 from ..text import counted, listed, printable
 from .summary import Summary
 

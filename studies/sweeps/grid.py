@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from ...models import InputError
-from ..document import MAX_DEPTH, changes_in
-from ..schema import KeyedError
-from ..study_file import Source
+from ..files.document import MAX_DEPTH, changes_in
+from ..files.loader import Source
+from ..files.schema import KeyedError
 
 MAX_POINTS = 100_000
 

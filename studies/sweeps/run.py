@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...models import InputError, Simulation, get_model
-from ...optimize.search import checked_search
-from ..study_file import Source
+from ...optimize.search.protocol import checked_search
+from ..files.loader import Source
 from ..text import write_whole
 from . import cluster, store
 from .grid import Grid

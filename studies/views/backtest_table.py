@@ -3,7 +3,7 @@
 from ...models import Backtest
 from ...optimize import Assessment
 from .. import findings
-from ..quantities import format_duration
+from ..files.quantities import format_duration
 from .page import Outcome, Page, Row
 
 _MOST_ROWS = 30

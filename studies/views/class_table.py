@@ -6,8 +6,8 @@ from ...models import Latencies
 from ...models.latencies import MEAN
 from ...models.overload import growth_sentence
 from ...optimize import Assessment, Tuning
-from ...optimize.proofs import SHIELD_NO_CLASS
-from ..quantities import format_duration, format_share
+from ...optimize.evidence.proofs import SHIELD_NO_CLASS
+from ..files.quantities import format_duration, format_share
 from ..snippets import snippet
 from ..text import listed
 from . import verdicts

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...games import Equilibria, Equilibrium, Pricing
 from ...games.pricing import Offer
-from ..quantities import format_duration, format_share
+from ..files.quantities import format_duration, format_share
 from ..text import listed
 from .page import Outcome, Page, Row
 

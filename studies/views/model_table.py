@@ -1,8 +1,8 @@
 """The answer of `compare --models`."""
 
 from ...models import ModelComparison
-from ...models.accuracy import worst_error
-from ..quantities import format_duration
+from ...models.comparison import worst_error
+from ..files.quantities import format_duration
 from .class_table import format_latency
 from .page import Page, Row
 

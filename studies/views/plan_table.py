@@ -4,10 +4,10 @@ import math
 
 from ...models import Trace
 from ...optimize import Plan, TradeOff
-from ...optimize.log_check import LogCheck
-from ...optimize.sensitivity import MOST_GROWTH
-from ...optimize.trade_off import WORST_RATIO, Side
-from ..quantities import format_duration, format_share
+from ...optimize.evidence.holdout import LogCheck
+from ...optimize.planning.curve import WORST_RATIO, Side
+from ...optimize.planning.sensitivity import MOST_GROWTH
+from ..files.quantities import format_duration, format_share
 from ..text import listed
 from . import verdicts
 from .class_table import format_weight

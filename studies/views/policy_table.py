@@ -4,7 +4,7 @@ import math
 
 from ...optimize import Comparison
 from ...optimize.comparison import EQUAL_WEIGHTS
-from ..quantities import format_duration
+from ..files.quantities import format_duration
 from .class_table import latency_cell
 from .page import Outcome, Page, Row
 from .verdicts import format_speed

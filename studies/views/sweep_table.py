@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..quantities import format_share
+from ..files.quantities import format_share
 from ..sweeps import Sweep
 from ..sweeps.store import TABLE
 from ..sweeps.table import cell_text

@@ -1,7 +1,7 @@
 """The answer of `transient`."""
 
 from ...models.latencies import MEAN
-from ..quantities import format_duration, format_share
+from ..files.quantities import format_duration, format_share
 from ..text import listed
 from ..timeline import PooledJob, Timeline
 from .class_table import format_latency

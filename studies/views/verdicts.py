@@ -6,11 +6,11 @@ from ...models import Trace
 from ...models.latencies import MEAN
 from ...models.policy import utilisation
 from ...optimize import Assessment, Proof, Tuning
-from ...optimize.bottleneck import Bottleneck
-from ...optimize.knobs import KNOBS
-from ...optimize.log_check import LogCheck
-from ...optimize.slas import Sla
-from ..quantities import format_duration, format_share, rounded_up
+from ...optimize.evidence.bottleneck import Bottleneck
+from ...optimize.evidence.holdout import LogCheck
+from ...optimize.knobs.knob import KNOBS
+from ...optimize.problem.slas import Sla
+from ..files.quantities import format_duration, format_share, rounded_up
 from ..text import listed
 
 

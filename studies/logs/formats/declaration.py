@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import Field
 
-from ...schema import Filter, Layout
+from ...files.schema import Filter, Layout
 
 _PARTS = "_parts.toml"
 

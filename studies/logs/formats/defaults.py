@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 from ....models import InputError
 from ....models.errors import suggest
-from ...schema import KeyedError, LogTable
+from ...files.schema import KeyedError, LogTable
 from ...text import UnusableLogError
+from ..containers.files import as_utf8, matching
+from ..containers.patterns import check_expression, group_names
 from ..directives import is_directive, parse_directive
 from ..faults import naming
-from ..files import as_utf8, matching
-from ..patterns import check_expression, group_names
-from ..timing import LENGTH_KEYS, logged_in
+from ..jobs.timing import LENGTH_KEYS, logged_in
 from .declaration import Format, known_formats
 from .recognition import Probe, Recognised, fitting
 

@@ -11,14 +11,14 @@ import numpy as np
 import polars as pl
 
 from ....models import InputError
-from ....models.arrays import Flags
-from ...schema import Layout
-from ..files import head_of
-from ..matching import Matcher
-from ..opening import Request, filled, sheet_of
-from ..rows import NO_VALUE
-from ..sheet import PASSED, UNREAD, Sheet, by_position
-from ..timing import LENGTH_KEYS, TIME_KEYS
+from ....models.support.arrays import Flags
+from ...files.schema import Layout
+from ..containers.files import head_of
+from ..containers.opening import Request, filled, sheet_of
+from ..containers.sheet import PASSED, UNREAD, Sheet, by_position
+from ..jobs.matching import Matcher
+from ..jobs.rows import NO_VALUE
+from ..jobs.timing import LENGTH_KEYS, TIME_KEYS
 from .declaration import Filters, Format, KnownLayout, known_formats
 
 _PROBED_BYTES = 1 << 19

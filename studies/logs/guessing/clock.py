@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.arrays import Floats, Integers
 from ....models.backtesting.clock import out_of_order
 from ....models.backtesting.occupancy import levels
+from ....models.support.arrays import Floats, Integers
 from ..resolution import resolution_of
 
 _MOST_ROWS = 50_000

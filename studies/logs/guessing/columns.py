@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from ....models import InputError
-from ....models.arrays import Floats
-from ...schema import LogTable
+from ....models.support.arrays import Floats
+from ...files.schema import LogTable
 from .. import titles
-from ..numbers import amounts, is_duration
-from ..rows import NO_VALUE
-from ..sheet import OURS, PASSED, UNREAD, Sheet
-from ..times import is_run_together, joined, ticks_of
+from ..containers.sheet import OURS, PASSED, UNREAD, Sheet
+from ..jobs.numbers import amounts, is_duration
+from ..jobs.rows import NO_VALUE
+from ..jobs.times import is_run_together, joined, ticks_of
 
 _DATE = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}$"
 _TIME_OF_DAY = r"^\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[APap][Mm])?$"

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ....models.arrays import Flags
+from ....models.support.arrays import Flags
 from .. import titles
-from ..sheet import Sheet
+from ..containers.sheet import Sheet
 from .columns import Columns, filled_count
 from .guess import Guess
 from .routes import MOST_CLASSES, are_urls, busiest_names, routes_in

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from ....models import InputError
-from ....models.arrays import Flags
-from ...schema import Layout
+from ....models.support.arrays import Flags
+from ...files.schema import Layout
 from ...text import UnusableLogError
-from .. import records, titles
+from .. import titles
+from ..containers import records
+from ..containers.files import as_utf8
+from ..containers.opening import Request, opened
+from ..containers.sheet import OURS, PRESENT, STAMP, Sheet
 from ..faults import naming
-from ..files import as_utf8
 from ..formats import Probe, Recognised, known_formats, recognise
 from ..formats.defaults import lacking, layout_on, with_pattern
-from ..hosts import host_column, host_count
-from ..opening import Request, opened
-from ..rows import Rows
-from ..sheet import OURS, PRESENT, STAMP, Sheet
-from ..timing import LENGTH_KEYS, logged_in
+from ..jobs.hosts import host_column, host_count
+from ..jobs.rows import Rows
+from ..jobs.timing import LENGTH_KEYS, logged_in
 from .aggregates import require_jobs
 from .columns import Columns
 from .grouping import choose_classes, class_candidates

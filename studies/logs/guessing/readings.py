@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ...quantities import parse_duration
-from ...schema import LogTable
+from ...files.quantities import parse_duration
+from ...files.schema import LogTable
+from ..containers.sheet import Sheet
 from ..faults import AmbiguityError
-from ..jobs import jobs_in
-from ..sheet import Sheet
-from ..timing import LENGTH_KEYS, TIME_KEYS
+from ..jobs.file_jobs import jobs_in
+from ..jobs.timing import LENGTH_KEYS, TIME_KEYS
 from . import clock
 from .guess import Guess
 from .roles import UNKNOWN_UNIT

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...quantities import UNITS
+from ...files.quantities import UNITS
 from ...text import UnusableLogError, listed
 from .. import titles
 from ..formats import known_formats

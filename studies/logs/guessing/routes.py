@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ..matching import Matcher, url_paths
+from ..jobs.matching import Matcher, url_paths
 
 MOST_CLASSES = 12
 

@@ -1,0 +1,5 @@
+"""The model of closed formulas."""
+
+from .model import Exact
+
+__all__ = ["Exact"]

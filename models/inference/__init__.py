@@ -1,0 +1,1 @@
+"""What a log implies about its jobs: their sizes, and distributions that fit them."""

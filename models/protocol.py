@@ -1,0 +1,132 @@
+"""The seam between models and everything that uses them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+from .errors import NotCoveredError
+from .latencies import Latencies, checked_percentiles
+from .policy import Policy, as_policy, require_stable
+from .support.arrays import Floats
+from .workloads.classes import PerClass, Trace, Workload, steady_refusal, weight_vector
+
+
+@runtime_checkable
+class Model(Protocol):
+    """Turns a workload, a policy and weights into latencies. Any object of this shape is one.
+
+    It is asked about rates that vary with time only if it has ``takes_varying_rates = True``.
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def exact(self) -> bool:
+        """False if the model approximates or samples."""
+        ...
+
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None:
+        """Why the model does not cover this question; `None` if it does."""
+        ...
+
+    def evaluate(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float] = (),
+    ) -> Latencies: ...
+
+
+@runtime_checkable
+class Differentiable(Protocol):
+    """A model that knows how the means respond to the weights."""
+
+    def mean_derivatives(
+        self, workload: Workload | Trace, policy: Policy, weights: Floats
+    ) -> Floats:
+        """Entry (k, j) is d(mean of class k) / d(weight of class j); or `NotCoveredError`."""
+        ...
+
+
+@runtime_checkable
+class RateAware(Protocol):
+    """A model that gives the means at many sets of rates at once, which makes games quick."""
+
+    def means_at_rates(
+        self, workload: Workload, policy: Policy, weights: Floats, rates: Floats
+    ) -> tuple[Floats, Floats]:
+        """For rates of shape (sets, classes), which may be 0 but must not overload the servers.
+
+        Returns the means, and entries (set, k, j) of d(mean k) / d(rate j); or `NotCoveredError`.
+        """
+        ...
+
+
+@runtime_checkable
+class Sampled(Protocol):
+    """A model that draws random numbers: the same ones at every call."""
+
+    def pinned(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float]
+    ) -> Model:
+        """A copy for a search, whose sample size stays the same as the speed changes."""
+        ...
+
+    def fresh(self, length: float = 1.0) -> Model:
+        """A copy with independent random numbers, and a sample up to `length` times as long."""
+        ...
+
+
+def refusal_of(
+    model: Model, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+) -> str | None:
+    """The model's refusal. One that knows only steady rates would take averages in silence."""
+    varies = isinstance(workload, Workload) and workload.period
+    if varies and not getattr(model, "takes_varying_rates", False):
+        return steady_refusal(workload)
+    return model.refusal(workload, policy, percentiles)
+
+
+class CheckedModel(ABC):
+    """A base for models: it checks each question, so that `solve` sees only covered ones."""
+
+    name: str
+    exact: bool
+
+    @abstractmethod
+    def refusal(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> str | None: ...
+
+    @abstractmethod
+    def solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        percentiles: Sequence[float],
+    ) -> Latencies: ...
+
+    def evaluate(
+        self,
+        workload: Workload | Trace,
+        policy: Policy | str = "dps",
+        weights: PerClass | None = None,
+        percentiles: Sequence[float] = (),
+    ) -> Latencies:
+        """Latencies at `weights`; raises `NotCoveredError` or `OverloadError` with the reason."""
+        policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
+        vector = weight_vector(workload.names, weights)
+        self.require_covered(workload, policy, percentiles)
+        return self.solve(workload, policy, vector, percentiles)
+
+    def require_covered(
+        self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
+    ) -> None:
+        require_stable(workload, policy)
+        if reason := refusal_of(self, workload, policy, percentiles):
+            raise NotCoveredError(f"Model {self.name!r} cannot answer: {reason}.")

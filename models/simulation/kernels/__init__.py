@@ -1,0 +1,1 @@
+"""The compiled loops that serve jobs. Importing any of them loads numba."""

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of queues: arrays, compiling, quadrature, cores and safe text."""

@@ -1,0 +1,49 @@
+"""The decorators of compiled code. Import this only where a kernel is about to run.
+
+numba's cache does not notice an edit to a callee in another file: after such an edit, delete the
+`__pycache__` folder beside the caller.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile on first use, and keep the machine code if any cache folder is writable."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):
+    """numba sends this event only when it has no machine code to load."""
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__
+        if module.startswith(str(__package__).rpartition(".")[0]):
+            logging.getLogger("queuetune.compiling").info(
+                "Compiling; only the first run after installing needs this"
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def fused_kernel(function: Function) -> Function:
+    """A kernel whose arithmetic may be reordered and fused for speed."""
+    return kernel(function, fastmath={"contract", "reassoc", "arcp", "nsz"})
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba.njit(inline="always")(function)

@@ -1,0 +1,306 @@
+"""What arrives: Poisson classes (`Workload`) or recorded jobs (`Trace`)."""
+
+import copy
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, require_positive, suggest
+from ..support.arrays import Flags, Floats, Integers, frozen_floats, grouping, non_negative_vector
+from .rates import VaryingRate, common_period, expected_arrivals
+from .sizes import Size, is_exponential
+
+PerClass = Mapping[str, float] | Sequence[float] | Floats
+"""One number for each class: by name, or in the order of the classes."""
+
+
+@dataclass(frozen=True)
+class JobClass:
+    """Jobs that arrive as a Poisson process of `rate` per second, with independent sizes.
+
+    The rate is a number, or `Steps` or a `Sinusoid`.
+    """
+
+    name: str
+    rate: float | VaryingRate
+    size: Size
+
+    @property
+    def mean_rate(self) -> float:
+        return self.rate.mean if isinstance(self.rate, VaryingRate) else self.rate
+
+    def __post_init__(self) -> None:
+        require_positive(f"The arrival rate of class {self.name!r}", self.mean_rate)
+        if not isinstance(self.size, Size):
+            raise InputError(
+                f"The size of class {self.name!r} is {self.size!r}; use a distribution, such as "
+                "Exponential(mean=0.01)."
+            )
+
+
+class Workload:
+    """Named classes of Poisson traffic. Every array is in the order of `names`.
+
+    If any rate varies, `period` is the cycle after which all repeat, and `rates` and `loads` are
+    averages over it. Otherwise `period` is `None`.
+    """
+
+    def __init__(self, classes: Iterable[JobClass]) -> None:
+        self.classes = tuple(classes)
+        self.names = _distinct_names(job_class.name for job_class in self.classes)
+        self.rates = frozen_floats("rates", [each.mean_rate for each in self.classes])
+        self.mean_sizes = frozen_floats("sizes", [each.size.mean for each in self.classes])
+        self.loads = frozen_floats("loads", self.rates * self.mean_sizes)
+        periods = [each.rate.period for each in self.classes if isinstance(each.rate, VaryingRate)]
+        self.period = common_period(periods) if periods else None
+
+    @cached_property
+    def second_moments(self) -> Floats:
+        return frozen_floats("moments", [each.size.second_moment for each in self.classes])
+
+    @cached_property
+    def is_exponential(self) -> bool:
+        return all(is_exponential(each.size) for each in self.classes)
+
+    def at_speed(self, speed: float) -> Self:
+        """The same traffic as a server `speed` times as fast sees it."""
+        if require_positive("speed", speed) == 1:
+            return self
+        return type(self)(replace(each, size=each.size.scaled(1 / speed)) for each in self.classes)
+
+    def only(self, names: Iterable[str]) -> Self:
+        """The named classes without the others."""
+        kept = set(class_indices(self.names, names))
+        return type(self)(each for index, each in enumerate(self.classes) if index in kept)
+
+    def __repr__(self) -> str:
+        return f"Workload({list(self.classes)})"
+
+
+class Trace:
+    """Recorded jobs, held in order of arrival; ties keep the order given.
+
+    Parameters
+    ----------
+    arrivals, sizes : shape (jobs,), seconds
+    classes : shape (jobs,)
+        Each job's class name; or, with `names`, its position in `names`.
+    names : optional
+        By default, the names in order of first appearance.
+    hosts : shape (jobs,), optional
+        Each job's host, by any name or number. Every host is a queue of its own, with all of the
+        policy's servers. `loads` are then those of an average host.
+    """
+
+    def __init__(
+        self,
+        arrivals: ArrayLike,
+        classes: ArrayLike,
+        sizes: ArrayLike,
+        names: Sequence[str] | None = None,
+        *,
+        hosts: ArrayLike | None = None,
+    ) -> None:
+        times = frozen_floats("arrivals", arrivals)
+        work = non_negative_vector("sizes", sizes)
+        labels = np.asarray(classes)
+        if not times.shape == labels.shape == work.shape:
+            raise InputError(
+                f"The trace has {times.size} arrivals, {labels.size} classes and {work.size} "
+                "sizes; give one of each for every job."
+            )
+        if not np.isfinite(times).all():
+            job = np.argmin(np.isfinite(times))
+            raise InputError(f"arrivals[{job}] is {times[job]}; use a finite number of seconds.")
+        if names is None or labels.dtype.kind not in "iu":
+            texts = [str(label) for label in labels.tolist()]
+            names = list(dict.fromkeys(texts)) if names is None else names
+            labels = np.array(class_indices(names, texts))
+        self.names = _distinct_names(names)
+        in_range = labels.min() == 0 and labels.max() == len(self.names) - 1
+        if not (in_range and np.bincount(labels.astype(np.intp, copy=False)).all()):
+            raise InputError(
+                f"classes must use every position in names, 0 to {len(self.names) - 1}, and no "
+                "other; drop the names that have no jobs."
+            )
+        order = np.argsort(times, kind="stable") if (np.diff(times) < 0).any() else slice(None)
+        self.arrivals, self.sizes = times[order], work[order]
+        self.classes = labels[order].astype(np.int32)
+        for array in (self.arrivals, self.classes, self.sizes):
+            array.setflags(write=False)
+        self.hosts, self.host_count = None, 1
+        if hosts is not None:
+            numbers = _numbered_hosts(hosts, times.size)
+            if numbers.any():
+                self.hosts, self.host_count = numbers[order], int(numbers.max()) + 1
+                self.hosts.setflags(write=False)
+
+    def __len__(self) -> int:
+        return self.arrivals.size
+
+    @cached_property
+    def counts(self) -> Integers:
+        """Jobs in each class."""
+        counts = np.bincount(self.classes)
+        counts.setflags(write=False)
+        return counts
+
+    @cached_property
+    def by_class(self) -> Integers:
+        """The jobs' positions, one class after another."""
+        return grouping(self.classes, len(self.names))
+
+    @cached_property
+    def _by_host(self) -> tuple[Integers, ...]:
+        if self.hosts is None:
+            return ()
+        ends = np.cumsum(np.bincount(self.hosts))[:-1]
+        return tuple(np.split(grouping(self.hosts, self.host_count), ends))
+
+    @cached_property
+    def mean_hosts(self) -> float:
+        """How many hosts are in use at a time, each from its first arrival to its last."""
+        span = float(self.arrivals[-1] - self.arrivals[0])
+        in_use = sum(self.arrivals[own[-1]] - self.arrivals[own[0]] for own in self._by_host)
+        return max(float(in_use) / span, 1.0) if span else float(self.host_count)
+
+    @property
+    def duration(self) -> float:
+        """Seconds covered: first arrival to last, plus one average gap."""
+        span = float(self.arrivals[-1] - self.arrivals[0])
+        return span * len(self) / max(len(self) - 1, 1)
+
+    @property
+    def mean_sizes(self) -> Floats:
+        return np.bincount(self.classes, self.sizes) / self.counts
+
+    @property
+    def loads(self) -> Floats:
+        """Work per second of each class; infinite if every job arrives at once."""
+        if self.duration == 0:
+            return np.full(len(self.names), math.inf)
+        return np.bincount(self.classes, self.sizes) / self.duration / self.mean_hosts
+
+    def at_speed(self, speed: float) -> Self:
+        """The same jobs as a server `speed` times as fast sees them."""
+        if require_positive("speed", speed) == 1:
+            return self
+        return with_sizes(self, self.sizes / speed)
+
+    def only(self, names: Iterable[str]) -> Self:
+        """The named classes without the others."""
+        kept = sorted(set(class_indices(self.names, names)))
+        return part_of(self, np.isin(self.classes, kept))
+
+    def __repr__(self) -> str:
+        return f"Trace({len(self):,} jobs of classes {list(self.names)})"
+
+
+AnyTrace = TypeVar("AnyTrace", bound=Trace)
+
+
+def part_of(trace: AnyTrace, jobs: slice | Flags | Integers) -> AnyTrace:
+    """Some of a trace's jobs, in the same order. A class that has none of them is left out."""
+    kept = np.flatnonzero(np.bincount(trace.classes[jobs]))
+    return type(trace)(
+        trace.arrivals[jobs],
+        np.searchsorted(kept, trace.classes[jobs]),
+        trace.sizes[jobs],
+        [trace.names[index] for index in kept],
+        hosts=None if trace.hosts is None else trace.hosts[jobs],
+    )
+
+
+def with_sizes(trace: AnyTrace, sizes: Floats) -> AnyTrace:
+    """The same jobs with other sizes, in seconds. The other arrays are shared, not copied."""
+    changed = copy.copy(trace)
+    changed.sizes = frozen_floats("sizes", sizes)
+    return changed
+
+
+def jobs_by_host(trace: Trace) -> tuple[Integers, ...]:
+    """The positions of each host's jobs; empty if all the jobs share one queue."""
+    return trace._by_host
+
+
+def queues_of(trace: Trace) -> tuple[Integers | slice, ...]:
+    """An index for the jobs of each queue: one for each host, or one for all the jobs."""
+    return trace._by_host or (slice(None),)
+
+
+def _numbered_hosts(hosts: ArrayLike, jobs: int) -> Integers:
+    labels = np.asarray(hosts)
+    if labels.shape != (jobs,):
+        raise InputError(f"The trace has {jobs} jobs and {labels.size} hosts; give one for each.")
+    if labels.dtype.kind not in "iu":
+        labels = labels.astype(str)
+    return np.searchsorted(np.unique(labels), labels).astype(np.int32)
+
+
+def expected_work(workload: Workload, times: Floats) -> Floats:
+    """The seconds of work that arrive from time 0, of shape (classes, times)."""
+    return np.array([c.size.mean * expected_arrivals(c.rate, times) for c in workload.classes])
+
+
+def steady_refusal(workload: Workload | Trace) -> str | None:
+    """Why a formula for steady Poisson arrivals does not apply."""
+    if isinstance(workload, Trace):
+        return "it needs rates and size distributions, not a log"
+    return "it needs constant rates, and these vary with time" if workload.period else None
+
+
+def class_indices(names: Sequence[str], wanted: Iterable[str]) -> list[int]:
+    positions = {name: index for index, name in enumerate(names)}
+    try:
+        return [positions[name] for name in wanted]
+    except KeyError as error:
+        unknown = error.args[0]
+        raise InputError(f"There is no class {unknown!r}. {suggest(unknown, names)}") from None
+
+
+def per_class(what: str, names: Sequence[str], values: PerClass) -> Floats:
+    """`values` as an array in the order of `names`."""
+    if isinstance(values, Mapping):
+        class_indices(names, values)
+        if missing := [name for name in names if name not in values]:
+            raise InputError(f"Class {missing[0]!r} has no {what}; give one for every class.")
+        values = [values[name] for name in names]
+    array = frozen_floats(f"The {what}s", values)
+    if array.shape != (len(names),):
+        raise InputError(f"Got {array.size} {what}s for {len(names)} classes; give one for each.")
+    return array
+
+
+def weight_vector(names: Sequence[str], weights: PerClass | None) -> Floats:
+    """Checked weights, scaled so that the smallest is 1. `None` means equal weights."""
+    if weights is None:
+        return np.ones(len(names))
+    array = per_class("weight", names, weights)
+    least, most = array.min(), array.max()
+    if not 0 < least <= most < math.inf:
+        for name, weight in zip(names, array, strict=True):
+            require_positive(f"The weight of class {name!r}", weight)
+    if most / 1e15 > least:
+        raise InputError(
+            f"The weights run from {least:g} to {most:g}; keep them within a ratio "
+            "of 1e15, or use the policy 'priority'."
+        )
+    return array / least
+
+
+def _distinct_names(names: Iterable[str]) -> tuple[str, ...]:
+    listed = tuple(names)
+    if not listed:
+        raise InputError("There are no classes; give at least one.")
+    for name, count in Counter(listed).items():
+        if not isinstance(name, str) or not name:
+            raise InputError(f"A class is named {name!r}; use some text.")
+        if count > 1:
+            raise InputError(f"{count} classes are named {name!r}; give each its own name.")
+    return listed

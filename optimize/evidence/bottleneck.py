@@ -1,0 +1,45 @@
+"""Why a search fell short, where that cannot be proved: a class's latency at its very best."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...models import Policy, Simulation, Trace, Workload, evaluate
+from ...models.latencies import percentile_of
+from ..problem.slas import Sla
+
+
+@dataclass(frozen=True)
+class Bottleneck:
+    """A class that misses even when served first (`blocked`), or with the servers to itself.
+
+    This is evidence, often from a sample, and not a proof.
+    """
+
+    name: str
+    metric: str
+    target: float
+    best: float
+    blocked: bool
+    model: str
+
+
+def find_bottleneck(
+    workload: Workload | Trace, policy: Policy, sla: Sla, simulation: Simulation
+) -> Bottleneck | None:
+    percentiles = [each for each in [percentile_of(sla.metric)] if each is not None]
+    sampling: dict[str, Any] = {
+        key: getattr(simulation, key) for key in ("jobs", "seed", "workers")
+    }
+    alone = (workload.only([sla.name]), policy.only([sla.name]), False)
+    first = (workload, Policy("priority-np", policy.servers), True)
+    found = None
+    for jobs, rule, blocked in (alone, first) if policy.runs_to_completion else (alone,):
+        favoured = np.array([name == sla.name for name in jobs.names])
+        latencies = evaluate(jobs, rule, favoured + 1.0, percentiles, **sampling)
+        # Where it misses even alone, blocking is named only if it is the larger part.
+        bar = 2 * found.best if found else sla.target
+        if latencies.bounds(sla.metric)[favoured.argmax(), 0] > bar:
+            found = Bottleneck(*sla, latencies[sla.name][sla.metric], blocked, latencies.model)
+    return found

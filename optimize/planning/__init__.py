@@ -1,0 +1,1 @@
+"""What can change after `tune` before an SLA breaks."""

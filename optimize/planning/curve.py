@@ -1,0 +1,108 @@
+"""What one class, or group of classes, pays for another's gain."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models import InputError, Latencies
+from ...models.errors import require_integer
+from ...models.latencies import MEAN
+from ...models.support.arrays import Flags, Floats, frozen_floats
+from ...models.workloads.classes import class_indices
+from ..problem.objectives import arrival_rates
+from ..problem.slas import ROUNDING
+from ..results import Tuning
+from .sensitivity import weights_of
+
+WORST_RATIO = "worst ratio"
+
+
+class Side(NamedTuple):
+    """One axis of the curve.
+
+    `metric` is a class's tightest measure. For a group it is "worst ratio" of latency to target, or
+    the mean over its jobs if it has no SLA.
+    """
+
+    classes: tuple[str, ...]
+    metric: str
+    target: float | None
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TradeOff:
+    """Latencies in the base scenario, as the first side's weights are multiplied by `factors`.
+
+    The second side's stay as tuned, and other classes keep midway. `met` says where every SLA of
+    every scenario holds, and `chosen` is the position of the tuned weights.
+    """
+
+    first: Side
+    second: Side
+    factors: Floats
+    met: Flags
+    chosen: int
+
+    def to_dict(self) -> dict[str, Any]:
+        sides = {
+            key: {**side._asdict(), "classes": list(side.classes), "values": side.values.tolist()}
+            for key, side in (("first", self.first), ("second", self.second))
+        }
+        lists = {"factors": self.factors.tolist(), "met": self.met.tolist()}
+        return {**sides, **lists, "chosen": self.chosen}
+
+
+def trade_off(
+    tuning: Tuning,
+    first: str | Sequence[str] | None = None,
+    second: str | Sequence[str] | None = None,
+    points: int = 25,
+) -> TradeOff:
+    """By default the heaviest class against all the others."""
+    weights, names = weights_of(tuning), tuning.workload.names
+    one = _members(names, names[weights.argmax()] if first is None else first)
+    two = ~one if second is None else _members(names, second)
+    if not one.any() or not two.any() or (one & two).any():
+        raise InputError("A trade-off needs two sides, with no class on both; name other classes.")
+    reach = math.log(max(tuning.max_ratio, 2))
+    now = float(np.log(weights[one]).mean() - np.log(weights[two]).mean())
+    grid = np.linspace(-reach, reach, require_integer("points", points, 3, 1000)) - now
+    # Closer together near the answer, where the SLAs' edges are.
+    steps = np.unique(np.r_[grid[np.abs(grid) > 0.45], -0.3, -0.1, 0, 0.1, 0.3])
+    problem = tuning.question.pinned(tuning.speed).problem(tuning.speed)
+    moved = [weights * np.exp(step * np.where(one, 1, np.where(two, 0, 0.5))) for step in steps]
+    moved = [np.maximum(each, each.max() / 1e12) for each in moved]
+    curve = [problem.base.latencies(each) for each in moved]
+    chosen = int(np.abs(steps).argmin())
+    return TradeOff(
+        _side(tuning, one, curve, chosen),
+        _side(tuning, two, curve, chosen),
+        frozen_floats("factors", np.exp(steps)),
+        np.array([problem.worst(each) <= 1 + ROUNDING for each in moved]),
+        chosen,
+    )
+
+
+def _members(names: Sequence[str], side: str | Sequence[str]) -> Flags:
+    return np.isin(
+        range(len(names)), class_indices(names, [side] if isinstance(side, str) else side)
+    )
+
+
+def _side(tuning: Tuning, members: Flags, curve: list[Latencies], chosen: int) -> Side:
+    slas = tuning.slas
+    classes = tuple(name for name, is_in in zip(slas.names, members, strict=True) if is_in)
+    rows = np.flatnonzero(members[slas.classes])
+    if not rows.size:
+        rates = arrival_rates(tuning.workload) * members
+        return Side(classes, MEAN, None, np.array([rates @ c.means for c in curve]) / rates.sum())
+    ratios = np.array([slas.ratios(each)[rows] for each in curve])
+    if len(classes) > 1:
+        return Side(classes, WORST_RATIO, 1.0, ratios.max(axis=1))
+    tightest = int(ratios[chosen].argmax())
+    _, metric, target = slas.rows[rows[tightest]]
+    return Side(classes, metric, target, ratios[:, tightest] * target)

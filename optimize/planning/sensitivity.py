@@ -1,0 +1,171 @@
+"""How much can change before an SLA breaks, and what a looser SLA would buy."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models import InputError, Trace, Workload
+from ...models.errors import require_positive
+from ...models.support.arrays import Floats
+from ...models.workloads.classes import class_indices
+from ..problem.request import Question
+from ..problem.slas import Slas
+from ..results import Tuning
+
+WIDEST_MOVE = 1000.0
+MOST_GROWTH = {Workload: 1000.0, Trace: 10.0}
+_BINDING = 0.01
+
+
+class Leeway(NamedTuple):
+    """What one class can do, all else staying as it is. A limit that was not reached is infinite.
+
+    `least_weight` is then 0. `growth` is a share of today's traffic: 0.2 is 20% more jobs.
+    """
+
+    name: str
+    least_weight: float
+    most_weight: float
+    growth: float
+
+
+class Loosening(NamedTuple):
+    """The objective's value and `speed_needed`, tuned again with one target raised by `share`."""
+
+    name: str
+    metric: str
+    share: float
+    value: float
+    speed_needed: float
+
+
+def weights_of(tuning: Tuning) -> Floats:
+    if not math.isfinite(tuning.worst_ratio):
+        raise InputError(
+            f"The servers are overloaded, so nothing can be planned. Raise speed to "
+            f"{tuning.speed_needed:.4g} or more."
+        )
+    return np.array(list(tuning.weights.values()))
+
+
+def leeway(tuning: Tuning, classes: Sequence[str] | None = None) -> tuple[Leeway, ...]:
+    """For weights that meet the SLAs. From a simulation these are estimates, with no interval.
+
+    A log grows by extra jobs beside its own, so that its bursts grow too.
+    """
+    if tuning.status != "met":
+        raise InputError("These weights do not meet the SLAs, so there is no leeway to measure.")
+    weights, names = weights_of(tuning), tuning.workload.names
+    question = tuning.question.pinned(tuning.speed)
+    problem = question.problem(tuning.speed)
+    # A search's own sample may read a hair above the one that confirmed its answer.
+    limit = max(1.0, problem.worst(weights))
+    tolerance = (
+        1e-7 if problem.is_formula(weights) else 1e-4 if problem.is_smooth(weights) else 3e-3
+    )
+
+    def edge(worst: Callable[[float], float], furthest: float) -> float:
+        return _edge(lambda step: math.log(worst(math.exp(step)) / limit), furthest, tolerance)
+
+    def of_class(k: int) -> Leeway:
+        def moved(factor: float) -> float:
+            return problem.worst(np.where(np.arange(weights.size) == k, factor, 1) * weights)
+
+        def grown(factor: float) -> float:
+            busier = _busier(question, names[k], factor)
+            overloaded = busier.overload_speed >= tuning.speed * (1 - 1e-9)
+            return 1e9 if overloaded else busier.problem(tuning.speed, True).worst(weights)
+
+        least, most = (edge(moved, sign * math.log(WIDEST_MOVE)) for sign in (-1, 1))
+        furthest = min(MOST_GROWTH[type(each.workload)] for each in question.conditions)
+        growth = math.expm1(edge(grown, math.log(furthest)))
+        weight = float(weights[k])
+        return Leeway(names[k], weight * math.exp(least), weight * math.exp(most), growth)
+
+    return tuple(map(of_class, class_indices(names, names if classes is None else classes)))
+
+
+def _edge(excess: Callable[[float], float], furthest: float, tolerance: float) -> float:
+    """How far from 0 towards `furthest` the excess stays at 0 or less; infinite if all the way."""
+    from scipy.optimize import brentq
+
+    safe = 0.0
+    for step in furthest * np.array([1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1]):
+        if excess(step) > 0:
+            root = float(brentq(excess, safe, step, xtol=tolerance / 2))  # pyright: ignore[reportArgumentType]
+            return math.copysign(max(abs(root) - tolerance, abs(safe)), furthest)
+        safe = step
+    return math.copysign(math.inf, furthest)
+
+
+def _busier(question: Question, name: str, factor: float) -> Question:
+    def grown(workload: Workload | Trace) -> Workload | Trace:
+        if name not in workload.names or factor == 1:
+            return workload
+        if isinstance(workload, Trace):
+            return _with_more_jobs(workload, workload.names.index(name), factor - 1)
+        classes = workload.classes
+        return Workload(replace(c, rate=c.rate * factor) if c.name == name else c for c in classes)
+
+    changed = (each._replace(workload=grown(each.workload)) for each in question.conditions)
+    return replace(question, conditions=tuple(changed))
+
+
+def _with_more_jobs(trace: Trace, k: int, extra: float) -> Trace:
+    """Each added job falls in a gap between the class's own, with the size of one of them."""
+    times, sizes = trace.arrivals[trace.classes == k], trace.sizes[trace.classes == k]
+    # Drawn in rows, so that more growth keeps the jobs of less.
+    places, picks = np.random.default_rng(0).random((round(extra * times.size), 2)).T
+    added = np.interp(places * (times.size - 1), np.arange(times.size), times)
+    hosts = trace.hosts
+    if hosts is not None:  # on the host of the job that it follows
+        hosts = np.r_[hosts, hosts[trace.classes == k][(places * (times.size - 1)).astype(int)]]
+    return Trace(
+        np.r_[trace.arrivals, added],
+        np.r_[trace.classes, np.full(added.size, k)],
+        np.r_[trace.sizes, sizes[(picks * sizes.size).astype(int)]],
+        trace.names,
+        hosts=hosts,
+    )
+
+
+def binding_slas(tuning: Tuning) -> tuple[tuple[str, str], ...]:
+    """The classes and measures whose targets hold the answer where it is, the tightest first.
+
+    These are within 1% of the worst ratio, for headroom or where an SLA is missed; otherwise within
+    1% of the margin.
+    """
+    question = tuning.question.pinned(tuning.speed)
+    problem = question.problem(tuning.speed)
+    weights = weights_of(tuning)
+    if question.knob:  # legal values leave slack that is no sign of freedom
+        weights = replace(question, knob=None).quick_answer(weights)[2].weights
+    allowed = question.goal(problem, weights).allowed
+    closeness = problem.ratios(weights) / (problem.worst(weights) if allowed is None else allowed)
+    rows = [row[:2] for case in problem.cases for row in case.slas.rows]
+    order = np.argsort(-closeness.round(4), kind="stable")
+    return tuple(dict.fromkeys(rows[row] for row in order if closeness[row] >= 1 - _BINDING))
+
+
+def loosening(tuning: Tuning, name: str, metric: str, share: float = 0.1) -> Loosening:
+    """Raise one target, in every scenario, and tune again. Weights are not held to a knob here."""
+    question, factor = tuning.question, 1 + share
+    require_positive("1 + share", factor)
+    if not any(row[:2] == (name, metric) for each in question.conditions for row in each.slas.rows):
+        raise InputError(f"Class {name!r} has no {metric} target; name one that it has.")
+
+    def loosened(slas: Slas) -> Slas:
+        targets: dict[str, dict[str, float]] = {}
+        for row in slas.rows:
+            raised = factor if row[:2] == (name, metric) else 1
+            targets.setdefault(row.name, {})[row.metric] = row.target * raised
+        return Slas(slas.names, targets)
+
+    conditions = tuple(each._replace(slas=loosened(each.slas)) for each in question.conditions)
+    looser = replace(question, conditions=conditions, knob=None).pinned(tuning.speed)
+    problem, roomiest, choice = looser.quick_answer(weights_of(tuning))
+    needed, _ = looser.speed_needed(tuning.speed, problem, roomiest)
+    return Loosening(name, metric, share, choice.goal.value(choice.weights), needed.value)

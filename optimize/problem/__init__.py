@@ -1,0 +1,1 @@
+"""What is asked: the targets, the scenarios, the objective and the space of settings."""

@@ -1,0 +1,91 @@
+"""What is minimised while the SLAs hold."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+
+from ...models import InputError, Latencies, Trace, Workload
+from ...models.errors import suggest
+from ...models.support.arrays import Floats
+from .evaluator import Problem
+
+OBJECTIVES = ("headroom", "cost", "gentle")
+
+Custom = Callable[[Latencies], float]
+"""A user's own objective: the number to minimise, given every class's latencies."""
+
+Name = Literal["headroom", "cost", "gentle", "custom"]
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The largest of some terms. Those of `cost` and `gentle` are linear in the means.
+
+    `costs` has those of each case's classes, per job and second in the system.
+    """
+
+    name: Name
+    costs: Sequence[Floats] = ()
+    custom: Custom | None = None
+    fixed: Floats | None = None  # a surrogate's coefficients
+
+    def coefficients(self, problem: Problem) -> Floats:
+        """A row for each term, and a column for the mean of each class of each case."""
+        if self.fixed is not None:
+            return self.fixed
+        if self.name == "cost":
+            pairs = zip(problem.cases, self.costs, strict=True)
+            rates = [costs * arrival_rates(case.workload) for case, costs in pairs]
+            return np.concatenate(rates)[None] / len(rates)
+        sizes = np.concatenate([case.workload.mean_sizes for case in problem.cases])
+        free = [
+            np.bincount(case.slas.classes, minlength=case.members.size) == 0
+            for case in problem.cases
+        ]
+        # Where every class has an SLA, all count.
+        counted = np.flatnonzero(np.concatenate(free) if any(map(np.any, free)) else sizes >= 0)
+        rows = np.zeros((counted.size, sizes.size))
+        # Jobs of size 0 have no slowdown.
+        rows[range(counted.size), counted] = 1 / np.where(sizes > 0, sizes, np.inf)[counted]
+        return rows
+
+    def value(self, problem: Problem, latencies: Sequence[Latencies]) -> float:
+        """From each case's latencies."""
+        if self.name == "headroom":
+            pairs = zip(problem.cases, latencies, strict=True)
+            return float(max(case.slas.ratios(each).max(initial=0) for case, each in pairs))
+        if self.custom is None:
+            means = np.concatenate([each.means for each in latencies])
+            return float((self.coefficients(problem) @ means).max())
+        values = [self.custom(each) for each in latencies]
+        for value in values:
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"The objective returned {value!r}; return one finite number.")
+        return float(np.mean(values))
+
+
+def arrival_rates(workload: Workload | Trace) -> Floats:
+    if isinstance(workload, Workload):
+        return workload.rates
+    return workload.counts / (workload.duration or 1.0)
+
+
+def choose_objective(
+    objective: str | Custom | None, costs: Sequence[Floats] | None, promised: np.ndarray
+) -> Objective:
+    """`promised` says which classes have an SLA."""
+    if callable(objective):
+        return Objective("custom", custom=objective)
+    has_costs = costs is not None and any(each.any() for each in costs)
+    name = objective or ("cost" if has_costs else "headroom" if promised.all() else "gentle")
+    if name not in OBJECTIVES:
+        raise InputError(f"There is no objective {name!r}. {suggest(name, OBJECTIVES)}")
+    if name == "cost" and not has_costs:
+        raise InputError("The objective is cost, but no class has a cost above 0; give one a cost.")
+    if name == "headroom" and not promised.any():
+        raise InputError("No class has an SLA, so there is no headroom to tune; give one a target.")
+    return Objective(name, costs or ())

@@ -1,0 +1,1 @@
+"""What any scheduler at all can reach, by the conservation laws."""

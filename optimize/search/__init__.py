@@ -1,0 +1,1 @@
+"""The methods that choose settings. `driver.py` says which is used when."""

@@ -1,0 +1,81 @@
+"""The seam between a goal and the methods that search it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from ...models import Decomposition, Exact, InputError, Interpolation, MarkovChain
+from ...models.errors import suggest
+from ...models.support.arrays import Floats
+from ..problem.goal import Goal
+from . import constrained, headroom
+from .tpe import OptunaSearch
+
+SEARCHES = ("auto", "gradient", "optuna")
+_KNOWN_TO_BE_SMOOTH = (Exact, MarkovChain, Interpolation, Decomposition)
+_MOST_FOR_TRIALS = 50  # classes; beyond, a few dozen trials find nothing
+
+
+@runtime_checkable
+class Search(Protocol):
+    """Any object of this shape can choose weights. An answer worse than a start is not used."""
+
+    @property
+    def name(self) -> str: ...
+
+    def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
+        """Log-weights from 0 to `goal.problem.span`, with as low a `goal.score` as can be found."""
+        ...
+
+
+@dataclass(frozen=True)
+class GradientSearch:
+    """SciPy's methods, on the model's derivatives or on differences. The optimum is a local one."""
+
+    name = "gradient"
+
+    def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
+        if goal.allowed is None:
+            return headroom.best_point(goal.problem, starts)
+        return constrained.best_point(goal, starts)
+
+
+@dataclass(frozen=True)
+class _GradientThenOptuna:
+    """Gradients find the valley of a rough goal in far fewer trials; Optuna searches its floor."""
+
+    seed: int
+
+    name = "gradient+optuna"
+
+    def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
+        point = GradientSearch().minimise(goal, starts)
+        count = goal.problem.class_count
+        if count > _MOST_FOR_TRIALS:
+            return point
+        if goal.objective.custom:
+            return OptunaSearch(100 + 10 * min(count, 20), self.seed).minimise(goal, [point])
+        if goal.problem.noise(goal.problem.weights_at(point)) > 0:
+            count = 0  # what more trials gained would be fitted to the sample
+        return OptunaSearch(12 + 2 * min(count, 10), self.seed, 0.3).minimise(goal, [point])
+
+
+def checked_search(search: Search | str) -> Search | str:
+    if isinstance(search, str) and search not in SEARCHES:
+        raise InputError(f"There is no search {search!r}. {suggest(search, SEARCHES)}")
+    if not isinstance(search, str | Search):
+        raise InputError(f"{search!r} is not a search; it needs name and minimise.")
+    return search
+
+
+def choose_search(search: Search | str, goal: Goal, weights: Floats, seed: int) -> Search:
+    if not isinstance(search, str):
+        return search
+    if search == "optuna":
+        return OptunaSearch(seed=seed)
+    problem = goal.problem
+    known = all(isinstance(case.model, _KNOWN_TO_BE_SMOOTH) for case in problem.cases)
+    smooth = problem.has_derivatives or (known and problem.is_smooth(weights))
+    if search == "gradient" or (smooth and not goal.objective.custom):
+        return GradientSearch()
+    return _GradientThenOptuna(seed)

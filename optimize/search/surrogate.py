@@ -1,0 +1,42 @@
+"""A simple system with a formula, fitted to a costly one, so that a search can try it first."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...models import Exact, Exponential, JobClass, Policy, Workload
+from ...models.support.arrays import Floats
+from ..problem.evaluator import Case, Problem
+from ..problem.slas import Slas
+
+
+def surrogate(problem: Problem, weights: Floats, ratios: Floats) -> Problem | None:
+    """One server with exponential sizes, whose mean targets give these ratios at these weights."""
+    base = problem.base
+    names, sizes = base.workload.names, base.workload.mean_sizes
+    loads = base.workload.loads / base.policy.servers
+    if not (np.isfinite(loads).all() and (loads > 0).all()):
+        return None
+    rates = loads * min(1, 0.95 / loads.sum()) / sizes
+    workload = Workload(map(JobClass, names, rates, map(Exponential, sizes)))
+    policy = Policy("dros" if base.policy.runs_to_completion else "dps")
+    rows = zip(names, Exact().evaluate(workload, policy, weights).means, ratios, strict=True)
+    slas = Slas(names, {name: {"mean": mean / ratio} for name, mean, ratio in rows if ratio > 0})
+    return Problem((Case(workload, policy, slas, Exact(), base.members),), problem.max_ratio)
+
+
+def settle(
+    answer: Callable[[Floats], Floats], point: Floats, span: float, rounds: int
+) -> Iterator[Floats]:
+    """Points that near the one at which the fitted surrogate's `answer` is that same point.
+
+    Each costs one evaluation, however many classes there are.
+    """
+    moves, answers = [], []
+    for _ in range(rounds):
+        answers.append(answer(point))
+        moves.append(answers[-1] - point - np.mean(answers[-1] - point))
+        # Anderson's method: the mix of the answers whose moves cancel best.
+        mix = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-8)[0]
+        mixed = answers[-1] - mix @ np.diff(answers, axis=0)
+        yield (point := np.minimum(mixed - mixed.min(), span))

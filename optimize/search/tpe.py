@@ -1,0 +1,78 @@
+"""Search by Optuna's trials, for goals that are noisy, discrete or unknown."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.errors import require_integer, require_positive
+from ...models.support.arrays import Floats
+from ..problem.goal import Goal
+
+
+@dataclass(frozen=True)
+class OptunaSearch:
+    """Optuna's TPE sampler over log-weights, with the SLAs as constraints.
+
+    With a `radius`, each log-weight stays within that distance of the best start.
+    """
+
+    trials: int = 300
+    seed: int = 0
+    radius: float | None = None
+
+    name = "optuna"
+
+    def __post_init__(self) -> None:
+        require_integer("trials", self.trials, most=1_000_000)
+        require_integer("seed", self.seed, least=0)
+        if self.radius is not None:
+            require_positive("radius", self.radius)
+
+    def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
+        span, best = goal.problem.span, min(starts, key=goal.score)
+        reach = span if self.radius is None else self.radius
+        low, high = np.maximum(best - reach, 0), np.minimum(best + reach, span)
+        found = run_trials(goal.score, low, high, starts, self.trials, self.seed)
+        # Half an SLA's noise is not worth undoing the balance among the others.
+        gain = goal.problem.resolution(goal.problem.weights_at(best)) * (self.radius is not None)
+        excess, level = goal.score(found)
+        return found if (excess, level + gain) < goal.score(best) else best
+
+
+def run_trials(
+    score: Callable[[np.ndarray], tuple[float, float]],
+    low: np.ndarray,
+    high: np.ndarray,
+    starts: Sequence[np.ndarray],
+    trials: int,
+    seed: int,
+) -> np.ndarray:
+    """The best point in a box, of floats or of integers. `score` gives a violation and a value."""
+    import optuna
+    from optuna.distributions import FloatDistribution, IntDistribution
+
+    kind = IntDistribution if low.dtype.kind == "i" else FloatDistribution
+    space = {
+        str(k): kind(*ends) for k, ends in enumerate(zip(low.tolist(), high.tolist(), strict=True))
+    }
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        sampler = optuna.samplers.TPESampler(
+            seed=seed % 2**32, n_startup_trials=min(trials // 3, 10)
+        )
+        study = optuna.create_study(sampler=sampler)
+        for start in starts:
+            study.enqueue_trial(dict(zip(space, np.clip(start, low, high).tolist(), strict=True)))
+        # Optuna's own best_trial fails when none is feasible, so the points are ranked here.
+        points = list(starts)
+        for _ in range(len(starts) + trials):
+            trial = study.ask(dict(space))
+            points.append(np.array([trial.params[name] for name in space]))
+            violation, value = score(points[-1])
+            trial.set_constraint("slas", violation)
+            study.tell(trial, value)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+    return min(points, key=score)

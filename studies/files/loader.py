@@ -1,0 +1,307 @@
+"""From a TOML file to a `Study`, or to one message that says what to mend."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...games import Tier
+from ...models import Backtest, InputError, JobClass, Policy, Workload
+from ...models.backtesting import System
+from ...models.errors import suggest
+from ...models.policy import RULES
+from ...models.workloads.classes import weight_vector
+from ...optimize import Scenario, get_knob
+from ..study import Study
+from .document import Document, changes_in
+from .schema import MAX_CLASSES, KeyedError, LogTable, StudyTable
+
+if TYPE_CHECKING:
+    from ..logs import Logs
+
+_SIDEKIQ_THREADS = 5
+_IN_A_SCENARIO = ("speed", "servers", "classes", "logs")
+_OF_A_CLASS_IN_A_SCENARIO = ("rate", "size", "sla", "cost")
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file and its logs. Bad input raises `queuetune.models.InputError`."""
+    return study_of(Document.read(Path(path)), Path(path))
+
+
+def study_of(document: Document, path: Path) -> Study:
+    table, logs = document.table(), {}
+    if table.logs:
+        logs[None] = _read(document, table, path.parent)
+    source = Source(path, document, logs)
+    for name, changes in table.scenarios.items():
+        if "logs" in changes:
+            if not table.logs:
+                fix = "The study itself has rates, so change those; or give it logs too."
+                raise document.error(["scenarios", name, "logs"], fix)
+            varied, _ = source.scenario_document(document, name)
+            logs[name] = _read(varied, varied.table(), path.parent, partial=True)
+    study = source.study(document)
+    object.__setattr__(study, "source", source)
+    return study
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A study file with its logs read, by scenario. It builds variants with no access to files."""
+
+    path: Path
+    document: Document
+    logs: "Mapping[str | None, Logs]"
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.path, *(path for each in self.logs.values() for path in each.paths)]
+
+    @property
+    def names(self) -> Sequence[str]:
+        if None in self.logs:
+            return self.logs[None].trace.names
+        return list(self.document.content.get("classes", {}))
+
+    def study(self, document: Document) -> Study:
+        table = document.table()
+        study, scenarios = _study(document, table, self.logs.get(None)), {}
+        warnings = list(study.warnings)
+        for name, changes in table.scenarios.items():
+            varied, absent = self.scenario_document(document, name)
+            own = _study(varied, varied.table(), self.logs.get(name) or self.logs.get(None), absent)
+            parts = (own.workload, own.slas, own.speed, own.policy.servers, own.costs)
+            scenarios[name] = Scenario(*parts) if changes else Scenario()
+            warnings += own.warnings
+        warnings = tuple(dict.fromkeys(warnings))
+        return replace(study, scenarios=scenarios, warnings=warnings, backtest=self._backtest())
+
+    def _backtest(self) -> Backtest | None:
+        """That of the study's own logs, unless only a scenario's contradict it.
+
+        It is of the study as written, so a sweep may try other servers on the same jobs.
+        """
+        found = [
+            replace(logs.backtest, scenario=name)
+            for name, logs in self.logs.items()
+            if logs.backtest
+        ]
+        return min(found, key=lambda each: each.agrees is not False, default=None)
+
+    def scenario_document(self, document: Document, name: str) -> tuple[Document, set[str]]:
+        """The study as it is in a scenario, and the classes whose rate is 0 there."""
+        table = document.content["scenarios"][name]
+        try:
+            changes = dict(changes_in(table, self.names, _IN_A_SCENARIO, depth=3))
+        except KeyedError as error:
+            raise document.error(["scenarios", name, error.key], str(error)) from None
+        for keys in changes:
+            if keys[0] == "classes" and "".join(keys[2:3]) not in _OF_A_CLASS_IN_A_SCENARIO:
+                hint = suggest(keys[-1], _OF_A_CLASS_IN_A_SCENARIO)
+                raise document.error(
+                    ["scenarios", name], f"{'.'.join(keys)} cannot be changed here. {hint}"
+                )
+        absent = {
+            keys[1] for keys, value in changes.items() if keys[2:] == ("rate",) and _is_zero(value)
+        }
+        kept = {keys: value for keys, value in changes.items() if not absent & set(keys[1:2])}
+        return document.changed(kept, f"{document.where}scenario {name!r}: "), absent
+
+
+def _is_zero(rate: Any) -> bool:
+    return re.fullmatch(r"\s*0(\.0*)?(\s*/\s*\w+)?\s*", str(rate)) is not None
+
+
+def _study(
+    document: Document, table: StudyTable, logged: "Logs | None", absent: set[str] | None = None
+) -> Study:
+    """`absent` is given for a scenario, whose logs may also lack some classes."""
+    policy = _policy(document, table)
+    workload, warnings = (
+        (logged.trace, logged.warnings) if logged else (_workload(document, table), ())
+    )
+    if logged:
+        _require_logged(document, table, workload.names if absent is None else list(table.classes))
+    if absent:
+        if not (kept := set(workload.names) - absent):
+            raise InputError(f"{document.where}every rate is 0. Keep at least one class.")
+        workload = workload.only(kept)
+    present = set(workload.names)
+    classes = {name: each for name, each in table.classes.items() if name in present}
+    weights, settings = _today(document, table, workload.names)
+    return Study(
+        workload=workload,
+        slas={name: each.sla for name, each in classes.items() if each.sla},
+        policy=policy,
+        speed=table.speed,
+        max_ratio=table.max_ratio,
+        margin=table.margin,
+        knob=table.knob,
+        weights=weights,
+        settings=settings,
+        objective=table.objective,
+        costs={name: each.cost for name, each in classes.items() if each.cost is not None},
+        values={name: each.value for name, each in classes.items() if each.value is not None},
+        tiers={name: Tier(each.weight, each.price) for name, each in table.tiers.items()},
+        warnings=(*warnings, *_warnings(table, policy)),
+        guessed=tuple(table.guessed),
+    )
+
+
+def _policy(document: Document, table: StudyTable) -> Policy:
+    knob = get_knob(table.knob) if table.knob else None
+    limits = {name: each.limit for name, each in table.classes.items() if each.limit}
+    name = table.policy or (knob.policies[0] if knob else "dps")
+    policy = Policy(name, table.servers or 1, limits)
+    if knob:
+        try:
+            knob.require_policy(policy)
+        except InputError as error:
+            raise document.error(["policy"], str(error)) from None
+    return policy
+
+
+def _workload(document: Document, table: StudyTable) -> Workload:
+    if not table.classes:
+        raise InputError(
+            f"{document.where}there are no classes. Add a table such as [classes.checkout] with a "
+            "rate and a size, or a log under [[logs]]."
+        )
+    if len(table.classes) > MAX_CLASSES:
+        raise InputError(
+            f"{document.where}there are over {MAX_CLASSES:,} classes, which is the limit."
+        )
+    classes = []
+    for name, each in table.classes.items():
+        if not name:
+            raise document.error(["classes", name], "Give the class a name.")
+        if each.match:
+            raise document.error(["classes", name, "match"], "It needs [[logs]]; remove it.")
+        if each.rate is None:
+            raise document.error(["classes", name, "rate"], 'Add one, such as rate = "30/s".')
+        if each.size is None:
+            raise document.error(["classes", name, "size"], 'Add one, such as size = "10 ms".')
+        classes.append(JobClass(name, each.rate, each.size))
+    try:
+        return Workload(classes)
+    except InputError as error:
+        raise InputError(f"{document.where}{error}") from None
+
+
+def _read(document: Document, table: StudyTable, folder: Path, partial: bool = False) -> "Logs":
+    """`partial` is for a scenario's logs, which may lack some classes."""
+    from ..logs import Logs, read_logs, under_system
+
+    matches = {name: each.match or [] for name, each in table.classes.items()}
+    reading = read_logs(_log_tables(document, folder), folder, matches)
+    as_logged = Logs(reading.observed.jobs, reading.paths, (), None)
+    today = _study(document, table, as_logged, set() if partial else None)
+    names = as_logged.trace.names
+    system = System(today.policy.only(names), weight_vector(names, today.weights_in_force()))
+    try:
+        return under_system(reading, system, today.speed, check=table.backtest)
+    except InputError as error:
+        raise InputError(f"{document.where}{error}") from None
+
+
+def _log_tables(document: Document, folder: Path) -> list[LogTable]:
+    """With the keys that their formats supply."""
+    from ..logs import completed, logged_in
+
+    tables = []
+    for index, given in enumerate(document.content["logs"]):
+        try:
+            tables.append(table := completed(given, folder))
+            has_sizes = logged_in(table) != "responses"
+        except KeyedError as error:
+            raise document.error(["logs", index, *filter(None, [error.key])], str(error)) from None
+        fix = None
+        if (table.class_column is None) == (table.name is None):
+            fix = 'Give either class = "COLUMN", or name = "CLASS" for a file of one class.'
+        elif has_sizes != (logged_in(tables[0]) != "responses"):
+            fix = "Give size for every log, or response for every log: the jobs shared the servers."
+        elif bool(table.host) != bool(tables[0].host):
+            fix = "Give host for every log or for none, so that each job has its queue."
+        if fix:
+            raise document.error(["logs", index], fix)
+    return tables
+
+
+def _require_logged(document: Document, table: StudyTable, names: Sequence[str]) -> None:
+    for name, each in table.classes.items():
+        for key in sorted({"rate", "size"} & each.model_fields_set):
+            raise document.error(
+                ["classes", name, key], f"The logs give the arrivals and sizes; remove {key}."
+            )
+        # A later log may well lack a rare route, which matters only if it has a target.
+        if name not in names and (each.sla or not each.match):
+            fault = f"The logs have no job of class {name!r}."
+            if each.match:
+                fault = "Its match takes no job of the logs. Use * for any text."
+            raise document.error(["classes", name], f"{fault} {suggest(name, names)}")
+
+
+def _today(
+    document: Document, table: StudyTable, names: Sequence[str]
+) -> tuple[dict[str, float] | None, dict[str, int] | None]:
+    """The weights in force, or the knob's settings in force."""
+    classes = table.classes.items()
+    weights = {name: each.weight for name, each in classes if each.weight is not None}
+    settings = {name: each.setting for name, each in classes if each.setting is not None}
+    if not settings:
+        complete = {name: weights.get(name, 1.0) for name in names}
+        try:
+            weight_vector(names, complete)
+        except InputError as error:
+            heaviest = max(weights, key=lambda name: weights[name])
+            raise document.error(["classes", heaviest, "weight"], str(error)) from None
+        return complete, None
+    if table.knob is None or weights:
+        fix = "Give either weights or settings, not both." if weights else "Add its knob."
+        raise document.error(["classes", next(iter(settings)), "setting"], fix)
+    knob = get_knob(table.knob)
+    for name, setting in settings.items():
+        if setting not in knob.legal:
+            fix = f"{knob.name} takes a whole number from {knob.legal[0]} to {knob.legal[-1]:,}."
+            raise document.error(["classes", name, "setting"], fix)
+    return None, {name: settings.get(name, knob.default) for name in names}
+
+
+def _warnings(table: StudyTable, policy: Policy) -> list[str]:
+    classes, warnings = table.classes.values(), []
+    if policy.limits and policy.rule.window is not None:
+        users = " and ".join(name for name, rule in RULES.items() if rule.window is None)
+        warnings.append(f"limit has no effect under {policy.name}; only {users} use it.")
+    if table.knob == "sidekiq" and table.servers is None:
+        warnings.append(
+            f"This study has one server, but Sidekiq runs {_SIDEKIQ_THREADS} threads by default. "
+            "Set servers to your number of threads."
+        )
+    if table.logs and not table.backtest:
+        warnings.append("With backtest = false, nothing checks that the study matches its log.")
+    if policy.runs_to_completion and table.knob:
+        warnings += _job_class_warnings(table)
+    converted = table.knob == "nice" or (table.knob or "").startswith("docker")
+    if converted and len({each.weight or 1 for each in classes}) > 1:
+        warnings.append(
+            f"weight is read as a true ratio. If these are your {table.knob} values, write them as "
+            "setting instead, since they do not turn into weights in proportion."
+        )
+    return warnings
+
+
+def _job_class_warnings(table: StudyTable) -> list[str]:
+    """A job queue's weights are for its queues."""
+    if not table.logs or any(each.match for each in table.classes.values()):
+        return []
+    from ..logs.titles import names_job_classes
+
+    return [
+        f"{column!r} seems to name kinds of job, but the settings for {table.knob} are for queues. "
+        "Use the column of queues, or gather each queue's jobs with match."
+        for column in {each.class_column for each in table.logs}
+        if column and names_job_classes(column)
+    ]

@@ -1,0 +1,324 @@
+"""The keys of a study file. Each check says how to mend a value; the loader adds where it is."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from ...models import (
+    Deterministic,
+    Empirical,
+    Erlang,
+    ErlangMixture,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    InputError,
+    Lognormal,
+    Pareto,
+    PhaseType,
+    Sinusoid,
+    Size,
+    Steps,
+)
+from ...models.errors import suggest
+from ...models.latencies import percentile_of
+from ...models.policy import MAX_SERVERS, RULES
+from ...models.workloads.rates import VaryingRate
+from ...optimize.knobs.knob import KNOBS
+from ...optimize.problem.objectives import OBJECTIVES
+from ...optimize.tuning import MAX_MARGIN, MAX_RATIO
+from .quantities import parse_duration, parse_rate, unit_in_seconds
+
+MAX_CLASSES = 5000
+
+
+class KeyedError(InputError):
+    """A fault under `key` of the table that is being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _number(least: float, most: float, whole: bool = False, above: str = "") -> Any:
+    kind, types = ("whole number", int) if whole else ("number", int | float)
+    allowed = above or f"from {least:,g} to {most:,g}".replace("e+0", "e")
+
+    def check(value: Any) -> Any:
+        if isinstance(value, bool) or not isinstance(value, types) or not least <= value <= most:
+            quotes = ", without quotes" if isinstance(value, str) else ""
+            raise InputError(f"Use a {kind} {allowed}{quotes}.")
+        return value
+
+    return BeforeValidator(check)
+
+
+def _choice(what: str, choices: Iterable[str]) -> Any:
+    def check(value: object) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(f"There is no such {what}. {suggest(value, choices)}")
+        return value
+
+    return BeforeValidator(check)
+
+
+def _require_known(table: Mapping[str, Any], keys: Iterable[str]) -> None:
+    for key in table:
+        if key not in keys:
+            misplaced = key in StudyTable.model_fields
+            fix = "Move it to the top of the file, above every [table]."
+            raise KeyedError(key, f"Unknown key. {fix if misplaced else suggest(key, keys)}")
+
+
+def _under(key: str, parse: Callable[[Any], Any], value: object) -> Any:
+    try:
+        return parse(value)
+    except InputError as error:
+        raise KeyedError(key, str(error)) from None
+
+
+def _each(parse: Callable[[object], float], example: str, values: object) -> list[float]:
+    if not isinstance(values, list):
+        raise InputError(f"Write a list, such as {example}.")
+    numbers = []
+    for position, value in enumerate(values, start=1):
+        try:
+            numbers.append(parse(value))
+        except InputError as error:
+            raise InputError(f"Entry {position} is {value!r}. {error}") from None
+    return numbers
+
+
+_duration_or_zero = partial(parse_duration, allow_zero=True)
+_rate_or_zero = partial(parse_rate, allow_zero=True)
+_durations = partial(_each, _duration_or_zero, '["5 ms", "20 ms"]')
+_RATE_KEYS = {
+    "durations": partial(_each, parse_duration, '["9 min", "1 min"]'),
+    "rates": partial(_each, _rate_or_zero, '["30/s", "90/s"]'),
+    "mean": parse_rate,
+    "amplitude": _rate_or_zero,
+    "period": parse_duration,
+    "peak": _duration_or_zero,
+}
+
+
+def _rate(value: object) -> float | VaryingRate:
+    if not isinstance(value, dict):
+        return parse_rate(value)
+    _require_known(value, _RATE_KEYS)
+    given = {key: _under(key, _RATE_KEYS[key], each) for key, each in value.items()}
+    if set(given) == {"durations", "rates"}:
+        return Steps(**given)
+    if set(given) - {"peak"} == {"mean", "amplitude", "period"}:
+        return Sinusoid(**given)
+    raise InputError(
+        "For steps, give durations and rates; for a sinusoid, mean, amplitude and period."
+    )
+
+
+_Form = tuple[tuple[str, ...], Callable[..., Size]]
+_DISTRIBUTIONS: dict[str, list[_Form]] = {
+    "exponential": [(("mean",), Exponential)],
+    "deterministic": [(("mean",), Deterministic)],
+    "gamma": [(("mean", "scv"), Gamma)],
+    "lognormal": [(("mean", "scv"), Lognormal)],
+    "erlang": [(("mean", "phases"), Erlang)],
+    "hyperexponential": [
+        (("probabilities", "means"), Hyperexponential),
+        (("mean", "scv"), Hyperexponential.from_moments),
+    ],
+    "erlang_mixture": [(("probabilities", "means", "phases"), ErlangMixture)],
+    "pareto": [(("mean", "shape"), Pareto)],
+    "phase_type": [(("initial", "generator"), PhaseType)],
+    "empirical": [(("samples",), Empirical)],
+}
+_WITH_UNITS = {"mean": parse_duration, "means": _durations, "samples": _durations}
+
+
+def _size(value: object) -> Size:
+    if not isinstance(value, dict):
+        return Exponential(parse_duration(value))
+    table = dict(value)
+    name = table.pop("dist", "exponential")
+    if not isinstance(name, str) or name not in _DISTRIBUTIONS:
+        raise KeyedError("dist", f"There is no such distribution. {suggest(name, _DISTRIBUTIONS)}")
+    forms = _DISTRIBUTIONS[name]
+    _require_known(table, ["dist", *(key for keys, _ in forms for key in keys)])
+    for keys, make in forms:
+        if set(keys) == set(table):
+            return make(*(_under(key, _WITH_UNITS.get(key, _same), table[key]) for key in keys))
+    wanted = "; or ".join(" and ".join(keys) for keys, _ in forms)
+    raise InputError(f"For the {name} distribution, give {wanted}.")
+
+
+def _same(value: object) -> object:
+    return value
+
+
+def _sla(value: object) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise InputError('Name the measure, as in { mean = "25 ms" } or { p99 = "200 ms" }.')
+    for metric, target in value.items():
+        if isinstance(target, dict):
+            whole = f"{metric}.{next(iter(target), 9)}"
+            raise KeyedError(metric, f'Put a percentile with a decimal point in quotes: "{whole}".')
+        _under(metric, percentile_of, metric)
+    if len({percentile_of(metric) for metric in value}) < len(value):
+        raise InputError("Two keys name the same percentile; keep one.")
+    return {metric: _under(metric, parse_duration, target) for metric, target in value.items()}
+
+
+def _work_per_unit(value: object) -> dict[str, float]:
+    if not isinstance(value, dict) or not value:
+        raise InputError('Name a column and the work in one unit of it: { cpu_ms = "1 ms" }.')
+    units = {}
+    for column, work in value.items():
+        if isinstance(work, dict):  # a dotted name without quotes
+            units |= {f"{column}.{k}": v for k, v in _under(column, _work_per_unit, work).items()}
+        else:
+            units[column] = _under(column, parse_duration, work)
+    return units
+
+
+def _texts(value: object) -> list[str]:
+    """One value or a list. A number, true or false stands for the way that a log spells it."""
+    values = value if isinstance(value, list) else [value]
+    if not values or not all(isinstance(each, str | int | float) for each in values):
+        raise InputError('Write some text, or a list such as ["/users/*", "/me"].')
+    return [str(each).lower() if isinstance(each, bool) else str(each) for each in values]
+
+
+def _filter(value: object) -> dict[str, list[str]]:
+    if not isinstance(value, dict):
+        raise InputError('Name a column and its values: { method = ["GET", "POST"] }.')
+    values = {}
+    for column, given in value.items():
+        if isinstance(given, dict):  # a dotted name without quotes
+            values |= {f"{column}.{k}": v for k, v in _under(column, _filter, given).items()}
+        else:
+            values[column] = _under(column, _texts, given)
+    return values
+
+
+def _time_columns(value: object) -> list[str]:
+    titles: list[Any] = value if isinstance(value, list) else [value]
+    if len(titles) not in (1, 2) or not all(isinstance(each, str) and each for each in titles):
+        raise InputError('Write some text: a column, or a date and a time as ["date", "time"].')
+    return titles
+
+
+def _guessed(value: object) -> object:
+    if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
+        raise InputError('Write a list of keys, such as ["servers"], or remove the line.')
+    return value
+
+
+def _host(value: object) -> object:
+    if value is not False and not (isinstance(value, str) and value):
+        raise InputError("Name the column of hosts, or write false if all jobs share one queue.")
+    return value
+
+
+def _encoding(name: Any) -> str:
+    try:
+        b"text".decode(name, "ignore")
+    except (LookupError, TypeError, ValueError):
+        raise InputError('Name a text encoding, such as "cp1252" or "shift_jis".') from None
+    return name
+
+
+_Positive = Annotated[float, _number(1e-30, 1e30, above="above 0 (from 1e-30 to 1e30)")]
+_NotNegative = Annotated[float, _number(0, 1e30, above="of 0 or more")]
+_Text = Annotated[str, Field(min_length=1)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, table: Any) -> Any:
+        if isinstance(table, dict):
+            _require_known(table, [field.alias or key for key, field in cls.model_fields.items()])
+        return table
+
+
+class ClassTable(_Table):
+    rate: Annotated[Any, PlainValidator(_rate)] = None
+    size: Annotated[Any, PlainValidator(_size)] = None
+    sla: Annotated[dict[str, float], BeforeValidator(_sla)] = {}
+    cost: _NotNegative | None = None
+    value: _Positive | None = None
+    weight: _Positive | None = None
+    setting: Annotated[int, _number(-math.inf, math.inf, True, "that the knob takes")] | None = None
+    limit: Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")] | None = None
+    match: Annotated[list[str], BeforeValidator(_texts)] | None = None
+
+
+Work = Annotated[dict[str, float], BeforeValidator(_work_per_unit)]
+Filter = Annotated[dict[str, list[str]], BeforeValidator(_filter)]
+_TimeColumns = Annotated[list[str], BeforeValidator(_time_columns)]
+
+
+class Layout(_Table):
+    """The keys of a log that say how its file is cut into rows and columns."""
+
+    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
+    sheet: _Text | None = None
+    pattern: _Text | None = None
+    pattern_column: _Text | None = None
+    expect: _Text | None = None
+    columns: Annotated[list[str], BeforeValidator(_texts)] | None = None
+    records: _Text | None = None
+    lookup: dict[str, str] = {}
+    fill: dict[str, str] = {}
+
+
+class LogTable(Layout):
+    path: _Text
+    format: _Text | None = None
+    log_format: _Text | None = None
+    time: _TimeColumns | None = None
+    started: _TimeColumns | None = None
+    finished: _TimeColumns | None = None
+    time_unit: Annotated[float, BeforeValidator(unit_in_seconds)] | None = None
+    time_marks: Annotated[str, _choice("kind of time", ["start", "end"])] = "start"
+    time_zone: _Text | None = None
+    date_order: Annotated[str, _choice("order", ["dmy", "mdy"])] | None = None
+    class_column: _Text | None = Field(None, alias="class")
+    name: _Text | None = None
+    other: _Text | None = None
+    host: Annotated[str | bool, BeforeValidator(_host)] | None = None
+    delay: Work | None = None
+    wait: Work | None = None
+    size: Work | None = None
+    response: Work | None = None
+    where: Filter = {}
+    unless: Filter = {}
+    decimal: Annotated[str, _choice("decimal mark", [".", ","])] | None = None
+    max_skipped: Annotated[float, _number(0, 1)] = 0.1
+
+
+class TierTable(_Table):
+    weight: _NotNegative
+    price: _NotNegative = 0.0
+
+
+class StudyTable(_Table):
+    policy: Annotated[str, _choice("policy", RULES)] | None = None
+    servers: Annotated[int, _number(1, MAX_SERVERS, whole=True)] | None = None
+    speed: _Positive = 1.0
+    max_ratio: Annotated[float, _number(1, MAX_RATIO)] = 1000.0
+    objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
+    margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
+    knob: Annotated[str, _choice("knob", KNOBS)] | None = None
+    guessed: Annotated[list[str], BeforeValidator(_guessed)] = []
+    backtest: bool = True
+    classes: dict[str, ClassTable] = {}
+    logs: list[LogTable] = []
+    tiers: dict[str, TierTable] = {}
+    scenarios: dict[str, dict[str, Any]] = {}
+    sweep: dict[str, Any] = {}

@@ -1,0 +1,137 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import polars as pl
+
+from ....models import InputError
+from ..faults import MAX_COLUMNS, MAX_ROWS, no_rows_error, require_within
+from .sheet import (
+    LINES_ABOVE_HEADER,
+    Sheet,
+    first_full_row,
+    header_among,
+    numbered_titles,
+    title_hits,
+)
+
+_SEPARATORS = ",;\t| "
+_LARGE = 20_000_000  # bytes
+_HEAD = 1 << 20
+
+
+def is_table(lines: Sequence[str], wanted: Sequence[str]) -> bool:
+    """Whether these first lines have a header, so that any JSON or key=value in them is a cell."""
+    for separator in _SEPARATORS.strip():
+        rows = [row for row in _split(lines, separator) if row]
+        if not rows or len(rows[0]) < 2:
+            continue
+        is_even = sum(len(row) == len(rows[0]) for row in rows) >= 0.8 * len(rows)
+        if is_even and not re.search("[={]", "".join(rows[0])):
+            return True
+    above = lines[:LINES_ABOVE_HEADER]
+    return any(max(title_hits(_split(above, mark), wanted)) > 1 for mark in _SEPARATORS.strip())
+
+
+def read_headless(content: bytes, titles: Sequence[str]) -> Sheet:
+    """Rows with no header. Cells beyond the `titles` are ignored, and cells may span lines."""
+    first = content[:_HEAD].lstrip().partition(b"\n")[0]
+    separator = max(_SEPARATORS.strip(), key=lambda mark: first.count(mark.encode()))
+    frame = pl.scan_csv(
+        content.lstrip(),
+        has_header=False,
+        separator=separator,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+    names = frame.collect_schema().names()[: len(titles)]
+    frame = frame.select(pl.col(name).alias(str(index)) for index, name in enumerate(names))
+    return Sheet(list(titles[: len(names)]), frame, 1)
+
+
+def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
+    require_within("rows", content.count(b"\n") if len(content) > MAX_ROWS else 0, MAX_ROWS)
+    lines = content[:_HEAD].decode(errors="ignore").split("\n")[:300]
+    tables = {mark: _split(lines, mark) for mark in _SEPARATORS}
+    separator = max(tables, key=lambda mark: _fit(tables[mark], wanted, mark))
+    rows = tables[separator]
+    header = header_among(rows, wanted)
+    start = first_full_row(rows) if header is None else header + 1
+    titles = numbered_titles(len(rows[start])) if header is None else rows[header]
+    require_within("columns", len(titles), MAX_COLUMNS)
+    # A separator at the end of each row, but not of the header, adds a column with no title.
+    trailing = [row for row in rows[start:] if len(row) > len(titles)]
+    spare = bool(trailing) and all(not "".join(row[len(titles) :]).strip() for row in trailing)
+    titles = [*titles, *[""] * (spare and max(map(len, trailing)) - len(titles))]
+    # The header is read as a row too, since polars takes the width from the first one.
+    above = start - (header is not None)
+    body = (
+        re.sub(rb'(?m)(^|[,;\t|]) +"', rb'\1"', content)
+        if f'{separator} "'.encode() in content[:_HEAD] and separator != " "
+        else content
+    )
+    frame = pl.scan_csv(
+        body,
+        has_header=False,
+        separator=separator,
+        skip_lines=above,
+        schema={str(index): pl.String for index in range(len(titles))},
+        missing_columns="insert",
+    ).slice(start - above)
+    return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE)
+
+
+def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """Line by line, so that a stray quote in a title cannot swallow the header."""
+    rows = []
+    for line in lines:
+        rows.append([])
+        with suppress(csv.Error):
+            rows[-1] = next(
+                csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), []
+            )
+    return rows
+
+
+def _fit(rows: list[list[str]], wanted: Sequence[str], separator: str) -> tuple[float, ...]:
+    """Most titles found; then the most rows of one width, the header among them."""
+    hits = max(title_hits(rows, wanted))
+    width, count = (Counter(len(row) for row in rows if len(row) > 1).most_common(1) or [(0, 0)])[0]
+    return hits, (count > 0) * (separator != " "), count, width
+
+
+def fault_in(content: bytes, sheet: Sheet) -> InputError:
+    """Why polars refused the file."""
+    text = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    number, quotes = sheet.first_row - 1, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal quotes
+        for line in itertools.islice(text, sheet.first_row - 1, None):
+            quotes += line.count('"')
+            yield line
+
+    with suppress(csv.Error):
+        for cells in csv.reader(lines(), delimiter=sheet.separator, strict=True):
+            if quotes % 2:
+                break
+            number += 1
+            if len(cells) > len(sheet.titles):
+                return InputError(
+                    f"row {number} has {len(cells)} cells and the header has {len(sheet.titles)}. "
+                    f"Put quotes around any cell that holds {sheet.separator!r}."
+                )
+        else:
+            if number < sheet.first_row:
+                return no_rows_error()
+            return InputError("this is not valid CSV. Check the cells that hold quotes.")
+    return InputError(
+        f"this is not valid CSV: row {number + 1} has a stray quote. Remove it, or double it and "
+        "put quotes around its cell."
+    )

@@ -1,0 +1,74 @@
+"""Lines of key=value pairs, perhaps after a logger's own prefix."""
+
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from ..faults import MAX_COLUMNS, require_within
+from .patterns import LINE, lines_in
+from .sheet import (
+    PASSED,
+    PRESENT,
+    SAMPLE_ROWS,
+    STAMP,
+    STAMP_PATTERN,
+    Sheet,
+    by_position,
+    plain_title,
+)
+
+_PAIR = r'(?:^|\s)[\w.@/#-]+=(?:"(?:[^"\\]|\\.)*"|\S*)'
+_ESCAPE = r'\\(["\\])'
+_FEWEST_PAIRS = 2
+_REQUEST = "request"  # the title for a method and path that come before the pairs
+
+
+def count_records(lines: Sequence[str]) -> int:
+    """How many of the lines hold several pairs."""
+    counts = pl.Series(lines, dtype=pl.String).str.count_matches(_PAIR)
+    return int((counts >= _FEWEST_PAIRS).sum())
+
+
+def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
+    """Only the `wanted` keys are kept, or else those of the first lines."""
+    keep, seen, parts = set(map(plain_title, wanted)), {}, []
+    for padded in lines_in(pieces):
+        lines = padded.str.strip_chars()
+        found = lines.str.extract_all(_PAIR)
+        pairs = _pairs(found)
+        if not parts:
+            first = pairs.filter(pl.col("row") < SAMPLE_ROWS)["key"]
+            seen = dict.fromkeys(first.unique(maintain_order=True))
+            require_within("keys", len(seen), MAX_COLUMNS)
+        keys = [key for key in pairs["key"].unique() if plain_title(key) in keep] if keep else seen
+        is_record = found.list.len() >= _FEWEST_PAIRS
+        columns = {
+            PRESENT: (lines != "").replace(False, None),
+            PASSED: ((lines != "") & ~is_record).replace(False, None),
+        }
+        if not keep or STAMP in keep:
+            columns[STAMP] = lines.str.extract(f"^[^=]*?({STAMP_PATTERN})")
+        if not keep or _REQUEST in keep:
+            columns[_REQUEST] = lines.str.extract(r'^[^=]*?\b([A-Z]{3,7} /[^ "?]*)')
+        if LINE in keep:
+            columns[LINE] = lines
+        for key in keys:
+            own = pairs.filter(pl.col("key") == key).unique("row", keep="last")
+            empty = pl.Series(dtype=pl.String).clear(len(lines))
+            columns[key] = empty.scatter(own["row"], own["value"])
+        parts.append(pl.DataFrame(columns))
+    frame = pl.concat(parts, how="diagonal")
+    if not keep:
+        frame = frame.drop(title for title in (STAMP, _REQUEST) if not frame[title].count())
+    frame = frame.with_columns(pl.lit(None).alias(key) for key in seen if key not in frame.columns)
+    return Sheet(frame.columns, by_position(frame), 1)
+
+
+def _pairs(found: pl.Series) -> pl.DataFrame:
+    """A row for each pair: the number of its line, its key and its value."""
+    pairs = found.to_frame("pair").with_row_index("row").explode("pair").drop_nulls()
+    halves = pl.col("pair").str.strip_chars_start().str.splitn("=", 2)
+    value = halves.struct[1]
+    unquoted = value.str.strip_prefix('"').str.strip_suffix('"').str.replace_all(_ESCAPE, "$1")
+    value = pl.when(value.str.starts_with('"')).then(unquoted).otherwise(value)
+    return pairs.select("row", halves.struct[0].alias("key"), value.alias("value"))

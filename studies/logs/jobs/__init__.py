@@ -1,0 +1,1 @@
+"""From the rows of a `Sheet` to jobs. Start at `file_jobs.py`."""

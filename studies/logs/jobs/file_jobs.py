@@ -1,0 +1,127 @@
+"""The jobs of one file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...files.schema import LogTable
+from ..containers.opening import Request, opened
+from ..containers.sheet import Sheet
+from ..doubts import column_warnings
+from .classes import Labels, Matches, class_warnings, classes_of
+from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
+from .rows import Rows
+from .times import quick_ticks
+from .timing import LENGTH_KEYS, TIME_KEYS, Timing, TimingReader, columns_of
+
+
+@dataclass(frozen=True, eq=False)
+class FileJobs:
+    """`left_out` counts the rows that are not jobs.
+
+    `unused_host` is a column that the study does not use but that may name hosts. If there is one,
+    `hosts` are from it.
+    """
+
+    path: Path
+    timing: Timing
+    classes: Labels
+    hosts: Labels | None
+    warnings: list[str]
+    left_out: int
+    unused_host: str | None
+    is_cut: bool
+
+    def __len__(self) -> int:
+        return self.timing.stamps.size
+
+
+def read_file(
+    path: Path, table: LogTable, matches: Matches, most_bytes: int | None = None
+) -> FileJobs:
+    """All of the file, or about its first `most_bytes`. `table` has no keys left to its format."""
+    spare = HOST_TITLES if table.host is None and not table.format else ()
+    request = Request(titles_in(table), spare, list(matches))
+    with opened(path, table, request, most_bytes) as sheet:
+        return jobs_in(sheet, path, table, matches)
+
+
+def titles_in(table: LogTable) -> list[str]:
+    """Every column that the table names."""
+    named = [table.class_column, table.host, table.pattern_column]
+    derived = [*table.fill, *table.fill.values(), *table.where, *table.unless]
+    return [*columns_of(table), *(each for each in named if isinstance(each, str)), *derived]
+
+
+def jobs_in(sheet: Sheet, path: Path, table: LogTable, matches: Matches) -> FileJobs:
+    """The jobs of a file that is open."""
+    quick = _QuickPass(sheet, table)
+    rows = Rows(sheet, table, quick.blank)
+    reader, labels = TimingReader(sheet, table, rows, quick.ready), quick.labels
+    if table.class_column:
+        position = sheet.position("class", table.class_column)
+        labels = sheet.texts(position) if labels is None else labels
+        if table.other is None:
+            rows.require(position, "class", labels.is_not_null(), "the name of a class")
+    warnings = [*sheet.warnings, *rows.report(), *reader.warnings, *column_warnings(sheet, table)]
+    count = int(rows.kept.sum())
+    classes = Labels([str(table.name)], np.zeros(count, dtype=np.int32))
+    if table.class_column and labels is not None:
+        labels = labels.filter(rows.kept)
+        classes = classes_of(labels, table.class_column, matches, table.other, rows)
+        warnings += class_warnings(classes, table.class_column)
+    hosts = unused = None
+    if table.host == EACH_FILE:
+        hosts = Labels([str(path)], np.zeros(count, dtype=np.int32))
+    elif isinstance(table.host, str):
+        hosts = hosts_of(sheet, table.host, rows.kept)
+    elif table.host is None and (found := _unused_host(sheet, table, rows)):
+        unused, hosts = found[0], hosts_of(sheet, found[0], rows.kept)
+        warnings.append(
+            f"column {unused!r} seems to name {found[1]:,} hosts, but their jobs are replayed as "
+            f'one queue. If each host has a queue of its own, set host = "{unused}" and give the '
+            "servers of one host. If they share one queue, set host = false."
+        )
+    notes = [f"{path.name}: {each}" for each in warnings]
+    return FileJobs(
+        path, reader.timing(), classes, hosts, notes, rows.left_out, unused, sheet.is_cut
+    )
+
+
+def _unused_host(sheet: Sheet, table: LogTable, rows: Rows) -> tuple[str, int] | None:
+    if table.format:  # it knows which of its columns are hosts
+        return None
+    used = [*columns_of(table), table.class_column or ""]
+    if all(map(sheet.has, ("referer", "agent", "last"))):  # an access log's host is the client
+        used.append("host")
+    return host_column(sheet, rows.kept, used)
+
+
+class _QuickPass:
+    """Those columns of a large CSV file that one streaming pass reads without a fault."""
+
+    def __init__(self, sheet: Sheet, table: LogTable) -> None:
+        self.blank, self.labels = None, None
+        self.ready: dict[int, tuple[pl.Series, float | None]] = {}
+        if not sheet.is_large:
+            return
+        columns, units = {"blank": sheet.is_blank}, {}
+        for key in TIME_KEYS:
+            if len(titles := getattr(table, key) or ()) == 1 and not table.time_zone:
+                at = sheet.position(key, titles[0])
+                if ticks := quick_ticks(sheet.sample[0, at] or "", pl.col(str(at))):
+                    columns[str(at)], units[at] = ticks
+        plain = pl.Float64 if sheet.separator != ";" and table.decimal != "," else pl.Int64
+        for key in LENGTH_KEYS:
+            for at in (sheet.position(key, title) for title in getattr(table, key) or ()):
+                columns[str(at)], units[at] = pl.col(str(at)).cast(plain, strict=False), None
+        if table.class_column:
+            name = pl.col(str(sheet.position("class", table.class_column))).str.strip_chars()
+            columns["class"] = pl.when(name != "").then(name).cast(pl.Categorical)
+        frame = sheet.collect(*(column.alias(name) for name, column in columns.items()))
+        self.blank = frame["blank"].to_numpy()
+        sound = {each.name: each for each in frame if each.null_count() <= self.blank.sum()}
+        self.labels = sound.get("class")
+        self.ready = {at: (sound[str(at)], unit) for at, unit in units.items() if str(at) in sound}

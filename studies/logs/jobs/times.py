@@ -1,0 +1,213 @@
+"""Times as logs write them. Each function gives null for a cell that it cannot read."""
+
+import re
+
+import polars as pl
+
+from ....models import InputError
+from ...files.schema import LogTable
+from ..containers.sheet import Sheet
+from ..faults import AmbiguityError
+from .numbers import as_plain_text, decimal_mark, is_plain
+
+NANOSECOND = 1e-9
+_DAY = 86_400 * 10**9
+_MONTHS = dict(
+    zip(
+        re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec"),
+        map(str, range(1, 13)),
+        strict=True,
+    )
+)
+_ISO = r"^(19|20|21)\d\d-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:?\d\d)?$"
+_ACCESS_TIME = r"\d\d/[A-Z][a-z]{2}/20\d\d:\d\d:\d\d:\d\d(\.\d{3})?( [+-]\d{4})?"
+# As 20260314093000, with or without milliseconds. No epoch time of our age has so many digits.
+_RUN_TOGETHER = r"^(20\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d[0-6]\d)(?:\.?(\d{3})|\.0)?$"
+_CLOCK = (
+    r"(?<hour>\d\d?)[:.]?(?<minute>\d\d)(?:[:.]?(?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?"
+    r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>[a-z]{1,5})?\s*"
+    r"(?:(?<sign>[+-])(?<hours>\d\d?):?(?<minutes>\d\d)?)?(?: ?\(?[a-z]{3,5}\)?|\[[\w/+-]+\])?"
+)
+_DATES = (
+    r"(?<y>\d{4})[-/.](?<a>\d\d?)[-/.](?<b>\d\d?)",
+    r"(?<y>\d{4})(?<a>\d\d)(?<b>\d\d)",
+    r"(?<b>\d\d?)[-/. ]+(?<a>[a-z]{3})[a-z]*[-/., ]+(?<y>\d{4}|\d\d)",
+    r"(?<a>[a-z]{3})[a-z]*\.? +(?<b>\d\d?),? (?<y>\d{4})",
+    r"(?<b>\d\d?)\.(?<a>\d\d?)\.(?<y>\d{4}|\d\d)",
+    r"(?<first>\d\d?)[-/](?<next>\d\d?)[-/](?<y>\d{4}|\d\d)",
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+
+
+def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] | None:
+    """The ticks and their unit, if `example` is ISO 8601, an access log's time or whole."""
+    if match := re.fullmatch(_ACCESS_TIME, example):
+        layout = f"%d/%b/%Y:%H:%M:%S{'%.3f' if match[1] else ''}{' %z' if match[2] else ''}"
+        times = column.str.to_datetime(layout, time_unit="ms", strict=False, cache=False)
+        ticks = times.to_physical()
+        return pl.when(ticks.is_between(0, 7 * 10**12)).then(ticks * 10**6), NANOSECOND
+    if re.fullmatch(r"[0-9]+", example) and not re.match(_RUN_TOGETHER, example):
+        return column.cast(pl.Int64, strict=False), None
+    if not (match := re.match(_ISO, example)):
+        return None
+    digits, zone = len(match[3] or ".") - 1, match[4] or ""
+    fraction = {0: "", 3: "%.3f", 6: "%.6f", 9: "%.9f"}.get(digits, "%.f")
+    layout = f"%Y-%m-%d{match[2]}%H:%M:%S{fraction}{zone if len(zone) < 2 else '%#z'}"
+    times = column.str.to_datetime(
+        layout, time_unit="us" if digits <= 6 else "ns", strict=False, cache=False
+    )
+    ticks = times.to_physical()
+    per_second = 10**6 if digits <= 6 else 10**9
+    in_range = ticks.is_between(-2 * 10**9 * per_second, 7 * 10**9 * per_second)
+    return pl.when(in_range).then(ticks * (10**9 // per_second)), NANOSECOND
+
+
+def is_run_together(cells: pl.Series) -> bool:
+    if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
+        return False
+    head = cells.head(200).cast(pl.String)
+    return 2 * head.str.contains(_RUN_TOGETHER).sum() > (head != "").sum()
+
+
+def ticks_of(
+    cells: pl.Series, sheet: Sheet, table: LogTable, title: str
+) -> tuple[pl.Series, float | None]:
+    """Nanoseconds since 1970; or the column's own numbers, with no unit."""
+    if not table.time_unit and is_run_together(cells):
+        cells = cells.cast(pl.String).str.replace(_RUN_TOGETHER, "${1}T${2}.${3}0")
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Int64 if cells.dtype.is_integer() else pl.Float64, strict=False), None
+    if cells.dtype == pl.Duration:
+        return cells.dt.total_nanoseconds(), NANOSECOND
+    if isinstance(cells.dtype, pl.Datetime):
+        cells = cells.set(~cells.dt.year().is_between(1899, 2199).fill_null(True), None)
+        return _placed(
+            cells.dt.epoch("ns"),
+            None if getattr(cells.dtype, "time_zone", None) else table.time_zone,
+        ), NANOSECOND
+    cells = cells.cast(pl.String)
+    filled = cells.filter(cells != "").head(200)
+    is_number = filled.str.contains(r"^'?[-+]?[\d\s'_.,]*\d([eE][-+]?\d+)?$")
+    if is_number.sum() * 2 > len(filled) and not filled.str.contains(r"^\d+\.\d+\.\d{2,4} ").any():
+        return _numbers(cells, sheet, table, title), None
+    if len(filled) and not table.time_zone and (quick := quick_ticks(filled[0], pl.first())):
+        ticks = cells.to_frame().select(quick[0]).to_series()
+        if quick[1] and (cells.filter(ticks.is_null()).fill_null("") == "").all():
+            return ticks, NANOSECOND
+    return _date_times(cells, table, title), NANOSECOND
+
+
+def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
+    """A column of dates and one of times of day, as one of text."""
+    if dates.dtype.is_temporal():
+        dates = dates.dt.to_string("%Y-%m-%d")
+    if clocks.dtype.is_temporal():
+        clocks = clocks.dt.to_string("%H:%M:%S%.f")
+    return dates.cast(pl.String) + " " + clocks.cast(pl.String)
+
+
+def _numbers(cells: pl.Series, sheet: Sheet, table: LogTable, title: str) -> pl.Series:
+    numbers = cells.cast(pl.Float64, strict=False)
+    odd = cells.filter(numbers.is_null()).str.contains(r"\d").any()
+    if odd or not is_plain(cells, sheet, table.decimal):
+        cells = as_plain_text(cells, table.decimal or decimal_mark(cells, sheet, title))
+        numbers = cells.cast(pl.Float64, strict=False)
+    whole = cells.cast(pl.Int64, strict=False)
+    return whole if whole.null_count() == numbers.null_count() else numbers
+
+
+def _date_times(cells: pl.Series, table: LogTable, title: str) -> pl.Series:
+    text = cells.str.to_lowercase().str.strip_chars("[]'").str.replace_all(r"\s+", " ")
+    patterns = [rf"^{_WEEKDAY}{date}(?:t|:|_|,? (?:@ |at )?){_CLOCK}$" for date in _DATES]
+    sample = text.gather_every(1 + len(text) // 2000)
+    pattern = max([*patterns, f"^{_CLOCK}$"], key=lambda each: sample.str.contains(each).sum())
+    parts = text.str.extract_groups(pattern).struct.unnest()
+
+    def number(name: str) -> pl.Expr:
+        return pl.col(name).cast(pl.Int64, strict=False)
+
+    hour, half = number("hour"), pl.col("half")
+    hour = (
+        pl.when(half.is_null())
+        .then(hour)
+        .otherwise(hour % 12 + 12 * half.str.starts_with("p").cast(pl.Int64))
+    )
+    second = number("second").fill_null(0)
+    fraction = (
+        pl.col("fraction")
+        .fill_null("")
+        .str.head(9)
+        .str.pad_end(9, "0")
+        .cast(pl.Int64, strict=False)
+    )
+    valid = (number("hour") < 24) & (number("minute") < 60) & (second <= 60)
+    clock = pl.when(valid).then(((hour * 60 + number("minute")) * 60 + second) * 10**9 + fraction)
+    ticks = parts.select(clock).to_series()
+    if "y" in parts.columns:
+        ticks += _days(parts, cells, table, title) * _DAY
+    elif (span := ticks.drop_nulls().to_numpy()).size and span.max() - span.min() > _DAY / 2:
+        raise InputError(f"{title!r} has no dates, and may run past midnight. Add the dates.")
+    offset = (number("hours") * 60 + number("minutes").fill_null(0)) * 60 * 10**9
+    is_utc = pl.col("zone").is_in(["z", "utc", "gmt"])
+    offset = (
+        pl.when(pl.col("sign") == "-")
+        .then(-offset)
+        .otherwise(offset)
+        .fill_null(pl.when(is_utc).then(0))
+    )
+    offsets = parts.select(offset).to_series()
+    local = ticks.is_not_null() & offsets.is_null()
+    mixed = parts["zone"].filter(local).n_unique() + (ticks + offsets).is_not_null().any() > 1
+    if mixed and not table.time_zone:
+        raise AmbiguityError(
+            f"{title!r} mixes zones, and {cells.filter(local)[0]!r} does not give its offset. "
+            'Set time_zone, such as time_zone = "Europe/Paris" or "UTC".',
+            "time_zone",
+            "UTC",
+        )
+    return (ticks - offsets).fill_null(_placed(ticks, table.time_zone))
+
+
+def _days(parts: pl.DataFrame, cells: pl.Series, table: LogTable, title: str) -> pl.Series:
+    """Since 1970."""
+    year = pl.col("y")
+    year = pl.when(year.str.len_chars() == 2).then("20" + year).otherwise(year)
+
+    def days(month: pl.Expr, day: pl.Expr) -> pl.Series:
+        date = pl.concat_str(year, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False)
+        return parts.select(
+            pl.when(year.str.contains("^(19|20|21)")).then(date).cast(pl.Int64)
+        ).to_series()
+
+    if "first" not in parts.columns:
+        return days(pl.col("a").replace(_MONTHS), pl.col("b"))
+    readings = {
+        "dmy": days(pl.col("next"), pl.col("first")),
+        "mdy": days(pl.col("first"), pl.col("next")),
+    }
+    misses = {order: each.null_count() for order, each in readings.items()}
+    differ = (readings["dmy"] != readings["mdy"]).fill_null(False)
+    if not table.date_order and len(set(misses.values())) == 1 and differ.any():
+        spans = {order: each.drop_nulls().to_numpy() for order, each in readings.items()}
+        raise AmbiguityError(
+            f"{title!r} has dates like {cells.filter(differ)[0]!r}, which may have the day or "
+            'the month first. Set date_order = "dmy" or date_order = "mdy".',
+            "date_order",
+            min(spans, key=lambda order: spans[order].max() - spans[order].min()),
+        )
+    return readings[table.date_order or min(misses, key=lambda order: misses[order])]
+
+
+def _placed(ticks: pl.Series, zone: str | None) -> pl.Series:
+    """From a wall clock in that zone. Of an hour that comes twice, the first is taken."""
+    if zone is None:
+        return ticks
+    try:
+        local = ticks.cast(pl.Datetime("ns")).dt.replace_time_zone(
+            zone, ambiguous="earliest", non_existent="null"
+        )
+    except pl.exceptions.PolarsError:
+        raise InputError(
+            f'time_zone {zone!r} is unknown. Use a name such as "Europe/Paris".'
+        ) from None
+    return local.dt.epoch("ns")

@@ -1,0 +1,253 @@
+"""A job's arrival, size and response time, from whichever of its times were logged.
+
+A job arrives, starts and finishes. `wait` lies between the first two moments, `size` between the
+last two, and `response` spans both. Any two of those lengths give the third.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+
+from ....models.backtesting.observed import Logged
+from ....models.support.arrays import Floats
+from ...files.quantities import format_duration
+from ...files.schema import KeyedError, LogTable
+from ..containers.sheet import Sheet, by_distinct
+from ..faults import AmbiguityError
+from .numbers import amounts
+from .rows import Rows
+from .times import joined, ticks_of
+
+TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
+
+_BETWEEN = {"wait": ("arrival", "start"), "size": ("start", "end"), "response": ("arrival", "end")}
+# A time from 2001 on is at least this large in each unit, and one before 2286 under ten times it.
+_EPOCH_UNITS = ((1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3))
+_SERIAL_DAYS = (36_526, 55_000)  # the years 2000 to 2050
+_LARGEST = 1e30
+_ROUNDING = 0.002  # seconds by which two lengths, each rounded, may disagree
+_CLOCK_SKEW = 0.1  # seconds by which a worker's clock may lag that of whoever sent the job
+_MOST_SKEWED = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """The kept rows' times, in seconds. Floats cannot hold epoch nanoseconds, hence the `origin`.
+
+    A job arrived at `origin + stamps - leads`. `sizes` or `responses` is `None` if not logged.
+    """
+
+    origin: Fraction
+    stamps: Floats
+    leads: Floats | float
+    sizes: Floats | None
+    responses: Floats | None
+
+
+def moments_of(table: LogTable) -> dict[str, str]:
+    """The key that gives each of "arrival", "start" and "end", for those that are given."""
+    keys = {"end" if table.time_marks == "end" else "arrival": "time"} if table.time else {}
+    if table.started:
+        keys["start"] = "started"
+    if table.finished:
+        keys.setdefault("end", "finished")
+    return keys
+
+
+def logged_in(table: LogTable) -> Logged:
+    """What the table's keys tell of each job. Too few or too many raise a `KeyedError`."""
+    moments = moments_of(table)
+    if not moments:
+        raise KeyedError("time", "Add it: the column of arrival times. Or give a format.")
+    if table.finished and moments["end"] != "finished":
+        raise KeyedError("finished", 'With time_marks = "end", time gives that too; remove one.')
+    given = {key for key in LENGTH_KEYS if getattr(table, key)}
+    implied = {key for key, ends in _BETWEEN.items() if set(ends) <= set(moments)}
+    known = given | implied
+    if given and (given & implied or len(known) == len(LENGTH_KEYS)):
+        raise KeyedError(
+            min(given & implied or given),
+            "The other keys give it already. Keep one time and any two of wait, size and response; "
+            "or time, started and finished.",
+        )
+    if len(known) >= 2:
+        return "waits"
+    if known == {"size"}:
+        return "sizes"
+    if known == {"response"} and set(moments) != {"start"}:
+        return "responses"
+    raise KeyedError(
+        "",
+        'Give either size = { COLUMN = "1 ms" }, or response for response times, or finished. Add '
+        "wait or started if the log shows how long jobs waited.",
+    )
+
+
+def columns_of(table: LogTable) -> list[str]:
+    """The titles that the table's times and lengths are read from."""
+    return [
+        title for key in (*TIME_KEYS, *LENGTH_KEYS, "delay") for title in getattr(table, key) or ()
+    ]
+
+
+class TimingReader:
+    """Parses the columns, and drops from `rows` those that it cannot use.
+
+    `ready` has columns that are parsed already, by position, with their units.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        table: LogTable,
+        rows: Rows,
+        ready: dict[int, tuple[pl.Series, float | None]],
+    ) -> None:
+        self._sheet, self._table, self._rows, self._ready = sheet, table, rows, ready
+        self._keys = moments_of(table)
+        self._moments = {moment: self._ticks(key) for moment, key in self._keys.items()}
+        if table.delay and "arrival" in self._moments:
+            self._postpone_arrivals(table.delay)
+        self._lengths = {key: self._length(key) for key in LENGTH_KEYS if getattr(table, key)}
+        self.warnings: list[str] = []
+        self._derive_lengths()
+
+    def timing(self) -> Timing:
+        """For the rows that are still kept."""
+        kept, anchor = self._rows.kept, next(iter(self._moments))
+        lengths = {key: each if kept.all() else each[kept] for key, each in self._lengths.items()}
+        ticks, unit = self._moments[anchor]
+        values = ticks.filter(kept).to_numpy()
+        first = values.min()
+        gaps = values - first if values.dtype.kind == "f" else (values - first).view(np.uint64)
+        leads = {
+            "arrival": 0.0,
+            "start": lengths.get("wait", 0.0),
+            "end": lengths.get("response", lengths.get("size", 0.0)),
+        }[anchor]
+        origin = Fraction(first.item()) * Fraction(str(unit))
+        return Timing(origin, gaps * unit, leads, lengths.get("size"), lengths.get("response"))
+
+    def _ticks(self, key: str) -> tuple[pl.Series, float]:
+        sheet, titles = self._sheet, getattr(self._table, key)
+        *date, position = [sheet.position(key, title) for title in titles]
+        if position in self._ready and not date:
+            ticks, unit = self._ready.pop(position)
+        else:
+            cells = sheet.cells(position)
+            cells = joined(sheet.cells(date[0]), cells) if date else cells
+            if self._rows.left_out and cells.dtype == pl.String:  # they may be in any other form
+                cells = cells.set(pl.Series(~self._rows.kept), None)
+            cells, spread = by_distinct(cells)
+            ticks, unit = ticks_of(cells, sheet, self._table, titles[0])
+            ticks = spread(ticks)
+        return ticks, _checked_unit(self._rows, ticks, position, key, unit or self._table.time_unit)
+
+    def _postpone_arrivals(self, delay: dict[str, float]) -> None:
+        ticks, tick = self._moments["arrival"]
+        for title, unit in delay.items():
+            cells = self._sheet.cells(self._sheet.position("delay", title))
+            later = amounts(cells, unit, self._sheet, title, self._table.decimal) / tick
+            ticks += later.fill_nan(0).cast(ticks.dtype, strict=False).fill_null(0)
+        self._moments["arrival"] = (ticks, tick)
+
+    def _length(self, key: str) -> Floats:
+        total = np.zeros(self._rows.kept.size)
+        for title, unit in getattr(self._table, key).items():
+            position = self._sheet.position(key, title)
+            if position in self._ready:
+                seconds = self._ready[position][0] * unit
+            else:
+                cells, spread = by_distinct(self._sheet.cells(position))
+                seconds = spread(amounts(cells, unit, self._sheet, title, self._table.decimal))
+            expected = "a number of 0 or more, such as 12.5"
+            self._rows.require(position, key, seconds.is_between(0, _LARGEST), expected, True)
+            np.add(total, seconds.to_numpy(), out=total, where=self._rows.kept)
+        return total
+
+    def _derive_lengths(self) -> None:
+        lengths = self._lengths
+        for key in ("size", "wait", "response"):
+            earlier, later = _BETWEEN[key]
+            if earlier in self._moments and later in self._moments and len(lengths) < 2:
+                gap = _seconds_between(self._moments[earlier], self._moments[later])
+                keys = (self._keys[earlier], self._keys[later])
+                lengths[key] = self._not_negative(key, gap, "is before", *keys)
+        if len(lengths) < 2:
+            return
+        if "response" not in lengths:
+            lengths["response"] = lengths["wait"] + lengths["size"]
+            return
+        known, missing = ("wait", "size") if "wait" in lengths else ("size", "wait")
+        rest = lengths["response"] - lengths[known]
+        lengths[missing] = self._not_negative(missing, rest, "is less than", known, "response")
+        lengths["response"] = lengths["wait"] + lengths["size"]
+
+    def _not_negative(
+        self, key: str, seconds: Floats, verb: str, first: str, second: str
+    ) -> Floats:
+        """A length that comes out below 0 is a fault, unless rounding or two clocks explain it."""
+        kept = self._rows.kept
+        rounding = _ROUNDING if key == "wait" or first in LENGTH_KEYS else 1e-6
+        early = kept & (seconds < -rounding)
+        if key == "wait" and early.sum() <= _MOST_SKEWED * kept.sum():
+            if count := int((early & (seconds >= -_CLOCK_SKEW)).sum()):
+                self.warnings.append(
+                    f"{count:,} of the jobs seem to start up to {format_duration(_CLOCK_SKEW)} "
+                    "before they arrive, as when two clocks differ. Their waits are taken to be 0."
+                )
+            early &= seconds < -_CLOCK_SKEW
+        if early.any():
+            row = int(early.argmax())
+            self._rows.refuse(
+                early,
+                f"In row {self._rows.number(row)}, {self._quoted(second, row)} {verb} "
+                f"{self._quoted(first, row)}. Check that these keys name the right columns, with "
+                "the right units and time zones.",
+            )
+        return np.maximum(seconds, 0)
+
+    def _quoted(self, key: str, row: int) -> str:
+        sheet, titles = self._sheet, getattr(self._table, key) or ()
+        cells = [f"{each} = {sheet.cell(sheet.position(key, each), row)[:40]}" for each in titles]
+        return f"{key} ({', '.join(cells)})" if cells else f"the {key} that the times give"
+
+
+def _seconds_between(earlier: tuple[pl.Series, float], later: tuple[pl.Series, float]) -> Floats:
+    (first, first_unit), (second, second_unit) = earlier, later
+    if first_unit == second_unit:  # whole ticks are subtracted before any is rounded
+        gap = (second - first).cast(pl.Float64) * first_unit
+    else:
+        gap = second.cast(pl.Float64) * second_unit - first.cast(pl.Float64) * first_unit
+    return gap.fill_null(0).fill_nan(0).clip(-_LARGEST, _LARGEST).to_numpy()
+
+
+def _checked_unit(
+    rows: Rows, ticks: pl.Series, position: int, key: str, unit: float | None
+) -> float:
+    """The unit, which for epoch times shows in their size."""
+    numbers = ticks.cast(pl.Float64)
+    expected = "all times in one form: numbers, or dates such as 2026-03-04T09:30:00Z (ISO 8601)"
+    rows.require(position, key, numbers.is_between(-_LARGEST, _LARGEST), expected, True)
+    if not rows.kept.any():
+        return unit or 1.0
+    typical = float(np.median(numbers.to_numpy()[rows.kept][:: 1 + len(ticks) // 100_000]))
+    if unit is not None:
+        if typical * unit >= 1e9:  # a time that was never set is written as 1970
+            rows.require(position, key, numbers >= typical / 10, "a date like the other rows'")
+        return unit
+    like_days = ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]
+    if like_days and np.ptp(numbers.to_numpy()[rows.kept]) < 40:
+        raise AmbiguityError(
+            f"times like {typical:.5f} may be a spreadsheet's days, or seconds. Set "
+            'time_unit = "d" or time_unit = "s".',
+            "time_unit",
+            "d",
+        )
+    unit = next((unit for least, unit in _EPOCH_UNITS if typical >= least / 10), 1.0)
+    if unit != 1 or typical >= 1e9:
+        expected = "an epoch time like the other rows', or set time_unit"
+        rows.require(position, key, numbers.is_between(typical / 10, typical * 10), expected)
+    return unit
