@@ -17,8 +17,8 @@ import numpy as np
 from timing import named_trace
 
 from queuetune.models import InputError, Policy, Trace, response_times, sample_trace
+from queuetune.models.support.text import printable
 from queuetune.studies import load_study
-from queuetune.studies.text import printable
 
 MOST_SECONDS = 900
 

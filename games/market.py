@@ -13,6 +13,7 @@ from ..models import InputError, NotCoveredError, OverloadError, Policy, Trace, 
 from ..models.errors import require_between, require_positive
 from ..models.policy import as_policy
 from ..models.support.arrays import Flags, Floats, non_negative_vector
+from ..models.support.frozen import FrozenDict
 from ..models.workloads.classes import class_indices, steady_refusal
 
 MAX_CHOICES = 400
@@ -49,14 +50,14 @@ class Market:
         if reason := steady_refusal(self.workload):
             fix = "`queuetune fit` gives them" if isinstance(self.workload, Trace) else "Use means"
             raise NotCoveredError(f"A game cannot be solved: {reason}. {fix}.")
-        if self.rule.name not in ("dps", "dros"):
+        if not self.rule.weighs_every_job:
             raise InputError(
                 f"Games are played under dps or dros, not {self.rule.name}; choose one."
             )
         for attribute in ("costs", "tiers", "values"):
             if not isinstance(given := getattr(self, attribute), Mapping):
                 raise InputError(f"{attribute} is {given!r}; give a dict, by name.")
-            object.__setattr__(self, attribute, dict(given))
+            object.__setattr__(self, attribute, FrozenDict(given))
         names = self.workload.names
         class_indices(names, [*self.costs, *self.values])
         for name in names:

@@ -9,6 +9,7 @@ import numpy as np
 from ..models import Model
 from ..models.latencies import SCHEMA, json_number
 from ..models.support.arrays import Floats
+from ..models.support.frozen import Frozen
 from .market import Market
 
 Standing = Literal["better", "same", "worse"]
@@ -31,7 +32,7 @@ class ClassOutcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibrium:
+class Equilibrium(Frozen):
     """Choices from which no customer gains by deviating.
 
     Attributes
@@ -78,7 +79,7 @@ def _strict(value: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibria:
+class Equilibria(Frozen):
     """What was found, by rising revenue.
 
     Attributes

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models import Model
 from ..models.exact.mean_equations import equations_refusal
-from ..models.registry import is_built_in
+from ..models.protocol import traits_of
 from ..models.support.arrays import Floats
 from ..optimize.region.polytope import priority_delays
 from .delays import Delays, option_costs
@@ -34,7 +34,7 @@ class Yardsticks:
         if not len(found) and not len(found := Solver(delays).quickly(plain)):
             raise not_found_error()
         costs = option_costs(plain, delays.plainly(found[0])).min(axis=1)
-        optimum = least_social_cost(market) if is_built_in(delays.model) else None
+        optimum = least_social_cost(market) if traits_of(delays.model).plain_queue else None
         return cls(market, costs, optimum, max(100 * delays.tolerance, 1e-6))
 
     def equilibrium(

@@ -11,9 +11,10 @@ from .inference.recovery import recover_sizes
 from .interpolation import Interpolation
 from .latencies import Latencies
 from .markov import MarkovChain, equivalent_waiting_tail
+from .measures import Quantity, register_quantity
 from .overload import backlog_growth
 from .policy import Policy
-from .protocol import CheckedModel, Differentiable, Model, RateAware, Sampled
+from .protocol import CheckedModel, Differentiable, Model, RateAware, Sampled, Traits
 from .registry import evaluate, get_model, model_names
 from .simulation import Simulation, response_times
 from .simulation.streams import sample_trace
@@ -59,6 +60,7 @@ __all__ = [
     "Pareto",
     "PhaseType",
     "Policy",
+    "Quantity",
     "RateAware",
     "Sampled",
     "Simulation",
@@ -67,6 +69,7 @@ __all__ = [
     "Steps",
     "ToleranceError",
     "Trace",
+    "Traits",
     "Workload",
     "backlog_growth",
     "compare_models",
@@ -80,6 +83,7 @@ __all__ = [
     "limits",
     "model_names",
     "recover_sizes",
+    "register_quantity",
     "response_times",
     "sample_trace",
     "transient",

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .asking import ask, measures_refusal
 from .errors import NotCoveredError
-from .latencies import SCHEMA, Latencies, checked_percentiles, json_number
+from .latencies import SCHEMA, Latencies, json_number
+from .measures import measures_of, percentiles_in
 from .policy import Policy, as_policy, require_stable
-from .protocol import Model, refusal_of
+from .protocol import Model
 from .registry import choose_model, get_model, model_names
 from .simulation import Simulation
 from .support.arrays import Floats
+from .support.frozen import Frozen
 from .workloads.classes import PerClass, Trace, Workload, weight_vector
 
 _WORTH_REPEATING = 5.0  # seconds; in a longer run, imports and compiling no longer matter much
@@ -23,7 +26,7 @@ log = logging.getLogger("queuetune")
 
 
 @dataclass(frozen=True, eq=False)
-class ModelComparison:
+class ModelComparison(Frozen):
     """Each model's answer, by name.
 
     Attributes
@@ -90,12 +93,14 @@ def compare_models(
     jobs: int | None = None,
     seed: int = 0,
     workers: int | None = None,
+    measures: Sequence[str] = (),
 ) -> ModelComparison:
     """Ask every installed model, and any further `models`. The arguments are those of `evaluate`.
 
     A Markov chain too large to be quick is asked only if it is among `models`.
     """
-    policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
+    policy, wanted = as_policy(policy), measures_of(percentiles, measures)
+    means = tuple(each for each in wanted if each.follows_from_mean)
     weights, simulation = weight_vector(workload.names, weights), Simulation(jobs, seed, workers)
     require_stable(workload, policy)
     named = [choose_model(each, workload, policy, (), simulation) for each in models]
@@ -104,10 +109,10 @@ def compare_models(
     answers, seconds, refusals = {}, {}, {}
     for name, model in candidates.items():
         log.info(f"Asking the model {name}")
-        for asked in dict.fromkeys([percentiles, ()]):
-            reason = refusal_of(model, workload, policy, asked)
+        for asked in dict.fromkeys([wanted, means]):
+            reason = measures_refusal(model, workload, policy, asked)
             quick = getattr(model, "is_quick", None) if model not in named else None
-            if not reason and quick and not quick(workload, policy, asked):
+            if not reason and quick and not quick(workload, policy, percentiles_in(asked, None)):
                 reason = f"it would be slow here; ask for it by name (--model {name})"
             try:
                 if not reason:
@@ -129,7 +134,7 @@ def compare_models(
 def _timed(model: Model, *question: Any) -> tuple[Latencies, float]:
     def once() -> tuple[Latencies, float]:
         start = time.perf_counter()
-        return model.evaluate(*question), time.perf_counter() - start
+        return ask(model, *question), time.perf_counter() - start
 
     first = once()
     return once() if first[1] < _WORTH_REPEATING else first

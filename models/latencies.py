@@ -1,49 +1,19 @@
 """What every model returns."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from .errors import InputError, require_positive, suggest
+from .errors import InputError
+from .measures import MEAN, percentile_key
 from .support.arrays import Floats, frozen_floats
+from .support.frozen import FrozenDict
 from .workloads.classes import class_indices
 
-MEAN = "mean"
 SCHEMA = 1  # of the JSON of every result
-
-
-def percentile_key(percentile: float) -> str:
-    """99 gives "p99", and 99.9 gives "p99.9"."""
-    return "p" + np.format_float_positional(float(percentile), trim="-")
-
-
-def percentile_of(metric: str) -> float | None:
-    """The inverse of `percentile_key`; `None` for "mean"."""
-    if metric == MEAN:
-        return None
-    if not isinstance(metric, str) or not re.fullmatch(r"p\d+(\.\d+)?", metric):
-        raise InputError(
-            f"{metric!r} is not a latency measure. {suggest(metric, [MEAN, 'p50', 'p95', 'p99'])} "
-            'Any other percentile works too, such as "p99.9".'
-        )
-    return checked_percentiles([float(metric[1:])])[0]
-
-
-def checked_percentiles(percentiles: Iterable[float]) -> tuple[float, ...]:
-    """Distinct percentiles, in rising order."""
-    if not isinstance(percentiles, Iterable):
-        raise InputError(f"percentiles is {percentiles!r}; give a list, such as [99].")
-    distinct = sorted({require_positive("A percentile", each) for each in percentiles})
-    if distinct and distinct[-1] >= 100:
-        raise InputError(
-            f"A percentile is {distinct[-1]:g}; use one above 0 and below 100, such as 99.9."
-        )
-    return tuple(distinct)
 
 
 def json_number(value: float) -> float | None:
@@ -60,7 +30,7 @@ class Latencies:
     names
         The classes, in the order of every array.
     values
-        For "mean" and for each percentile ("p99"), an array of shape (classes,).
+        For "mean" and each further measure ("p99", "wait_p95"), an array of shape (classes,).
     model
         The name of the model that gave them.
     exact
@@ -85,7 +55,8 @@ class Latencies:
             object.__setattr__(self, attribute, tuple(getattr(self, attribute)))
         for attribute in ("values", "intervals"):
             arrays = {key: frozen_floats(key, row) for key, row in getattr(self, attribute).items()}
-            object.__setattr__(self, attribute, MappingProxyType(arrays))
+            object.__setattr__(self, attribute, FrozenDict(arrays))
+        object.__setattr__(self, "details", FrozenDict(self.details))
         for metric, values in self.values.items():
             if values.shape != (len(self.names),) or not (values >= 0).all():
                 raise InputError(
@@ -94,7 +65,7 @@ class Latencies:
                 )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Read-only mappings do not pickle.
+        # Through the constructor, which makes the arrays read-only again.
         head = (self.names, dict(self.values), self.model, self.exact)
         return type(self), (*head, dict(self.intervals), self.warnings, self.details)
 

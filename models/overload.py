@@ -10,6 +10,7 @@ from .policy import Policy, as_policy, is_overloaded, overload_message
 from .simulation.replay import run
 from .simulation.streams import jobs_between
 from .support.arrays import Floats
+from .support.frozen import frozen
 from .support.quadrature import size_nodes
 from .workloads.classes import PerClass, Workload, weight_vector
 
@@ -31,22 +32,22 @@ def backlog_growth(
     policy, weights = as_policy(policy), weight_vector(workload.names, weights)
     rule, windows = policy.rule, policy.windows(workload.names)
     if not is_overloaded(workload, policy):
-        return Growth(np.zeros(weights.size), True)
+        return frozen(Growth(np.zeros(weights.size), True))
     if rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any():
-        return Growth(_simulated(workload, policy, weights), False)
+        return frozen(Growth(_simulated(workload, policy, weights), False))
     weights = np.ones(weights.size) if rule.weights == "ignored" else weights
     if rule.weights == "per class":
         served = _fill(workload.loads, weights, policy.servers)
         alone = zip((workload.only([name]) for name in workload.names), served, strict=True)
         rates = np.concatenate([sharing_growth(each, np.ones(1), share) for each, share in alone])
-    elif rule.weights == "rank" or policy.name == "fcfs":
+    elif policy.is_strict_order or (policy.runs_to_completion and policy.ignores_weights):
         _, level = np.unique(-weights, return_inverse=True)
         loads = np.bincount(level, workload.loads)
         unserved = np.clip((np.cumsum(loads) - policy.servers) / loads, 0, 1)
         rates = workload.rates * unserved[level]
     else:
         rates = _weighted_growth(workload, policy, weights, windows)
-    return Growth(np.where(rates > 1e-9 * workload.rates, rates, 0.0), True)
+    return frozen(Growth(np.where(rates > 1e-9 * workload.rates, rates, 0.0), True))
 
 
 def growth_sentence(names: Sequence[str], growth: Growth) -> str:

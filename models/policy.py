@@ -14,6 +14,7 @@ import numpy as np
 
 from .errors import InputError, NotCoveredError, OverloadError, require_integer, suggest
 from .support.arrays import Floats
+from .support.frozen import FrozenDict
 from .workloads.classes import (
     PerClass,
     Trace,
@@ -33,6 +34,18 @@ class Rule(NamedTuple):
     weights: Literal["per job", "per class", "rank", "ignored"]
     window: float | None  # None: each class's own limit
     summary: str
+
+
+# The rules that the simulator and size recovery know, and whether they can have a finite window.
+_KNOWN_RULES = {
+    ("shared", "per job"): True,
+    ("shared", "per class"): False,
+    ("shared", "ignored"): False,
+    ("to completion", "per job"): True,
+    ("to completion", "rank"): False,
+    ("to completion", "ignored"): False,
+    ("preemptive", "rank"): False,
+}
 
 
 RULES: Mapping[str, Rule] = {
@@ -61,14 +74,22 @@ class Policy:
     name: str = "dps"
     servers: int = 1
     limits: Mapping[str, int] = field(default_factory=dict, hash=False)
+    # The name as it was filled in, if nobody chose one. A knob may then change it.
+    _implied: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.name not in RULES:
             raise InputError(f"There is no policy {self.name!r}. {suggest(self.name, RULES)}")
+        takes_a_window = _KNOWN_RULES.get((self.rule.service, self.rule.weights))
+        if takes_a_window is None or (self.rule.window != math.inf and not takes_a_window):
+            raise NotCoveredError(
+                f"The policy {self.name!r} is {self.rule[:3]}, which no kernel runs. Write one, "
+                "and add it to the known rules."
+            )
         require_integer("servers", self.servers, most=MAX_SERVERS)
         for name, limit in self.limits.items():
             require_integer(f"The limit of class {name!r}", limit)
-        object.__setattr__(self, "limits", dict(self.limits))
+        object.__setattr__(self, "limits", FrozenDict(self.limits))
 
     @property
     def rule(self) -> Rule:
@@ -78,6 +99,29 @@ class Policy:
     def is_weighted(self) -> bool:
         """Whether the sizes of the weights matter, and not just their order."""
         return self.rule.weights in ("per job", "per class")
+
+    @property
+    def ignores_weights(self) -> bool:
+        """Whether all classes are treated alike, so that there is nothing to tune."""
+        return self.rule.weights == "ignored"
+
+    @property
+    def is_strict_order(self) -> bool:
+        """Whether only the order of the weights matters."""
+        return self.rule.weights == "rank"
+
+    @property
+    def weighs_every_job(self) -> bool:
+        """Whether every job present competes with its own weight, as under dps and dros.
+
+        The means of these policies fill the region of the conservation laws.
+        """
+        return self.rule.weights == "per job" and self.rule.window == math.inf
+
+    @property
+    def can_shield(self) -> bool:
+        """Whether a class can keep a steady latency while another's backlog grows without end."""
+        return not (self.weighs_every_job or self.ignores_weights)
 
     @property
     def runs_to_completion(self) -> bool:
@@ -104,6 +148,18 @@ class Policy:
 
 def as_policy(policy: Policy | str) -> Policy:
     return policy if isinstance(policy, Policy) else Policy(policy)
+
+
+def implied_policy(
+    name: str = "dps", servers: int = 1, limits: Mapping[str, int] | None = None
+) -> Policy:
+    """A policy that stands in where none was given."""
+    return Policy(name, servers, limits or {}, _implied=name)
+
+
+def is_implied(policy: Policy) -> bool:
+    """Whether it is from `implied_policy`, and nobody has renamed it since."""
+    return policy._implied == policy.name
 
 
 def usable_servers(names: Sequence[str], policy: Policy) -> Floats:

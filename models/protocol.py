@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from .errors import NotCoveredError
-from .latencies import Latencies, checked_percentiles
+from .latencies import Latencies
+from .measures import Measure, checked_percentiles
 from .policy import Policy, as_policy, require_stable
 from .support.arrays import Floats
 from .workloads.classes import PerClass, Trace, Workload, steady_refusal, weight_vector
@@ -39,6 +40,61 @@ class Model(Protocol):
         weights: Floats,
         percentiles: Sequence[float] = (),
     ) -> Latencies: ...
+
+
+class Traits(NamedTuple):
+    """What a model's class declares about itself, as ``traits = Traits(...)``.
+
+    They are not inherited, since a subclass may describe another system.
+
+    Attributes
+    ----------
+    plain_queue
+        It describes the plain queue, so proofs and bounds hold for it, and a load of 1 overloads.
+    smooth
+        Its figures vary smoothly with the weights, so gradients alone will do.
+    closed_form
+        Its formulas are those of the conservation laws, and cost no more as the load nears 1.
+    grows_with_load
+        Its cost rises steeply with the load, so other speeds may be given to another model.
+    measures_jobs
+        It has the methods of `Measuring`.
+    own_capacity
+        For a `CheckedModel`: `solve` is also asked at a load of 1 or more.
+    """
+
+    plain_queue: bool = False
+    smooth: bool = False
+    closed_form: bool = False
+    grows_with_load: bool = False
+    measures_jobs: bool = False
+    own_capacity: bool = False
+
+
+def traits_of(model: object) -> Traits:
+    """Those that the model's own class declares; by default none."""
+    declared = vars(type(model)).get("traits")
+    return declared if isinstance(declared, Traits) else Traits()
+
+
+class Measuring(Protocol):
+    """A model that gives more than response times, such as the percentiles of waits."""
+
+    def measure_refusal(
+        self, workload: Workload | Trace, policy: Policy, measures: Sequence[Measure]
+    ) -> str | None:
+        """Why it cannot give these measures, where it covers the response times."""
+        ...
+
+    def measure(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        measures: Sequence[Measure],
+    ) -> Latencies:
+        """The mean response times and the `measures`. Mean waits may be left out."""
+        ...
 
 
 @runtime_checkable
@@ -127,6 +183,7 @@ class CheckedModel(ABC):
     def require_covered(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> None:
-        require_stable(workload, policy)
+        if not traits_of(self).own_capacity:
+            require_stable(workload, policy)
         if reason := refusal_of(self, workload, policy, percentiles):
             raise NotCoveredError(f"Model {self.name!r} cannot answer: {reason}.")

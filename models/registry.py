@@ -5,14 +5,16 @@ from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
+from .asking import ask, measures_refusal, overloads
 from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, ToleranceError, suggest
 from .exact.model import Exact
 from .interpolation import Interpolation
-from .latencies import Latencies, checked_percentiles
+from .latencies import Latencies
 from .markov import MarkovChain
+from .measures import Measure, measures_of, percentiles_in
 from .policy import Policy, as_policy, require_stable
-from .protocol import Model, refusal_of
+from .protocol import Model
 from .simulation import Simulation
 from .workloads.classes import PerClass, Trace, Workload, weight_vector
 
@@ -25,11 +27,6 @@ Result = TypeVar("Result")
 def _built_in(simulation: Simulation) -> dict[str, Model]:
     approximations = (Interpolation(), Decomposition(), Decomposition(improved=True))
     return {model.name: model for model in (*_EXACT_MODELS, simulation, *approximations)}
-
-
-def is_built_in(model: Model) -> bool:
-    """Only these are known to describe the plain queue, which proofs and bounds are about."""
-    return type(model) in (Exact, MarkovChain, Simulation, Interpolation, Decomposition)
 
 
 def model_names() -> list[str]:
@@ -67,7 +64,7 @@ def choose_model(
     model: Model | str,
     workload: Workload | Trace,
     policy: Policy,
-    percentiles: Sequence[float] = (),
+    measures: Sequence[Measure] = (),
     simulation: Simulation | None = None,
 ) -> Model:
     """The model that `model` stands for, if it covers the question.
@@ -77,18 +74,28 @@ def choose_model(
     """
     simulation = simulation or Simulation()
     if model == "auto":
-        quick = (m for m in _EXACT_MODELS if m.is_quick(workload, policy, percentiles))
-        return next(quick, simulation)
-    chosen = get_model(model, simulation) if isinstance(model, str) else _checked(model)
-    if reason := refusal_of(chosen, workload, policy, percentiles):
+        for each in _EXACT_MODELS:
+            is_quick = each.is_quick(workload, policy, percentiles_in(measures, None))
+            if is_quick and not measures_refusal(each, workload, policy, measures):
+                return each
+        return simulation
+    chosen = named_model(model, simulation)
+    if reason := measures_refusal(chosen, workload, policy, measures):
         able = [
             name
             for name, other in _built_in(simulation).items()
-            if other.refusal(workload, policy, percentiles) is None
+            if measures_refusal(other, workload, policy, measures) is None
         ]
-        others = f" Models that can: {', '.join(able)}." * bool(able)
+        others = f" Models that can: {', '.join(able)}." if able else ""
         raise NotCoveredError(f"Model {chosen.name!r} cannot answer: {reason}.{others}")
     return chosen
+
+
+def named_model(model: Model | str, simulation: Simulation | None = None) -> Model:
+    """The model itself, whatever the question. "auto" gives the simulator, which covers any."""
+    if isinstance(model, str):
+        return get_model(Simulation.name if model == "auto" else model, simulation)
+    return _checked(model)
 
 
 def evaluate(
@@ -101,10 +108,12 @@ def evaluate(
     jobs: int | None = None,
     seed: int = 0,
     workers: int | None = None,
+    measures: Sequence[str] = (),
 ) -> Latencies:
     """Mean response times, and `percentiles` (0 to 100), of each class.
 
     `weights` are equal by default. `jobs`, `seed` and `workers` are those of `Simulation`.
+    `measures` are further ones by name, such as "wait_mean" and "wait_p95".
 
     >>> from queuetune.models import Exponential, JobClass, Workload
     >>> size = Exponential(mean=1.0)
@@ -112,24 +121,24 @@ def evaluate(
     >>> evaluate(workload, "dps", {"A": 3, "B": 1}).means.round(4)
     array([2.3457, 4.0741])
     """
-    policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
-    vector = weight_vector(workload.names, weights)
-    require_stable(workload, policy)
-    simulation = Simulation(jobs, seed, workers)
+    policy, asked = as_policy(policy), measures_of(percentiles, measures)
+    vector, simulation = weight_vector(workload.names, weights), Simulation(jobs, seed, workers)
+    if overloads(named_model(model), workload, policy, vector):
+        require_stable(workload, policy)
 
-    def ask(name: Model | str) -> Latencies:
-        chosen = choose_model(name, workload, policy, percentiles, simulation)
-        return chosen.evaluate(workload, policy, vector, percentiles)
+    def answer(name: Model | str) -> Latencies:
+        chosen = choose_model(name, workload, policy, asked, simulation)
+        return ask(chosen, workload, policy, vector, asked)
 
-    return simulating_on_failure(ask, model)
+    return simulating_on_failure(answer, model)
 
 
-def simulating_on_failure(ask: Callable[[Model | str], Result], model: Model | str) -> Result:
-    """`ask(model)`, whose result is a dataclass with `warnings`. "auto" has a second try."""
+def simulating_on_failure(answer: Callable[[Model | str], Result], model: Model | str) -> Result:
+    """`answer(model)`, whose result is a dataclass with `warnings`. "auto" has a second try."""
     try:
-        return ask(model)
+        return answer(model)
     except ToleranceError as error:
         if model != "auto":
             raise ToleranceError(f"{error} Models that can answer: simulation.") from None
-        result: Any = ask(Simulation.name)
+        result: Any = answer(Simulation.name)
         return replace(result, warnings=(f"{error} It was simulated instead.", *result.warnings))

@@ -3,12 +3,13 @@
 from .assessment import assess
 from .comparison import Comparison, compare
 from .evidence.proofs import Proof
-from .knobs.knob import Knob, get_knob
+from .knobs import Knob, Ladder, get_knob, register_knob
 from .planning.curve import TradeOff, trade_off
 from .planning.sensitivity import binding_slas, leeway, loosening
 from .planning.summary import Plan, plan
 from .problem.goal import Goal
 from .problem.scenarios import Scenario
+from .problem.spaces import Configuration, Space, Weights
 from .region.convex import ConvexOptimum, minimise_convex
 from .region.inversion import UnreachableError, weights_for_means
 from .region.polytope import Polytope
@@ -21,19 +22,23 @@ from .tuning import tune
 __all__ = [
     "Assessment",
     "Comparison",
+    "Configuration",
     "ConvexOptimum",
     "Goal",
     "GradientSearch",
     "Knob",
+    "Ladder",
     "OptunaSearch",
     "Plan",
     "Polytope",
     "Proof",
     "Scenario",
     "Search",
+    "Space",
     "TradeOff",
     "Tuning",
     "UnreachableError",
+    "Weights",
     "assess",
     "binding_slas",
     "compare",
@@ -43,6 +48,7 @@ __all__ = [
     "loosening",
     "minimise_convex",
     "plan",
+    "register_knob",
     "trade_off",
     "tune",
     "utility_allocation",

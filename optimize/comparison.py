@@ -7,16 +7,19 @@ from typing import Any
 from ..models import InputError, NotCoveredError, Policy, Trace, Workload
 from ..models.latencies import SCHEMA, json_number
 from ..models.policy import RULES, as_policy
-from .assessment import merged_warnings
+from ..models.support.frozen import Frozen
+from .evidence.warnings import merged_warnings
+from .knobs import get_knob
+from .knobs.in_force import weights_in_force
 from .problem.slas import Targets
 from .results import Tuning
-from .tuning import tune
+from .tuning import MAX_RATIO, tune
 
 EQUAL_WEIGHTS = "equal-weights"
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Frozen):
     """One `Tuning` for each policy. The row "equal-weights" is `policy` without tuning."""
 
     policy: str
@@ -50,7 +53,7 @@ class Comparison:
 
 
 def _is_tuned(row: Tuning) -> bool:
-    return row.policy.rule.weights != "ignored"
+    return not row.policy.ignores_weights
 
 
 def compare(
@@ -65,7 +68,8 @@ def compare(
     """Tune `policy`, and each of `policies` on the same servers.
 
     By default these are all of them; ``mps`` and ``mros`` only if `policy` has limits. One that
-    `model` does not cover is left out, with a warning. `options` go to `tune`.
+    `model` does not cover is left out, with a warning. `options` go to `tune`; a knob among them
+    applies to the policies that it can give.
     """
     own = as_policy(policy)
     if policies is None:
@@ -84,7 +88,11 @@ def compare(
     for name, (variant, ratio) in plan.items():
         try:
             rows[name] = tune(
-                workload, slas, policy=variant, max_ratio=ratio, holdout=False, **options
+                workload,
+                slas,
+                policy=variant,
+                max_ratio=ratio,
+                **_for(variant, workload.names, options),
             )
             warnings[name] = rows[name].warnings
         except NotCoveredError as error:
@@ -92,3 +100,12 @@ def compare(
                 raise
             warnings[name] = [f"Left out. {error}"]
     return Comparison(own.name, rows, tuple(merged_warnings(warnings)))
+
+
+def _for(policy: Policy, names: Sequence[str], options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options for one row. Without its knob, today's settings stand as their weights."""
+    own = {"holdout": False, **options}
+    if own.get("knob") and policy.name not in (knob := get_knob(own["knob"])).policies:
+        today = (own.get("baseline"), knob, own.pop("settings", None), MAX_RATIO)
+        own |= {"knob": None, "baseline": weights_in_force(names, *today)[0]}
+    return own

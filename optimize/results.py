@@ -5,12 +5,15 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
 from ..models import Backtest, Latencies, Policy, Trace, Workload
-from ..models.latencies import MEAN, SCHEMA, json_number, percentile_key
+from ..models.latencies import SCHEMA, json_number
+from ..models.measures import MEAN
 from ..models.overload import Growth
+from ..models.support.frozen import Frozen
 from .evidence.bottleneck import Bottleneck
 from .evidence.holdout import LogCheck
 from .evidence.proofs import Proof
-from .problem.request import Question
+from .knobs import Knob, get_knob
+from .problem.request import Request
 from .problem.slas import Slas
 from .region.bounds import Achieved
 from .search.least_speed import SpeedNeeded
@@ -19,7 +22,7 @@ Status = Literal["met", "infeasible", "not_found"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment:
+class Assessment(Frozen):
     """The latencies that some weights give, beside the SLAs.
 
     Attributes
@@ -52,6 +55,7 @@ class Assessment:
     scenarios: Mapping[str, Self] = field(default_factory=dict, kw_only=True)
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
+    _knob: Knob | None = field(default=None, kw_only=True)
 
     @property
     def slas_met(self) -> bool | None:
@@ -100,7 +104,7 @@ class Assessment:
         }
 
     def _classes(self) -> dict[str, dict[str, Any]]:
-        unbounded = dict.fromkeys([MEAN, *map(percentile_key, self.slas.percentiles)])
+        unbounded = dict.fromkeys([MEAN, *self.slas.keys])
         figures = self.latencies.to_dict() if self.latencies else {}
         classes: dict[str, dict[str, Any]] = {}
         for name, load in zip(self.workload.names, self.workload.loads, strict=True):
@@ -137,6 +141,8 @@ class Tuning(Assessment):
         For a log: whether weights tuned on one half hold on the other.
     growth
         If the servers are overloaded, how fast each class's backlog grows at today's weights.
+    point
+        With a `Space` of your own, the point that was chosen; `policy` and `weights` are its own.
     """
 
     status: Status
@@ -148,9 +154,10 @@ class Tuning(Assessment):
     least_speed: SpeedNeeded
     objective: Achieved
     search: str
-    question: Question
+    question: Request
     growth: Growth | None = None
     log_check: LogCheck | None = None
+    point: Any = field(default=None, kw_only=True)
 
     @property
     def conflict(self) -> tuple[str, ...]:
@@ -196,6 +203,18 @@ class Tuning(Assessment):
 
 
 Result = TypeVar("Result", bound=Assessment)
+
+
+def has_slas(result: Assessment) -> bool:
+    """Whether any class has a target, in any scenario."""
+    return any(each.slas.rows for each in result.scenarios.values() or [result])
+
+
+def knob_of(result: Assessment) -> Knob | None:
+    """The knob itself, which need not be registered under its name."""
+    if result._knob and result._knob.name == result.knob:
+        return result._knob
+    return get_knob(result.knob) if result.knob else None
 
 
 def is_contradicted(result: Assessment) -> bool:

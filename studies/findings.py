@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 from ..models import Backtest
-from ..models.latencies import MEAN
+from ..models.backtesting.result import ClassCheck
+from ..models.measures import MEAN, RESPONSE
 from ..optimize import Assessment
+from ..optimize.problem.slas import Sla
 from .files.document import toml_value
 from .files.quantities import format_duration, format_share
 from .text import counted, listed
@@ -69,18 +71,31 @@ def thin_margin_warnings(result: Assessment) -> list[str]:
     risks = []
     for sla, ratio in zip(result.slas.rows, result.slas.ratios(latencies), strict=True):
         if (check := found.classes.get(sla.name)) and check.agrees and check.predicted_p95:
-            slower = check.logged_p95 / check.predicted_p95
-            slower = check.logged / check.predicted if sla.metric == MEAN else slower
-            if slower > _WORTH_A_WARNING and slower * ratio > 1:
+            slower = _slower(check, sla, float(latencies[sla.name][sla.metric]))
+            if slower > _WORTH_A_WARNING and slower * max(ratio, 1e-3) > 1:
                 risks.append((slower * ratio, sla, slower, ratio))
     if not risks:
         return []
-    _, sla, slower, ratio = max(risks)
+    _, sla, _, ratio = max(risks)
+    check = found.classes[sla.name]
+    figures = (check.logged, check.predicted)
+    if sla.measure.quantity is RESPONSE and sla.metric != MEAN:
+        figures = (check.logged_p95, check.predicted_p95)
+    logged, predicted = map(format_duration, figures)
     return [
-        f"In the log, {listed([sla.name])} was {format_share(slower - 1)} slower than in a replay "
-        f"at the same settings. Its {sla.metric} target has only {format_share(1 - ratio)} to "
-        "spare, so a real run may miss it."
+        f"At today's settings, {listed([sla.name])} took {logged} in the log but {predicted} in a "
+        f"replay. Its {sla.metric} target has only {format_share(1 - ratio)} to spare, so a real "
+        "run may miss it."
     ]
+
+
+def _slower(check: ClassCheck, sla: Sla, after: float) -> float:
+    """The logged figure over the replayed one. For a wait, the gap between the means is added."""
+    if sla.measure.quantity is not RESPONSE:
+        return 1 + (check.logged - check.predicted) / max(after, sla.target / 1000)
+    if sla.metric == MEAN:
+        return check.logged / check.predicted
+    return check.logged_p95 / check.predicted_p95
 
 
 def _servers_sentence(found: Backtest) -> str:

@@ -14,6 +14,7 @@ from ..models.inference.fitting import SizeFit
 from ..models.latencies import SCHEMA, json_number
 from ..models.policy import is_overloaded
 from ..models.support.arrays import Floats
+from ..models.support.frozen import Frozen
 from .files.document import toml_key, toml_value
 from .files.quantities import format_duration, format_share
 from .text import listed
@@ -47,7 +48,7 @@ class ClassFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Frozen):
     """`text` is the fitted study file."""
 
     workload: Workload

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from ..games import (
     Equilibria,
@@ -26,10 +26,12 @@ from ..models import (
     compare_models,
 )
 from ..models.errors import suggest
+from ..models.policy import as_policy, implied_policy
 from ..models.workloads.classes import class_indices
 from ..optimize import (
     Assessment,
     Comparison,
+    Knob,
     Plan,
     Search,
     Tuning,
@@ -39,18 +41,17 @@ from ..optimize import (
     plan,
     tune,
 )
-from ..optimize.assessment import by_name, weights_in_force
+from ..optimize.knobs.in_force import by_name, weights_in_force, with_knobs_policy
 from ..optimize.problem.objectives import Custom
 from ..optimize.problem.scenarios import Scenarios
 from ..optimize.problem.slas import Slas, Targets
 from ..optimize.results import is_contradicted, with_backtest
 from . import findings
+from .files.source import StudySource
+from .files.writer import content_of
 from .fit import Fit, fit_logs
+from .sweeps import Sweep, run_sweep
 from .timeline import Timeline, timeline
-
-if TYPE_CHECKING:
-    from .files.loader import Source
-    from .sweeps import Sweep
 
 Result = TypeVar("Result")
 Answer = TypeVar("Answer", bound=Assessment)
@@ -62,6 +63,7 @@ class Study:
     """What a study file says, in seconds and per second. `dataclasses.replace` makes variants.
 
     `weights`, or else the knob's `settings`, are those in force today; equal if there are neither.
+    If no `policy` was ever given, it follows the knob.
     `backtest` says whether the study file explains its log, and `guessed` lists the keys that
     `init` could not settle. A variant keeps both, and so may ask what other servers would give.
     The methods' arguments are those of `queuetune.models.evaluate`.
@@ -69,11 +71,11 @@ class Study:
 
     workload: Workload | Trace
     slas: Targets = field(default_factory=dict)
-    policy: Policy = field(default_factory=Policy)
+    policy: Policy = field(default_factory=implied_policy)
     speed: float = 1.0
     max_ratio: float = 1000.0
     margin: float = 0.05
-    knob: str | None = None
+    knob: Knob | str | None = None
     weights: Mapping[str, float] | None = None
     settings: Mapping[str, int] | None = None
     objective: str | Custom | None = None
@@ -84,7 +86,11 @@ class Study:
     warnings: tuple[str, ...] = ()
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
-    source: "Source | None" = field(default=None, init=False, repr=False)
+    source: StudySource | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        knob = get_knob(self.knob) if self.knob else None
+        object.__setattr__(self, "policy", with_knobs_policy(as_policy(self.policy), knob))
 
     def tune(
         self,
@@ -96,7 +102,8 @@ class Study:
     ) -> Tuning:
         """Choose weights, check them, and say what is known about the SLAs."""
         shared = self._arguments(model, jobs, seed, workers)
-        return self._checked(tune(**shared, **self._aims(), knob=self.knob, search=search))
+        today: dict[str, Any] = {"baseline": self.weights, "settings": self.settings}
+        return self._checked(tune(**shared, **self._aims(), **today, knob=self.knob, search=search))
 
     def plan(
         self,
@@ -109,10 +116,8 @@ class Study:
             class_indices(self.workload.names, [side] if isinstance(side, str) else side)
         return plan(self.tune(**options), first, second)
 
-    def sweep(self, out: str | os.PathLike[str], **options: Any) -> "Sweep":
+    def sweep(self, out: str | os.PathLike[str], **options: Any) -> Sweep:
         """Tune at every point of the file's ``[sweep]``. `options` are those of `run_sweep`."""
-        from .sweeps import run_sweep
-
         if self.source is None:
             raise InputError("A sweep needs a study just as load_study gave it; change the file.")
         found = run_sweep(self.source, out, **options)
@@ -124,9 +129,10 @@ class Study:
             raise InputError(
                 "There is nothing to fit: the study has rates already. Give it [[logs]]."
             )
-        content = self.source.document.content if self.source else {}
+        content, left_out = (self.source.document.content, []) if self.source else content_of(self)
         system = (self.policy, self.weights_in_force(), self.speed)
-        return self._with_warnings(fit_logs(self.workload, *system, content, seed))
+        found = fit_logs(self.workload, *system, content, seed)
+        return self._with_warnings(replace(found, warnings=(*found.warnings, *left_out)))
 
     def evaluate(
         self,
@@ -152,7 +158,13 @@ class Study:
     ) -> Comparison:
         """Every policy, or those named, at its best weights; these need not suit the knob."""
         shared = self._arguments(model, jobs, seed, workers)
-        found = compare(**shared, **self._aims(), policies=policies, search=search)
+        found = compare(
+            **shared,
+            **self._aims(),
+            baseline=self.weights_in_force(),
+            policies=policies,
+            search=search,
+        )
         evidence = (self._backtest(), self.guessed)
         rows = {name: with_backtest(row, *evidence) for name, row in found.rows.items()}
         return self._with_warnings(replace(found, rows=rows), has_headline=True)
@@ -166,11 +178,18 @@ class Study:
         workers: int | None = None,
     ) -> ModelComparison:
         """Every model that applies at today's weights; `model` is asked even if it is slow."""
-        asked = [*Slas(self.workload.names, self.slas).percentiles, *percentiles]
-        question = (self.workload.at_speed(self.speed), self.policy, self.weights_in_force(), asked)
+        keys = Slas(self.workload.names, self.slas).keys
+        question = (
+            self.workload.at_speed(self.speed),
+            self.policy,
+            self.weights_in_force(),
+            percentiles,
+        )
         models = [] if model == "auto" else [model]
         return self._with_warnings(
-            compare_models(*question, models=models, jobs=jobs, seed=seed, workers=workers)
+            compare_models(
+                *question, measures=keys, models=models, jobs=jobs, seed=seed, workers=workers
+            )
         )
 
     def transient(
@@ -248,14 +267,7 @@ class Study:
         }
 
     def _aims(self) -> dict[str, Any]:
-        aims = {"objective": self.objective, "costs": self.costs, "margin": self.margin}
-        return {**aims, "baseline": self._baseline()}
-
-    def _baseline(self) -> Mapping[str, float] | None:
-        if self.settings is None or self.knob is None:
-            return self.weights
-        weights = get_knob(self.knob).weights(list(self.settings.values()))
-        return dict(zip(self.settings, weights.tolist(), strict=True))
+        return {"objective": self.objective, "costs": self.costs, "margin": self.margin}
 
     def _backtest(self) -> Backtest | None:
         return self.backtest if isinstance(self.workload, Trace) else None

@@ -1,17 +1,16 @@
-"""Users' text, made safe to show; and text files, however they were saved."""
+"""Phrases for messages; and text files, however they were saved."""
 
 import codecs
 import os
 import secrets
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ..models import InputError
+from ..models.support.text import printable
 
 _MOST_PIPED = 200_000_000
-_JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"  # part of the spelling in some scripts
 
 
 class UnusableLogError(InputError):
@@ -20,17 +19,6 @@ class UnusableLogError(InputError):
     def __init__(self, reason: str, lines: str = "") -> None:
         super().__init__(f"{reason}\n\n{lines}".rstrip())
         self.reason, self.lines = reason, lines.rstrip()
-
-
-def is_hidden(character: str) -> bool:
-    """Whether a character could move the cursor, break a line or reorder the text around it."""
-    category = unicodedata.category(character)
-    return category in ("Cc", "Cf", "Cs", "Zl", "Zp") and character not in _JOINERS
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters written out as escapes."""
-    return "".join(ascii(each)[1:-1] if is_hidden(each) else each for each in text)
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

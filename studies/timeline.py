@@ -12,6 +12,7 @@ from ..models import NotCoveredError, Policy, Trace, Workload
 from ..models.errors import require_integer, require_positive
 from ..models.latencies import SCHEMA, json_number
 from ..models.support.arrays import Floats
+from ..models.support.frozen import Frozen
 from ..models.transient import TransientQueue, Windows, latencies_by_window
 from ..models.workloads.rates import expected_arrivals
 from ..optimize.problem.slas import Slas
@@ -24,7 +25,7 @@ log = logging.getLogger("queuetune")
 
 
 @dataclass(frozen=True, eq=False)
-class PooledJob:
+class PooledJob(Frozen):
     """A job of the mean size, if all shared one server equally and sizes were exponential.
 
     `approximate`, `virtual` and `real` hold a mean and a standard deviation for each window; the
@@ -49,7 +50,7 @@ class PooledJob:
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class Timeline(Frozen):
     """What `Study.transient` returns. `pooled` is `None` where the approximation does not apply."""
 
     workload: Workload | Trace
@@ -111,13 +112,13 @@ def timeline(
     count = require_integer("windows", 12 if windows is None else windows, most=MOST_WINDOWS)
     end = _default_horizon(workload, policy, backlog) if horizon is None else horizon
     edges = np.linspace(0, require_positive("horizon", end), count + 1)
-    asked = [*slas.percentiles, *percentiles]
     simulated = latencies_by_window(
         workload,
         policy,
         weights,
         edges,
-        asked,
+        percentiles,
+        measures=slas.keys,
         backlog=backlog,
         jobs=jobs,
         seed=seed,

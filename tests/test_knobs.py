@@ -9,7 +9,7 @@ from systems import M, mean_slas, poisson, random_workload
 
 from queuetune.models import Exact, Hyperexponential, InputError, Trace, evaluate
 from queuetune.optimize import assess, get_knob, tune
-from queuetune.optimize.knobs.knob import KNOBS
+from queuetune.optimize.knobs import KNOBS
 from queuetune.studies import snippet
 
 TIGHT = mean_slas(M, [2.4, 4.1])

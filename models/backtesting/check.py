@@ -99,6 +99,6 @@ def _changes(names: tuple[str, ...], old: System, new: System) -> dict[str, Any]
     if new.policy.servers != old.policy.servers:
         changes["servers"] = new.policy.servers
     same_weights = np.allclose(new.weights / new.weights.min(), old.weights / old.weights.min())
-    if not same_weights and new.policy.rule.weights != "ignored":
+    if not same_weights and not new.policy.ignores_weights:
         changes["weight"] = dict(zip(names, new.weights.tolist(), strict=True))
     return changes

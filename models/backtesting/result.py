@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from ..policy import Policy
+from ..support.frozen import Frozen, thawed
 from .observed import Logged
 
 Key = Literal["servers", "weight", "policy", "host", "time", "response"]
@@ -39,7 +40,7 @@ class SizeByCrowd(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest:
+class Backtest(Frozen):
     """Whether a study explains its log.
 
     Attributes
@@ -90,7 +91,7 @@ class Backtest:
             "servers": None if self.servers is None else list(self.servers),
             "queueing": self.queueing,
             "key": self.key,
-            "fix": None if self.fix is None else dict(self.fix),
+            "fix": None if self.fix is None else thawed(self.fix),
             "scenario": self.scenario,
             "classes": {name: each._asdict() for name, each in self.classes.items()},
         }

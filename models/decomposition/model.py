@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..exact.mean_equations import exponential_refusal
-from ..latencies import MEAN, Latencies
+from ..latencies import Latencies
+from ..measures import MEAN
 from ..policy import Policy, stationary_weights
-from ..protocol import CheckedModel
+from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import PerClass, Trace, Workload, class_indices, per_class, steady_refusal
 
@@ -47,6 +48,7 @@ class Decomposition(CheckedModel):
     improved: bool = False
 
     exact = False
+    traits = Traits(plain_queue=True, smooth=True)
 
     @property
     def name(self) -> str:  # pyright: ignore[reportIncompatibleVariableOverride]

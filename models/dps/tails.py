@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..latencies import checked_percentiles
+from ..measures import checked_percentiles
 from ..policy import stationary_weights
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import PerClass, Workload

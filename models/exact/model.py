@@ -8,9 +8,10 @@ from .. import dps
 from ..dps.phases import total_phases
 from ..dps.tails import distribution_refusal
 from ..errors import NotCoveredError
-from ..latencies import MEAN, Latencies, percentile_key
+from ..latencies import Latencies
+from ..measures import MEAN, percentile_key
 from ..policy import Policy, as_policy
-from ..protocol import CheckedModel
+from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats
 from ..workloads.classes import PerClass, Trace, Workload, per_class, steady_refusal, weight_vector
 from .mean_equations import MeanEquations, equations_refusal, means_at_rates, variance_refusal
@@ -32,6 +33,7 @@ class Exact(CheckedModel):
 
     name = "exact"
     exact = True
+    traits = Traits(plain_queue=True, smooth=True, closed_form=True)
 
     def refusal(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
@@ -70,7 +72,7 @@ class Exact(CheckedModel):
     ) -> Latencies:
         assert isinstance(workload, Workload)
         error = 0.0
-        if policy.rule.weights == "ignored":
+        if policy.ignores_weights:
             weights = np.ones_like(weights)
         if policy.name == "dps" and not workload.is_exponential:
             means, error = dps.means(workload, weights)

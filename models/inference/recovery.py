@@ -76,7 +76,7 @@ def _recover_one_queue(
 ) -> Recovered:
     from . import recovery_kernels
 
-    weights = np.ones(weights.size) if policy.rule.weights == "ignored" else weights
+    weights = np.ones(weights.size) if policy.ignores_weights else weights
     arrivals, classes, windows = logged.arrivals, logged.classes, policy.windows(logged.names)
     departures, servers = arrivals + logged.sizes, int(policy.servers)
     _, levels = np.unique(-weights, return_inverse=True)

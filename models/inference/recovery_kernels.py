@@ -9,6 +9,7 @@ import heapq
 import numpy as np
 
 from ..simulation.kernels.heaps import NO_JOB, enqueue
+from ..simulation.kernels.shares import fill_rates
 from ..support.arrays import Flags, Floats, Integers
 from ..support.compiled import inlined, kernel
 
@@ -16,32 +17,6 @@ from ..support.compiled import inlined, kernel
 @inlined
 def _arrives_next(arrivals: Floats, departures: Floats, arrived: int, leaver: int) -> bool:
     return arrived < arrivals.size and (leaver >= arrived or arrivals[arrived] < departures[leaver])
-
-
-@kernel
-def _job_rates(
-    present: list[int],
-    active: Integers,
-    weights: Floats,
-    per_class: bool,
-    servers: int,
-    rates: Floats,
-) -> None:
-    """Share the servers by weight, with at most one for a job."""
-    for k in present:
-        rates[k] = 0.0
-    capped = True
-    while capped:
-        capped, free, claims = False, float(servers), 0.0
-        for k in present:
-            if rates[k] == 1:
-                free -= active[k]
-            else:
-                claims += weights[k] * (1 if per_class else active[k])
-        for k in present:
-            if rates[k] < 1:
-                rates[k] = min(free * weights[k] / claims / (active[k] if per_class else 1), 1.0)
-                capped |= rates[k] == 1
 
 
 @kernel
@@ -88,7 +63,7 @@ def shared(
             present.remove(k)
         elif active[k] > 0 and not was_present:
             present.append(k)
-        _job_rates(present, active, weights, per_class, servers, rates)
+        fill_rates(rates, present, len(present), active, weights, per_class, servers)
     return sizes, started
 
 

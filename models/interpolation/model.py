@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from ..exact.mean_equations import variance_refusal
-from ..latencies import MEAN, Latencies, percentile_key
+from ..latencies import Latencies
+from ..measures import MEAN, percentile_key
 from ..policy import Policy
-from ..protocol import CheckedModel
+from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats
 from ..workloads.classes import Trace, Workload, steady_refusal
 from .queues import queue_moments
@@ -23,6 +24,7 @@ class Interpolation(CheckedModel):
 
     name = "interpolation"
     exact = False
+    traits = Traits(plain_queue=True, smooth=True)
 
     def refusal(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()

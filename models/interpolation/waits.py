@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import require_positive
-from ..latencies import checked_percentiles
+from ..measures import checked_percentiles
 from ..policy import Policy
 from ..support.arrays import Floats, non_negative_vector
 from ..support.quadrature import size_nodes

@@ -37,35 +37,28 @@ class Chain:
 def build_chain(
     workload: Workload, policy: Policy, weights: Floats, truncation: Truncation
 ) -> Chain:
-    if policy.rule.weights == "ignored":
+    if policy.ignores_weights:
         weights = np.ones_like(weights)
     build = _drawing_chain if policy.runs_to_completion else _sharing_chain
     return build(workload, policy, weights, truncation.vectors())
 
 
 def _sharing_chain(workload: Workload, policy: Policy, weights: Floats, present: Integers) -> Chain:
+    from ..simulation.kernels.shares import servers_by_class
+
     find, units = _finder(present), np.eye(weights.size, dtype=np.int64)
     serving = np.minimum(present, policy.windows(workload.names))
-    claims = weights * (serving > 0 if policy.rule.weights == "per class" else serving)
-    completions = _shares(claims, serving, policy.servers) / workload.mean_sizes
+    per_class = policy.rule.weights == "per class"
+    shares = servers_by_class(
+        serving.astype(np.int64), np.array(weights), per_class, policy.servers
+    )
+    completions = shares / workload.mean_sizes
     moves = [
         Move(find(present + unit), np.full(len(present), rate))
         for unit, rate in zip(units, workload.rates, strict=True)
     ]
     moves += [Move(find(present - unit), completions[:, k], k) for k, unit in enumerate(units)]
     return Chain(present, present, moves)
-
-
-def _shares(claims: Floats, most: Floats, servers: int) -> Floats:
-    """The servers that each class gets: by its claim, but no more than `most`."""
-    capped = np.zeros(claims.shape, dtype=bool)
-    shares = most
-    for _ in range(claims.shape[1]):
-        spare = servers - (most * capped).sum(axis=1, keepdims=True)
-        open_claims = np.maximum((claims * ~capped).sum(axis=1, keepdims=True), 1e-200)
-        shares = np.where(capped, most, np.minimum(most, spare * claims / open_claims))
-        capped = shares >= most
-    return shares
 
 
 def _drawing_chain(workload: Workload, policy: Policy, weights: Floats, vectors: Integers) -> Chain:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import NotCoveredError, require_between, require_integer
 from ..exact.mean_equations import exponential_refusal
-from ..latencies import MEAN, Latencies, percentile_key
+from ..latencies import Latencies
+from ..measures import MEAN, RESPONSE, WAIT, Measure, measures_of, percentile_key, percentiles_in
 from ..policy import Policy, as_policy, is_overloaded, utilisation
-from ..protocol import CheckedModel
+from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats, Integers, non_negative_vector
+from ..support.frozen import Frozen
 from ..workloads.classes import (
     PerClass,
     Trace,
@@ -36,7 +38,7 @@ log = logging.getLogger("queuetune")
 
 
 @dataclass(frozen=True, eq=False)
-class QueueLengths:
+class QueueLengths(Frozen):
     """The stationary joint law of the jobs present, waiting or in service.
 
     Attributes
@@ -79,6 +81,7 @@ class MarkovChain(CheckedModel):
 
     name = "ctmc"
     exact = True
+    traits = Traits(plain_queue=True, smooth=True, grows_with_load=True, measures_jobs=True)
 
     def __post_init__(self) -> None:
         require_between("tolerance", self.tolerance, 1e-12, 1e-3)
@@ -124,22 +127,53 @@ class MarkovChain(CheckedModel):
         weights: Floats,
         percentiles: Sequence[float],
     ) -> Latencies:
+        return self._solve(workload, policy, weights, measures_of(percentiles))
+
+    def measure_refusal(
+        self, workload: Workload | Trace, policy: Policy, measures: Sequence[Measure]
+    ) -> str | None:
+        """It follows a job until it starts, which gives its wait only if it then runs alone."""
+        for each in measures:
+            if each.quantity is not WAIT or not policy.runs_to_completion:
+                return f"it has no formula for {each.key} under {policy.name}"
+        return None
+
+    def measure(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        measures: Sequence[Measure],
+    ) -> Latencies:
+        """See `Measuring`."""
+        self.require_covered(workload, policy)
+        return self._solve(workload, policy, weight_vector(workload.names, weights), measures)
+
+    def _solve(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        measures: Sequence[Measure],
+    ) -> Latencies:
         assert isinstance(workload, Workload)
         chain, law, cut_off = self._stationary(workload, policy, weights)
         admitted = [law[move.targets != OUTSIDE].sum() for move in chain.moves[: weights.size]]
         values = {MEAN: law @ chain.present / (workload.rates * admitted)}
-        warnings = []
-        if percentiles:
+        for quantity in (RESPONSE, WAIT):
+            percentiles = percentiles_in(measures, quantity)
             table = np.empty((len(percentiles), weights.size))
-            for k in range(weights.size):
-                job = self._follow(workload, policy, chain, law, k, until_done=True)
+            for k in range(weights.size if percentiles else 0):
+                job = self._follow(workload, policy, chain, law, k, quantity is RESPONSE)
                 table[:, k] = [job.percentile(each) for each in percentiles]
-            values.update(zip(map(percentile_key, percentiles), table, strict=True))
-            if cut_off > 1e-3 * (100 - max(percentiles)) / 100:
-                warnings.append(
-                    f"The chain cuts off a probability of {cut_off:.1e}, which is not small beside "
-                    f"the tail of {percentile_key(max(percentiles))}; that figure may be too low."
-                )
+            keys = (Measure(quantity, each).key for each in percentiles)
+            values.update(zip(keys, table, strict=True))
+        warnings, highest = [], max(percentiles_in(measures, None), default=None)
+        if highest is not None and cut_off > 1e-3 * (100 - highest) / 100:
+            warnings.append(
+                f"The chain cuts off a probability of {cut_off:.1e}, which is not small beside "
+                f"the tail of {percentile_key(highest)}; that figure may be too low."
+            )
         details = {"states": law.size, "mass_cut_off": cut_off}
         return Latencies(workload.names, values, self.name, True, {}, warnings, details)
 

@@ -83,6 +83,8 @@ class TaggedJob:
         from scipy.optimize import brentq
 
         tail = (100 - percentile) / 100
+        if self._after_steps[0] <= tail:  # so many jobs never wait
+            return 0.0
         while self._after_steps[-1] > tail:
             self._advance(math.ceil(1.1 * len(self._after_steps)))
         high = int(np.searchsorted(-np.array(self._after_steps), -tail) + 1) / self._rate

@@ -7,18 +7,21 @@ interval falls short on the side that decides an SLA. Two things correct that: i
 on a log scale, and the upper end is widened by the skewness of the batches.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ..errors import InputError
-from ..latencies import MEAN, percentile_key
+from ..measures import MEAN, Measure, Quantity, percentile_key, percentiles_in
 from ..support.arrays import Floats, Integers
 
 _LEAST_JOBS = 30
 _LEAST_BEYOND = 10
+
+Figures = tuple[dict[str, Floats], dict[str, Floats]]
+"""Values and intervals, by measure."""
 
 
 class Sample(Protocol):
@@ -70,7 +73,7 @@ class KeptSample:
 
 def summarise(
     names: Sequence[str], sample: Sample, percentiles: Sequence[float], sampled: bool
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
+) -> Figures:
     """The values, and if `sampled` their intervals."""
     jobs = sample.counts.sum(axis=1)
     if not jobs.all():
@@ -91,6 +94,23 @@ def summarise(
     for percentile in percentiles:
         key = percentile_key(percentile)
         intervals[key] = _percentile_intervals(sample, percentile / 100, values[key])
+    return values, intervals
+
+
+def summarise_all(
+    names: Sequence[str],
+    samples: Mapping[Quantity, Sample],
+    measures: Sequence[Measure],
+    sampled: bool,
+) -> Figures:
+    """The same for a sample of each quantity: its mean, and its percentiles among `measures`."""
+    values, intervals = {}, {}
+    for quantity, sample in samples.items():
+        percentiles = percentiles_in(measures, quantity)
+        keys = [Measure(quantity, each).key for each in (None, *percentiles)]
+        own_values, own_intervals = summarise(names, sample, percentiles, sampled)
+        values.update(zip(keys, own_values.values(), strict=True))
+        intervals.update(zip(keys, own_intervals.values(), strict=sampled))
     return values, intervals
 
 

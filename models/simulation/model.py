@@ -3,8 +3,7 @@
 import itertools
 import logging
 import math
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,14 +12,16 @@ from typing import Self, TypeVar
 import numpy as np
 
 from ..errors import require_integer
-from ..latencies import MEAN, Latencies
+from ..latencies import Latencies
+from ..measures import RESPONSE, Measure, Quantity, measures_of, percentiles_in, quantities_in
 from ..policy import Policy, is_overloaded, utilisation
-from ..protocol import CheckedModel
+from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats
-from ..workloads.classes import Trace, Workload
+from ..support.cores import usable_cores
+from ..workloads.classes import Trace, Workload, weight_vector
 from ..workloads.sizes import Pareto
 from . import cycles, streams
-from .estimates import KeptSample, Sample, summarise
+from .estimates import KeptSample, Sample, summarise_all
 from .replay import replayed_jobs, run
 from .streams import MAX_JOBS
 
@@ -58,7 +59,7 @@ class Simulation(CheckedModel):
     seed
         The same seed gives the same answer, whatever `workers` is.
     workers
-        Threads; by default one for each core.
+        Threads; by default one for each core that this process may use.
     """
 
     jobs: int | None = None
@@ -71,6 +72,7 @@ class Simulation(CheckedModel):
     name = "simulation"
     exact = False
     takes_varying_rates = True
+    traits = Traits(plain_queue=True, measures_jobs=True)
 
     def __post_init__(self) -> None:
         require_integer("seed", self.seed, least=0)
@@ -114,20 +116,46 @@ class Simulation(CheckedModel):
         weights: Floats,
         percentiles: Sequence[float],
     ) -> Latencies:
-        jobs = self._jobs_for(workload, policy, percentiles)
+        return self._simulate(workload, policy, weights, measures_of(percentiles))
+
+    def measure_refusal(
+        self, workload: Workload | Trace, policy: Policy, measures: Sequence[Measure]
+    ) -> None:
+        """It sees every job, so it refuses no measure."""
+
+    def measure(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        measures: Sequence[Measure],
+    ) -> Latencies:
+        """See `Measuring`."""
+        self.require_covered(workload, policy)
+        return self._simulate(workload, policy, weight_vector(workload.names, weights), measures)
+
+    def _simulate(
+        self,
+        workload: Workload | Trace,
+        policy: Policy,
+        weights: Floats,
+        measures: Sequence[Measure],
+    ) -> Latencies:
+        jobs = self._jobs_for(workload, policy, percentiles_in(measures, None))
         if isinstance(workload, Trace):
-            return self._replay(workload, policy, weights, percentiles, jobs)
+            return self._replay(workload, policy, weights, measures, jobs)
         if workload.period:
             lengths = cycles.stream_lengths(workload, jobs)
         elif self._drawn is not None:  # pinned: the streams must not change with the speed
             lengths = streams.stream_lengths(jobs)
         else:
             lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))
-        tally = self._sample(workload, policy, weights, lengths, bool(percentiles))
-        values, intervals = summarise(workload.names, tally, percentiles, sampled=True)
+        tallies = self._sample(workload, policy, weights, lengths, measures)
+        values, intervals = summarise_all(workload.names, tallies, measures, sampled=True)
         warnings = _sample_warnings(workload, policy, sum(lengths), intervals)
-        intervals[MEAN][_mean_is_unbounded(workload, policy), 1] = math.inf
-        details = {"jobs": int(tally.counts.sum()), "seed": self.seed}
+        for quantity in tallies:
+            intervals[Measure(quantity).key][_mean_is_unbounded(workload, policy), 1] = math.inf
+        details = {"jobs": int(tallies[RESPONSE].counts.sum()), "seed": self.seed}
         if workload.period:
             details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
         return Latencies(workload.names, values, self.name, False, intervals, warnings, details)
@@ -138,8 +166,8 @@ class Simulation(CheckedModel):
         policy: Policy,
         weights: Floats,
         lengths: list[int],
-        with_tails: bool,
-    ) -> Sample:
+        measures: Sequence[Measure],
+    ) -> Mapping[Quantity, Sample]:
         from .tally import Tally
 
         parts = math.ceil(streams.BATCHES / len(lengths))
@@ -149,7 +177,13 @@ class Simulation(CheckedModel):
         else:
             make = streams.steady_streams(workload, policy)
         batches = min(parts * len(lengths), streams.BATCHES if parts == 1 else math.inf)
-        tally, windows = Tally(workload, int(batches), with_tails), policy.windows(workload.names)
+        tallies = {
+            each: Tally(
+                workload, int(batches), bool(percentiles_in(measures, each)), each is RESPONSE
+            )
+            for each in quantities_in(measures)
+        }
+        windows = policy.windows(workload.names)
         kept = self._kept(workload, policy, sum(lengths))
 
         def simulate(index: int) -> None:
@@ -159,15 +193,17 @@ class Simulation(CheckedModel):
             if kept is not None:
                 kept[index] = stream
             responses = run(stream.jobs, policy, weights, windows)
-            for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
-                batch = (index * parts + part) % tally.counts.shape[1]
-                tally.add(responses[start:end], stream.jobs.classes[start:end], batch, index)
+            for quantity, tally in tallies.items():
+                times = quantity.of_jobs(responses, stream.jobs.sizes)
+                for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
+                    batch = (index * parts + part) % tally.counts.shape[1]
+                    tally.add(times[start:end], stream.jobs.classes[start:end], batch, index)
 
         self._each(simulate, lengths)
-        return tally
+        return tallies
 
     def _replay(
-        self, trace: Trace, policy: Policy, weights: Floats, percentiles: Sequence[float], jobs: int
+        self, trace: Trace, policy: Policy, weights: Floats, measures: Sequence[Measure], jobs: int
     ) -> Latencies:
         """Each replay is a batch."""
         replays = min(max(math.ceil(jobs / len(trace)), _LEAST_REPLAYS), _MOST_REPLAYS)
@@ -180,9 +216,15 @@ class Simulation(CheckedModel):
         responses = (
             np.array(self._each(replay, [len(trace)] * replays)) if replays > 1 else replay(0)[None]
         )
-        times = [each.ravel() for each in np.split(responses, np.cumsum(trace.counts)[:-1], axis=1)]
-        sample = KeptSample(times, np.repeat(trace.counts[:, None], replays, axis=1))
-        values, intervals = summarise(trace.names, sample, percentiles, policy.is_random)
+        counts, samples = np.repeat(trace.counts[:, None], replays, axis=1), {}
+        for quantity in quantities_in(measures):
+            times = responses
+            if quantity is not RESPONSE:
+                sizes = trace.sizes[trace.by_class]
+                times = np.array([quantity.of_jobs(each, sizes) for each in responses])
+            by_class = np.split(times, np.cumsum(trace.counts)[:-1], axis=1)
+            samples[quantity] = KeptSample([each.ravel() for each in by_class], counts)
+        values, intervals = summarise_all(trace.names, samples, measures, policy.is_random)
         details = {"jobs": len(trace), "replays": replays} | (
             {"seed": self.seed} if intervals else {}
         )
@@ -204,8 +246,8 @@ class Simulation(CheckedModel):
         return drawn.streams
 
     def _each(self, work: Callable[[int], Result], lengths: list[int]) -> list[Result]:
-        workers = min(self.workers or os.cpu_count() or 1, len(lengths))
-        if workers == 1 or lengths[0] < 20_000:
+        workers = 1 if lengths[0] < 20_000 else min(self.workers or usable_cores(), len(lengths))
+        if workers == 1:
             return list(map(work, range(len(lengths))))
         with ThreadPoolExecutor(workers) as pool:
             return list(pool.map(work, range(len(lengths))))

@@ -54,12 +54,15 @@ def _count(
 class Tally:
     """A `Sample` that threads add to, in any order, with the same outcome. Page 0 stays empty."""
 
-    def __init__(self, workload: Workload, batches: int, with_tails: bool) -> None:
+    def __init__(
+        self, workload: Workload, batches: int, with_tails: bool, of_responses: bool = True
+    ) -> None:
         count = len(workload.names)
-        self._workload, self._scales = workload, _OFF_ROUND / workload.mean_sizes
+        self._scales = _OFF_ROUND / workload.mean_sizes
+        self._sizes = [each.size for each in workload.classes] if of_responses else []
         self.counts, self._parts = np.zeros((count, batches), np.int64), {}
         self._pages, self._used = np.zeros((count, _EXPONENTS), np.int32), 1
-        capacity = 24 * count * with_tails
+        capacity = 24 * count if with_tails else 0
         self._narrow = np.zeros((capacity, _BINS), np.uint32)
         self._wide = np.zeros((batches, capacity, _WIDE_BINS), np.uint32)
         self._lock = threading.Lock()
@@ -109,8 +112,8 @@ class Tally:
         )
         times = np.where(exponents, start + within * width, 0)
         # Jobs that never wait take exactly their size.
-        for k, each in enumerate(self._workload.classes):
-            for atom in atoms(each.size, 0.002):
+        for k, size in enumerate(self._sizes):
+            for atom in atoms(size, 0.002):
                 times[k] = atom if start[k] <= atom < start[k] + width[k] else times[k]
         return times
 

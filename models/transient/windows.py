@@ -1,7 +1,6 @@
 """Real jobs' latencies by the time at which they arrive, simulated under any policy."""
 
 import logging
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -10,12 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, require_integer
-from ..latencies import Latencies, checked_percentiles
+from ..latencies import Latencies
+from ..measures import Measure, measures_of, quantities_in
 from ..policy import Policy, as_policy
 from ..simulation import Simulation, streams
-from ..simulation.estimates import KeptSample, summarise
+from ..simulation.estimates import KeptSample, summarise_all
 from ..simulation.replay import Jobs, replayed_jobs, run
 from ..support.arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
+from ..support.cores import usable_cores
+from ..support.frozen import Frozen
 from ..workloads.classes import PerClass, Trace, Workload, expected_work, weight_vector
 from ..workloads.rates import expected_arrivals
 
@@ -28,7 +30,7 @@ log = logging.getLogger("queuetune")
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class Windows(Frozen):
     """What the jobs that arrive between each pair of `edges` meet.
 
     Attributes
@@ -60,13 +62,14 @@ def latencies_by_window(
     jobs: int | None = None,
     seed: int = 0,
     workers: int | None = None,
+    measures: Sequence[str] = (),
 ) -> Windows:
     """Independent runs from time 0, which for a trace is its first arrival. Overload is allowed.
 
     `backlog` new jobs are waiting at time 0, in proportion to the classes' rates; they are not
-    measured. `jobs` is the total over all runs.
+    measured. `jobs` is the total over all runs. `measures` are further ones, such as "wait_p95".
     """
-    policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
+    policy, asked = as_policy(policy), measures_of(percentiles, measures)
     weights, edges = weight_vector(workload.names, weights), non_negative_vector("edges", edges)
     if edges.size < 2 or not (np.diff(edges) > 0).all():
         raise InputError("edges must be two or more times, each later than the last.")
@@ -86,14 +89,16 @@ def latencies_by_window(
             np.repeat(np.arange(windows) * count, np.diff(bounds)),
             slice(*bounds[[0, -1]]),
         )
-        return cells + drawn.classes[measured], responses[measured], present, work, finished
+        jobs = (responses[measured], drawn.sizes[measured])
+        times = np.array([quantity.of_jobs(*jobs) for quantity in quantities_in(asked)])
+        return cells + drawn.classes[measured], times, present, work, finished
 
     log.info(f"Simulating {runs:,} runs")
     # Threads only slow down short runs, which spend their time in Python.
-    with ThreadPoolExecutor((workers or os.cpu_count()) if runs <= 100 else 1) as pool:
+    with ThreadPoolExecutor((workers or usable_cores()) if runs <= 100 else 1) as pool:
         results = pool.map(measure, np.random.default_rng(seed).spawn(runs))
-        cells, responses, present, works, finished = zip(*results, strict=True)
-    outputs, work = list(zip(cells, responses, strict=True)), np.sum(works, axis=0)
+        cells, times, present, works, finished = zip(*results, strict=True)
+    outputs, work = list(zip(cells, times, strict=True)), np.sum(works, axis=0)
     if isinstance(workload, Workload):
         work = runs * np.diff(expected_work(workload, edges).sum(axis=0))
     else:
@@ -106,7 +111,7 @@ def latencies_by_window(
         edges,
         frozen_floats("loads", work / runs / np.diff(edges) / policy.servers),
         frozen_floats("backlogs", np.maximum(present, 0).mean(axis=0)),
-        _by_window(workload.names, outputs, windows, percentiles, sampled),
+        _by_window(workload.names, outputs, windows, asked, sampled),
         runs,
         () if all(finished) else (warning,),
     )
@@ -159,27 +164,33 @@ def _by_window(
     names: Sequence[str],
     outputs: list[tuple[np.ndarray, Floats]],
     windows: int,
-    percentiles: Sequence[float],
+    measures: Sequence[Measure],
     sampled: bool,
 ) -> tuple[Latencies | None, ...]:
-    """Each output has a run's cells (window and class) and response times. Runs are the batches."""
+    """Each output has a run's cells (window and class), and a row of times for each quantity.
+
+    Runs are the batches.
+    """
     batches = np.array_split(np.arange(len(outputs)), min(len(outputs), 2 * streams.BATCHES))
     shape = (windows, len(names))
     counts = np.zeros((*shape, len(batches)), dtype=np.int64)
     for batch, members in enumerate(batches):
         cells = np.concatenate([outputs[member][0] for member in members])
         counts[..., batch] = np.bincount(cells, minlength=windows * len(names)).reshape(shape)
-    cells, responses = map(np.concatenate, zip(*outputs, strict=True))
-    ordered = responses[grouping(cells, windows * len(names))]
+    cells, times = map(np.hstack, zip(*outputs, strict=True))
+    ordered = times[:, grouping(cells, windows * len(names))]
     found = []
-    parts = np.split(ordered, np.cumsum(counts.sum(axis=(1, 2)))[:-1])
+    parts = np.split(ordered, np.cumsum(counts.sum(axis=(1, 2)))[:-1], axis=1)
     for times, sizes in zip(parts, counts, strict=True):
         present = [name for name, jobs in zip(names, sizes.sum(axis=1), strict=True) if jobs]
         if not present:
             found.append(None)
             continue
         jobs = sizes[sizes.any(axis=1)]
-        sample = KeptSample(np.split(times, np.cumsum(jobs.sum(axis=1))[:-1]), jobs)
-        values, intervals = summarise(present, sample, percentiles, sampled)
+        samples = {
+            quantity: KeptSample(np.split(row, np.cumsum(jobs.sum(axis=1))[:-1]), jobs)
+            for quantity, row in zip(quantities_in(measures), times, strict=True)
+        }
+        values, intervals = summarise_all(present, samples, measures, sampled)
         found.append(Latencies(present, values, Simulation.name, not sampled, intervals))
     return tuple(found)

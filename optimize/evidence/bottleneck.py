@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...models import Policy, Simulation, Trace, Workload, evaluate
-from ...models.latencies import percentile_of
 from ..problem.slas import Sla
 
 
@@ -28,7 +27,6 @@ class Bottleneck:
 def find_bottleneck(
     workload: Workload | Trace, policy: Policy, sla: Sla, simulation: Simulation
 ) -> Bottleneck | None:
-    percentiles = [each for each in [percentile_of(sla.metric)] if each is not None]
     sampling: dict[str, Any] = {
         key: getattr(simulation, key) for key in ("jobs", "seed", "workers")
     }
@@ -37,7 +35,7 @@ def find_bottleneck(
     found = None
     for jobs, rule, blocked in (alone, first) if policy.runs_to_completion else (alone,):
         favoured = np.array([name == sla.name for name in jobs.names])
-        latencies = evaluate(jobs, rule, favoured + 1.0, percentiles, **sampling)
+        latencies = evaluate(jobs, rule, favoured + 1.0, measures=[sla.metric], **sampling)
         # Where it misses even alone, blocking is named only if it is the larger part.
         bar = 2 * found.best if found else sla.target
         if latencies.bounds(sla.metric)[favoured.argmax(), 0] > bar:

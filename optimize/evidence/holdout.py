@@ -9,10 +9,13 @@ import numpy as np
 from ...models import Trace
 from ...models.latencies import json_number
 from ...models.support.arrays import Floats
+from ...models.support.frozen import Frozen
 from ...models.transient import latencies_by_window
 from ...models.workloads.classes import part_of
-from ..problem.request import Question
+from ..problem.evaluator import Evaluator
+from ..problem.request import Request
 from ..problem.slas import ROUNDING, Sla
+from ..search.driver import search_from
 
 _WINDOWS = 10
 
@@ -38,7 +41,7 @@ class WindowShare(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LogCheck:
+class LogCheck(Frozen):
     """`halves` is empty if some class has no job in one of them."""
 
     halves: tuple[Holdout, ...]
@@ -64,7 +67,7 @@ class LogCheck:
         halves = [
             {
                 "tuned_on": half.tuned_on,
-                "weights": half.weights,
+                "weights": dict(half.weights),
                 "own_ratio": json_number(half.own_ratio),
                 "other_ratio": json_number(half.other_ratio),
             }
@@ -76,27 +79,27 @@ class LogCheck:
         return {"generalises": self.generalises, "halves": halves, "window_shares": shares}
 
 
-def check_log(question: Question, weights: Floats) -> LogCheck:
+def check_log(request: Request, weights: Floats) -> LogCheck:
     """For the base scenario, which must be a log."""
     log.info("Checking each half of the log against the other")
-    return LogCheck(_holdouts(question), _window_shares(question, weights))
+    return LogCheck(_holdouts(request), _window_shares(request, weights))
 
 
-def _holdouts(question: Question) -> tuple[Holdout, ...]:
-    base = question.conditions[0]
-    trace = base.workload
+def _holdouts(request: Request) -> tuple[Holdout, ...]:
+    base = request.cases[0]
+    trace = base.traffic
     assert isinstance(trace, Trace)
     halves = (slice(len(trace) // 2), slice(len(trace) // 2, None))
     if any(np.unique(trace.classes[half]).size < len(trace.names) for half in halves):
         return ()
     answers = []
-    objective = replace(question.objective, costs=question.objective.costs[:1])
+    objective = replace(request.objective, costs=request.objective.costs[:1])
     for half in halves:
         part = part_of(trace, half)
-        asked = replace(question, conditions=(base._replace(workload=part),), objective=objective)
+        asked = replace(request, cases=(replace(base, traffic=part),), objective=objective)
         # Not from the answer for the whole log, which has seen the other half.
-        problem, _, choice = asked.pinned(base.speed).quick_answer(question.today**0)
-        answers.append((problem, choice.weights / choice.weights.min()))
+        _, choice = search_from(Evaluator.of(asked), np.ones(request.today.size))
+        answers.append((choice.goal.problem, choice.weights / choice.weights.min()))
     return tuple(
         Holdout(
             name,
@@ -111,13 +114,13 @@ def _holdouts(question: Question) -> tuple[Holdout, ...]:
     )
 
 
-def _window_shares(question: Question, weights: Floats) -> tuple[WindowShare, ...]:
-    base = question.conditions[0]
-    trace = base.workload.at_speed(base.speed)
+def _window_shares(request: Request, weights: Floats) -> tuple[WindowShare, ...]:
+    base = request.cases[0]
+    trace = base.workload
     assert isinstance(trace, Trace)
     edges = np.linspace(0, trace.duration or 1.0, _WINDOWS + 1)
-    seed, percentiles = question.simulation.seed, base.slas.percentiles
-    found = latencies_by_window(trace, base.policy, weights, edges, percentiles, seed=seed)
+    seed, keys = request.simulation.seed, base.slas.keys
+    found = latencies_by_window(trace, base.policy, weights, edges, seed=seed, measures=keys)
     shares = []
     for sla in base.slas.rows:
         present = [each for each in found.latencies if each and sla.name in each.names]

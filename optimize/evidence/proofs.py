@@ -8,14 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...models import Exact, MarkovChain, Policy, Simulation, ToleranceError, Trace, Workload
-from ...models.latencies import MEAN, json_number, percentile_of
+from ...models import Exact, MarkovChain, Model, Policy, Simulation, ToleranceError, Trace, Workload
+from ...models.asking import ask, measures_refusal
+from ...models.latencies import json_number
+from ...models.measures import MEAN, RESPONSE, percentiles_in
+from ...models.overload import falling_root
 from ...models.policy import is_overloaded, utilisation
 from ...models.workloads.sizes import is_exponential, size_percentile
 from ..problem.slas import ROUNDING, Sla, Slas
 from ..region.polytope import Polytope
 
-SHIELD_NO_CLASS = ("dps", "dros", "ps", "fcfs")  # from an overload
 _NUMERICAL_ERROR = 1e-4  # what an inverted transform promises, and far above a chain's
 
 
@@ -45,7 +47,7 @@ class Proof:
 
 def overload_proof(workload: Workload, policy: Policy, slas: Slas) -> Proof | None:
     """For an overloaded workload: a proof, unless the policy may shield the classes with SLAs."""
-    if policy.name in SHIELD_NO_CLASS:
+    if not policy.can_shield:
         return Proof("overload", workload.names, None, utilisation(workload, policy))
     if not slas.rows:
         return None
@@ -75,25 +77,40 @@ def latency_proofs(
 def _conservation_proof(workload: Workload | Trace, policy: Policy, slas: Slas) -> Proof | None:
     if isinstance(workload, Trace) or workload.period or policy.servers > 1:
         return None
-    targets = slas.mean_targets()
     if not policy.runs_to_completion:
         # The bound of a set ignores the other classes, so their sizes do not matter.
-        usable = np.array([is_exponential(each.size) for each in workload.classes])
-        if not usable.any():
+        usable = [each.name for each in workload.classes if is_exponential(each.size)]
+        if not usable:
             return None
-        workload = workload.only(np.array(workload.names, dtype=object)[usable])
-        targets = targets[usable]
-    if np.isinf(targets).all():
+        workload, slas = workload.only(usable), slas.only(usable)
+    means = [row for row in slas.rows if row.measure.follows_from_mean]
+    if not means:
         return None
     if np.isinf(workload.second_moments).any():
-        return Proof("blocking", (workload.names[targets.argmin()],), MEAN, math.inf)
-    tightest = Polytope(workload, policy).tightest(targets)
-    if tightest.factor <= 1 + ROUNDING:
+        least = min(means, key=lambda row: row.target)
+        return Proof("blocking", (least.name,), least.metric, math.inf)
+    polytope, sizes = Polytope(workload, policy), workload.mean_sizes
+    tightest = polytope.tightest(slas.mean_targets(1.0, sizes))
+    if (factor := tightest.factor) <= 1 + ROUNDING:
         return None
+    if any(row.metric != MEAN for row in means):
+        # A target on waiting limits only a part of the response time, so it must give way more.
+        def excess(scale: float) -> float:
+            return polytope.tightest(slas.mean_targets(scale, sizes)).factor - 1
+
+        factor = falling_root(excess, factor)
+        tightest = polytope.tightest(slas.mean_targets(factor * (1 - 1e-6), sizes))
+    rows = [row for row in means if row.name in tightest.classes]
     if len(tightest.classes) > 1:
-        return Proof("conservation", tightest.classes, MEAN, tightest.factor)
+        metrics = {row.metric for row in rows}
+        metric = metrics.pop() if len(metrics) == 1 else MEAN
+        return Proof("conservation", tightest.classes, metric, factor)
+    size = sizes[workload.names.index(rows[0].name)]
+    binding = min(
+        rows, key=lambda row: factor * row.target + (row.measure.quantity.sizes_less or 0) * size
+    )
     kind = "blocking" if policy.runs_to_completion else "alone"
-    return Proof(kind, tightest.classes, MEAN, tightest.factor)
+    return Proof(kind, tightest.classes, binding.metric, factor)
 
 
 def _alone_proof(workload: Workload | Trace, policy: Policy, sla: Sla) -> Proof | None:
@@ -103,27 +120,29 @@ def _alone_proof(workload: Workload | Trace, policy: Policy, sla: Sla) -> Proof 
 
 def _least_latency(alone: Workload | Trace, policy: Policy, sla: Sla) -> float:
     """A lower bound on the class's latency, whatever else runs."""
-    percentile = percentile_of(sla.metric)
-    percentiles = () if percentile is None else (percentile,)
-    own = _own_policy(alone, policy, sla)
+    measure, own = sla.measure, _own_policy(alone, policy, sla)
+
+    def by(model: Model, rule: Policy) -> float:
+        return ask(model, alone, rule, np.ones(1), [measure])[sla.name][sla.metric]
+
     if isinstance(alone, Trace):
-        if own is not None:
-            return Simulation().evaluate(alone, own, None, percentiles)[sla.name][sla.metric]
-        sizes = alone.sizes
-        return float(sizes.mean() if percentile is None else np.percentile(sizes, percentile))
-    size = alone.classes[0].size
+        # At best a job takes only its own size.
+        return measure.of_sample(alone.sizes, alone.sizes) if own is None else by(Simulation(), own)
     if own is not None and not alone.period:
-        if percentile is None and Exact().refusal(alone, own) is None:
-            return Exact().evaluate(alone, own)[sla.name][MEAN]
-        if percentile is None and own == Policy("fcfs"):
+        if measure.follows_from_mean and Exact().refusal(alone, own) is None:
+            return by(Exact(), own)
+        if measure.follows_from_mean and own == Policy("fcfs"):
             return math.inf  # refused for infinite variance, which makes the mean wait infinite
-        chained = Policy("wfq", own.servers) if own.name == "fcfs" else own
+        chained = Policy("wfq", own.servers) if own.runs_to_completion else own
         for model, rule in ((Exact(), own), (MarkovChain(), chained)):
-            if model.is_quick(alone, rule, percentiles):
+            is_quick = model.is_quick(alone, rule, percentiles_in([measure], None))
+            if is_quick and not measures_refusal(model, alone, rule, [measure]):
                 with suppress(ToleranceError):
-                    latencies = model.evaluate(alone, rule, None, percentiles)
-                    return latencies[sla.name][sla.metric] * (1 - _NUMERICAL_ERROR)
-    return size.mean if percentile is None else size_percentile(size, percentile)
+                    return by(model, rule) * (1 - _NUMERICAL_ERROR)
+    if measure.quantity is not RESPONSE:
+        return 0.0  # a job's size bounds its response time, but not its wait
+    size = alone.classes[0].size
+    return size.mean if measure.percentile is None else size_percentile(size, measure.percentile)
 
 
 def _own_policy(alone: Workload | Trace, policy: Policy, sla: Sla) -> Policy | None:
@@ -135,6 +154,6 @@ def _own_policy(alone: Workload | Trace, policy: Policy, sla: Sla) -> Policy | N
         return Policy("ps", policy.servers) if math.isinf(window) else policy.only(alone.names)
     # Others can change the order of a random draw, and only the long-run mean ignores the order.
     shuffled = policy.is_random and window > 1
-    if shuffled and (isinstance(alone, Trace) or sla.metric != MEAN):
+    if shuffled and (isinstance(alone, Trace) or not sla.measure.follows_from_mean):
         return None
     return Policy("fcfs", policy.servers)

@@ -9,9 +9,11 @@ import numpy as np
 
 from ...models import InputError, Latencies
 from ...models.errors import require_integer
-from ...models.latencies import MEAN
+from ...models.measures import MEAN
 from ...models.support.arrays import Flags, Floats, frozen_floats
+from ...models.support.frozen import Frozen
 from ...models.workloads.classes import class_indices
+from ..problem.evaluator import Evaluator
 from ..problem.objectives import arrival_rates
 from ..problem.slas import ROUNDING
 from ..results import Tuning
@@ -34,7 +36,7 @@ class Side(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TradeOff:
+class TradeOff(Frozen):
     """Latencies in the base scenario, as the first side's weights are multiplied by `factors`.
 
     The second side's stay as tuned, and other classes keep midway. `met` says where every SLA of
@@ -73,7 +75,7 @@ def trade_off(
     grid = np.linspace(-reach, reach, require_integer("points", points, 3, 1000)) - now
     # Closer together near the answer, where the SLAs' edges are.
     steps = np.unique(np.r_[grid[np.abs(grid) > 0.45], -0.3, -0.1, 0, 0.1, 0.3])
-    problem = tuning.question.pinned(tuning.speed).problem(tuning.speed)
+    problem = Evaluator.of(tuning.question).problem()
     moved = [weights * np.exp(step * np.where(one, 1, np.where(two, 0, 0.5))) for step in steps]
     moved = [np.maximum(each, each.max() / 1e12) for each in moved]
     curve = [problem.base.latencies(each) for each in moved]

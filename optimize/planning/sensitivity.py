@@ -11,9 +11,11 @@ from ...models import InputError, Trace, Workload
 from ...models.errors import require_positive
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import class_indices
-from ..problem.request import Question
-from ..problem.slas import Slas
+from ..problem.case import Case
+from ..problem.evaluator import Evaluator
+from ..problem.request import Request
 from ..results import Tuning
+from ..search.driver import goal_of, search_from, speed_needed
 
 WIDEST_MOVE = 1000.0
 MOST_GROWTH = {Workload: 1000.0, Trace: 10.0}
@@ -59,8 +61,8 @@ def leeway(tuning: Tuning, classes: Sequence[str] | None = None) -> tuple[Leeway
     if tuning.status != "met":
         raise InputError("These weights do not meet the SLAs, so there is no leeway to measure.")
     weights, names = weights_of(tuning), tuning.workload.names
-    question = tuning.question.pinned(tuning.speed)
-    problem = question.problem(tuning.speed)
+    evaluator = Evaluator.of(tuning.question)
+    request, problem = evaluator.request, evaluator.problem()
     # A search's own sample may read a hair above the one that confirmed its answer.
     limit = max(1.0, problem.worst(weights))
     tolerance = (
@@ -75,12 +77,12 @@ def leeway(tuning: Tuning, classes: Sequence[str] | None = None) -> tuple[Leeway
             return problem.worst(np.where(np.arange(weights.size) == k, factor, 1) * weights)
 
         def grown(factor: float) -> float:
-            busier = _busier(question, names[k], factor)
-            overloaded = busier.overload_speed >= tuning.speed * (1 - 1e-9)
-            return 1e9 if overloaded else busier.problem(tuning.speed, True).worst(weights)
+            busier = evaluator.changed(cases=_busier(request, names[k], factor))
+            overloaded = busier.request.overload_speed >= tuning.speed * (1 - 1e-9)
+            return 1e9 if overloaded else busier.problem(for_speed=True).worst(weights)
 
         least, most = (edge(moved, sign * math.log(WIDEST_MOVE)) for sign in (-1, 1))
-        furthest = min(MOST_GROWTH[type(each.workload)] for each in question.conditions)
+        furthest = min(MOST_GROWTH[type(each.traffic)] for each in request.cases)
         growth = math.expm1(edge(grown, math.log(furthest)))
         weight = float(weights[k])
         return Leeway(names[k], weight * math.exp(least), weight * math.exp(most), growth)
@@ -101,7 +103,7 @@ def _edge(excess: Callable[[float], float], furthest: float, tolerance: float) -
     return math.copysign(math.inf, furthest)
 
 
-def _busier(question: Question, name: str, factor: float) -> Question:
+def _busier(request: Request, name: str, factor: float) -> tuple[Case, ...]:
     def grown(workload: Workload | Trace) -> Workload | Trace:
         if name not in workload.names or factor == 1:
             return workload
@@ -110,8 +112,7 @@ def _busier(question: Question, name: str, factor: float) -> Question:
         classes = workload.classes
         return Workload(replace(c, rate=c.rate * factor) if c.name == name else c for c in classes)
 
-    changed = (each._replace(workload=grown(each.workload)) for each in question.conditions)
-    return replace(question, conditions=tuple(changed))
+    return tuple(replace(each, traffic=grown(each.traffic)) for each in request.cases)
 
 
 def _with_more_jobs(trace: Trace, k: int, extra: float) -> Trace:
@@ -138,12 +139,12 @@ def binding_slas(tuning: Tuning) -> tuple[tuple[str, str], ...]:
     These are within 1% of the worst ratio, for headroom or where an SLA is missed; otherwise within
     1% of the margin.
     """
-    question = tuning.question.pinned(tuning.speed)
-    problem = question.problem(tuning.speed)
+    evaluator = Evaluator.of(tuning.question)
+    request, problem = evaluator.request, evaluator.problem()
     weights = weights_of(tuning)
-    if question.knob:  # legal values leave slack that is no sign of freedom
-        weights = replace(question, knob=None).quick_answer(weights)[2].weights
-    allowed = question.goal(problem, weights).allowed
+    if request.knob:  # legal values leave slack that is no sign of freedom
+        weights = search_from(evaluator.changed(knob=None), weights)[1].weights
+    allowed = goal_of(request, problem, weights).allowed
     closeness = problem.ratios(weights) / (problem.worst(weights) if allowed is None else allowed)
     rows = [row[:2] for case in problem.cases for row in case.slas.rows]
     order = np.argsort(-closeness.round(4), kind="stable")
@@ -152,20 +153,14 @@ def binding_slas(tuning: Tuning) -> tuple[tuple[str, str], ...]:
 
 def loosening(tuning: Tuning, name: str, metric: str, share: float = 0.1) -> Loosening:
     """Raise one target, in every scenario, and tune again. Weights are not held to a knob here."""
-    question, factor = tuning.question, 1 + share
+    request, factor = tuning.question, 1 + share
     require_positive("1 + share", factor)
-    if not any(row[:2] == (name, metric) for each in question.conditions for row in each.slas.rows):
+    if not any(row[:2] == (name, metric) for each in request.cases for row in each.slas.rows):
         raise InputError(f"Class {name!r} has no {metric} target; name one that it has.")
-
-    def loosened(slas: Slas) -> Slas:
-        targets: dict[str, dict[str, float]] = {}
-        for row in slas.rows:
-            raised = factor if row[:2] == (name, metric) else 1
-            targets.setdefault(row.name, {})[row.metric] = row.target * raised
-        return Slas(slas.names, targets)
-
-    conditions = tuple(each._replace(slas=loosened(each.slas)) for each in question.conditions)
-    looser = replace(question, conditions=conditions, knob=None).pinned(tuning.speed)
-    problem, roomiest, choice = looser.quick_answer(weights_of(tuning))
-    needed, _ = looser.speed_needed(tuning.speed, problem, roomiest)
+    cases = tuple(
+        replace(each, slas=each.slas.scaled(name, metric, factor)) for each in request.cases
+    )
+    looser = Evaluator.of(replace(request, cases=cases, knob=None))
+    roomiest, choice = search_from(looser, weights_of(tuning))
+    needed, _ = speed_needed(looser, tuning.speed, choice.goal.problem, roomiest)
     return Loosening(name, metric, share, choice.goal.value(choice.weights), needed.value)

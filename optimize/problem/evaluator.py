@@ -1,150 +1,58 @@
-"""What a search sees: weights in, ratios of latency to target out."""
+"""From a request to its problem at any speed, with a model chosen for each case."""
 
-import logging
-import math
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
-import numpy as np
+from ...models import Model, Sampled, Simulation
+from ...models.measures import percentiles_in
+from ...models.protocol import traits_of
+from ...models.registry import choose_model
+from .problem import Problem
+from .request import Request
 
-from ...models import (
-    Differentiable,
-    Exact,
-    Latencies,
-    Model,
-    NotCoveredError,
-    Policy,
-    Trace,
-    Workload,
-)
-from ...models.support.arrays import Floats, Integers
-from .slas import Slas
 
-log = logging.getLogger("queuetune")
+class _Pin(NamedTuple):
+    """A case's model, or its name; and the simulator for it to fall back on."""
+
+    model: Model | str
+    simulation: Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
-    """One scenario at one speed. No weights are evaluated twice.
+class Evaluator:
+    """Its samples keep their size and their random numbers throughout a search."""
 
-    `members` are the positions of its classes among all the weights.
-    """
+    request: Request
+    pins: tuple[_Pin, ...]
 
-    workload: Workload | Trace
-    policy: Policy
-    slas: Slas
-    model: Model
-    members: Integers
-    activity: str = "Searching for weights"
-    seen: dict[bytes, Latencies] = field(default_factory=dict)
+    @classmethod
+    def of(cls, request: Request, speed: float | None = None) -> Self:
+        """With samples that suit a `speed`; by default today's."""
+        pins, factor = [], 1 if speed is None else speed / request.speed
+        for case in request.cases:
+            system = (case.traffic.at_speed(factor * case.speed), case.policy)
+            percentiles = percentiles_in(case.slas.measures, None)
+            model, simulation = request.model, request.simulation.pinned(*system, percentiles)
+            if model not in ("auto", simulation.name):
+                model = choose_model(model, *system, case.slas.measures, simulation)
+                model = model.pinned(*system, percentiles) if isinstance(model, Sampled) else model
+            pins.append(_Pin(model, simulation))
+        return cls(request, tuple(pins))
 
-    def own(self, weights: Floats) -> Floats:
-        return weights[self.members] / weights[self.members].min()
+    def changed(self, **changes: Any) -> Self:
+        """For a request that differs in these fields, on the same samples."""
+        return replace(self, request=replace(self.request, **changes))
 
-    def latencies(self, weights: Floats) -> Latencies:
-        weights = self.own(weights)
-        key = np.log(weights).round(12).tobytes()
-        if key not in self.seen:
-            log.info(f"{self.activity} ({self.policy.name}): {len(self.seen)} tried")
-            percentiles = self.slas.percentiles
-            self.seen[key] = self.model.evaluate(self.workload, self.policy, weights, percentiles)
-        return self.seen[key]
-
-    def mean_slopes(self, weights: Floats) -> Floats:
-        """Entry (k, j) is d(mean of its class k) / d(log of weight j)."""
-        assert isinstance(self.model, Differentiable)
-        own, slopes = self.own(weights), np.zeros((self.members.size, weights.size))
-        slopes[:, self.members] = self.model.mean_derivatives(self.workload, self.policy, own) * own
-        return slopes
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """Cases that share one set of weights; the first has every class. Rows are their SLAs in turn.
-
-    A point is a vector of log-weights, each from 0 to `span`.
-    """
-
-    cases: tuple[Case, ...]
-    max_ratio: float
-
-    @property
-    def base(self) -> Case:
-        return self.cases[0]
-
-    @property
-    def class_count(self) -> int:
-        return self.base.members.size
-
-    @property
-    def span(self) -> float:
-        return math.log(self.max_ratio)
-
-    @cached_property
-    def owners(self) -> Integers:
-        """The class of each row."""
-        return np.concatenate([case.members[case.slas.classes] for case in self.cases])
-
-    @cached_property
-    def has_derivatives(self) -> bool:
-        for case in self.cases:
-            if not isinstance(case.model, Differentiable) or case.slas.percentiles:
-                return False
-            try:
-                case.mean_slopes(np.ones(self.class_count))
-            except NotCoveredError:
-                return False
-        return True
-
-    def is_formula(self, weights: Floats) -> bool:
-        """Whether latencies are exact to rounding, and cost no more as the load nears 1."""
-        return self.has_derivatives or all(
-            isinstance(case.model, Exact) and not case.latencies(weights).details
-            for case in self.cases
-        )
-
-    def is_smooth(self, weights: Floats) -> bool:
-        """False for samples and logs, whose latencies move in small jumps."""
-        return self.has_derivatives or all(
-            isinstance(case.workload, Workload) and not case.latencies(weights).intervals
-            for case in self.cases
-        )
-
-    def weights_at(self, point: Floats) -> Floats:
-        spread = point - point.min()
-        return np.where(spread >= self.span - 1e-12, self.max_ratio, np.exp(spread))
-
-    def point_of(self, weights: Floats) -> Floats:
-        """Ratios beyond `max_ratio` are shrunk to fit."""
-        point = np.log(weights / weights.min())
-        return point * min(1, self.span / max(point.max(), 1e-300))
-
-    def ratios(self, weights: Floats) -> Floats:
-        ratios = [case.slas.ratios(case.latencies(weights)) for case in self.cases]
-        return np.clip(np.concatenate(ratios), 1e-30, 1e30)
-
-    def ratio_bounds(self, weights: Floats) -> Floats:
-        return np.vstack([case.slas.ratio_bounds(case.latencies(weights)) for case in self.cases])
-
-    def worst(self, weights: Floats) -> float:
-        return float(self.ratios(weights).max(initial=1e-30))
-
-    def worst_by_class(self, weights: Floats) -> Floats:
-        """0 for a class with no SLA."""
-        worst = np.zeros(self.class_count)
-        np.maximum.at(worst, self.owners, self.ratios(weights))
-        return worst
-
-    def noise(self, weights: Floats) -> float:
-        """How far the worst ratio's 95% upper bound lies above it, as a share; at most 0.2."""
-        upper = self.ratio_bounds(weights)[:, 1].max(initial=0)
-        return min(max(float(upper) / self.worst(weights) - 1, 0.0), 0.2)
-
-    def resolution(self, weights: Floats) -> float:
-        """The least relative change in a latency that is worth searching for."""
-        if self.has_derivatives:
-            return 1e-9
-        if not self.is_smooth(weights):
-            return max(1e-4, self.noise(weights) / 20)
-        numerical = any("relative_error" in case.latencies(weights).details for case in self.cases)
-        return 2e-5 if numerical else 1e-7
+    def problem(self, speed: float | None = None, for_speed: bool = False) -> Problem:
+        """At a `speed`; by default today's. `for_speed` says that it is only being tried."""
+        request, cases = self.request, []
+        speed = request.speed if speed is None else speed
+        activity = f"Trying speed {speed:.4g}" if for_speed else "Searching for weights"
+        for case, (model, simulation) in zip(request.cases, self.pins, strict=True):
+            own_speed = speed / request.speed * case.speed
+            if for_speed and traits_of(model).grows_with_load:
+                model = "auto"  # which keeps to it only while it is quick
+            workload = case.traffic.at_speed(own_speed)
+            model = choose_model(model, workload, case.policy, case.slas.measures, simulation)
+            cases.append(case.serving(workload, own_speed, model, activity))
+        return Problem(tuple(cases), request.max_ratio)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...models.support.arrays import Floats
-from .evaluator import Problem
 from .objectives import Objective
+from .problem import Problem
 from .slas import ROUNDING
 
 
@@ -66,9 +66,8 @@ class Goal:
     def score_of(self, weights: Floats) -> tuple[float, float]:
         rows = self.rows_of(weights)
         excess = float((rows - self.caps).max(initial=0))
-        return excess * (excess > ROUNDING / 2), float(
-            rows[np.isinf(self.caps)].max(initial=-1e300)
-        )
+        level = float(rows[np.isinf(self.caps)].max(initial=-1e300))
+        return (excess if excess > ROUNDING / 2 else 0.0), level
 
     def slopes(self, point: Floats, step: float) -> Floats:
         """Derivatives of `rows`: the model's own, or differences over `step`."""
@@ -76,7 +75,7 @@ class Goal:
         if problem.has_derivatives and not self.objective.custom:
             by_case = [case.mean_slopes(weights) for case in problem.cases]
             rows = [
-                (slopes / case.latencies(weights).means[:, None])[case.slas.classes]
+                slopes[case.slas.classes] / _above_zero(case.slas.values(case.latencies(weights)))
                 for case, slopes in zip(problem.cases, by_case, strict=True)
             ]
             if self.allowed is not None:
@@ -107,3 +106,8 @@ class Goal:
             low, high = (trial, high) if self.score(trial)[0] == 0 else (low, trial)
             trial = (low + high) / 2
         return best
+
+
+def _above_zero(latencies: Floats) -> Floats:
+    """As a column to divide by."""
+    return np.maximum(latencies, 1e-100)[:, None]

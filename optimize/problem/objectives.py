@@ -11,7 +11,7 @@ import numpy as np
 from ...models import InputError, Latencies, Trace, Workload
 from ...models.errors import suggest
 from ...models.support.arrays import Floats
-from .evaluator import Problem
+from .problem import Problem
 
 OBJECTIVES = ("headroom", "cost", "gentle")
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ...models import InputError, Policy, Trace, Workload
+from ...models import InputError, Model, Policy, Trace, Workload
 from ...models.errors import require_positive
-from ...models.support.arrays import Floats, Integers, non_negative_vector
+from ...models.registry import named_model
+from ...models.support.arrays import Floats, non_negative_vector
 from ...models.workloads.classes import PerClass, class_indices, per_class
+from .case import Case
 from .slas import Slas, Targets
 
 BASE = "base"
@@ -30,19 +31,7 @@ Scenarios = Mapping[str, Scenario | Workload | Trace]
 """By name. The base always counts too: as "base", or under the name of an empty `Scenario`."""
 
 
-class Condition(NamedTuple):
-    """A scenario with nothing left out. `members` are its classes' positions in the base."""
-
-    name: str
-    workload: Workload | Trace
-    policy: Policy
-    slas: Slas
-    speed: float
-    costs: Floats
-    members: Integers
-
-
-def conditions(
+def cases_of(
     workload: Workload | Trace,
     slas: Targets,
     policy: Policy,
@@ -50,17 +39,19 @@ def conditions(
     costs: PerClass | None,
     scenarios: Scenarios | None,
     percentiles: Sequence[float] = (),
-) -> tuple[Condition, ...]:
+    model: Model | str = "auto",
+) -> tuple[Case, ...]:
     """The base, then the others."""
     names = workload.names
     members, speed = np.arange(len(names)), require_positive("speed", speed)
     targets = Slas(names, slas, percentiles)
-    base = Condition(BASE, workload, policy, targets, speed, _costs(names, costs), members)
+    own_costs = _costs(names, costs)
+    base = Case(BASE, workload, policy, targets, speed, own_costs, members, named_model(model))
     others = []
     for name, given in (scenarios or {}).items():
         scenario = given if isinstance(given, Scenario) else Scenario(given)
         if base.name == BASE and all(each is None for each in vars(scenario).values()):
-            base = base._replace(name=name)
+            base = replace(base, name=name)
             continue
         try:
             others.append(_resolved(name, scenario, base))
@@ -71,11 +62,11 @@ def conditions(
     return base, *others
 
 
-def _resolved(name: str, scenario: Scenario, base: Condition) -> Condition:
-    workload = base.workload if scenario.workload is None else scenario.workload
-    names, members = workload.names, np.array(class_indices(base.workload.names, workload.names))
+def _resolved(name: str, scenario: Scenario, base: Case) -> Case:
+    workload = base.traffic if scenario.workload is None else scenario.workload
+    names, members = workload.names, np.array(class_indices(base.traffic.names, workload.names))
     policy, slas = base.policy.only(names), scenario.slas
-    return Condition(
+    return Case(
         name,
         workload,
         policy if scenario.servers is None else replace(policy, servers=scenario.servers),
@@ -83,6 +74,7 @@ def _resolved(name: str, scenario: Scenario, base: Condition) -> Condition:
         base.speed if scenario.speed is None else require_positive("speed", scenario.speed),
         base.costs[members] if scenario.costs is None else _costs(names, scenario.costs),
         members,
+        base.model,
     )
 
 

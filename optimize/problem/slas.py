@@ -7,25 +7,42 @@ import numpy as np
 
 from ...models import InputError, Latencies
 from ...models.errors import require_positive
-from ...models.latencies import MEAN, checked_percentiles, percentile_key, percentile_of
+from ...models.measures import (
+    RESPONSE,
+    Measure,
+    checked_percentiles,
+    measures_of,
+    parse_measure,
+    percentiles_in,
+)
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import class_indices
 
 Targets = Mapping[str, Mapping[str, float]]
-"""Seconds, by class and measure: ``{"checkout": {"mean": 0.025, "p99": 0.2}}``."""
+"""Seconds, by class and measure: ``{"checkout": {"mean": 0.025, "wait_p99": 0.2}}``."""
 
 ROUNDING = 1e-9
 """A latency within this share of its target counts as equal to it."""
 
 
 class Sla(NamedTuple):
+    """A class, the key of a measure, and its target in seconds."""
+
     name: str
     metric: str
     target: float
 
+    @property
+    def measure(self) -> Measure:
+        """What `metric` stands for."""
+        return parse_measure(self.metric)
+
 
 class Slas:
-    """The targets as arrays with an entry for each of `rows`. `extra` percentiles have none."""
+    """The targets as arrays with an entry for each of `rows`. `extra` percentiles have none.
+
+    `measures` are all that a model must give, and `percentiles` those of the response time.
+    """
 
     def __init__(self, names: Sequence[str], targets: Targets, extra: Sequence[float] = ()) -> None:
         self.names, self.extra = tuple(names), checked_percentiles(extra)
@@ -35,20 +52,39 @@ class Slas:
         )
         self.classes = np.array(class_indices(names, [row.name for row in self.rows]), dtype=int)
         self.targets = np.array([row.target for row in self.rows])
-        asked = (percentile_of(metric) for metric in {row.metric for row in self.rows})
-        self.percentiles = checked_percentiles([*filter(None, asked), *self.extra])
+        self.measures = measures_of(self.extra, {row.metric for row in self.rows})
+        self.percentiles = percentiles_in(self.measures)
+        by_key = {each.key: each for each in self.measures}
+        self._row_measures = [by_key[row.metric] for row in self.rows]
+        self.of_responses = np.array([m.quantity is RESPONSE for m in self._row_measures], bool)
+        for array in (self.classes, self.targets, self.of_responses):
+            array.setflags(write=False)
+
+    @property
+    def keys(self) -> list[str]:
+        """Of the `measures`."""
+        return [each.key for each in self.measures]
 
     def only(self, names: Sequence[str]) -> "Slas":
         """The targets of these classes, for latencies that have no others."""
-        targets: dict[str, dict[str, float]] = {name: {} for name in names}
-        for name, metric, target in self.rows:
-            targets.get(name, {})[metric] = target
-        return Slas(names, targets, self.extra)
+        return self._with([row for row in self.rows if row.name in names], names)
+
+    def scaled(self, name: str, metric: str, factor: float) -> "Slas":
+        """With one target multiplied by `factor`."""
+        rows = [
+            row._replace(target=row.target * factor) if row[:2] == (name, metric) else row
+            for row in self.rows
+        ]
+        return self._with(rows, self.names)
+
+    def values(self, latencies: Latencies) -> Floats:
+        """The latency of each row, in seconds."""
+        rows = zip(self.rows, self.classes, strict=True)
+        return np.array([latencies.values[row.metric][k] for row, k in rows])
 
     def ratios(self, latencies: Latencies) -> Floats:
         """Latency over target, for each row."""
-        rows = zip(self.rows, self.classes, strict=True)
-        return np.array([latencies.values[row.metric][k] for row, k in rows]) / self.targets
+        return self.values(latencies) / self.targets
 
     def ratio_bounds(self, latencies: Latencies) -> Floats:
         """The 95% intervals of `ratios`, of shape (rows, 2)."""
@@ -63,12 +99,29 @@ class Slas:
             for low, high in self.ratio_bounds(latencies)
         ]
 
-    def mean_targets(self, factors: Floats | float = 1.0) -> Floats:
-        """For each class, times its row's factor; infinite where there is none."""
-        targets = np.full(len(self.names), np.inf)
-        is_mean = np.array([row.metric == MEAN for row in self.rows], dtype=bool)
-        targets[self.classes[is_mean]] = (self.targets * factors)[is_mean]
-        return targets
+    def mean_targets(self, factors: Floats | float = 1.0, sizes: Floats | None = None) -> Floats:
+        """The longest mean response time that each class may have; infinite if it has no limit.
+
+        Each target is first multiplied by its row's factor. Targets on the mean wait count too if
+        the classes' mean `sizes` are given.
+        """
+        limits = np.full(len(self.names), np.inf)
+        rows = zip(self._row_measures, self.classes, self.targets * factors, strict=True)
+        for measure, k, target in rows:
+            if not measure.follows_from_mean:
+                continue
+            sizes_less = measure.quantity.sizes_less
+            if not sizes_less:
+                limits[k] = min(limits[k], target)
+            elif sizes is not None:
+                limits[k] = min(limits[k], target + sizes_less * sizes[k])
+        return limits
+
+    def _with(self, rows: Sequence[Sla], names: Sequence[str]) -> "Slas":
+        targets: dict[str, dict[str, float]] = {}
+        for name, metric, target in rows:
+            targets.setdefault(name, {})[metric] = target
+        return Slas(names, targets, self.extra)
 
 
 def _rows_of_class(name: str, targets: Mapping[str, float]) -> list[Sla]:
@@ -77,12 +130,11 @@ def _rows_of_class(name: str, targets: Mapping[str, float]) -> list[Sla]:
             f"The SLA of class {name!r} is {targets!r}; name the measure, as in "
             "{'mean': 0.025} or {'p99': 0.2}."
         )
-    rows: dict[str, Sla] = {}
+    rows: dict[Measure, Sla] = {}
     for written, target in targets.items():
-        percentile = percentile_of(written)
-        metric = MEAN if percentile is None else percentile_key(percentile)
-        if metric in rows:
-            raise InputError(f"Class {name!r} has two targets for {metric}; keep one.")
-        seconds = require_positive(f"The {metric} target of class {name!r}", target)
-        rows[metric] = Sla(name, metric, seconds)
-    return sorted(rows.values(), key=lambda row: percentile_of(row.metric) or 0)
+        measure = parse_measure(written)
+        if measure in rows:
+            raise InputError(f"Class {name!r} has two targets for {measure.key}; keep one.")
+        seconds = require_positive(f"The {measure.key} target of class {name!r}", target)
+        rows[measure] = Sla(name, measure.key, seconds)
+    return [rows[measure] for measure in sorted(rows, key=lambda each: each.order)]

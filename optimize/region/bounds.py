@@ -7,7 +7,6 @@ import numpy as np
 
 from ...models import NotCoveredError
 from ...models.latencies import json_number
-from ...models.registry import is_built_in
 from ...models.support.arrays import Floats
 from ..problem.goal import Goal
 from ..problem.slas import ROUNDING
@@ -48,7 +47,7 @@ class Achieved:
 
 def _polytope(goal: Goal, index: int = 0) -> Polytope | None:
     case = goal.problem.cases[index]
-    if not is_built_in(case.model):
+    if not case.traits.plain_queue:
         return None
     try:
         return Polytope(case.workload, case.policy)  # pyright: ignore[reportArgumentType]
@@ -85,7 +84,7 @@ def ideal_means(goal: Goal, index: int = 0) -> Floats | None:
     if polytope is None or goal.allowed is None or case.members.size > _MOST_FOR_IDEAL:
         return None
     allowed = goal.allowed[sum(len(each.slas.rows) for each in earlier) :][: len(case.slas.rows)]
-    most = case.slas.mean_targets(allowed * (1 + ROUNDING))
+    most = case.slas.mean_targets(allowed * (1 + ROUNDING), case.workload.mean_sizes)
     if polytope.most_violated(most, 0):
         return None
     columns = goal.coefficients[:, sum(each.members.size for each in earlier) :][:, : most.size]

@@ -12,6 +12,7 @@ from ...models import InputError, Policy, ToleranceError, Workload
 from ...models.errors import require_between
 from ...models.policy import as_policy
 from ...models.support.arrays import Floats, frozen_floats
+from ...models.support.frozen import Frozen
 from ...models.workloads.classes import class_indices
 from ..assessment import by_name
 from ..search.minimax import smooth_minimum
@@ -25,7 +26,7 @@ _TOLERANCE = 1e-7  # about what the solver reaches
 
 
 @dataclass(frozen=True, eq=False)
-class ConvexOptimum:
+class ConvexOptimum(Frozen):
     """The best weights for a convex objective. If `status` is "infeasible" the rest is `None`.
 
     Attributes
@@ -78,7 +79,7 @@ def minimise_convex(
     (array([2.8  , 3.733]), 1.72)
     """
     policy = as_policy(policy)
-    if policy.name not in ("dps", "dros"):
+    if not policy.weighs_every_job:
         raise InputError(f"This covers dps and dros only; use tune for {policy.name}.")
     if not callable(objective) or not (constraints is None or callable(constraints)):
         raise InputError(

@@ -34,7 +34,7 @@ def weights_for_means(workload: Workload, means: PerClass, policy: Policy | str 
     array([3., 1.])
     """
     policy = as_policy(policy)
-    if policy.name not in ("dps", "dros"):
+    if not policy.weighs_every_job:
         raise InputError(
             f"Means can be inverted for dps and dros only; use tune for {policy.name}."
         )

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from ...models import Exact
 from ...models.support.arrays import Floats
 from ..problem.goal import Goal
 from ..region.bounds import ideal_means
@@ -31,7 +30,7 @@ def best_point(goal: Goal, starts: Sequence[Floats]) -> Floats:
         resolution = problem.resolution(weights)
         slopes = partial(goal.slopes, step=math.sqrt(resolution))
         several = problem.has_derivatives and problem.class_count <= 30
-        for start in [guide, *[best] * several]:
+        for start in [guide, best] if several else [guide]:
             found = smooth_minimum(goal.rows, slopes, goal.caps, start, problem.span, resolution)
             best = min(best, _within_caps(goal, found, resolution), key=goal.score)
         return best
@@ -62,7 +61,7 @@ def _guide(goal: Goal, point: Floats) -> Floats:
     problem = goal.problem
     if goal.objective.custom:
         return point
-    if not (type(problem.base.model) is Exact and problem.has_derivatives):
+    if not (problem.base.traits.closed_form and problem.has_derivatives):
         last = point
         for trial in settle(_surrogate_solver(goal), point, problem.span, _MOST_FITS):
             last, before = trial, last

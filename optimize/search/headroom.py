@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...models import Exact, Workload
+from ...models import Workload
 from ...models.support.arrays import Floats
-from ..problem.evaluator import Problem
 from ..problem.goal import Goal
+from ..problem.problem import Problem
 from ..region.inversion import UnreachableError, weights_for_means
 from ..region.polytope import Polytope
 from .priority_order import best_ranking
@@ -43,7 +43,7 @@ def best_point(problem: Problem, starts: Sequence[Floats]) -> Floats:
 
 def refined_weights(problem: Problem, start: Floats) -> Floats:
     """Lower the worst ratio from weights that are already close."""
-    if problem.base.policy.rule.weights == "rank":
+    if problem.base.policy.is_strict_order:
         return best_ranking(problem)
     if has_no_choice(problem) or not problem.owners.size:
         return np.ones(problem.class_count)
@@ -62,13 +62,14 @@ def refined_weights(problem: Problem, start: Floats) -> Floats:
 def has_no_choice(problem: Problem) -> bool:
     policy = problem.base.policy
     tied = policy.is_weighted and problem.max_ratio == 1
-    return policy.rule.weights == "ignored" or problem.class_count == 1 or tied
+    return policy.ignores_weights or problem.class_count == 1 or tied
 
 
 def _balanced_exactly(problem: Problem) -> Floats | None:
     """The global optimum, where allowed weights can give every class the same ratio."""
     case = problem.base
-    if len(problem.cases) > 1 or not (type(case.model) is Exact and problem.has_derivatives):
+    is_linear = case.traits.closed_form and problem.has_derivatives
+    if len(problem.cases) > 1 or not (is_linear and case.slas.of_responses.all()):
         return None
     assert isinstance(case.workload, Workload)
     targets = case.slas.mean_targets()

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.support.arrays import Floats
-from ..problem.evaluator import Problem
-from .headroom import refined_weights
+from ...models.support.frozen import Frozen
+from ..problem.problem import Problem
 
 _SEARCHED_RANGE = math.log(1e9)
 _MOST_SAMPLED_LOAD = 0.99  # above this, a sample says more about its length than about the queue
 
 
 @dataclass(frozen=True, eq=False)
-class SpeedNeeded:
+class SpeedNeeded(Frozen):
     """The speed (infinite if none is enough), its 95% interval if sampled, and weights for it."""
 
     value: float
@@ -28,9 +28,10 @@ def least_speed(
     problem_at: Callable[[float], Problem],
     overload_speed: float,
     first: tuple[float, Problem, Floats],
+    refine: Callable[[Problem, Floats], Floats],
     make_legal: Callable[[Problem, Floats], Floats] | None = None,
 ) -> SpeedNeeded:
-    """Find where the best worst ratio crosses 1, choosing the weights again at each speed.
+    """Find where the best worst ratio crosses 1, with the weights passed to `refine` at each speed.
 
     `first` is a speed that is already solved, with its problem and weights. The unknown is the
     logarithm of the speed to spare above `overload_speed`, in which latency is nearly linear.
@@ -54,7 +55,7 @@ def least_speed(
     def at_best(spare: float) -> float:
         if spare not in chosen:
             nearest = min(chosen, key=lambda known: abs(known - spare))
-            chosen[spare] = refined_weights(problem(spare), chosen[nearest])
+            chosen[spare] = refine(problem(spare), chosen[nearest])
         return math.log(problem(spare).worst(chosen[spare]))
 
     lowest, highest = start - _SEARCHED_RANGE, start + _SEARCHED_RANGE

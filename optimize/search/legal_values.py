@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.support.arrays import Floats, Integers
-from ..knobs.knob import Knob, Ladder
-from ..problem.evaluator import Problem
+from ..knobs import Knob, Ladder
 from ..problem.goal import Goal
+from ..problem.problem import Problem
 from ..problem.slas import ROUNDING
 from . import constrained
 from .headroom import refined_weights
@@ -50,7 +50,10 @@ def _search(problem: Problem, ladder: Ladder, ideal: Floats, margin: float) -> I
     nearly_best = best * (1 + _NEARLY_BEST)
     if best <= 1 + ROUNDING:
         nearly_best = min(nearly_best, best + 0.75 * (1 - best))
-    for goal in [wanted] * (best <= wanted) + [nearly_best] * (nearly_best > wanted):
+    goals = [wanted] if best <= wanted else []
+    if nearly_best > wanted:
+        goals.append(nearly_best)
+    for goal in goals:
         if (rungs := _climb(problem, ladder, goal + ROUNDING)) is not None:
             return rungs
         for rungs in _roundings(problem, ladder, ideal):

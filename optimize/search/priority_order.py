@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.support.arrays import Floats
-from ..problem.evaluator import Problem
 from ..problem.goal import Goal
+from ..problem.problem import Problem
 
 _EVALUATIONS = 256
 

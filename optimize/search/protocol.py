@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from ...models import Decomposition, Exact, InputError, Interpolation, MarkovChain
+from ...models import InputError
 from ...models.errors import suggest
 from ...models.support.arrays import Floats
 from ..problem.goal import Goal
@@ -12,7 +12,6 @@ from . import constrained, headroom
 from .tpe import OptunaSearch
 
 SEARCHES = ("auto", "gradient", "optuna")
-_KNOWN_TO_BE_SMOOTH = (Exact, MarkovChain, Interpolation, Decomposition)
 _MOST_FOR_TRIALS = 50  # classes; beyond, a few dozen trials find nothing
 
 
@@ -74,7 +73,7 @@ def choose_search(search: Search | str, goal: Goal, weights: Floats, seed: int) 
     if search == "optuna":
         return OptunaSearch(seed=seed)
     problem = goal.problem
-    known = all(isinstance(case.model, _KNOWN_TO_BE_SMOOTH) for case in problem.cases)
+    known = all(case.traits.smooth for case in problem.cases)
     smooth = problem.has_derivatives or (known and problem.is_smooth(weights))
     if search == "gradient" or (smooth and not goal.objective.custom):
         return GradientSearch()

@@ -1,12 +1,13 @@
 """A simple system with a formula, fitted to a costly one, so that a search can try it first."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...models import Exact, Exponential, JobClass, Policy, Workload
 from ...models.support.arrays import Floats
-from ..problem.evaluator import Case, Problem
+from ..problem.problem import Problem
 from ..problem.slas import Slas
 
 
@@ -22,7 +23,8 @@ def surrogate(problem: Problem, weights: Floats, ratios: Floats) -> Problem | No
     policy = Policy("dros" if base.policy.runs_to_completion else "dps")
     rows = zip(names, Exact().evaluate(workload, policy, weights).means, ratios, strict=True)
     slas = Slas(names, {name: {"mean": mean / ratio} for name, mean, ratio in rows if ratio > 0})
-    return Problem((Case(workload, policy, slas, Exact(), base.members),), problem.max_ratio)
+    case = replace(base, traffic=workload, policy=policy, slas=slas, speed=1.0, model=Exact())
+    return Problem((case,), problem.max_ratio)
 
 
 def settle(

@@ -35,7 +35,7 @@ class OptunaSearch:
         low, high = np.maximum(best - reach, 0), np.minimum(best + reach, span)
         found = run_trials(goal.score, low, high, starts, self.trials, self.seed)
         # Half an SLA's noise is not worth undoing the balance among the others.
-        gain = goal.problem.resolution(goal.problem.weights_at(best)) * (self.radius is not None)
+        gain = 0 if self.radius is None else goal.problem.resolution(goal.problem.weights_at(best))
         excess, level = goal.score(found)
         return found if (excess, level + gain) < goal.score(best) else best
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...models.support.arrays import Floats
-from ..problem.evaluator import Problem
 from ..problem.goal import Goal
+from ..problem.problem import Problem
 from .minimax import Step, linear_program_step, pivoting_step
 
 MOST_FOR_LINEAR_PROGRAM = 100

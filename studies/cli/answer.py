@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import typer
 
 from ...models import InputError
+from ...models.support.text import printable
 from ..files.loader import load_study
 from ..fit import Fit
 from ..report.html import require_writable, write_report
 from ..starter import Starter
 from ..study import Study
-from ..text import UnusableLogError, printable
+from ..text import UnusableLogError
 from ..views import page_of
 from ..views.terminal import print_page
 from .progress import progress

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..text import printable
+from ...models.support.text import printable
 
 _SECONDS_BETWEEN_LINES = 3.0
 

@@ -13,7 +13,8 @@ from pydantic import ValidationError
 
 from ...models import InputError
 from ...models.errors import suggest
-from ..text import is_hidden, read_text
+from ...models.support.text import is_hidden
+from ..text import read_text
 from .schema import KeyedError, StudyTable
 
 Keys = Sequence[str | int]

@@ -2,18 +2,22 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ...games import Tier
 from ...models import Backtest, InputError, JobClass, Policy, Workload
 from ...models.backtesting import System
 from ...models.errors import suggest
-from ...models.policy import RULES
+from ...models.policy import RULES, implied_policy
 from ...models.workloads.classes import weight_vector
-from ...optimize import Scenario, get_knob
+from ...optimize import Scenario, Tuning, get_knob
+from ...optimize.knobs import KnobUse
+from ...optimize.knobs.in_force import with_knobs_policy
 from ..study import Study
 from .document import Document, changes_in
 from .schema import MAX_CLASSES, KeyedError, LogTable, StudyTable
@@ -21,7 +25,6 @@ from .schema import MAX_CLASSES, KeyedError, LogTable, StudyTable
 if TYPE_CHECKING:
     from ..logs import Logs
 
-_SIDEKIQ_THREADS = 5
 _IN_A_SCENARIO = ("speed", "servers", "classes", "logs")
 _OF_A_CLASS_IN_A_SCENARIO = ("rate", "size", "sla", "cost")
 
@@ -65,6 +68,17 @@ class Source:
         if None in self.logs:
             return self.logs[None].trace.names
         return list(self.document.content.get("classes", {}))
+
+    def tune(self, changes: Mapping[tuple[str, ...], Any], **options: Any) -> Tuning:
+        """For the study with these keys changed."""
+        return self.study(self.document.changed(changes, "")).tune(**options)
+
+    def fingerprinted(self) -> Iterator[np.ndarray]:
+        """The arrays of its logs that decide the results."""
+        for trace in (each.trace for each in self.logs.values()):
+            yield from (trace.arrivals, trace.classes, trace.sizes)
+            if trace.hosts is not None:
+                yield trace.hosts
 
     def study(self, document: Document) -> Study:
         table = document.table()
@@ -154,8 +168,9 @@ def _study(
 def _policy(document: Document, table: StudyTable) -> Policy:
     knob = get_knob(table.knob) if table.knob else None
     limits = {name: each.limit for name, each in table.classes.items() if each.limit}
-    name = table.policy or (knob.policies[0] if knob else "dps")
-    policy = Policy(name, table.servers or 1, limits)
+    policy = with_knobs_policy(implied_policy("dps", table.servers or 1, limits), knob)
+    if table.policy:
+        policy = Policy(table.policy, policy.servers, limits)
     if knob:
         try:
             knob.require_policy(policy)
@@ -275,21 +290,13 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
     if policy.limits and policy.rule.window is not None:
         users = " and ".join(name for name, rule in RULES.items() if rule.window is None)
         warnings.append(f"limit has no effect under {policy.name}; only {users} use it.")
-    if table.knob == "sidekiq" and table.servers is None:
-        warnings.append(
-            f"This study has one server, but Sidekiq runs {_SIDEKIQ_THREADS} threads by default. "
-            "Set servers to your number of threads."
-        )
+    if table.knob and (knob := get_knob(table.knob)).warnings:
+        has_weights = len({each.weight or 1 for each in classes}) > 1
+        warnings += knob.warnings(KnobUse(knob.name, table.servers is not None, has_weights))
     if table.logs and not table.backtest:
         warnings.append("With backtest = false, nothing checks that the study matches its log.")
     if policy.runs_to_completion and table.knob:
         warnings += _job_class_warnings(table)
-    converted = table.knob == "nice" or (table.knob or "").startswith("docker")
-    if converted and len({each.weight or 1 for each in classes}) > 1:
-        warnings.append(
-            f"weight is read as a true ratio. If these are your {table.knob} values, write them as "
-            "setting instead, since they do not turn into weights in proportion."
-        )
     return warnings
 
 

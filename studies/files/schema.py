@@ -24,10 +24,10 @@ from ...models import (
     Steps,
 )
 from ...models.errors import suggest
-from ...models.latencies import percentile_of
+from ...models.measures import parse_measure
 from ...models.policy import MAX_SERVERS, RULES
 from ...models.workloads.rates import VaryingRate
-from ...optimize.knobs.knob import KNOBS
+from ...optimize.knobs import get_knob
 from ...optimize.problem.objectives import OBJECTIVES
 from ...optimize.tuning import MAX_MARGIN, MAX_RATIO
 from .quantities import parse_duration, parse_rate, unit_in_seconds
@@ -165,8 +165,8 @@ def _sla(value: object) -> dict[str, float]:
         if isinstance(target, dict):
             whole = f"{metric}.{next(iter(target), 9)}"
             raise KeyedError(metric, f'Put a percentile with a decimal point in quotes: "{whole}".')
-        _under(metric, percentile_of, metric)
-    if len({percentile_of(metric) for metric in value}) < len(value):
+        _under(metric, parse_measure, metric)
+    if len({parse_measure(metric) for metric in value}) < len(value):
         raise InputError("Two keys name the same percentile; keep one.")
     return {metric: _under(metric, parse_duration, target) for metric, target in value.items()}
 
@@ -208,6 +208,13 @@ def _time_columns(value: object) -> list[str]:
     if len(titles) not in (1, 2) or not all(isinstance(each, str) and each for each in titles):
         raise InputError('Write some text: a column, or a date and a time as ["date", "time"].')
     return titles
+
+
+def _knob(name: object) -> str:
+    try:
+        return get_knob(str(name)).name
+    except InputError as error:
+        raise InputError(str(error).replace(f"no knob {name!r}", "no such knob")) from None
 
 
 def _guessed(value: object) -> object:
@@ -314,7 +321,7 @@ class StudyTable(_Table):
     max_ratio: Annotated[float, _number(1, MAX_RATIO)] = 1000.0
     objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
     margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
-    knob: Annotated[str, _choice("knob", KNOBS)] | None = None
+    knob: Annotated[str, BeforeValidator(_knob)] | None = None
     guessed: Annotated[list[str], BeforeValidator(_guessed)] = []
     backtest: bool = True
     classes: dict[str, ClassTable] = {}

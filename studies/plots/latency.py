@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...models import InputError, Trace, evaluate
-from ...models.latencies import percentile_of
+from ...models.errors import suggest
+from ...models.measures import QUANTITIES, Measure, parse_measure
 from ...optimize import Assessment, TradeOff, Tuning
 from ...optimize.planning.curve import WORST_RATIO
+from ...optimize.results import has_slas
 from ..views.plan_table import side_title
 from . import style
 from .style import as_text
@@ -27,13 +29,14 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
     rows = []
     for scenario, part in (result.scenarios or {"": result}).items():
         before, after = part.before if isinstance(part, Tuning) else None, part.latencies
-        slas = (
-            part.slas.rows if result.worst_ratio else [(name, "mean", 1) for name in part.weights]
-        )
+        slas = part.slas.rows if has_slas(result) else [(name, "mean", 1) for name in part.weights]
         for name, metric, target in slas if after else ():
             label = f"{as_text(name, 22)} {metric}" + f" ({as_text(scenario, 12)})" * bool(scenario)
             ratios = [each[name][metric] / target if each else np.nan for each in (before, after)]
-            rows.append((label, *np.clip(ratios, 1e-6 if result.worst_ratio else 1e-9, 1e12)))
+            least = 1e-6 if has_slas(result) else 1e-9
+            if parse_measure(metric).quantity.name != "response":
+                least = 0.01  # a wait of 0 has no place on this axis
+            rows.append((label, *np.clip(ratios, least, 1e12)))
     count = len(rows)
     rows = [rows[at] for at in sorted(np.argsort([-row[2] for row in rows])[:_MOST_ROWS])]
     (labels, olds, news), places = zip(*rows, strict=True), np.arange(len(rows))
@@ -44,7 +47,7 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
         axes.scatter(
             olds, places, facecolor="white", edgecolor=style.BEFORE, label="before", zorder=2
         )
-    missed = (np.array(news) > 1 + 1e-9) & bool(result.worst_ratio)
+    missed = (np.array(news) > 1 + 1e-9) & has_slas(result)
     for chosen, colour, marker, word in (
         (~missed, style.MET, "o", ""),
         (missed, style.MISSED, "X", ", missed"),
@@ -59,23 +62,25 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
                 label=label,
                 zorder=3,
             )
-    if result.worst_ratio:
+    if has_slas(result):
         axes.axvline(1, color="black", linewidth=1, label="target")
     axes.set(xscale="log", ylim=(len(rows) - 0.4, -0.6))
     axes.set_yticks(places, labels)
-    style.log_ticks(
-        axes.xaxis, [*olds, *news, *[1] * bool(result.worst_ratio)], not result.worst_ratio
-    )
-    title = "Latency against target" if result.worst_ratio else "Mean latency"
+    style.log_ticks(axes.xaxis, [*olds, *news, *[1] * has_slas(result)], not has_slas(result))
+    title = "Latency against target" if has_slas(result) else "Mean latency"
     some = f" (top {len(rows)})" * (len(rows) < count)
-    return style.finish(
-        axes, title + some, "latency / target" * bool(result.worst_ratio), columns=4
-    )
+    return style.finish(axes, title + some, "latency / target" * has_slas(result), columns=4)
 
 
-def plot_tails(result: Assessment, axes: Axes | None = None) -> Axes:
-    """The share of jobs slower than each time, by replay or simulation, for up to six classes."""
+def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "response") -> Axes:
+    """The share of jobs slower than each time, by replay or simulation, for up to six classes.
+
+    `quantity` is "response", "wait", or one that you registered.
+    """
     _require_latencies(result)
+    if quantity not in QUANTITIES:
+        raise InputError(f"There is no quantity {quantity!r}. {suggest(quantity, QUANTITIES)}")
+    keys = [Measure(QUANTITIES[quantity], each).key for each in 100 * (1 - _TAILS)]
     workload, axes = result.workload, style.new_axes(axes)
     jobs = None if isinstance(workload, Trace) else _TAIL_JOBS
     counts = (
@@ -97,23 +102,28 @@ def plot_tails(result: Assessment, axes: Axes | None = None) -> Axes:
     drawn = []
     for line, each in weights.items():
         sample = evaluate(
-            workload, result.policy, each, list(100 * (1 - _TAILS)), model="simulation", jobs=jobs
+            workload, result.policy, each, model="simulation", jobs=jobs, measures=keys
         )
-        times = np.array(list(sample.values.values())[1:])
+        times = np.array([sample.values[key] for key in keys])
         for colour, k in enumerate(shown):
             seen = (_TAILS * counts[k] >= min(3, counts[k] / 2)) & (times[:, k] > 0)
             label = as_text(workload.names[k], 20) if line == "-" else None
             axes.plot(times[seen, k], _TAILS[seen], line, color=f"C{colour}", label=label)
             drawn += times[seen, k].tolist()
-    for k, (_, metric, target) in zip(result.slas.classes.tolist(), result.slas.rows, strict=True):
-        if k in shown and (percentile := percentile_of(metric)):
+    tails = [
+        (k, row.target, row.measure.percentile)
+        for k, row in zip(result.slas.classes.tolist(), result.slas.rows, strict=True)
+        if k in shown and row.measure.quantity.name == quantity
+    ]
+    for k, target, percentile in tails:
+        if percentile:
             axes.scatter(
                 target, 1 - percentile / 100, marker="D", color=f"C{shown.index(k)}", zorder=3
             )
             drawn.append(target)
     if len(weights) > 1:
         axes.plot([], [], ":", color="black", label="before")
-    if result.slas.percentiles:
+    if any(percentile for *_, percentile in tails):
         axes.scatter([], [], marker="D", color="black", label="target")
     style.grow_for(axes, len(shown) // 2 + 1, base=3.4)
     if drawn:
@@ -123,13 +133,17 @@ def plot_tails(result: Assessment, axes: Axes | None = None) -> Axes:
     axes.yaxis.set_minor_formatter(lambda *_: "")
     source = "replayed" if jobs is None else "simulated"
     some = f", {len(shown)} of {counts.size} classes" * (len(shown) < counts.size)
-    return style.finish(axes, f"Tails ({source}{some})", "response time", "jobs that take longer")
+    return style.finish(
+        axes, f"Tails ({source}{some})", QUANTITIES[quantity].title, "jobs that take longer"
+    )
 
 
 def plot_trade_off(curve: TradeOff, axes: Axes | None = None) -> Axes:
     """The curve of `trade_off`, the region within both targets, and the answer."""
     axes, sides = style.new_axes(axes), (curve.first, curve.second)
-    x, y = (np.clip(side.values, 1e-12, 1e12) for side in sides)
+    # A wait may be 0, which has no place on these axes.
+    floors = [1e-12 if side.values.all() else (side.target or 1) / 1000 for side in sides]
+    x, y = (np.clip(side.values, least, 1e12) for side, least in zip(sides, floors, strict=True))
     axes.plot(x, y, color=style.BEFORE, label="other weights")
     if curve.met.any() and not curve.met.all():
         axes.scatter(

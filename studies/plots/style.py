@@ -8,8 +8,8 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from ...models.support.text import printable
 from ..files.quantities import format_duration
-from ..text import printable
 
 SIZE = (5.4, 3.6)
 MOST_LINES = 6

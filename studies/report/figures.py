@@ -12,6 +12,7 @@ from ...games.delays import Delays
 from ...games.solver import Solver
 from ...models import Backtest, ModelComparison, Trace
 from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
+from ...optimize.results import has_slas
 from .. import plots
 from ..sweeps import Sweep
 from ..text import listed
@@ -70,16 +71,15 @@ def _load(result: Assessment | Timeline, horizon: float | None = None) -> Drawin
 def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
     drawings = []
     if result.latencies is not None:
-        meaning = (
-            "Left of the line, the target is met." if result.worst_ratio else "For each class."
-        )
+        meaning = "Left of the line, the target is met." if has_slas(result) else "For each class."
         drawings.append(Drawing(partial(plots.plot_slas, result), meaning))
-        meaning = "A target is met if its class's solid line passes to the left of it." * bool(
-            result.slas.percentiles
-        )
-        drawings.append(
-            Drawing(partial(plots.plot_tails, result), meaning or "The slowest jobs of each class.")
-        )
+        with_tails = [each for each in result.slas.measures if each.percentile]
+        meaning = "A target is met if its class's solid line passes to the left of it."
+        for name in dict.fromkeys(each.quantity.name for each in with_tails) or ["response"]:
+            draw = partial(plots.plot_tails, result, quantity=name)
+            drawings.append(
+                Drawing(draw, meaning if with_tails else "The slowest jobs of each class.")
+            )
     tunable = (
         result.policy.is_weighted and len(result.weights) > 1 and math.isfinite(result.worst_ratio)
     )

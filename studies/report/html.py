@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ...models import InputError
-from ..text import printable, write_whole
+from ...models.support.text import printable
+from ..text import write_whole
 from ..views import assumptions_of, page_of
 
 log = logging.getLogger("queuetune")

@@ -1,10 +1,12 @@
 """A log as it was read, before any model: the figures that a person can check at a glance."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
+from ...models.support.frozen import Frozen
+from ...models.support.text import printable
 from ..files.quantities import format_duration
-from ..text import counted, printable
+from ..text import counted
 
 if TYPE_CHECKING:
     from ..logs import Reading
@@ -13,7 +15,7 @@ _CLASSES_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Frozen):
     """Times are in seconds. A mean is `None` if the log does not give it.
 
     `time_marks` is "end" if the log stamps each job as it ends, and otherwise "start". `left_out`
@@ -49,7 +51,7 @@ class Summary:
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON."""
-        return asdict(self)
+        return {**vars(self), "classes": dict(self.classes)}
 
     def lines(self) -> list[str]:
         """For a person, with no control characters."""

@@ -8,8 +8,6 @@ import numpy as np
 from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
 from ...models.backtesting.observed import ServerRange
 
-_RIVAL_POLICY = {"fcfs": "wfq"}
-
 
 @dataclass
 class SystemGuess:
@@ -43,7 +41,7 @@ def guess_system(observed: Observed, policy: str) -> SystemGuess:
     if np.ptp(system.weights) > 0:
         guess.doubts["weight"] = "today's weights, as the order of the starts suggests them"
     if observed.logged != "sizes" and len(observed.jobs.names) > 1:
-        rival = system.under(_RIVAL_POLICY.get(system.policy.name, "fcfs"))
+        rival = system.under("wfq" if system.policy.ignores_weights else "fcfs")
         is_sure = fits and backtest(observed, system).agrees
         if not is_sure or backtest(observed, rival).agrees is not False:
             guess.doubts["policy"] = system.policy.rule.summary

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from ...models import Policy, Trace
 from ...models.backtesting import System
 from ...models.support.arrays import Floats
-from ...optimize.knobs.knob import KNOBS
+from ...models.support.text import printable
+from ...optimize.knobs import KNOBS
 from ..files.document import toml_key, toml_value
 from ..files.quantities import format_duration, format_share, rounded_up
-from ..text import counted, listed, printable
+from ..text import counted, listed
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -72,18 +73,19 @@ def _line(key: str, value: Any, doubts: Mapping[str, str], meanings: Mapping[str
 def _system_lines(policy: Policy, guess: "Guess") -> list[str]:
     meanings = {"servers": "cores or workers, as the log shows", "policy": policy.rule.summary}
     lines = [_line("servers", policy.servers, guess.doubts, meanings)]
+    is_default = policy.name == Policy().name
     # Left at its default, the policy follows whichever knob the user adds.
-    if policy.name != "dps":
+    if not is_default:
         lines.append(_line("policy", policy.name, guess.doubts, meanings))
     elif "policy" in guess.doubts:
         lines.append('# policy = "dps"  # GUESS: jobs share the cores; if they take turns, "fcfs"')
     knobs = [name for name, knob in KNOBS.items() if policy.name in knob.policies]
-    if policy.name == "dps":
+    if is_default:
         lines.append('# knob = "nice"  # or "cgroup" or "docker": gives settings to paste')
     elif knobs and "class" not in guess.doubts:
         others = " or ".join(f'"{name}"' for name in knobs[1:])
         lines.append(f'# knob = "{knobs[0]}"  # or {others}: gives settings to paste')
-    elif policy.rule.weights == "ignored":
+    elif policy.ignores_weights:
         lines.append(
             "# That policy has no weights. `queuetune compare` shows what others would give."
         )

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ...models import InputError
-from .grid import Grid, failure
+from .grid import WORKERS_DIED, Grid, failure
 from .workers import Finished
 
 _SECONDS_TO_CONNECT = 5
@@ -63,16 +63,24 @@ def on_cluster(grid: Grid, indices: Sequence[int], client: Any) -> Finished:
         shared = client.submit(pickle.loads, pickle.dumps(grid), pure=False)
     futures = client.map(_solve, indices, grid=shared, pure=False)
     index_of = {future.key: index for future, index in zip(futures, indices, strict=True)}
-    for future in as_completed(futures, loop=client.loop):
-        try:
-            yield index_of[future.key], future.result()
-        except KilledWorker:
-            yield index_of[future.key], failure("Each worker that took this point died.")
-        except (CancelledError, OSError):
-            raise InputError(
-                "The connection to the cluster was lost. What is finished is stored; run the same "
-                "command to go on."
-            ) from None
+    suspects = []
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield index_of[future.key], future.result()
+            except KilledWorker:
+                suspects.append(index_of[future.key])
+        # Dask blames every task that a dying worker held, so each of those gets a try by itself.
+        for index in sorted(suspects):
+            try:
+                yield index, client.submit(_solve, index, grid=shared, pure=False).result()
+            except KilledWorker:
+                yield index, failure(WORKERS_DIED)
+    except (CancelledError, OSError):
+        raise InputError(
+            "The connection to the cluster was lost. What is finished is stored; run the same "
+            "command to go on."
+        ) from None
 
 
 def _solve(index: int, grid: Grid) -> dict[str, Any]:

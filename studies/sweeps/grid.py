@@ -3,32 +3,42 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ...models import InputError
+from ...models import InputError, Quantity, register_quantity
+from ...models.measures import QUANTITIES, RESPONSE, WAIT
+from ...optimize.knobs import KNOBS, Knob, register_knob
+from ...optimize.knobs.registry import BUILT_IN
 from ..files.document import MAX_DEPTH, changes_in
-from ..files.loader import Source
 from ..files.schema import KeyedError
+from ..files.source import StudySource
 
 MAX_POINTS = 100_000
+WORKERS_DIED = "Each worker that took this point died."
+"""The reason of a point that may be sound, and so is tried again when the sweep is resumed."""
 
 _SWEPT = ("policy", "servers", "speed", "max_ratio", "objective", "margin", "knob", "classes")
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Everything that a worker needs. The last axis changes fastest."""
+    """Everything that a worker needs. The last axis changes fastest.
 
-    source: Source
+    `knobs` and `quantities` are those that the user registered, which a worker would not know.
+    """
+
+    source: StudySource
     axes: Mapping[tuple[str, ...], list[Any]]
     options: Mapping[str, Any]
+    knobs: Sequence[Knob] = ()
+    quantities: Sequence[Quantity] = ()
 
     @classmethod
-    def of(cls, source: Source, options: Mapping[str, Any]) -> Self:
+    def of(cls, source: StudySource, options: Mapping[str, Any]) -> Self:
         document = source.document
         try:
             axes = dict(
@@ -52,7 +62,9 @@ class Grid:
             )
         for keys, values in axes.items():
             _require_one_valid(source, keys, values, where)
-        return grid
+        knobs = [each for each in KNOBS.values() if each not in BUILT_IN]
+        quantities = [each for each in QUANTITIES.values() if each not in (RESPONSE, WAIT)]
+        return replace(grid, knobs=knobs, quantities=quantities)
 
     def __len__(self) -> int:
         return min(math.prod(map(len, self.axes.values())), 10**18)
@@ -67,11 +79,8 @@ class Grid:
         order = [list(self.source.names), list(self.axes)]
         text = json.dumps([content, order, self.options], sort_keys=True, default=str)
         digest = hashlib.sha256(text.encode())
-        for trace in (each.trace for each in self.source.logs.values()):
-            for array in (trace.arrivals, trace.classes, trace.sizes):
-                digest.update(array.data)
-            if trace.hosts is not None:
-                digest.update(trace.hosts.data)
+        for array in self.source.fingerprinted():
+            digest.update(array.data)
         return digest.hexdigest()
 
     def solve(self, index: int) -> dict[str, Any]:
@@ -80,10 +89,13 @@ class Grid:
         from threadpoolctl import threadpool_limits
 
         try:
-            study = self.source.study(self.source.document.changed(self.changes(index), ""))
+            for knob in self.knobs:
+                register_knob(knob)
+            for quantity in self.quantities:
+                register_quantity(quantity)
             # Threads would change the rounding, and compete with the other workers.
             with threadpool_limits(1):
-                result = study.tune(**self.options, workers=1).to_dict()
+                result = self.source.tune(self.changes(index), **self.options, workers=1).to_dict()
         except InputError as error:
             return failure(str(error))
         except MemoryError:
@@ -98,7 +110,7 @@ def failure(reason: str) -> dict[str, Any]:
 
 
 def _require_one_valid(
-    source: Source, keys: tuple[str, ...], values: list[Any], where: str
+    source: StudySource, keys: tuple[str, ...], values: list[Any], where: str
 ) -> None:
     """A bad value fails its own points; a key that no value suits is a mistake in the study."""
     errors = []

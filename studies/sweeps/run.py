@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ...models import InputError, Simulation, get_model
+from ...models.support.cores import usable_cores
 from ...optimize.search.protocol import checked_search
-from ..files.loader import Source
+from ..files.source import StudySource
 from ..text import write_whole
 from . import cluster, store
-from .grid import Grid
+from .grid import WORKERS_DIED, Grid
 from .table import csv_text
 from .workers import in_processes
 
@@ -22,7 +23,7 @@ log = logging.getLogger("queuetune.sweep")
 
 
 def run_sweep(
-    source: Source,
+    source: StudySource,
     out: str | os.PathLike[str],
     *,
     model: str = "auto",
@@ -48,12 +49,13 @@ def run_sweep(
     with ExitStack() as stack:
         client = stack.enter_context(closing(cluster.connect(scheduler))) if scheduler else None
         store.claim(folder, axes, len(grid), grid.fingerprint(), options)
-        stored = {point.index for point in store.load_sweep(folder).points}
+        points = store.load_sweep(folder).points
+        stored = {point.index for point in points if point.reason != WORKERS_DIED}
         missing = [index for index in range(len(grid)) if index not in stored]
         if client:
             finished = cluster.on_cluster(grid, missing, client)
         else:
-            finished = in_processes(grid, missing, workers or os.cpu_count() or 1)
+            finished = in_processes(grid, missing, workers or usable_cores())
         log.info(f"Sweeping: {len(stored):,} of {len(grid):,} points", extra={"at_once": True})
         for count, (index, record) in enumerate(
             stack.enter_context(closing(finished)), len(stored) + 1

@@ -15,6 +15,7 @@ from typing import Any
 
 from ...models import InputError
 from ...models.latencies import SCHEMA
+from ...models.support.frozen import Frozen, thawed
 from ..text import write_whole
 
 FORMAT = 1
@@ -23,7 +24,7 @@ MANIFEST = "sweep.json"
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Frozen):
     """`status` is that of `tune`, with its JSON as `result`; or "failed", with the `reason`."""
 
     index: int
@@ -51,7 +52,7 @@ class Sweep:
             "schema": SCHEMA,
             "axes": list(self.axes),
             "total": self.total,
-            "points": [asdict(point) for point in self.points],
+            "points": [thawed(vars(point)) for point in self.points],
             "warnings": list(self.warnings),
         }
 

@@ -6,7 +6,7 @@ import json
 import unicodedata
 from typing import Any
 
-from ..text import printable
+from ...models.support.text import printable
 from .store import Point, Sweep
 
 _SUMMARY = ("policy", "model", "worst_ratio", "speed_needed")

@@ -3,18 +3,16 @@
 import math
 
 from ...models import Latencies
-from ...models.latencies import MEAN
+from ...models.measures import MEAN
 from ...models.overload import growth_sentence
 from ...optimize import Assessment, Tuning
-from ...optimize.evidence.proofs import SHIELD_NO_CLASS
+from ...optimize.results import knob_of
 from ..files.quantities import format_duration, format_share
 from ..snippets import snippet
 from ..text import listed
 from . import verdicts
 from .backtest_table import add_backtest
 from .page import Outcome, Page, Part, Row
-
-_SETTING_TITLES = {"cgroup": "CPUWeight", "docker": "cpu-shares", "docker-older": "cpu-shares"}
 
 
 def tuning_page(result: Tuning) -> Page:
@@ -80,7 +78,7 @@ def latency_cell(result: Assessment, metric: str, index: int, interval: bool = T
 def _overloaded(result: Assessment, index: int, at_todays_weights: bool) -> str:
     """The policy may shield a class from the overload."""
     growth = result.growth if isinstance(result, Tuning) and at_todays_weights else None
-    grows = result.policy.name in SHIELD_NO_CLASS or (growth and growth.rates[index] > 0)
+    grows = not result.policy.can_shield or (growth and growth.rates[index] > 0)
     return "unbounded" if grows else "unknown"
 
 
@@ -121,8 +119,8 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
             rows.append(row)
             head = [""] * len(head)
     titles = ["class", "load", "weight"]
-    if result.knob:
-        titles.append(_SETTING_TITLES.get(result.knob, result.knob))
+    if knob := knob_of(result):
+        titles.append(knob.title or knob.name)
     titles += ["", "before", "after"] if tuned else ["", "latency"]
     return [*titles, *["target", "margin"] * bool(result.slas.rows)], rows
 

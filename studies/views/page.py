@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from ..text import printable
+from ...models.support.text import printable
 
 Part = Literal["verdict", "settings", "results", "method"]
 """The terminal prints blocks as they come; a report sorts them into these parts."""

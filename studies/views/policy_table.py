@@ -53,7 +53,7 @@ def _row(comparison: Comparison, label: str, shown: list[int], with_weights: boo
     row: Row = [f"{comparison.policy}, equal" if label == EQUAL_WEIGHTS else label]
     if with_weights:
         weights = (f"{w:.3g}" if w < 100 else f"{w:.0f}" for w in result.weights.values())
-        row.append("-" if result.policy.rule.weights == "ignored" else ":".join(weights))
+        row.append("-" if result.policy.ignores_weights else ":".join(weights))
     for index in shown:
         metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
         row.append(latency_cell(result, metric, job_class, interval=False))

@@ -3,20 +3,20 @@
 import math
 
 from ...models import Trace
-from ...models.latencies import MEAN
 from ...models.policy import utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
 from ...optimize.evidence.holdout import LogCheck
-from ...optimize.knobs.knob import KNOBS
+from ...optimize.knobs import KNOBS
 from ...optimize.problem.slas import Sla
+from ...optimize.results import has_slas
 from ..files.quantities import format_duration, format_share, rounded_up
 from ..text import listed
 
 
 def tuning_verdict(result: Tuning) -> str:
     if result.status == "met":
-        if not result.worst_ratio:
+        if not has_slas(result):
             return "Done. There are no SLAs to meet."
         return f"Met. {_all_met(result)} {_baseline(result)}".strip()
     if result.scenarios:
@@ -37,7 +37,7 @@ def tuning_verdict(result: Tuning) -> str:
         )
     if result.slas_met is None:
         return f"Not confirmed. {_too_close(result)}"
-    if result.policy.rule.weights == "ignored":
+    if result.policy.ignores_weights:
         return f"Not met, and {result.policy.name} has no weights to tune. {_worst_miss(result)}"
     sentences = [f"Not found: these are the best weights that were tried. {_worst_miss(result)}"]
     if result.bottleneck:
@@ -90,9 +90,11 @@ def _all_met(result: Assessment) -> str:
 
 
 def _baseline(result: Tuning) -> str:
-    if result.policy.rule.weights == "ignored":
+    if result.policy.ignores_weights:
         return ""
     today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
+    if result.question.settled:
+        today = "Today's settings"
     rows = [
         (ratio, outcome, sla, name)
         for name, part in (result.scenarios or {"": result}).items()
@@ -104,6 +106,8 @@ def _baseline(result: Tuning) -> str:
             strict=True,
         )
     ]
+    if not rows:
+        return "Today's settings cannot keep up with the work."
     outcomes = [row[1] for row in rows]
     if all(outcomes):
         return f"{today} meet them too."
@@ -127,22 +131,23 @@ def objective_sentence(result: Tuning) -> str:
         return ""
     anyone = "No scheduler" + " that runs jobs to completion" * result.policy.runs_to_completion
     parts = result.scenarios.values() or [result]
-    tails = any(row.metric != MEAN for part in parts for row in part.slas.rows)
+    tails = any(not row.measure.follows_from_mean for part in parts for row in part.slas.rows)
     if achieved.name == "headroom":
         return "" if bound is None else f"{anyone} could spare over {format_share(1 - bound)}."
     subject = {
         "cost": "The cost per second",
         "gentle": "The worst slowdown (mean latency over mean size)"
-        + " of a class with no SLA" * bool(result.worst_ratio),
+        + " of a class with no SLA" * has_slas(result),
     }.get(achieved.name, "The objective")
-    sentence = f"{subject} is {value:.4g}, against {before:.4g} today."
+    today = "today's settings overload" if before is None else f"against {before:.4g} today"
+    sentence = f"{subject} is {value:.4g}, {today}."
     if bound is None:
         return sentence
     gap = format_share(round(max(achieved.gap or 0, 0), 4))
     rule = (
         " (the c-mu rule)"
         if achieved.name == "cost"
-        else " within the SLAs" * bool(result.worst_ratio and not tails)
+        else " within the SLAs" * (has_slas(result) and not tails)
     )
     sentence += f" {anyone} can go below {bound:.4g}{rule}, so this is {gap} above that"
     if tight and tight > 1.001 * bound:
@@ -212,7 +217,7 @@ def _proof(result: Tuning, proof: Proof) -> str:
     if proof.kind == "blocking":
         return (
             f"No weights can reach {_target(sla)}, because long jobs hold every worker and are not "
-            f"interrupted: even if it is always served next, its mean is {least}."
+            f"interrupted: even if it is always served next, its {sla.metric} is {least}."
         )
     return f"Even alone on the server, {names} has a {sla.metric} that is {least}."
 
@@ -239,7 +244,7 @@ def format_speed(speed: float) -> str:
 
 def speed_sentence(result: Tuning) -> str:
     needed, interval = result.speed_needed, result.least_speed.interval
-    if not result.worst_ratio or not needed:
+    if not has_slas(result) or not needed:
         return ""
     if math.isinf(needed):
         return "No faster server was found to meet the SLAs."
@@ -272,9 +277,9 @@ def speed_sentence(result: Tuning) -> str:
 def policy_sentence(result: Assessment) -> str:
     """What the weights mean, and how to get them as settings."""
     policy = result.policy
-    if policy.rule.weights == "ignored":
+    if policy.ignores_weights:
         return ""
-    if policy.rule.weights == "rank":
+    if policy.is_strict_order:
         return "Only the order of the weights counts: the heavier class is served first."
     if policy.runs_to_completion:
         unit = "queue" if policy.rule.window == 1 else "waiting job"
@@ -286,7 +291,7 @@ def policy_sentence(result: Assessment) -> str:
     knobs = [
         f'"{name}"'
         for name, knob in KNOBS.items()
-        if policy.name in knob.policies and "-" not in name
+        if policy.name in knob.policies and knob.suggested
     ]
     paste = f" For settings to paste, add knob = {' or '.join(knobs)}." if knobs else ""
     return f"Under {policy.name}, {meaning}.{paste}"

@@ -7,8 +7,9 @@ cannot build up over a long run.
 import numpy as np
 
 from ...support.arrays import Floats, Integers
-from ...support.compiled import inlined, kernel
+from ...support.compiled import kernel
 from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace, unsigned
+from .shares import fill_rates
 
 
 @kernel
@@ -63,38 +64,6 @@ def share_one_server(
     return responses
 
 
-@inlined
-def _fill_rates(
-    rates: Floats,
-    busy: Integers,
-    busy_count: int,
-    serving: Integers,
-    weights: Floats,
-    per_class: bool,
-    servers: int,
-) -> None:
-    """Share the servers by weight; what a job cannot use, above one server, goes to the rest."""
-    for slot in range(busy_count):
-        rates[busy[slot]] = 0.0
-    newly_capped = True
-    while newly_capped:
-        spare, claims = float(servers), 0.0
-        for slot in range(busy_count):
-            k = busy[slot]
-            if rates[k] >= 1.0:
-                spare -= serving[k]
-            else:
-                claims += weights[k] if per_class else weights[k] * serving[k]
-        newly_capped = False
-        for slot in range(busy_count):
-            k = busy[slot]
-            if rates[k] < 1.0:
-                rate = spare * weights[k] / (claims * serving[k] if per_class else claims)
-                # The floor matters only where rounding leaves nothing spare.
-                rates[k] = min(max(rate, 1e-300), 1.0)
-                newly_capped |= rate >= 1.0 and servers > 1
-
-
 @kernel
 def share_by_class(
     arrivals: Floats,
@@ -130,7 +99,7 @@ def share_by_class(
         if busy_count == 1:
             rates[busy[0]] = min(servers / serving[busy[0]], 1.0)
         elif busy_count > 1:
-            _fill_rates(rates, busy, busy_count, serving, weights, per_class, servers)
+            fill_rates(rates, busy, busy_count, serving, weights, per_class, servers)
         step, finishing = np.inf, 0
         for slot in range(busy_count):
             k = busy[slot]

@@ -67,24 +67,27 @@ def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
     require_within("columns", len(titles), MAX_COLUMNS)
     # A separator at the end of each row, but not of the header, adds a column with no title.
     trailing = [row for row in rows[start:] if len(row) > len(titles)]
-    spare = bool(trailing) and all(not "".join(row[len(titles) :]).strip() for row in trailing)
-    titles = [*titles, *[""] * (spare and max(map(len, trailing)) - len(titles))]
     # The header is read as a row too, since polars takes the width from the first one.
-    above = start - (header is not None)
-    body = (
-        re.sub(rb'(?m)(^|[,;\t|]) +"', rb'\1"', content)
-        if f'{separator} "'.encode() in content[:_HEAD] and separator != " "
-        else content
-    )
+    above, body = start if header is None else header, content
+    if trailing and all(not "".join(row[len(titles) :]).strip() for row in trailing):
+        spare = max(map(len, trailing)) - len(titles)
+        titles, body = [*titles, *[""] * spare], _widened(content, above, separator * spare)
+    if f'{separator} "'.encode() in content[:_HEAD] and separator != " ":
+        body = re.sub(rb'(?m)(^|[,;\t|]) +"', rb'\1"', body)
     frame = pl.scan_csv(
         body,
         has_header=False,
         separator=separator,
         skip_lines=above,
         schema={str(index): pl.String for index in range(len(titles))},
-        missing_columns="insert",
     ).slice(start - above)
     return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE)
+
+
+def _widened(content: bytes, line: int, separators: str) -> bytes:
+    """With `separators` added to the end of one line, counted from 0."""
+    *before, own, rest = content.split(b"\n", line + 1)
+    return b"\n".join([*before, own.rstrip(b"\r") + separators.encode(), rest])
 
 
 def _split(lines: Sequence[str], separator: str) -> list[list[str]]:

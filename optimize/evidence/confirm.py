@@ -1,0 +1,180 @@
+"""From a search's choice to a verdict: fresh figures in each scenario, and proofs of misses."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...models import Latencies, Sampled, Workload, backlog_growth
+from ...models.asking import ask
+from ...models.support.arrays import Floats
+from ..knobs.in_force import by_name
+from ..problem.case import Case
+from ..problem.evaluator import Evaluator
+from ..problem.request import Request
+from ..problem.slas import ROUNDING
+from ..region.bounds import Achieved, lower_bounds
+from ..results import Status, Tuning
+from ..search.driver import Choice, Found
+from ..search.least_speed import SpeedNeeded
+from .bottleneck import Bottleneck, find_bottleneck
+from .proofs import Proof, latency_proofs, overload_proof
+from .warnings import merged_warnings, model_warnings
+
+_LONGEST_CHECK = 16
+
+log = logging.getLogger("queuetune")
+
+
+def confirm(found: Found) -> Tuning:
+    """The result in all scenarios. Its status is the worst of theirs."""
+    request, choice = found.request, found.choice
+    parts = {case.name: _in_scenario(found, index) for index, case in enumerate(request.cases)}
+    statuses = {part.status for part in parts.values()}
+    status: Status = next(each for each in ("infeasible", "not_found", "met") if each in statuses)
+    proofs = tuple(proof for part in parts.values() for proof in part.proofs)
+    warnings = merged_warnings({name: part.warnings for name, part in parts.items()})
+    return replace(
+        parts[request.cases[0].name],
+        status=status,
+        proofs=proofs,
+        least_speed=_consistent(found.needed, request.speed, status, proofs),
+        objective=_achieved(request, choice, list(parts.values())),
+        scenarios=parts if len(parts) > 1 else {},
+        warnings=(*warnings, *found.warnings),
+    )
+
+
+def _in_scenario(found: Found, index: int) -> Tuning:
+    request, choice = found.request, found.choice
+    searched = choice.goal.problem.cases[index]
+    case = _at_own_speed(request, request.cases[index]) if request.is_overloaded else searched
+    latencies = bottleneck = growth = None
+    if case.is_overloaded:
+        assert isinstance(case.workload, Workload)
+        proofs = tuple(filter(None, [overload_proof(case.workload, case.policy, case.slas)]))
+        growth = backlog_growth(case.workload, case.policy, case.own(request.today))
+    else:
+        latencies = _fresh_latencies(case, choice.weights)
+        proofs, bottleneck = _why_missed(request, case, latencies)
+    if request.settled:  # a proof is about weights under one policy, and a space may hold others
+        proofs, bottleneck = (), None
+    is_met = latencies is not None and all(case.slas.outcomes(latencies))
+    names, own = request.cases[0].traffic.names, case.traffic.names
+    settings = dict(zip(names, choice.settings, strict=False))
+    weights, baseline = by_name(names, choice.weights), by_name(names, request.today)
+    return Tuning(
+        workload=case.workload,
+        policy=case.policy,
+        speed=request.cases[index].speed,
+        slas=case.slas,
+        weights={name: weights[name] for name in own},
+        knob=request.knob.name if request.knob else None,
+        settings={name: settings[name] for name in own if settings},
+        model=(searched if case.is_overloaded else case).model.name,
+        latencies=latencies,
+        warnings=tuple(model_warnings(latencies)) if latencies else (),
+        status="infeasible" if proofs else "met" if is_met else "not_found",
+        max_ratio=request.max_ratio,
+        baseline={name: baseline[name] for name in own},
+        before=_before(found, index, case, latencies),
+        proofs=proofs,
+        bottleneck=bottleneck,
+        least_speed=found.needed,
+        objective=Achieved(request.objective.name, None, None),
+        search=choice.search,
+        question=request,
+        growth=growth,
+        point=request.settled and request.settled.point,
+        _knob=request.knob,
+    )
+
+
+def _at_own_speed(request: Request, case: Case) -> Case:
+    """The case with a model chosen for it, unless it is overloaded."""
+    if case.is_overloaded:
+        return case
+    return Evaluator.of(replace(request, cases=(case,))).problem().base
+
+
+def _before(found: Found, index: int, case: Case, after: Latencies | None) -> Latencies | None:
+    """The latencies under today's policy and weights; `None` if those overload."""
+    request = found.request
+    if request.settled and request.settled.cases_today[index].policy != case.policy:
+        today = _at_own_speed(request, request.settled.cases_today[index])
+        return None if today.is_overloaded else today.latencies(request.today)
+    same = np.allclose(case.own(found.choice.weights), case.own(request.today))
+    if after is None or same or case.policy.ignores_weights:
+        return after
+    return case.latencies(request.today)
+
+
+def _fresh_latencies(case: Case, weights: Floats) -> Latencies:
+    """The figures to report. A sample that chose the weights flatters them, so draw another.
+
+    Its length is set beforehand from how close the call is: drawing until one passes would let
+    noise through.
+    """
+    searched = case.latencies(weights)
+    if not (isinstance(case.model, Sampled) and searched.intervals):
+        return searched
+    ratios = case.slas.ratios(searched)
+    noise = case.slas.ratio_bounds(searched)[:, 1] - ratios
+    length = 1.0
+    if (ratios - noise <= 1).all():
+        closeness = noise / np.maximum(np.abs(1 - ratios), ROUNDING)
+        length = min(3 * float(closeness.max(initial=0)), math.sqrt(_LONGEST_CHECK)) ** 2
+    log.info("Checking the weights on fresh random numbers")
+    fresh = case.model.fresh(max(length, 1.0))
+    return ask(fresh, case.workload, case.policy, case.own(weights), case.slas.measures)
+
+
+def _why_missed(
+    request: Request, case: Case, latencies: Latencies
+) -> tuple[tuple[Proof, ...], Bottleneck | None]:
+    """Proofs that no weights would do; or short of one, a class that seems to miss at its best."""
+    if not case.traits.plain_queue:
+        return (), None
+    workload, policy, slas = case.workload, case.policy, case.slas
+    outcomes, is_trusted = slas.outcomes(latencies), latencies.exact or bool(latencies.intervals)
+    suspects = [
+        row for row, met in zip(slas.rows, outcomes, strict=True) if not (met and is_trusted)
+    ]
+    proofs = latency_proofs(workload, policy, slas, suspects)
+    is_explained = any(each.kind != "alone" for each in proofs)
+    if False not in outcomes or is_explained or (proofs and not policy.runs_to_completion):
+        return proofs, None
+    worst = slas.rows[slas.ratios(latencies).argmax()]
+    found = find_bottleneck(workload, policy, worst, request.simulation)
+    return proofs, found if found and (found.blocked or not proofs) else None
+
+
+def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achieved:
+    goal, name = choice.goal, choice.goal.objective.name
+
+    def value(latencies: list[Latencies | None]) -> float | None:
+        known = [each for each in latencies if each]
+        return goal.objective.value(goal.problem, known) if len(known) == len(parts) else None
+
+    if (after := value([part.latencies for part in parts])) is None:
+        return Achieved(name, None, None)
+    bounds = () if request.settled else lower_bounds(goal)
+    return Achieved(name, after, value([part.before for part in parts]), *bounds)
+
+
+def _consistent(
+    needed: SpeedNeeded, speed: float, status: Status, proofs: tuple[Proof, ...]
+) -> SpeedNeeded:
+    """The verdict at this speed is better evidence than the speed search's estimate."""
+    if any(math.isinf(proof.factor) for proof in proofs):
+        return replace(needed, value=math.inf, interval=None)
+    if status == "not_found":
+        return needed
+    limit = min if status == "met" else max
+    interval = needed.interval and (
+        limit(needed.interval[0], speed),
+        limit(needed.interval[1], speed),
+    )
+    return replace(needed, value=float(limit(needed.value, speed)), interval=interval)

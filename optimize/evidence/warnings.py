@@ -1,0 +1,28 @@
+"""Warnings about a model, and those of several scenarios as one list."""
+
+from collections.abc import Mapping, Sequence
+
+from ...models import Latencies
+
+
+def model_warnings(latencies: Latencies) -> list[str]:
+    """The model's own, and one more if it is an approximation."""
+    warnings = list(latencies.warnings)
+    if not latencies.exact and not latencies.intervals:
+        warnings.append(
+            f"Model {latencies.model!r} is an approximation, and so is every figure and verdict "
+            "that rests on it. Check them with the model 'simulation'."
+        )
+    return warnings
+
+
+def merged_warnings(by_source: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each warning once, after the names of its sources unless all have it."""
+    sources: dict[str, list[str]] = {}
+    for name, warnings in by_source.items():
+        for warning in warnings:
+            sources.setdefault(warning, []).append(name)
+    return [
+        text if len(names) == len(by_source) else f"{', '.join(names)}: {text}"
+        for text, names in sources.items()
+    ]

@@ -1,0 +1,72 @@
+"""Docker's --cpu-shares, which the runtime converts to a cgroup's cpu.weight in one of two ways."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+
+from ...models import Policy
+from ...models.support.arrays import Integers
+from . import phrases
+from .cgroup import CGROUP
+from .knob import Knob, Snippet
+
+_SHARES = range(2, 262_145)
+
+
+def _newer_cpu_weight(shares: int) -> int:
+    bits = math.log2(shares)
+    # Rounding first keeps the three exact points, 2, 1024 and 262144, from being carried up.
+    return math.ceil(round(10 ** ((bits * bits + 125 * bits) / 612 - 7 / 34), 9))
+
+
+def _older_cpu_weight(shares: int) -> int:
+    return 1 + (shares - 2) * 9999 // 262_142
+
+
+def _shares_for(cpu_weight: int, convert: Callable[[int], float]) -> int:
+    """The roundest --cpu-shares that `convert` turns into `cpu_weight`."""
+    first, after = (
+        bisect_left(_SHARES, each, key=convert) for each in (cpu_weight, cpu_weight + 1)
+    )
+    options = _SHARES[first : max(after, first + 1)]
+    return min(options, key=lambda shares: [shares % each > 0 for each in (1024, 100, 10)])
+
+
+def _docker(name: str, convert: Callable[[int], float], runtimes: str, other: str) -> Knob:
+    def settings_of(rungs: Integers) -> list[int]:
+        return [_shares_for(weight, convert) for weight in CGROUP.settings_of(rungs)]
+
+    def line(container: str, shares: int) -> str:
+        end_of_flags = "-- " if container.startswith("-") else ""
+        return (
+            f"docker update --cpu-shares {shares} {end_of_flags}{phrases.shell_word(container)}"
+            f"  # cpu.weight {convert(shares):.0f}"
+        )
+
+    def snippet(settings: Mapping[str, int], policy: Policy) -> Snippet:
+        return Snippet(
+            "Set each container's CPU shares:",
+            "\n".join(line(*each) for each in settings.items()),
+            "This holds when the containers are siblings on cgroup v2, they compete for "
+            f"{phrases.cores(policy)}, and {phrases.inside_groups(policy)}. Shares are converted "
+            f"as they are {runtimes} runc 1.3.2 and crun 1.23: if /sys/fs/cgroup/cpu.weight in a "
+            f'container differs from the number above, use knob = "{other}".',
+        )
+
+    return Knob(
+        name=name,
+        policies=CGROUP.policies,
+        default=1024,
+        legal=_SHARES,
+        ladders=CGROUP.ladders,
+        weight_of=convert,
+        settings_of=settings_of,
+        title="cpu-shares",
+        snippet=snippet,
+        warnings=phrases.weights_are_not_settings,
+        suggested=convert is _newer_cpu_weight,
+    )
+
+
+DOCKER = _docker("docker", _newer_cpu_weight, "from", other="docker-older")
+OLDER_DOCKER = _docker("docker-older", _older_cpu_weight, "before", other="docker")

@@ -1,0 +1,49 @@
+"""Find a knob by name."""
+
+from importlib.metadata import entry_points
+
+from ...models import InputError
+from ...models.errors import suggest
+from .asynq import ASYNQ
+from .cgroup import CGROUP
+from .docker import DOCKER, OLDER_DOCKER
+from .knob import Knob
+from .nice import NICE
+from .sidekiq import SIDEKIQ
+
+ENTRY_POINT_GROUP = "queuetune.knobs"
+BUILT_IN = (NICE, CGROUP, DOCKER, OLDER_DOCKER, SIDEKIQ, ASYNQ)
+KNOBS = {knob.name: knob for knob in BUILT_IN}
+
+
+def register_knob(knob: Knob) -> None:
+    """Let studies and sweeps in this process name the knob."""
+    if not isinstance(knob, Knob):
+        raise InputError(f"{knob!r} is not a Knob.")
+    if any(each.name == knob.name for each in BUILT_IN):
+        raise InputError(f"There is a knob named {knob.name!r} already; give yours another name.")
+    KNOBS[knob.name] = knob
+
+
+def get_knob(knob: Knob | str) -> Knob:
+    """A knob that is built in, registered, or installed as a ``queuetune.knobs`` entry point.
+
+    The built-in ones are "nice", "cgroup", "docker", "docker-older", "sidekiq" and "asynq".
+    """
+    if isinstance(knob, Knob):
+        return knob
+    if not isinstance(knob, str) or knob not in KNOBS:
+        installed = entry_points(group=ENTRY_POINT_GROUP)
+        if knob not in list(installed.names):
+            hint = suggest(knob, [*KNOBS, *sorted(installed.names - set(KNOBS))])
+            raise InputError(f"There is no knob {knob!r}. {hint}")
+        try:
+            register_knob(installed[knob].load())
+        except Exception as error:
+            raise InputError(
+                f"Knob {knob!r} ({installed[knob].value}) failed to load: {error!r}. Repair or "
+                "reinstall the package that provides it."
+            ) from error
+        if knob not in KNOBS:
+            raise InputError(f"The entry point {knob!r} gives a knob of another name; match them.")
+    return KNOBS[knob]

@@ -1,0 +1,94 @@
+"""One scenario with nothing left out, and the latencies that any weights give in it."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...models import Differentiable, Latencies, Model, Policy, Simulation, Trace, Workload
+from ...models.asking import ask, overloads
+from ...models.measures import MEAN
+from ...models.protocol import Traits, traits_of
+from ...models.support.arrays import Floats, Integers
+from .slas import Slas
+
+log = logging.getLogger("queuetune")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """No weights are evaluated twice. `dataclasses.replace` gives a variant with a fresh memory.
+
+    Attributes
+    ----------
+    traffic
+        With its sizes at speed 1.
+    costs
+        Of each of its classes, per job and second in the system.
+    members
+        The positions of its classes among all the weights.
+    activity
+        What the progress line calls its evaluations.
+    """
+
+    name: str
+    traffic: Workload | Trace
+    policy: Policy
+    slas: Slas
+    speed: float
+    costs: Floats
+    members: Integers
+    model: Model = field(default_factory=Simulation)
+    activity: str = "Searching for weights"
+    seen: dict[bytes, Latencies] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def workload(self) -> Workload | Trace:
+        """The traffic as servers of this speed see it."""
+        return self.traffic.at_speed(self.speed)
+
+    @cached_property
+    def traits(self) -> Traits:
+        """What its model declares."""
+        return traits_of(self.model)
+
+    @cached_property
+    def is_overloaded(self) -> bool:
+        """Whether the backlog grows without end, by its model."""
+        return overloads(self.model, self.workload, self.policy, np.ones(self.members.size))
+
+    def serving(
+        self, workload: Workload | Trace, speed: float, model: Model, activity: str
+    ) -> "Case":
+        """The case at another speed, whose `workload` has been worked out already."""
+        case = replace(self, speed=speed, model=model, activity=activity)
+        vars(case)["workload"] = workload
+        return case
+
+    def own(self, weights: Floats) -> Floats:
+        """Those of all the `weights` that are its classes', with the least as 1."""
+        return weights[self.members] / weights[self.members].min()
+
+    def latencies(self, weights: Floats) -> Latencies:
+        """For the weights of all classes. They are infinite in overload."""
+        weights = self.own(weights)
+        key = np.log(weights).round(12).tobytes()
+        if key not in self.seen:
+            log.info(f"{self.activity} ({self.policy.name}): {len(self.seen)} tried")
+            self.seen[key] = self._evaluate(weights)
+        return self.seen[key]
+
+    def mean_slopes(self, weights: Floats) -> Floats:
+        """Entry (k, j) is d(mean of its class k) / d(log of weight j)."""
+        assert isinstance(self.model, Differentiable)
+        own, slopes = self.own(weights), np.zeros((self.members.size, weights.size))
+        slopes[:, self.members] = self.model.mean_derivatives(self.workload, self.policy, own) * own
+        return slopes
+
+    def _evaluate(self, weights: Floats) -> Latencies:
+        if not self.is_overloaded:
+            return ask(self.model, self.workload, self.policy, weights, self.slas.measures)
+        keys = [MEAN, *(each.key for each in self.slas.measures)]
+        endless = dict.fromkeys(keys, np.full(weights.size, np.inf))
+        return Latencies(self.workload.names, endless, self.model.name)

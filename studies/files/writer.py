@@ -1,0 +1,58 @@
+"""A study that was made in Python, as the tables of a study file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...models.policy import is_implied
+from ...optimize import Scenario, get_knob
+
+_DEFAULTS = {"servers": 1, "speed": 1, "max_ratio": 1000, "margin": 0.05}
+
+
+def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
+    """All of a `Study` but its workload, and warnings about what a file cannot hold."""
+    system = {"servers": study.policy.servers}
+    system |= {key: getattr(study, key) for key in ("speed", "max_ratio", "margin")}
+    content: dict[str, Any] = {key: each for key, each in system.items() if each != _DEFAULTS[key]}
+    knob, warnings = get_knob(study.knob) if study.knob else None, []
+    if not is_implied(study.policy) or study.policy.name != (knob.policies[0] if knob else "dps"):
+        content["policy"] = study.policy.name
+    if knob:
+        content["knob"] = knob.name
+    if callable(study.objective):
+        warnings.append("An objective that is a function is left out; a study file cannot hold it.")
+    elif study.objective:
+        content["objective"] = study.objective
+    content["guessed"] = list(study.guessed)
+    content["classes"] = _classes(
+        sla=study.slas,
+        weight={} if study.settings else study.weights,
+        setting=study.settings,
+        limit=study.policy.limits,
+        cost=study.costs,
+        value=study.values,
+    )
+    content["tiers"] = {name: dict(vars(tier)) for name, tier in study.tiers.items()}
+    content["scenarios"] = {}
+    for name, each in study.scenarios.items():
+        is_plain = isinstance(each, Scenario) and isinstance(each.costs, Mapping | None)
+        if is_plain and (each.workload is None or each.workload is study.workload):
+            content["scenarios"][name] = _scenario(each)
+        else:
+            warnings.append(f"Scenario {name!r} has traffic of its own, so it is left out.")
+    return content, warnings
+
+
+def _scenario(scenario: Any) -> dict[str, Any]:
+    table = {"speed": scenario.speed, "servers": scenario.servers}
+    table["classes"] = _classes(sla=scenario.slas, cost=scenario.costs)
+    return {key: value for key, value in table.items() if value}
+
+
+def _classes(**by_key: Mapping[str, Any] | None) -> dict[str, dict[str, Any]]:
+    """From values by key and class, to values by class and key."""
+    classes: dict[str, dict[str, Any]] = {}
+    for key, values in by_key.items():
+        for name, value in (values or {}).items():
+            classes.setdefault(name, {})[key] = dict(value) if isinstance(value, Mapping) else value
+    return classes
