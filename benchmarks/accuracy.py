@@ -27,7 +27,7 @@ for model, policy, metric, systems in CASES:
             rates = rng.uniform(0.1, 0.95) * rng.dirichlet(np.ones(count)) / sizes
             question = (exponential_workload(rates, sizes), policy, ratio ** rng.random(count))
             found, truth = (
-                evaluate(*question, [99] * (metric == "p99"), model=name).values[metric]
+                evaluate(*question, [99] if metric == "p99" else [], model=name).values[metric]
                 for name in (model, "exact")
             )
             errors.append(100 * abs(found / truth - 1).max())

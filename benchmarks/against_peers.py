@@ -47,5 +47,5 @@ for name, (workload, weights) in WORKLOADS.items():
     many = partial(map, partial(evaluate, workload, "dps"), [weights] * 1000)
     seconds = cpu_seconds(lambda many=many: list(many())) / 1000
     theirs, verdict = ask("LINE solver", workload, weights)
-    ratio = f"{theirs:.2f} s, {theirs / seconds:,.0f}x, " * bool(theirs > 0)
+    ratio = f"{theirs:.2f} s, {theirs / seconds:,.0f}x, " if theirs > 0 else ""
     print(f"{name:4} queuetune {1e6 * seconds:.0f} us; LINE {ratio}{verdict}", flush=True)

@@ -157,7 +157,7 @@ def _errors(
             grid, policy, SCENARIO_WEIGHTS, jobs, points, make
         ):
             axes.errorbar(points, 100 * (found / truth - 1), 100 * noise / truth, label=name)
-            label(axes, title + ", against simulation" * bool(noise.any()), x, "error, %")
+            label(axes, title + (", against simulation" if noise.any() else ""), x, "error, %")
     return figure
 
 

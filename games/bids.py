@@ -28,8 +28,9 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
             f"Bids need at most {_MOST_CLASSES} classes, each with a cost above 0; "
             "change the classes, or use tiers."
         )
-    notes = ["Everyone is taken to come, whatever their value."] * bool(market.values)
-    notes += ["With several classes there may be other equilibria."] * (count > 1)
+    notes = ["Everyone is taken to come, whatever their value."] if market.values else []
+    if count > 1:
+        notes.append("With several classes there may be other equilibria.")
     if is_overloaded(market.workload, market.rule):
         raise OverloadError(
             "With bids everyone comes, whatever their value, and that overloads the server. "

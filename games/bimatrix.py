@@ -60,7 +60,7 @@ def solve_bimatrix(row_payoffs: ArrayLike, column_payoffs: ArrayLike) -> Bimatri
     game = nashpy.Game(first, second)
     methods = [
         game.vertex_enumeration,
-        *[game.support_enumeration] * (max(first.shape) <= _MOST_FOR_SUPPORTS),
+        *([game.support_enumeration] if max(first.shape) <= _MOST_FOR_SUPPORTS else []),
     ]
     for method in methods if min(first.shape) > 1 else ():
         with warnings.catch_warnings(), suppress(RuntimeError, ValueError, IndexError):

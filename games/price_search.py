@@ -158,9 +158,8 @@ class PriceSearch:
         best = float(grid[level[level.size // 2]])
         padded = np.r_[-np.inf, values, -np.inf]
         peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        for peak in sorted(peaks, key=lambda at: -values[at])[
-            : (1 + self._is_cheap) * bool(halvings)
-        ]:
+        highest = sorted(peaks, key=lambda at: -values[at])[: 2 if self._is_cheap else 1]
+        for peak in highest if halvings else []:
             low, middle, high = grid[np.clip([peak - 1, peak, peak + 1], 0, grid.size - 1)].tolist()
             for _ in range(halvings):
                 left, right = (low + middle) / 2, (middle + high) / 2

@@ -22,7 +22,7 @@ def classify(market: Market, delays: Delays, shares: Floats) -> Kind:
     times, slopes = delays.at(shares[None], market.options[None])
     best = excess_costs(option_costs(market, times[0])) <= 10 * delays.tolerance
     jacobian, used = cost_slopes(market, slopes)[0], shares > 0
-    precision = max(1e-8, 10 * delays.tolerance**0.5 * (not delays.is_quick))
+    precision = 1e-8 if delays.is_quick else max(1e-8, 10 * delays.tolerance**0.5)
 
     def directions(options: np.ndarray) -> Floats:
         """Each moves customers from their class's main option to another."""
@@ -46,4 +46,4 @@ def classify(market: Market, delays: Delays, shares: Floats) -> Kind:
         spread = np.diag(nudged.ravel()) - np.outer(nudged, nudged) * same_class
         growth = np.linalg.eigvals(-(moves > 0).astype(float) @ spread @ jacobian @ moves.T)
         stable = bool(growth.real.max() <= 1e-8 * np.abs(growth).max())
-    return Kind(stable, isolated, sign * (isolated and not tied))
+    return Kind(stable, isolated, sign if isolated and not tied else 0)

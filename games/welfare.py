@@ -84,7 +84,7 @@ class Yardsticks:
         market, used = self.market, shares[:, :-1]
         rows = zip(market.workload.names, used.tolist(), strict=True)
         named = {name: dict(zip(market.tiers, row, strict=True)) for name, row in rows}
-        dear = market.prices > market.prices.min() * (len(market.tiers) > 1)
+        dear = market.prices > (market.prices.min() if len(market.tiers) > 1 else 0)
         joining = np.where(used.any(axis=1), 1 - shares[:, -1], 0)
         return self.equilibrium(
             named, joining, delays, used @ market.prices, regrets, stable, used @ dear

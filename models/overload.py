@@ -54,11 +54,12 @@ def growth_sentence(names: Sequence[str], growth: Growth) -> str:
     """Which backlogs grow, and how fast; empty at a load of exactly 1."""
     growing = [k for k in np.argsort(-growth.rates, kind="stable") if growth.rates[k] > 0]
     parts = [f"{growth.rates[k]:.4g} for {names[k]!r}" for k in growing[:_MOST_NAMED]]
-    parts += [f"less for {len(growing) - _MOST_NAMED:,} more"] * (len(growing) > _MOST_NAMED)
-    others = "; the other classes keep up" * (len(growing) < len(names))
+    if len(growing) > _MOST_NAMED:
+        parts.append(f"less for {len(growing) - _MOST_NAMED:,} more")
+    others = "; the other classes keep up" if len(growing) < len(names) else ""
     source = "" if growth.exact else ", by one simulated run,"
     sentence = f"Jobs added to the backlog each second{source} at today's weights: "
-    return f"{sentence}{', '.join(parts)}{others}." * bool(growing)
+    return f"{sentence}{', '.join(parts)}{others}." if growing else ""
 
 
 def overload_error(workload: Workload, policy: Policy, weights: Floats) -> OverloadError:

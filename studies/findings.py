@@ -42,7 +42,7 @@ def agreement(found: Backtest) -> str:
         fits = "" if found.servers == (1, None) else _servers_sentence(found)
         return (
             "The log does not contradict the study, but it has too few jobs or too coarse a clock "
-            f"to confirm it. Check servers and policy yourself. {fits}"
+            f"to confirm it. Check servers, policy and weights yourself. {fits}"
         ).strip()
     if found.logged == "waits":
         check = "a replay at today's settings gives the latencies that were logged"
@@ -112,9 +112,9 @@ def _evidence(found: Backtest) -> str:
     policy = found.policy
     if found.hidden_workers:
         return (
-            f"No more than {counted(found.hidden_workers, 'job')} ever run at once, and many begin "
-            "just as another ends. So the times are those at which a worker took each job, and the "
-            "waiting before that is missing."
+            f"The log never has over {counted(found.hidden_workers, 'job')} running, and many "
+            "begin just as another ends. So the times are those at which a worker took each job, "
+            "and the waiting before that is missing."
         )
     system = f"{policy.name} on {counted(policy.servers, 'server')}"
     if found.logged == "responses":

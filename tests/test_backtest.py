@@ -265,3 +265,33 @@ def test_the_samples_of_four_cores_and_six_hosts(cli, sample_logs):
     assert 0.12 * four["proofs"][0]["factor"] == pytest.approx(0.153, abs=5e-4)
     assert tuned("six_hosts.csv.gz", 0.25, extra='host = "host"')["status"] == "met"
     assert "column 'host'" in tuned("six_hosts.csv.gz", 0.25)["warnings"][0]
+
+
+def test_waits_that_outlast_the_log_are_still_judged(tmp_path):
+    """As when the arrivals are written in another time zone than the starts."""
+    rows = [row | {"at": row["at"] - 3600} for row in served("fcfs", 3, jobs=600)]
+    found = load(tmp_path, csv(rows), WAITS, system("fcfs", 3)).backtest
+    assert (found.agrees, found.key) == (False, "time")
+
+
+def test_a_batch_that_is_queued_all_at_once_agrees(tmp_path):
+    starts = np.arange(300) * 0.5
+    rows = [{"at": n / 1e4, "start": at + n / 1e4, "kind": "page"} for n, at in enumerate(starts)]
+    log = table(rows, at="at", start="start", end=lambda row: row["start"] + 0.5, kind="kind")
+    assert load(tmp_path, log, WAITS, system("fcfs", 1)).backtest.agrees
+
+
+def test_arrivals_that_are_stamped_as_a_worker_takes_the_job_are_found_out(tmp_path):
+    rows = [row | {"at": row["start"] - 0.0002} for row in served("fcfs", 4, load=0.8)]
+    found = load(tmp_path, csv(rows), WAITS, system("fcfs", 4)).backtest
+    assert (found.agrees, found.key, found.hidden_workers) == (False, "time", 4)
+
+
+def test_a_short_log_never_agrees_with_a_replay_that_is_far_from_it(tmp_path):
+    gaps = {True: [], None: [], False: []}
+    for seed in range(12):
+        rows = served("wfq", 2, [4, 1], load=0.9, jobs=300, seed=seed)
+        found = load(tmp_path, csv(rows), WAITS, system("wfq", 2)).backtest
+        page = found.classes["page"]
+        gaps[page.agrees].append(page.predicted_p95 / page.logged_p95)
+    assert max(gaps[True], default=1) < 1.6 < max(gaps[None])

@@ -2,15 +2,24 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..policy import MAX_SERVERS
 from ..simulation.replay import response_times
 from ..support.arrays import Flags, Floats
-from ..workloads.classes import queues_of, with_sizes
+from ..workloads.classes import part_of, queues_of, with_sizes
 from .observed import Observed, ServerRange, System
-from .occupancy import fewest_servers, jobs_found, levels, most_at_once, present_at
+from .occupancy import (
+    busiest_stretch,
+    fewest_servers,
+    hidden_queue_workers,
+    jobs_found,
+    levels,
+    most_at_once,
+    present_at,
+)
 from .replays import class_checks, figures_by_class, replay_count
 from .result import ClassCheck
 from .start_order import starts_in_turn, weights_from_starts
@@ -19,16 +28,25 @@ TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
 
 _WIDEST_RATIO = 1000
+_MOST_JOBS = 50_000
 _LUCK = 4  # standard deviations among replays
 _LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
 _NOTABLE_WAITING = 0.05  # of the time in the system
+_MOST_GAP_TO_AGREE = 1.5  # in a short log, luck can excuse a gap that is no agreement
+
+
+class _Band(NamedTuple):
+    """By class and figure: the range that luck allows, and the range of the replays' means."""
+
+    low: Floats
+    high: Floats
+    least_usual: Floats
+    most_usual: Floats
 
 
 class WaitEvidence:
     """See `Evidence` for the methods."""
-
-    hidden_queue_workers = None
 
     def __init__(self, observed: Observed) -> None:
         assert observed.responses is not None
@@ -38,16 +56,26 @@ class WaitEvidence:
         self._waits = self._responses - self._jobs.sizes
         # Before the first logged job ends, jobs may wait behind others that the log has missed.
         self._compared = self._jobs.arrivals >= self._ends.min()
+        if self._compared.mean() < 0.5:  # the waits outlast the log, which must not excuse them
+            self._compared[:] = True
         counts = np.bincount(self._jobs.classes[self._compared], minlength=len(self._jobs.names))
         self._is_judged = counts[:, None] >= _FEWEST_JOBS
         self._logged = figures_by_class(self._jobs, self._responses, self._compared)
-        self._bands: dict[tuple[object, ...], tuple[Floats, Floats]] = {}
+        self._bands: dict[tuple[object, ...], _Band] = {}
 
     @cached_property
     def shows_queueing(self) -> bool:
         classes, delay = self._jobs.classes, self._pickup + self._observed.resolution
         queued = np.bincount(classes, np.maximum(self._waits - delay, 0))
         return bool((queued > _NOTABLE_WAITING * np.bincount(classes, self._responses)).any())
+
+    @cached_property
+    def hidden_queue_workers(self) -> int | None:
+        """Waits of next to nothing may only mean that the column of arrivals is the wrong one."""
+        if self.shows_queueing or self._observed.coarse_clock:
+            return None
+        stretch = part_of(self._jobs, busiest_stretch(self._jobs, _MOST_JOBS))
+        return hidden_queue_workers(stretch, self._observed.resolution)
 
     def agrees(self, system: System) -> bool | None:
         if self._shows_workers(system) and not self._workers.holds(system.policy.servers):
@@ -57,7 +85,7 @@ class WaitEvidence:
         too_slow, too_fast = self._misses(system)
         if too_slow.any() or too_fast.any():
             return False
-        return None if self._observed.coarse_clock else True
+        return None if self._observed.coarse_clock or self._is_far(system).any() else True
 
     def servers(self, system: System) -> ServerRange | None:
         if self._shows_workers(system):
@@ -88,10 +116,13 @@ class WaitEvidence:
 
     def classes(self, system: System) -> dict[str, ClassCheck]:
         too_slow, too_fast = self._misses(system)
-        verdicts = [
-            not missed.any() if judged.any() else None
-            for missed, judged in zip(too_slow | too_fast, self._is_judged, strict=True)
-        ]
+        verdicts: list[bool | None] = []
+        rows = zip(too_slow | too_fast, self._is_far(system), self._is_judged, strict=True)
+        for missed, far, judged in rows:
+            if missed.any():
+                verdicts.append(False)
+            else:
+                verdicts.append(True if judged.any() and not far.any() else None)
         return class_checks(self._jobs, self._responses, system, verdicts)
 
     def size_by_crowd(self, system: System) -> None:
@@ -130,23 +161,30 @@ class WaitEvidence:
 
     def _misses(self, system: System) -> tuple[Flags, Flags]:
         """By class and figure: where the system is clearly slower than the log, and faster."""
-        low, high = self._band(system)
+        low, high, *_ = self._band(system)
         rounding = self._observed.resolution
         too_slow = low > (1 + TOLERANCE) * self._logged + rounding
         too_fast = (1 + TOLERANCE) * high + rounding < self._logged
         return too_slow & self._is_judged, too_fast & self._is_judged
 
-    def _band(self, system: System) -> tuple[Floats, Floats]:
+    def _is_far(self, system: System) -> Flags:
+        """By class and figure: where the usual replay is far from the log, if only by luck."""
+        band, rounding = self._band(system), self._observed.resolution
+        above = band.least_usual > _MOST_GAP_TO_AGREE * self._logged + rounding
+        below = _MOST_GAP_TO_AGREE * band.most_usual + rounding < self._logged
+        return (above | below) & self._is_judged
+
+    def _band(self, system: System) -> _Band:
         """The figures that the system could have given, with its luck and its cost of fetching."""
         key = (system.policy, system.weights.tobytes())
         if key not in self._bands:
-            lows, highs = [], []
-            for extra in {0.0, self._pickup}:
-                runs = self._replays(system, extra)
-                spread = _LUCK * runs.std(axis=0, ddof=1) if len(runs) > 1 else 0
-                lows.append(runs.mean(axis=0) - spread)
-                highs.append(runs.mean(axis=0) + spread)
-            self._bands[key] = (np.min(lows, axis=0), np.max(highs, axis=0))
+            runs = [self._replays(system, extra) for extra in {0.0, self._pickup}]
+            means = np.array([each.mean(axis=0) for each in runs])
+            spreads = np.zeros_like(means)
+            if len(runs[0]) > 1:
+                spreads = _LUCK * np.array([each.std(axis=0, ddof=1) for each in runs])
+            low, high = (means - spreads).min(axis=0), (means + spreads).max(axis=0)
+            self._bands[key] = _Band(low, high, means.min(axis=0), means.max(axis=0))
         return self._bands[key]
 
     def _replays(self, system: System, extra: float) -> Floats:

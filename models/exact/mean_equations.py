@@ -100,7 +100,7 @@ def means_at_rates(
     matrices = -overtaken * loads[:, None, :]
     np.einsum("skk->sk", matrices)[...] += 1 - loads @ overtaken.T
     inverses = np.linalg.inv(matrices)
-    constants = (rates @ residuals)[:, None] + sizes * (not waits)
+    constants = (rates @ residuals)[:, None] + (np.zeros_like(sizes) if waits else sizes)
     delays = (inverses @ constants[..., None])[..., 0]
     pull = overtaken * sizes * (delays[:, :, None] + delays[:, None, :]) + residuals
     return delays + sizes * waits, inverses @ pull

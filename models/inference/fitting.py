@@ -89,7 +89,8 @@ def _phase_types(values: Floats, mean: float, scv: float) -> Iterator[Size]:
         if branches > 1 or zeros:
             chances, means, _ = _erlang_mixture(points, shares, branches, 1)
             yield Hyperexponential(
-                np.r_[chances * (1 - zeros), [zeros] * bool(zeros)], np.r_[means, [0] * bool(zeros)]
+                np.r_[chances * (1 - zeros), [zeros] if zeros else []],
+                np.r_[means, [0] if zeros else []],
             )
     for branches in (2, 3, 4):
         chances, means, stages = _erlang_mixture(points, shares, branches, _MOST_STAGES)

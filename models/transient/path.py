@@ -145,7 +145,7 @@ class Path:
         """Of the diffusion term (4.4); it restarts with each period."""
         self.require_not_critical(max(node - 1, 0), node)
         start = self.periods[self.periods[:, 0] < node, 0].max(initial=0)
-        return float(self._noise[node] - self._noise[start]) * bool(self.queue[node] > 0)
+        return float(self._noise[node] - self._noise[start]) if self.queue[node] > 0 else 0.0
 
     def response_variance(self, first: int, last: int) -> float:
         """(4.5), for a job that is present between two nodes."""

@@ -37,7 +37,7 @@ class Report(NamedTuple):
 
 def fail(message: str, status: int = BAD_INPUT, lines: str = "") -> NoReturn:
     """`lines` are our own text, printed as they are below the message."""
-    print(f"{'Error: ' * (status == BAD_INPUT)}{printable(message)}", file=sys.stderr)
+    print(f"{'Error: ' if status == BAD_INPUT else ''}{printable(message)}", file=sys.stderr)
     if lines:
         print(f"\n{lines}", file=sys.stderr)
     raise typer.Exit(status)

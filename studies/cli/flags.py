@@ -54,7 +54,10 @@ def report(context: typer.Context, path: Path | None, *spared: Path) -> Report |
         if value in (parameter.default, None, (), []):
             continue
         for each in value if isinstance(value, list | tuple) else [value]:
-            words += [flag] * flag.startswith("--") + [str(each)] * (each is not True)
+            if flag.startswith("--"):
+                words.append(flag)
+            if each is not True:
+                words.append(str(each))
     return Report(path, " ".join(words[:2]), shlex.join(words), spared)
 
 

@@ -50,7 +50,7 @@ def _branches(
         axes.plot(
             prices,
             values,
-            line + "." * (len(heights) < 3),
+            line + ("." if len(heights) < 3 else ""),
             color=colour,
             linewidth=2 if stable else 1.4,
         )

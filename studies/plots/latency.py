@@ -31,7 +31,9 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
         before, after = part.before if isinstance(part, Tuning) else None, part.latencies
         slas = part.slas.rows if has_slas(result) else [(name, "mean", 1) for name in part.weights]
         for name, metric, target in slas if after else ():
-            label = f"{as_text(name, 22)} {metric}" + f" ({as_text(scenario, 12)})" * bool(scenario)
+            label = f"{as_text(name, 22)} {metric}"
+            if scenario:
+                label += f" ({as_text(scenario, 12)})"
             ratios = [each[name][metric] / target if each else np.nan for each in (before, after)]
             least = 1e-6 if has_slas(result) else 1e-9
             if parse_measure(metric).quantity.name != "response":
@@ -66,10 +68,13 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
         axes.axvline(1, color="black", linewidth=1, label="target")
     axes.set(xscale="log", ylim=(len(rows) - 0.4, -0.6))
     axes.set_yticks(places, labels)
-    style.log_ticks(axes.xaxis, [*olds, *news, *[1] * has_slas(result)], not has_slas(result))
+    target = [1] if has_slas(result) else []
+    style.log_ticks(axes.xaxis, [*olds, *news, *target], not has_slas(result))
     title = "Latency against target" if has_slas(result) else "Mean latency"
-    some = f" (top {len(rows)})" * (len(rows) < count)
-    return style.finish(axes, title + some, "latency / target" * has_slas(result), columns=4)
+    some = f" (top {len(rows)})" if len(rows) < count else ""
+    return style.finish(
+        axes, title + some, "latency / target" if has_slas(result) else "", columns=4
+    )
 
 
 def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "response") -> Axes:
@@ -132,7 +137,7 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.yaxis.set_minor_formatter(lambda *_: "")
     source = "replayed" if jobs is None else "simulated"
-    some = f", {len(shown)} of {counts.size} classes" * (len(shown) < counts.size)
+    some = f", {len(shown)} of {counts.size} classes" if len(shown) < counts.size else ""
     return style.finish(
         axes, f"Tails ({source}{some})", QUANTITIES[quantity].title, "jobs that take longer"
     )

@@ -88,5 +88,5 @@ def plot_sweep(sweep: Sweep, figure: str = "worst_ratio", axes: Axes | None = No
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     style.grow_for(axes, min(len(series), _MOST_SERIES) // 2 + 1, base=3.2)
     titles = {"worst_ratio": "Worst latency over target", "speed_needed": "Speed needed"}
-    some = f" ({_MOST_SERIES} of {len(series):,} lines)" * (len(series) > _MOST_SERIES)
+    some = f" ({_MOST_SERIES} of {len(series):,} lines)" if len(series) > _MOST_SERIES else ""
     return style.finish(axes, titles.get(figure, as_text(figure)) + some, as_text(along, 44))

@@ -43,7 +43,7 @@ def as_text(name: str, longest: int = _LONGEST_NAME) -> str:
     text = printable(name).translate({0xFFFE: "?", 0xFFFF: "?"})
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}\N{HORIZONTAL ELLIPSIS}{text[-(longest // 2) :]}"
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 @cache

@@ -76,7 +76,7 @@ def plot_timeline(timeline: Timeline, axes: Axes | None = None) -> Axes:
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis, drawn)
     style.grow_for(axes, min(len(rows), style.MOST_LINES) // 2 + 1, base=3.2)
-    some = f" (first {style.MOST_LINES})" * (len(rows) > style.MOST_LINES)
+    some = f" (first {style.MOST_LINES})" if len(rows) > style.MOST_LINES else ""
     return style.finish(axes, f"Latency by time of arrival{some}", unit_name)
 
 

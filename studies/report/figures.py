@@ -127,7 +127,8 @@ def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]
         max(*marks.values(), 0.1 * float((market.delay_costs * market.workload.mean_sizes).min()))
         or 1.0
     )
-    for _ in range(12 * (len(market.tiers) > 1 or market.may_leave.all())):
+    has_another_option = len(market.tiers) > 1 or market.may_leave.all()
+    for _ in range(12 if has_another_option else 0):
         if not any(point.share for point in price_curve(market, tier, [end], game.delay_model)):
             break
         end *= 1.5

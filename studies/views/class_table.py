@@ -22,7 +22,7 @@ def tuning_page(result: Tuning) -> Page:
     for name, part in (result.scenarios or {"": result}).items():
         if part.growth:
             growth = growth_sentence(part.workload.names, part.growth)
-            page.paragraph(f"Scenario {listed([name])}:" * bool(name and growth), growth)
+            page.paragraph(f"Scenario {listed([name])}:" if name and growth else "", growth)
     page.paragraph(
         verdicts.objective_sentence(result), verdicts.speed_sentence(result), part="verdict"
     )
@@ -49,8 +49,10 @@ def assessment_page(result: Assessment) -> Page:
 
 def _settings(page: Page, result: Assessment) -> None:
     instruction, code, condition = snippet(result)
-    caveat = "These settings are not known to meet the SLAs." * (
-        bool(result.slas.rows) and not result.slas_met
+    caveat = (
+        "These settings are not known to meet the SLAs."
+        if result.slas.rows and not result.slas_met
+        else ""
     )
     page.paragraph(caveat, instruction, part="settings")
     page.code(code)
@@ -61,7 +63,7 @@ def _class_tables(page: Page, result: Assessment) -> None:
     """Without a knob, the weights in the tables are what to set."""
     where: Part = "settings" if isinstance(result, Tuning) and not result.knob else "results"
     for name, each in (result.scenarios or {"": result}).items():
-        page.paragraph(f"Scenario {listed([name])}" * bool(name), part=where, bold=True)
+        page.paragraph(f"Scenario {listed([name])}" if name else "", part=where, bold=True)
         page.table(
             *_class_table(each, each.before if isinstance(each, Tuning) else None), part=where
         )
@@ -103,7 +105,7 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
         head = [name, format_share(load / result.policy.servers) if math.isfinite(load) else "-"]
         head += [
             format_weight(result.weights[name]),
-            *[str(result.settings.get(name))] * bool(result.knob),
+            *([str(result.settings.get(name))] if result.knob else []),
         ]
         for metric in (targets[name] or [MEAN]) if tuned or not latencies else latencies.values:
             row: Row = [*head, metric]
@@ -122,7 +124,7 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
     if knob := knob_of(result):
         titles.append(knob.title or knob.name)
     titles += ["", "before", "after"] if tuned else ["", "latency"]
-    return [*titles, *["target", "margin"] * bool(result.slas.rows)], rows
+    return [*titles, *(["target", "margin"] if result.slas.rows else [])], rows
 
 
 def format_weight(weight: float) -> str:

@@ -26,7 +26,8 @@ def game_page(game: Equilibria) -> Page:
         page.paragraph("Note:", note, part="verdict")
     page.paragraph(
         f"The first {_MOST_IN_FULL} are shown by class; --json has all."
-        * (len(game.equilibria) > _MOST_IN_FULL),
+        if len(game.equilibria) > _MOST_IN_FULL
+        else "",
         "cost is payment plus delay for one job, and any value lost by staying away. regret is the",
         "most that anyone gains by deviating. anarchy is the cost of delay and lost value over the",
         "least that a planner could reach.",
@@ -61,10 +62,10 @@ def _classes(page: Page, game: Equilibria, shown: Sequence[tuple[object, Equilib
     leaving, rows = bool(game.market.values), []
     for label, each in shown:
         for index, (name, outcome) in enumerate(each.classes.items()):
-            shares = [*each.shares[name].values(), *[1 - outcome.joining] * leaving]
+            shares = [*each.shares[name].values(), *([1 - outcome.joining] if leaving else [])]
             rows.append(
                 [
-                    str(label) * (index == 0),
+                    str(label) if index == 0 else "",
                     name,
                     *(format_share(share) if share > 1e-12 else "-" for share in shares),
                     "-" if outcome.delay is None else format_duration(outcome.delay),
@@ -72,7 +73,7 @@ def _classes(page: Page, game: Equilibria, shown: Sequence[tuple[object, Equilib
                     Outcome(outcome.standing, _STANDINGS[outcome.standing]),
                 ]
             )
-    choices = [*game.market.tiers, *["(away)"] * leaving]
+    choices = [*game.market.tiers, *(["(away)"] if leaving else [])]
     page.table(
         ["", "class", *choices, "delay", "pays", "cost", "no tiers", ""], rows, text_columns=2
     )
@@ -90,8 +91,10 @@ def _verdict(game: Equilibria) -> str:
             if game.kind == "bids"
             else f"{format_share(only.share_buying)} of jobs buy a dearer tier, and "
         )
-        restless = " It is unstable, so customers may circle it and never settle." * (
-            game.kind == "tiers" and not only.stable
+        restless = (
+            " It is unstable, so customers may circle it and never settle."
+            if game.kind == "tiers" and not only.stable
+            else ""
         )
         return f"{found}: {buying}revenue is {_money(only.revenue)} a second.{restless}"
     low, high = (_money(each.revenue) for each in (game.equilibria[0], game.equilibria[-1]))
@@ -99,7 +102,8 @@ def _verdict(game: Equilibria) -> str:
         f"There are {count} equilibria" if game.complete else f"{count} equilibria were found",
         f"and {len(stable)} {'is' if len(stable) == 1 else 'are'} stable.",
         f"Revenue is from {low} to {high} a second, depending on what customers do today."
-        * (low != high),
+        if low != high
+        else "",
     ]
     sentences += [
         f"From equilibrium {a + 1}, customers tip over to {b + 1} once they are "

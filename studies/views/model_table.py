@@ -21,7 +21,7 @@ def models_page(comparison: ModelComparison) -> Page:
                 "-" if metric not in each else _error(each[metric][k]) for each in errors.values()
             ]
             cells[list(answers).index(reference)] = truth
-            rows.append([class_name * (index == 0), metric, *cells])
+            rows.append([class_name if index == 0 else "", metric, *cells])
     worst = map(worst_error, errors.values())
     rows.append(["worst error", "", *(_error(each).lstrip("+") for each in worst)])
     rows.append(["run time", "", *(_time(comparison.seconds[name]) for name in answers)])
@@ -31,9 +31,12 @@ def models_page(comparison: ModelComparison) -> Page:
     page.paragraph(
         f"Each row gives the best figure for {comparison.policy.name} at the study's weights, and",
         "the other models' errors against it.",
-        "A sampled figure has an error of its own, shown by \N{PLUS-MINUS SIGN}." * bool(sampled),
+        "A sampled figure has an error of its own, shown by \N{PLUS-MINUS SIGN}."
+        if sampled
+        else "",
         f"The first {_MOST_CLASSES} classes are shown; --json has all."
-        * (len(names) > _MOST_CLASSES),
+        if len(names) > _MOST_CLASSES
+        else "",
     )
     for name, reason in comparison.refusals.items():
         page.paragraph(f"{name}: {'means only' if name in answers else 'left out'}; {reason}.")

@@ -27,7 +27,7 @@ def plan_page(plan: Plan) -> Page:
     if tuning.log_check:
         _log_check(page, tuning.log_check)
     sampled = bool(tuning.latencies and tuning.latencies.intervals)
-    estimates = "The limits above are estimates from one sample." * sampled
+    estimates = "The limits above are estimates from one sample." if sampled else ""
     page.paragraph(verdicts.method_sentence(tuning), estimates, part="method")
     return page
 
@@ -41,7 +41,7 @@ def _leeway(page: Page, plan: Plan) -> None:
         rows.append([name, format_weight(tuning.weights[name]), *ends, room])
     page.paragraph(
         "How far each class can move, one change at a time, before an SLA breaks:",
-        f"(the {len(rows)} busiest classes)" * (len(rows) < len(tuning.weights)),
+        f"(the {len(rows)} busiest classes)" if len(rows) < len(tuning.weights) else "",
     )
     page.table(["class", "weight", "down to", "up to", "more traffic"], rows)
     if isinstance(tuning.workload, Trace):
@@ -56,9 +56,9 @@ def _binding(page: Page, plan: Plan) -> None:
     knob = plan.tuning.knob
     ideal = f"{knob} moves in steps, so this part is for the best of all weights, legal or not."
     page.paragraph(
-        ideal.capitalize() * bool(knob),
+        ideal.capitalize() if knob else "",
         "These SLAs bind. With one of them 10% looser, and the weights tuned again:",
-        f"({rest:,} more bind)" * bool(rest),
+        f"({rest:,} more bind)" if rest else "",
     )
     rows: list[Row] = [
         [each.name, each.metric, *(f"{round(change, 4) + 0:+.2%}" for change in plan.changes(each))]

@@ -22,9 +22,9 @@ def comparison_page(comparison: Comparison) -> Page:
         hardest = (-own.slas.ratios(own.latencies)).argsort(kind="stable").tolist()
     shown, with_weights = sorted(hardest[:_MOST_SLAS]), len(names) <= _MOST_WEIGHTS
     labels = sorted(comparison.rows, key=lambda label: comparison.rows[label].speed_needed)
-    titles = ["policy", *["weights"] * with_weights]
+    titles = ["policy", *(["weights"] if with_weights else [])]
     titles += [f"{slas[row].name} {slas[row].metric}" for row in shown]
-    targets: Row = ["(target)", *[""] * with_weights]
+    targets: Row = ["(target)", *([""] if with_weights else [])]
     targets += [format_duration(slas[row].target) for row in shown]
     rows = [_row(comparison, label, shown, with_weights) for label in labels]
 
@@ -35,9 +35,11 @@ def comparison_page(comparison: Comparison) -> Page:
     page.paragraph(
         "speed is the least at which a policy can meet the SLAs, and capacity sets it against",
         f"{comparison.reference} at its best weights.",
-        "~ marks an estimate from a sample." * sampled,
-        f"Weights are in the order {', '.join(names)}." * with_weights,
-        f"The {len(shown)} hardest SLAs are shown; --json has all." * (len(shown) < len(slas)),
+        "~ marks an estimate from a sample." if sampled else "",
+        f"Weights are in the order {', '.join(names)}." if with_weights else "",
+        f"The {len(shown)} hardest SLAs are shown; --json has all."
+        if len(shown) < len(slas)
+        else "",
     )
     key: list[Row] = [
         [label, result.policy.rule.summary, result.model]
@@ -58,7 +60,7 @@ def _row(comparison: Comparison, label: str, shown: list[int], with_weights: boo
         metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
         row.append(latency_cell(result, metric, job_class, interval=False))
     row.append(Outcome(_OUTCOMES[result.slas_met], result.slas_met))
-    row.append("~" * bool(result.least_speed.interval) + format_speed(result.speed_needed))
+    row.append(("~" if result.least_speed.interval else "") + format_speed(result.speed_needed))
     row.append(f"{extra:+,.1%}" if math.isfinite(extra) and label != comparison.reference else "-")
     return row
 
@@ -100,7 +102,8 @@ def _capacity(comparison: Comparison, row: str) -> str:
         comparison.rows[each].least_speed.interval for each in (row, comparison.reference)
     )
     direction = "more" if extra > 0 else "less"
-    return f"needs {'about ' * sampled}{_amount(extra)} {direction} capacity for the same SLAs"
+    about = "about " if sampled else ""
+    return f"needs {about}{_amount(extra)} {direction} capacity for the same SLAs"
 
 
 def _amount(share: float) -> str:

@@ -26,7 +26,9 @@ def sweep_page(sweep: Sweep) -> Page:
             weights = [format_weight(each["weight"]) for each in result["classes"].values()]
             row.append("-" if ratio is None else format_share(1 - ratio))
             row.append(format_speed(speed) if speed else "-")
-            row.append(":".join(weights[:_MOST_WEIGHTS]) + ":..." * (len(weights) > _MOST_WEIGHTS))
+            row.append(
+                ":".join(weights[:_MOST_WEIGHTS]) + (":..." if len(weights) > _MOST_WEIGHTS else "")
+            )
         rows.append(row)
     page.table(
         [*sweep.axes, "status", "margin", "speed needed", "weights"], rows, len(sweep.axes) + 1
@@ -38,10 +40,10 @@ def sweep_page(sweep: Sweep) -> Page:
     for reason, count in reasons.most_common(3):
         page.paragraph(f"{count:,} failed: {reason}")
     page.paragraph(
-        f"The first {_MOST_ROWS} are shown." * (len(sweep.points) > _MOST_ROWS),
-        f"The weights are those of {listed(names, most=_MOST_WEIGHTS)}." * bool(names),
+        f"The first {_MOST_ROWS} are shown." if len(sweep.points) > _MOST_ROWS else "",
+        f"The weights are those of {listed(names, most=_MOST_WEIGHTS)}." if names else "",
         f"Every figure and setting is in {sweep.folder / TABLE}.",
-        f"{sweep.reused:,} points were already stored." * bool(sweep.reused),
+        f"{sweep.reused:,} points were already stored." if sweep.reused else "",
         part="method",
     )
     return page

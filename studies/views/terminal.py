@@ -24,7 +24,7 @@ def print_page(page: Page) -> None:
         if isinstance(block, Paragraph):
             width = min(console.width, _PARAGRAPH_WIDTH)
             lines = textwrap.fill(block.text, width, break_on_hyphens=False, break_long_words=False)
-            console.print(Text(lines, "bold" * block.bold), soft_wrap=True)
+            console.print(Text(lines, "bold" if block.bold else ""), soft_wrap=True)
         elif isinstance(block, Code):
             print(block.text, flush=True)
         else:

@@ -33,8 +33,10 @@ def timeline_page(timeline: Timeline) -> Page:
     page.paragraph(
         f"These are real jobs under {timeline.policy.name} at the study's weights, by the window",
         f"in which they arrive, from {source}. backlog is the jobs present at the window's end.",
-        "* marks a missed target." * bool(targets),
-        f"{len(columns) - len(shown):,} more columns are in --json." * (len(columns) > len(shown)),
+        "* marks a missed target." if targets else "",
+        f"{len(columns) - len(shown):,} more columns are in --json."
+        if len(columns) > len(shown)
+        else "",
     )
     if timeline.pooled:
         _show_pooled(page, timeline, timeline.pooled)
@@ -52,7 +54,7 @@ def _row(timeline: Timeline, index: int, columns: list[tuple[str, str]]) -> Row:
             continue
         text = format_latency(latencies, metric, latencies.names.index(name))
         outcome = outcomes.get((name, metric), True)
-        row.append(text if outcome else Outcome("* " * (outcome is False) + text, outcome))
+        row.append(text if outcome else Outcome(("* " if outcome is False else "") + text, outcome))
     return row
 
 
@@ -62,7 +64,7 @@ def _verdict(timeline: Timeline) -> str:
         return ""
     missed = [each for each in outcomes if False in each.values()]
     unclear = sum(None in each.values() and each not in missed for each in outcomes)
-    rest = f" {unclear} {'is' if unclear == 1 else 'are'} too close to call." * bool(unclear)
+    rest = f" {unclear} {'is' if unclear == 1 else 'are'} too close to call." if unclear else ""
     if not missed:
         return f"No SLA is missed in any of the {len(outcomes)} windows.{rest}"
     names = {name: None for each in missed for (name, _), met in each.items() if met is False}
@@ -78,7 +80,9 @@ def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
         f"{format_duration(start)} {f'to {format_duration(end)}' if end < horizon else 'onwards'}"
         for start, end in job.overload_periods
     ]
-    more = f", and {len(periods) - _MOST_PERIODS:,} more times" * (len(periods) > _MOST_PERIODS)
+    more = (
+        f", and {len(periods) - _MOST_PERIODS:,} more times" if len(periods) > _MOST_PERIODS else ""
+    )
     page.paragraph(
         f"The server is behind from {', from '.join(periods[:_MOST_PERIODS])}{more}."
         if periods

@@ -58,7 +58,7 @@ def assessment_verdict(result: Assessment) -> str:
     if result.scenarios and not result.slas_met:
         parts = [each for each in result.scenarios.items() if each[1].slas_met == result.slas_met]
         name, part = max(parts, key=lambda each: each[1].worst_ratio)
-        return f"In scenario {listed([name])}: {assessment_verdict(part)}" * bool(part.slas.rows)
+        return f"In scenario {listed([name])}: {assessment_verdict(part)}" if part.slas.rows else ""
     if not result.slas.rows and not result.scenarios:
         return ""
     if result.slas_met is None:
@@ -85,7 +85,7 @@ def _target(sla: Sla | Bottleneck) -> str:
 def _all_met(result: Assessment) -> str:
     spare = format_share(max(1 - result.worst_ratio, 0))
     subject = "settings" if result.knob else "weights"
-    where = " in every scenario" * bool(result.scenarios)
+    where = " in every scenario" if result.scenarios else ""
     return f"These {subject} meet every SLA{where}, with {spare} or more to spare."
 
 
@@ -114,7 +114,7 @@ def _baseline(result: Tuning) -> str:
     if False not in outcomes:
         return f"{today} are too close to call."
     ratio, _, worst, name = max(rows, key=lambda row: row[0])
-    where = f" in scenario {listed([name])}" * bool(name)
+    where = f" in scenario {listed([name])}" if name else ""
     return f"{today} miss {_target(worst)} by {format_share(ratio - 1)}{where}."
 
 
@@ -129,7 +129,9 @@ def objective_sentence(result: Tuning) -> str:
     )
     if value is None or result.status != "met":
         return ""
-    anyone = "No scheduler" + " that runs jobs to completion" * result.policy.runs_to_completion
+    anyone = "No scheduler"
+    if result.policy.runs_to_completion:
+        anyone += " that runs jobs to completion"
     parts = result.scenarios.values() or [result]
     tails = any(not row.measure.follows_from_mean for part in parts for row in part.slas.rows)
     if achieved.name == "headroom":
@@ -137,7 +139,7 @@ def objective_sentence(result: Tuning) -> str:
     subject = {
         "cost": "The cost per second",
         "gentle": "The worst slowdown (mean latency over mean size)"
-        + " of a class with no SLA" * has_slas(result),
+        + (" of a class with no SLA" if has_slas(result) else ""),
     }.get(achieved.name, "The objective")
     today = "today's settings overload" if before is None else f"against {before:.4g} today"
     sentence = f"{subject} is {value:.4g}, {today}."
@@ -147,14 +149,14 @@ def objective_sentence(result: Tuning) -> str:
     rule = (
         " (the c-mu rule)"
         if achieved.name == "cost"
-        else " within the SLAs" * (has_slas(result) and not tails)
+        else (" within the SLAs" if has_slas(result) and not tails else "")
     )
     sentence += f" {anyone} can go below {bound:.4g}{rule}, so this is {gap} above that"
     if tight and tight > 1.001 * bound:
         sentence += f"; within the SLAs and their margin the least is {tight:.4g}"
-    return (
-        sentence + "." + " That ignores the percentile targets, so it may be out of reach." * tails
-    )
+    if tails:
+        return f"{sentence}. That ignores the percentile targets, so it may be out of reach."
+    return f"{sentence}."
 
 
 def log_sentence(check: LogCheck) -> str:
@@ -172,7 +174,7 @@ def log_sentence(check: LogCheck) -> str:
 def _worst_miss(result: Assessment) -> str:
     assert result.latencies is not None
     others = result.slas.outcomes(result.latencies).count(False) - 1
-    rest = f", and {others} other{'s' * (others > 1)} by no more" if others > 0 else ""
+    rest = f", and {others} other{'s' if others > 1 else ''} by no more" if others > 0 else ""
     miss = format_share(result.worst_ratio - 1)
     return f"They miss {_target(_tightest(result))} by {miss}{rest}."
 
@@ -195,8 +197,7 @@ def _overload(result: Tuning, load: float) -> str:
     policy = result.policy
     cramped = load > 1.000001 * result.workload.loads.sum() / policy.servers
     return (
-        f"Under {policy.name} a class cannot use all the servers at once. "
-        * bool(cramped)
+        (f"Under {policy.name} a class cannot use all the servers at once. " if cramped else "")
         + f"Work arrives at {format_share(load)} of the rate at which it can be served, so the "
         "backlog grows without end."
     )
@@ -261,7 +262,7 @@ def speed_sentence(result: Tuning) -> str:
         if speed != result.speed
     )
     subject = "The server" if result.policy.servers == 1 else "Each server"
-    about, change = "about " * bool(interval), needed / result.speed - 1
+    about, change = "about " if interval else "", needed / result.speed - 1
     if result.status == "met" and change < -1e-4:
         return (
             f"{subject} could be {about}{format_share(-change)} slower if tuned again ({figure})."
@@ -270,7 +271,7 @@ def speed_sentence(result: Tuning) -> str:
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
     weights = " The weights shown are for that speed." if math.isinf(result.worst_ratio) else ""
-    aim = "keep up with all the work and " * bool(weights)
+    aim = "keep up with all the work and " if weights else ""
     return f"{subject} must be {about}{faster} to {aim}meet the SLAs ({figure}).{weights}"
 
 
@@ -302,7 +303,7 @@ def method_sentence(result: Assessment) -> str:
     latencies, servers = result.latencies, result.policy.servers
     if latencies is None:
         return ""
-    system = f"{result.policy.name} on {servers} server{'s' * (servers > 1)}"
+    system = f"{result.policy.name} on {servers} server{'s' if servers > 1 else ''}"
     if result.model != "simulation":
         source = f"{'exact' if latencies.exact else 'approximate'} figures"
         if result.model != "exact":
@@ -320,7 +321,8 @@ def method_sentence(result: Assessment) -> str:
     else:
         source = f"a simulation of {latencies.details['jobs']:,} jobs"
     if latencies.intervals:
-        source += ", apart from those that chose the weights" * isinstance(result, Tuning)
+        if isinstance(result, Tuning):
+            source += ", apart from those that chose the weights"
         source += "; \N{PLUS-MINUS SIGN} covers the 95% interval"
     if not isinstance(result.workload, Trace):
         system += ", Poisson arrivals"
