@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..models import InputError
 from ..models.support.arrays import Floats, frozen_floats
+from ..models.support.frozen import frozen
 
 MOST_OPTIONS = 12
 _MOST_FOR_SUPPORTS = 7
@@ -79,4 +80,4 @@ def solve_bimatrix(row_payoffs: ArrayLike, column_payoffs: ArrayLike) -> Bimatri
         if is_new and holds(rows, columns):
             found.append((rows, columns))
     midway = (((a + c) / 2, (b + d) / 2) for (a, b), (c, d) in itertools.combinations(found, 2))
-    return Bimatrix(tuple(found), any(holds(*pair) for pair in midway))
+    return Bimatrix(frozen(tuple(found)), any(holds(*pair) for pair in midway))

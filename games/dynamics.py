@@ -8,6 +8,7 @@ import numpy as np
 from ..models import InputError, Model
 from ..models.errors import require_between, require_integer, require_positive, suggest
 from ..models.support.arrays import Floats
+from ..models.support.frozen import frozen
 from ..models.workloads.classes import class_indices
 from .delays import Delays, excess_costs, option_costs
 from .market import Market
@@ -48,7 +49,7 @@ def follow(
     )
     if rule == "replicator":
         solution, as_shares = _replicate(market, delays, shares, duration, t_eval=times, rtol=1e-8)
-        return Path(times, np.array([as_shares(each) for each in solution.y.T]))
+        return frozen(Path(times, np.array([as_shares(each) for each in solution.y.T])))
     path, substeps = [shares], int(np.clip(times[1] / 0.01, 1, 100))
     for _ in times[1:]:
         for _ in range(substeps):
@@ -60,7 +61,7 @@ def follow(
             target = kept / kept.sum(axis=1, keepdims=True)
             shares = target + (shares - target) * np.exp(-times[1] / substeps)
         path.append(shares)
-    return Path(times, np.array(path))
+    return frozen(Path(times, np.array(path)))
 
 
 def tipping_point(

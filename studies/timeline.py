@@ -33,7 +33,7 @@ class PooledJob(Frozen):
     """
 
     size: float
-    overload_periods: list[tuple[float, float]]
+    overload_periods: tuple[tuple[float, float], ...]
     fluid_backlogs: Floats
     approximate: Floats
     virtual: Floats
@@ -174,7 +174,7 @@ def _pooled_job(
 
     return PooledJob(
         size,
-        queue.overload_periods(edges[-1]),
+        tuple(queue.overload_periods(edges[-1])),
         queue.fluid_queue(edges[1:]),
         np.column_stack([means.mean(axis=1), spread]),
         simulated(real=False),

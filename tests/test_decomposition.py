@@ -1,3 +1,9 @@
+"""The decomposition approximation.
+
+The long check values are the paper's scheme, as corrected in docs/errata.md and evaluated apart
+from this package. They are not the true latencies, which the tests take from a Markov chain.
+"""
+
 import numpy as np
 import pytest
 from reference import finite_chain

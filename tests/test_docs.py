@@ -4,13 +4,16 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 from queuetune.studies import load_study
@@ -62,7 +65,8 @@ def test_commands(texts):
         command, _, shown = text.partition("\n")
         words = shlex.split(command.removeprefix("$ queuetune ").partition(" > ")[0])
         result = CliRunner().invoke(app, words, catch_exceptions=False)
-        assert result.exit_code in (0, 1), result.stderr
+        misses = words[0] == "tune" and not re.search(r"^Met\. ", result.stdout, re.M)
+        assert result.exit_code == (1 if misses else 0), result.output
         for part in shown.split("...\n"):
             assert " ".join(part.split()) in " ".join(result.stdout.split())
 
@@ -82,9 +86,28 @@ def test_the_policies_are_compared():
     assert output.splitlines()[-1].startswith("fcfs")
 
 
-def test_the_papers_are_redrawn(tmp_path):
-    subprocess.run([sys.executable, "examples/papers.py", tmp_path, "--quick"], check=True)
-    assert len(list(tmp_path.glob("*.png"))) == 13
+def test_the_papers_are_redrawn(tmp_path, monkeypatch):
+    drawn, save = {}, Figure.savefig
+
+    def keep(figure, path, **options):
+        drawn[path.stem] = figure
+        save(figure, path, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    monkeypatch.setattr(sys, "argv", ["papers.py", str(tmp_path), "--quick"])
+    runpy.run_path("examples/papers.py", run_name="__main__")
+    assert len(drawn) == len(list(tmp_path.glob("*.png"))) == 13
+    for name, figure in drawn.items():
+        for axes in figure.axes:
+            heights = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
+            assert axes.get_xlabel(), name
+            assert all(np.isfinite(each).any() for each in heights), name
+            assert any(np.nanmax(each) > np.nanmin(each) for each in heights), name
+    # The theorem: each line and its dots, which come from different chains, coincide.
+    curves = [line.get_ydata() for line in drawn["equivalence"].axes[0].lines]
+    assert np.array(curves[::2]) == pytest.approx(np.array(curves[1::2]), abs=1e-6)
+    *_, means, asymptote = (line.get_ydata() for line in drawn["survey"].axes[0].lines)
+    assert means[-1] == pytest.approx(asymptote[0], rel=0.01)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,3 +1,10 @@
+"""Means under DPS.
+
+The long check values come from a truncated Markov chain, with a tagged job for means given a size,
+and from the linear system of Fayolle, Mitrani and Iasnogorodski, "Sharing a processor among many
+job classes". They were computed apart from this package.
+"""
+
 import numpy as np
 import pytest
 from systems import (

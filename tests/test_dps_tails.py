@@ -1,3 +1,9 @@
+"""Percentiles under DPS.
+
+The check values were computed apart from this package, and are borne out by the truncated Markov
+chain of test_markov.py and, for CASE_B, by 30 million simulated jobs (6.018 and 11.075).
+"""
+
 import numpy as np
 import pytest
 from systems import CASE_A, CASE_B, W2, W3, W10, assert_sample_agrees, poisson

@@ -1,3 +1,10 @@
+"""The exact model.
+
+The long check values solve the linear system of Fayolle, Mitrani and Iasnogorodski, "Sharing a
+processor among many job classes", and its twin for dros. They were computed apart from this
+package.
+"""
+
 import numpy as np
 import pytest
 from systems import CASE_A, CASE_B, W2, M, assert_sample_agrees, poisson, random_workload

@@ -1,3 +1,10 @@
+"""The games.
+
+The long check values for one class are the closed forms of Altman, Avrachenkov and Ayesta, "A
+Survey on Discriminatory Processor Sharing", as corrected in docs/errata.md and evaluated apart from
+this package.
+"""
+
 import itertools
 from dataclasses import replace
 

@@ -1,3 +1,10 @@
+"""The interpolation approximation.
+
+The long check values are the formulas of Izagirre, Ayesta and Verloop, "Interpolation
+approximations for the steady-state distribution in multi-class resource-sharing systems", as
+corrected in docs/errata.md and evaluated apart from this package. They are not the true latencies.
+"""
+
 import numpy as np
 import pytest
 from scipy.integrate import quad

@@ -1,3 +1,9 @@
+"""Heavy traffic and overload.
+
+The long check values are the limits in Altman, Avrachenkov and Ayesta, "A Survey on Discriminatory
+Processor Sharing", as corrected in docs/errata.md and evaluated apart from this package.
+"""
+
 import numpy as np
 import pytest
 from reference import finite_chain

@@ -1,3 +1,9 @@
+"""The Markov chain.
+
+The check values come from another truncated chain with a tagged job, written apart from this
+package; the percentiles are those that test_dps_tails.py gets from the transform.
+"""
+
 import tracemalloc
 
 import numpy as np

@@ -1,3 +1,9 @@
+"""The conservation laws.
+
+The long check values are the laws' closed forms, evaluated apart from this package. A truncated
+Markov chain under strict priority gives 0.4230768 for the first.
+"""
+
 from itertools import combinations, permutations
 
 import numpy as np

@@ -1,6 +1,8 @@
 """What users may rely on, and the shape of the package."""
 
 import ast
+import graphlib
+import hashlib
 import importlib
 import inspect
 import json
@@ -13,10 +15,13 @@ from pathlib import Path
 import pytest
 import typer
 
+import queuetune
 from queuetune.studies.cli import app
 
 ROOT = Path(__file__).parent.parent
 PINNED = ROOT / "tests/stored/public.txt"
+# Each release's list, and its SHA-256, so that it cannot be edited in passing.
+RELEASED = {"497e97c": "ab100cbf7ee4a130f330f6f2f07039dae538a01ae6266e3036dc175c43b78e62"}
 LAYERS = ["models", "optimize", "games", "studies"]
 PAPERS = ["dps", "limits", "decomposition", "interpolation", "transient"]
 MODULES = [*LAYERS, *(f"models.{name}" for name in PAPERS), "studies.plots"]
@@ -61,6 +66,7 @@ def arguments(function):
 
 
 def python_names():
+    yield from (f"queuetune.{name}" for name in queuetune.__all__)
     for module_name in MODULES:
         module = importlib.import_module(f"queuetune.{module_name}")
         for name in module.__all__:
@@ -106,7 +112,7 @@ def json_keys(cli):
     for run in RUNS:
         command, name, *rest = run.split()
         source = "speed = 0.5\n" + study if name == "overloaded.toml" else ROOT / "examples" / name
-        label = command + " --models" * ("--models" in rest)
+        label = f"{command} --models" if "--models" in rest else command
         yield from keys(cli.json(command, source, *rest), f"json {label}: ")
 
 
@@ -154,11 +160,61 @@ def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
     assert not current - pinned
 
 
-def test_every_public_name_is_in_the_docs():
+@pytest.mark.parametrize("release", RELEASED)
+def test_no_line_of_a_release_is_ever_taken_from_the_list(release):
+    text = PINNED.with_name(f"public-{release}.txt").read_text("utf-8")
+    assert hashlib.sha256(text.encode()).hexdigest() == RELEASED[release]
+    assert not set(text.splitlines()) - set(PINNED.read_text("utf-8").splitlines())
+
+
+def test_every_public_name_is_in_the_docs_as_code():
+    """A word in a sentence, such as "plan" or "path", does not count."""
     text = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    spans = re.findall(r"^```pycon\n(.*?)^```|^```.*?^```|`([^`\n]+)`", text, re.S | re.M)
+    code = set(re.findall(r"\w+", " ".join(block + span for block, span in spans)))
     for module_name in MODULES:
-        for name in importlib.import_module(f"queuetune.{module_name}").__all__:
-            assert re.search(rf"\b{name}\b", text), name
+        assert not set(importlib.import_module(f"queuetune.{module_name}").__all__) - code
+
+
+def imports_by_module():
+    """What each module imports from the package, even inside a function or only for its types."""
+    trees = {}
+    for path in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
+        trees[path.relative_to(ROOT).with_suffix("").parts] = ast.parse(path.read_text("utf-8"))
+
+    def module(parts):
+        return next((each for each in (parts, (*parts, "__init__")) if each in trees), None)
+
+    graph = {name: set() for name in trees}
+    for name, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                source = (*name[: -node.level], *(node.module.split(".") if node.module else ()))
+                graph[name] |= {
+                    module((*source, each.name)) or module(source) for each in node.names
+                }
+    return graph
+
+
+def test_imports_form_no_circle():
+    graph = imports_by_module()
+    assert ("optimize", "search", "driver") in graph["optimize", "tuning"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises, and names the circle
+
+
+def test_the_top_level_is_light_and_has_the_usual_names():
+    code = "import sys, queuetune; print(queuetune.__version__, *sys.modules)"
+    version, *loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert f'version = "{version}"' in (ROOT / "pyproject.toml").read_text("utf-8")
+    assert not set(loaded) & {"numpy", *HEAVY}
+    assert queuetune.tune is importlib.import_module("queuetune.optimize").tune
+    assert all(callable(getattr(queuetune, name)) for name in queuetune.__all__)
+
+
+def test_the_package_runs_as_the_command():
+    command = [sys.executable, "-m", "queuetune", "evaluate", ROOT / "examples/checkout.toml"]
+    done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
+    assert (done.returncode, json.loads(done.stdout)["slas_met"]) == (0, False)
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -17,7 +17,7 @@ import pytest
 from queuetune.models import InputError
 from queuetune.studies import load_study, load_sweep
 from queuetune.studies.sweeps import cluster
-from queuetune.studies.sweeps.grid import Grid
+from queuetune.studies.sweeps.grid import WORKERS_DIED, Grid, failure
 
 BIN = Path(sys.executable).parent
 STORED = Path(__file__).parent / "stored"
@@ -243,3 +243,22 @@ def test_a_missing_scheduler_or_extra_is_named(cli, tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "[cluster]" in cli.error("sweep", STUDY, *flags)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_of_the_first_release_resumes(tmp_path):
+    shutil.copytree(STORED / "sweep-format-1", tmp_path / "out")
+    (tmp_path / "out/points/000001.json").unlink()
+    sweep = load_study(STORED / "sweep-format-1.toml").sweep(tmp_path / "out", workers=1)
+    assert (sweep.reused, [each.status for each in sweep.points]) == (1, ["met", "failed"])
+
+
+def test_a_point_whose_workers_died_is_tried_again_on_resuming(cli, tmp_path, monkeypatch):
+    flags, solve = ("--out", str(tmp_path / "out"), "--workers", "1"), Grid.solve
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Grid, "solve", lambda grid, n: failure(WORKERS_DIED) if n == 2 else solve(grid, n)
+        )
+        cli("sweep", STUDY, *flags)
+    assert rows(tmp_path / "out")[2]["status"] == "failed"
+    cli("sweep", STUDY, *flags)
+    assert rows(tmp_path / "out")[2]["status"] == "met"

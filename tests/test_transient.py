@@ -1,3 +1,9 @@
+"""Rates that vary.
+
+The long check values are the fluid and diffusion formulas of Hampshire, Harchol-Balter and Massey,
+as corrected in docs/errata.md and evaluated apart from this package.
+"""
+
 import math
 
 import numpy as np

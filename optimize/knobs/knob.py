@@ -82,6 +82,10 @@ class Knob:
         checked = [require_integer(what, each, least, most) for each in settings]
         return np.array([self.weight_of(each) for each in checked], dtype=float)
 
+    def settings_at(self, rungs: Integers) -> tuple[int, ...]:
+        """The settings for a ladder's rungs, as plain integers."""
+        return tuple(int(each) for each in self.settings_of(rungs))
+
     def nearest(
         self, weights: Sequence[float] | Floats, max_ratio: float = 1000
     ) -> tuple[int, ...]:
@@ -102,7 +106,7 @@ class Knob:
         # Whole ratios are kept exactly; odd nice levels that hit one do so by coincidence.
         exact = errors.min() <= 1e-9 and not ladder.geometric
         enough = 1e-9 if exact else max(_CLOSE_ENOUGH, errors.min())
-        return tuple(self.settings_of(options[int(np.argmax(errors <= enough))]))
+        return self.settings_at(options[int(np.argmax(errors <= enough))])
 
     def require_policy(self, policy: Policy) -> None:
         if policy.name not in self.policies:

@@ -30,9 +30,9 @@ def best_settings(problem: Problem, knob: Knob, ideal: Floats, margin: float) ->
         weights = ladder.weights[rungs]
         worst = problem.worst(weights) * (1 + problem.noise(weights) / 2)
         if worst <= 1 + ROUNDING:
-            return tuple(knob.settings_of(rungs))
+            return knob.settings_at(rungs)
         found.append((worst * (1 + _NEARLY_BEST * len(found)), rungs))
-    return tuple(knob.settings_of(min(found, key=lambda each: each[0])[1]))
+    return knob.settings_at(min(found, key=lambda each: each[0])[1])
 
 
 def closest_legal_weights(problem: Problem, knob: Knob, ideal: Floats) -> Floats:
@@ -147,8 +147,8 @@ def settings_for_goal(
         rungs = _lowest_on(goal, ladder, ideal, roomiest, seed)
         found.append((goal.score_of(ladder.weights[rungs]), rungs))
         if goal.problem.worst(ladder.weights[rungs]) <= 1 + ROUNDING:
-            return tuple(knob.settings_of(rungs))
-    return tuple(knob.settings_of(min(found, key=lambda each: each[0])[1]))
+            return knob.settings_at(rungs)
+    return knob.settings_at(min(found, key=lambda each: each[0])[1])
 
 
 def _lowest_on(
