@@ -290,8 +290,8 @@ def test_arrivals_that_are_stamped_as_a_worker_takes_the_job_are_found_out(tmp_p
 def test_a_short_log_never_agrees_with_a_replay_that_is_far_from_it(tmp_path):
     gaps = {True: [], None: [], False: []}
     for seed in range(12):
-        rows = served("wfq", 2, [4, 1], load=0.9, jobs=300, seed=seed)
-        found = load(tmp_path, csv(rows), WAITS, system("wfq", 2)).backtest
+        rows = served("dros", 1, [3, 1], load=0.9, jobs=200, seed=seed)
+        found = load(tmp_path, csv(rows), WAITS, system("dros", 1)).backtest
         page = found.classes["page"]
         gaps[page.agrees].append(page.predicted_p95 / page.logged_p95)
     assert max(gaps[True], default=1) < 1.6 < max(gaps[None])

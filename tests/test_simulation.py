@@ -138,7 +138,8 @@ def test_it_runs_where_no_cache_folder_is_writable(tmp_path):
     copy, blocked = tmp_path / "copied_models", tmp_path / "blocked"
     source = Path(queuetune.models.__file__).parent
     shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    (copy / "simulation" / "__pycache__").touch()
+    for package in list(copy.rglob("__init__.py")):
+        package.with_name("__pycache__").touch()
     blocked.touch()
     environment = os.environ | dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked)

@@ -143,9 +143,8 @@ def test_windows_agree_with_the_forward_equations():
     present = forward_equations(lambda t: SPIKE(t) + 0.2, np.r_[times, 80], 5) @ np.arange(150)
     for window, latencies in enumerate(found.latencies):
         inside = times // 20 == window
-        truth = [
-            np.average(present[:-1][inside] + 1, weights=w[inside]) for w in (rates - 0.2, rates**0)
-        ]
+        by_class = (rates - 0.2, np.ones_like(rates))
+        truth = [np.average(present[:-1][inside] + 1, weights=w[inside]) for w in by_class]
         assert_sample_agrees(latencies, truth)
     assert found.loads == pytest.approx([0.5, 1.1, 0.5, 0.5])
     assert found.backlogs[-1] == pytest.approx(present[-1], abs=5 * 3 / math.sqrt(found.runs))
