@@ -4,7 +4,12 @@ import json
 import os
 import random
 import re
+import sys
+import textwrap
+import time
 from contextlib import suppress
+from datetime import UTC, datetime
+from unittest.mock import MagicMock
 
 import numpy as np
 import polars as pl
@@ -118,8 +123,9 @@ def test_the_order_of_the_rows_tells_a_bare_numbers_unit(
         lambda row: f" {410 + row['n'] % 30} {sent(row) + 230}",
         lambda row: f" {410 + row['n'] % 30}",
         lambda row: f" {ROWS.index(row) + 1}",
+        lambda row: f" {2 + row['n'] * 37 % 400 / 100:.2f}",
     ],
-    ids=["nothing", "bytes sent", "bytes received", "counter"],
+    ids=["nothing", "bytes sent", "bytes received", "counter", "ratio"],
 )
 def test_an_access_log_with_no_duration_is_refused_with_the_directives(cli, tail):
     (cli.folder / "log").write_text(
@@ -172,6 +178,197 @@ def test_a_job_table_is_read_under_any_titles(tmp_path, columns):
     )
     assert (content["logs"][0]["class"], content["servers"]) == ("queue", 2)
     assert load_study(tmp_path / "study.toml").backtest.agrees
+
+
+def shifted(key, seconds):
+    """Every third job's moment is moved."""
+    return lambda row: row[key] + (0 if row["n"] % 3 else seconds)
+
+
+def cpu_ms(row):
+    return 200 * row["size"]
+
+
+RUN = {"started_at": "start", "finished_at": "end"}
+MORE_THAN_NEEDED = {
+    "received after created": ({"created_at": "at", "received_at": "start", **RUN}, {"time"}),
+    "received after sent": (
+        {"sent": "at", "received": "start", "started": "start", "succeeded": "end"},
+        {"time"},
+    ),
+    "received is the start": (
+        {"sent_at": "at", "received_at": "start", "duration_ms": ms("size")},
+        {"time", "started"},
+    ),
+    "put off": ({"created_at": shifted("at", -600), "run_at": "at", **RUN}, {"time"}),
+    "few put off": (
+        {
+            "created_at": lambda row: row["at"] - (0 if row["n"] % 50 else 600),
+            "scheduled_at": lambda row: "" if row["n"] % 50 else row["at"],
+            **RUN,
+        },
+        {"time"},
+    ),
+    "runnable after scheduled": (
+        {"runnable_at": "at", "scheduled_at": shifted("at", -60), **RUN},
+        {"time"},
+    ),
+    "a logged wait": (
+        {"created_at": shifted("at", -60), "queued_duration": "wait", **RUN},
+        {"wait"},
+    ),
+    "run together": (
+        {
+            "startafter": "at",
+            "startedon": "start",
+            "createdon": shifted("at", -60),
+            "completedon": "end",
+            "keepuntil": lambda row: row["at"] + 86400,
+        },
+        {"time"},
+    ),
+    "updated": ({"created_at": "at", "started_at": "start", "updated_at": "end"}, {"finished"}),
+    "failed": (
+        {
+            "enqueued_at": "at",
+            "started_at": "start",
+            "finished_at": lambda row: row["end"] if row["n"] % 5 else "",
+            "failed_at": lambda row: "" if row["n"] % 5 else row["end"],
+        },
+        set(),
+    ),
+    "cpu and a wait": (
+        {"enqueued_at": "at", "done_at": "end", "scheduling_latency_s": "wait", "cpu_ms": cpu_ms},
+        set(),
+    ),
+    "cpu and a start": (
+        {"enqueued_at": "at", "started_at": "start", "cpu_ms": cpu_ms, "duration_s": "size"},
+        set(),
+    ),
+    "wait in a larger unit": ({"ts": "end", "wait": "wait", "duration": ms("size")}, {"wait"}),
+    "wait in a smaller unit": ({"ts": "end", "wait": ms("wait"), "run_s": "size"}, {"wait"}),
+    "a wait of zeros": (
+        {
+            "start_time": "at",
+            "end_time": "end",
+            "execution_time": ms("size"),
+            "queued_provisioning_time": lambda row: 0,
+            "queued_overload_time": ms("wait"),
+        },
+        {"wait"},
+    ),
+}
+
+
+@pytest.mark.parametrize(("columns", "guessed"), MORE_THAN_NEEDED.values(), ids=MORE_THAN_NEEDED)
+def test_the_right_columns_are_chosen_and_doubts_are_listed(tmp_path, columns, guessed):
+    starter, _ = init(tmp_path, table(ROWS, queue="kind", **columns))
+    means = [np.mean([row[key] for row in ROWS]) for key in ("response", "size")]
+    summary = starter.summary
+    assert [summary.mean_response, summary.mean_size] == pytest.approx(means, abs=1e-5)
+    assert guessed == set(starter.guessed) & {"time", "started", "finished", "wait"}
+
+
+@pytest.mark.parametrize("title", ["event.created", "receiveTimestamp"])
+def test_a_collectors_time_is_not_the_jobs(tmp_path, title):
+    columns = {title: lambda row: row["end"] + 1, "timestamp": "end", "took_ms": ms("response")}
+    starter, content = init(tmp_path, table(ROWS, **columns))
+    assert (content["logs"][0]["time"], starter.summary.time_marks) == ("timestamp", "end")
+    assert {"time", "time_marks"} <= set(starter.guessed)
+    assert f"GUESS: or {title!r}" in starter.text
+
+
+@pytest.mark.parametrize(
+    ("part", "whole"), [("cpu_ms", "wall_ms"), ("cpu_ms", "spent_ms"), ("ttft_ms", "e2e_ms")]
+)
+def test_a_part_of_a_jobs_time_does_not_displace_the_whole(tmp_path, part, whole):
+    log = init(tmp_path, table(ROWS, ts="end", **{part: cpu_ms, whole: ms("response")}))[1]["logs"][
+        0
+    ]
+    assert (log["response"], log.get("size")) == ({whole: "1 ms"}, None)
+
+
+@pytest.mark.parametrize("title", ["uptime_s", "alive_s"])
+def test_a_rising_count_of_seconds_is_not_work(tmp_path, title):
+    alive = {title: lambda row: round(row["end"] - ROWS[0]["end"])}
+    with pytest.raises(InputError, match="no column says how long"):
+        init(tmp_path, table(ROWS, time="end", **alive))
+
+
+def test_a_bare_number_that_the_order_does_not_bear_out_is_a_guess(tmp_path):
+    lines = [access_line(row, "end", f" {300 + row['n'] * 37 % 700}") for row in ROWS]
+    starter, _ = init(tmp_path, "".join(lines))
+    assert "GUESS: this number may not be a duration" in starter.text
+    assert any("--log-format" in each for each in starter.warnings)
+
+
+@pytest.mark.parametrize("tail", [" 0.001 {part:.3f} {whole:.3f}", " {whole:.3f} {part:.3f} 0.001"])
+def test_the_longest_of_nginxs_times_is_the_requests(tmp_path, tail):
+    tails = [tail.format(part=row["response"] / 2, whole=row["response"]) for row in ROWS]
+    starter, _ = init(tmp_path, "".join(map(access_line, ROWS, ["end"] * len(ROWS), tails)))
+    mean = np.mean([row["response"] for row in ROWS])
+    assert starter.summary.mean_response == pytest.approx(mean, abs=1e-3)
+    assert "response" in starter.guessed
+
+
+@pytest.mark.parametrize("has_wait", [False, True])
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_lograge_may_stamp_the_start_and_log_a_wait(tmp_path, stamp, has_wait):
+    line = "controller=C action=show duration={duration} time={time:.6f}"
+    if has_wait:
+        line += " queue_time={wait}"
+    lines = [line.format(duration=ms("size")(r), time=r[stamp], wait=ms("wait")(r)) for r in ROWS]
+    starter, content = init(tmp_path, "\n".join(lines))
+    assert (content["logs"][0]["format"], starter.summary.time_marks) == ("lograge", stamp)
+    assert ("wait" in starter.guessed) == has_wait
+    if has_wait:
+        assert load_study(tmp_path / "study.toml").backtest.agrees
+
+
+def test_several_lines_of_one_request_are_not_several_jobs(tmp_path):
+    lines = [
+        row | {"msg": message, "ms": share * row["response"]}
+        for row in ROWS[:200]
+        for message, share in (("query", 200), ("served", 1000))
+    ]
+    columns = {"ts": "end", "req_id": "n", "duration_ms": "ms"}
+    starter, content = init(tmp_path, table(lines, msg="msg", **columns))
+    assert (starter.summary.jobs, content["logs"][0]["where"]) == (200, {"msg": "served"})
+    assert "where" in starter.guessed
+    warnings = init(tmp_path, table(lines, **columns))[0].warnings
+    assert any("only 200 different values of 'req_id'" in each for each in warnings)
+
+
+def test_the_handlers_for_celery_log_when_a_task_was_due(monkeypatch):
+    celery, handlers = MagicMock(), {}
+    celery.signals.before_task_publish.connect = lambda handler: handler
+    monkeypatch.setitem(sys.modules, "celery", celery)
+    exec(textwrap.dedent(known_formats()["celery"].add.partition("\n")[2]), handlers)
+    now = time.time()
+    due, past = (datetime.fromtimestamp(now + each, UTC).isoformat() for each in (600, -600))
+    for eta, delay in ((None, 0), (past, 0), (due, 600), (due.removesuffix("+00:00"), 600)):
+        handlers["note_enqueued"](headers := {"eta": eta})
+        assert headers["enqueued_at"] - now == pytest.approx(delay, abs=30)
+
+
+@pytest.mark.parametrize(
+    ("title", "value"),
+    [
+        ("ClientRequestURI", lambda row: f"/{row['kind']}"),
+        ("grpc.method", "kind"),
+        ("prio", lambda row: len(row["kind"])),
+    ],
+)
+def test_the_class_column_is_found_among_others(tmp_path, title, value):
+    others = {"service": lambda row: "shop", "region": lambda row: "ab"[row["n"] % 2]}
+    log = table(ROWS[:200], ts="end", took_s="response", **others, **{title: value})
+    assert init(tmp_path, log)[1]["logs"][0]["class"] == title
+
+
+def test_dockers_wrapping_is_refused_with_the_key_that_opens_it(tmp_path):
+    record = {"log": "GET /a 12\n", "stream": "stdout", "time": "2026-03-14T09:30:00.228Z"}
+    with pytest.raises(InputError, match='pattern_column = "log"'):
+        init(tmp_path, json.dumps(record))
 
 
 @pytest.mark.parametrize("order", ["at", "end", "n"])

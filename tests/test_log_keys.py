@@ -369,3 +369,35 @@ def test_files_may_be_hosts(tmp_path):
     assert "cover the same time" in load_study(path).warnings[0]
     path.write_text(path.read_text() + 'host = "<file>"')
     assert load_study(path).evaluate().latencies["a"]["mean"] == 2
+
+
+@pytest.mark.parametrize(
+    ("given", "key"),
+    [
+        ('time = "start"\nstarted = "Start"\nfinished = "end"', "started"),
+        ('time = "at"\nstarted = "end"\nfinished = "end"', "finished"),
+        ('time = "at"\nwait = { size = "1 s" }\nsize = { size = "1 ms" }', "wait"),
+        ('time = "at"\ndelay = { size = "1 s" }\nsize = { size = "1 s" }', "delay"),
+    ],
+)
+def test_two_keys_may_not_name_one_column(tmp_path, given, key):
+    with pytest.raises(InputError, match=rf"\.{key} = .*names the same column.*remove {key}"):
+        load(tmp_path, JOBS, f'class = "kind"\n{given}', FCFS)
+
+
+def test_a_column_may_be_a_part_of_a_sum_or_both_time_and_size(tmp_path):
+    summed = keys("at wait") + '\nresponse = { wait = "1 s", size = "1 s" }'
+    assert load(tmp_path, JOBS, summed, FCFS).workload.sizes.tolist() == [3, 2, 1]
+    assert len(load(tmp_path, JOBS, keys("at") + '\nsize = { at = "1 ms" }').workload) == 3
+
+
+def test_keys_that_do_nothing_are_reported(tmp_path):
+    with pytest.raises(InputError, match="records is only for JSON"):
+        load(tmp_path, JOBS, keys("at size") + '\nrecords = "a.b"')
+    found = load(tmp_path, JOBS, keys("at size"), after='[classes.a]\nmatch = ["aa"]')
+    assert any("takes no job" in each for each in found.warnings)
+
+
+def test_an_empty_time_is_reported_with_the_key_that_fills_it(tmp_path):
+    with pytest.raises(InputError, match='add fill = { end = "COLUMN" }'):
+        load(tmp_path, JOBS.replace(",21,", ",,"), keys("at start end"), FCFS)

@@ -10,27 +10,38 @@ ARRIVAL = (
     "submit", "published", "received", "sent", "requested", "accepted", "inserted", "created",
     "creation", "added",
 )  # fmt: skip
+READY = ("runnable", "ready", "due", "eta", "available", "scheduled")
+"""Of the moment from which a job that was put off could run."""
 START = (
     "started", "start", "begin", "began", "performed", "attempted", "dequeued", "picked",
     "claimed", "locked", "dispatched", "launched", "executed", "processed", "prerun",
 )  # fmt: skip
 END = (
     "finished", "finish", "ended", "end", "completed", "completion", "complete", "done", "stop",
-    "stopped", "postrun",
+    "stopped", "postrun", "succeeded", "finalized",
 )  # fmt: skip
 TIME = ("timestamp", "ts", "datetime", "time", "stamp", "msec", "date", "at", "when", "t")
-NOT_A_JOB_TIME = ("updated", "modified", "expires", "heartbeat", "deadline", "session", "eligible")
+UPDATED = ("updated", "modified")
+NOT_A_JOB_TIME = (
+    *UPDATED, "expires", "expire", "expiry", "until", "heartbeat", "deadline", "session",
+    "eligible", "ingested", "observed", "collected",
+)  # fmt: skip
 
-WAIT = ("wait", "waited", "waiting", "queue", "queued", "queueing", "queuing", "pending")
+QUEUED = ("queue", "queued", "queueing", "queuing", "scheduling")
+WAIT = ("wait", "waited", "waiting", *QUEUED, "pending")
+CPU = ("cpu", "cputime")
 SIZE = (
-    "cpu", "service", "work", "processing", "runtime", "run", "running", "exec", "execution",
-    "compute", "busy",
+    "service", "work", "processing", "runtime", "run", "running", "exec", "execution", "compute",
+    "busy", *CPU,
 )  # fmt: skip
 RESPONSE = (
-    "elapsed", "total", "response", "responsetime", "duration", "latency", "sojourn", "turnaround",
-    "took", "taken", "dur", "rt", "request", "time",
+    "e2e", "elapsed", "wall", "walltime", "wallclock", "total", "response", "responsetime",
+    "duration", "latency", "sojourn", "turnaround", "took", "taken", "dur", "rt", "request", "time",
 )  # fmt: skip
-PART = ("upstream", "db", "sql", "view", "connect", "header", "dns", "tls", "gc", "redis", "ttfb")
+PART = (
+    "upstream", "db", "sql", "view", "connect", "header", "dns", "tls", "gc", "redis", "ttfb",
+    "ttft", "tpot", "itl", "first",
+)  # fmt: skip
 """Of a length that is only a part of the job's."""
 TOKENS = ("tokens", "token")
 NOT_A_LENGTH = (
@@ -38,6 +49,7 @@ NOT_A_LENGTH = (
     "mb", "length", "len", "count", "counter", "number", "num", "seq", "index", "rows", "records",
     "items", "depth", "attempt", "attempts", "retries", "priority", "timeout", "limit", "ttl",
     "version", "percent", "pct", "usage", "cores", "memory", "mem", "rss", "body", "payload",
+    "uptime", "ratio",
 )  # fmt: skip
 
 QUEUE = ("queue", "queuename", "origin", "partition", "qos")
@@ -45,21 +57,28 @@ JOB_CLASS = ("class", "worker", "job", "task", "actor", "func", "function")
 CLASS = (
     *QUEUE, "route", "class", "label", "endpoint", "kind", "type", "category", "tenant", "tier",
     "operation", "op", "handler", "path", "uri", "url", "request", "service", "controller",
-    "worker", "job", "task", "name", "model", "priority",
+    "worker", "job", "task", "name", "model", "priority", "prio", "method",
 )  # fmt: skip
 NOT_A_CLASS = (
-    "id", "uuid", "method", "verb", "status", "state", "level", "lvl", "severity", "protocol",
+    "id", "uuid", "verb", "status", "state", "level", "lvl", "severity", "protocol",
     "proto", "agent", "referer", "referrer", "ip", "addr", "address", "client", "host", "hostname",
     "pod", "instance", "node", "thread", "pid", "error", "code", "success", "content", "version",
     "scheme", "msg", "message", "result",
 )  # fmt: skip
 
 _UNIT_WORDS = {"millis": "ms", "micros": "us", "usec": "us", "nanos": "ns", "nano": "ns"}
+# A database that folds names to lower case turns startedOn into startedon.
+_RUN_TOGETHER = re.compile(
+    rf"\b({'|'.join((*ARRIVAL, *READY, *START, *END, *UPDATED, 'run', 'keep'))})"
+    r"(at|on|after|until|time|date)\b(?<!runtime)"
+)
+_READY_PHRASES = ("run at", "run after", "start after", "not before", "process at", "perform at")
 
 
 def words_of(title: str) -> list[str]:
     """In lower case, split at punctuation and where a capital follows a small letter."""
-    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).casefold())
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|_", " ", title).casefold()
+    return re.findall(r"e2e|[^\W\d]+", _RUN_TOGETHER.sub(r"\1 \2", spaced))
 
 
 def rank(title: str, words: Sequence[str]) -> int:
@@ -70,6 +89,11 @@ def rank(title: str, words: Sequence[str]) -> int:
 def has(title: str, words: Sequence[str]) -> bool:
     """Whether the title holds one of the words."""
     return rank(title, words) < len(words)
+
+
+def says_ready(title: str) -> bool:
+    """Whether a moment seems to be when a job became ready to run, as run_at is."""
+    return has(title, READY) or " ".join(words_of(title)[-2:]) in _READY_PHRASES
 
 
 def unit_in(title: str) -> str | None:

@@ -106,7 +106,7 @@ def _fit(rows: list[list[str]], wanted: Sequence[str], separator: str) -> tuple[
     """Most titles found; then the most rows of one width, the header among them."""
     hits = max(title_hits(rows, wanted))
     width, count = (Counter(len(row) for row in rows if len(row) > 1).most_common(1) or [(0, 0)])[0]
-    return hits, (count > 0) * (separator != " "), count, width
+    return hits, count > 0 and separator != " ", count, width
 
 
 def fault_in(content: bytes, sheet: Sheet) -> InputError:

@@ -12,7 +12,7 @@ from ...files.schema import Layout
 from ..faults import naming, no_rows_error
 from . import aligned, binary, delimited, logfmt, patterns, records
 from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_regular, is_wide, pieces_of
-from .sheet import Sheet
+from .sheet import PRESENT, Sheet
 
 _FIRST_BYTES, _FIRST_LINES = 1 << 18, 300
 _ROWS_OF_A_HEAD = 500_000  # of a file that is not text
@@ -67,6 +67,8 @@ def sheet_of(content: bytes, layout: Layout, request: Request, is_cut: bool) -> 
                 content, warnings = as_utf8(content, layout.encoding, words)
                 sheet = _read_text(content, layout, request, is_cut)
                 sheet = replace(sheet, warnings=warnings, is_cut=is_cut)
+            if layout.records and PRESENT not in sheet.titles:
+                raise InputError("records is only for JSON, and this is not. Remove records.")
             yield _finished(sheet, layout)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
             if sheet and sheet.separator:

@@ -34,6 +34,8 @@ class KnownLayout(Layout):
         A few lines with exactly one job, which lasts 0.25 s. The tests read it.
     recognise
         Columns that must be there, each with a regular expression that most of its cells match.
+    longer
+        Columns whose numbers must be clearly larger, on the whole, than those of another.
     unless_title
         A regular expression that no column's title may match.
     rank
@@ -55,6 +57,7 @@ class KnownLayout(Layout):
 
     sample: str
     recognise: dict[str, str] = Field({})
+    longer: dict[str, str] = Field({})
     unless_title: str | None = None
     rank: int = 0
     rows: list[Filters] = Field([])

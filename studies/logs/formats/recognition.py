@@ -80,6 +80,8 @@ def fitting(
             continue
         if strictly and not _is_recognised(layout, sheet):
             continue
+        if not all(_is_longer(sheet, *pair) for pair in layout.longer.items()):
+            continue
         fill = {a: b for a, b in keys.pop("fill", {}).items() if sheet.has(a) and sheet.has(b)}
         with suppress(InputError):  # two columns of one name
             sheet = filled(sheet, fill)
@@ -126,6 +128,17 @@ def _is_recognised(layout: KnownLayout, sheet: Sheet) -> bool:
         any(fits(title, expression) for title in titles.split("|"))
         for titles, expression in layout.recognise.items()
     )
+
+
+def _is_longer(sheet: Sheet, title: str, other: str) -> bool:
+    """Over the rows that have both."""
+    if not (sheet.has(title) and sheet.has(other)):
+        return False
+    first, second = (
+        sheet.texts(sheet.position("", each)).cast(pl.Float64, strict=False)
+        for each in (title, other)
+    )
+    return float((first - 1.05 * second).sum()) > 0
 
 
 def _job_rows(layout: KnownLayout, sheet: Sheet) -> tuple[dict[str, Any], Flags] | None:

@@ -8,6 +8,7 @@ import polars as pl
 
 from ....models import InputError
 from ....models.support.arrays import Floats
+from ...files.quantities import UNITS
 from ...files.schema import LogTable
 from .. import titles
 from ..containers.sheet import OURS, PASSED, UNREAD, Sheet
@@ -18,6 +19,9 @@ from ..jobs.times import is_run_together, joined, ticks_of
 _DATE = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}$"
 _TIME_OF_DAY = r"^\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[APap][Mm])?$"
 _FEWEST_TO_JUDGE = 20
+
+LADDER = ("ns", "us", "ms", "s")
+"""The units that a log may use without saying so. Each is a thousand of the one before."""
 
 
 class Columns:
@@ -57,6 +61,10 @@ class Columns:
             return is_duration(cells)
         return 2 * cells.str.contains("(?i)[0-9] ?[a-zµ]+$|:").sum() > filled_count(cells)
 
+    def unit(self, title: str) -> str | None:
+        """That of its numbers, if the title or the cells give one."""
+        return titles.unit_in(title) or ("s" if self.has_own_unit(title) else None)
+
     def is_not_a_length(self, title: str) -> bool:
         """Whether its numbers count up, or follow a count of bytes, as no duration does."""
         known = ~np.isnan(self.numbers[title])
@@ -65,8 +73,12 @@ class Columns:
             return True
         if values.size < _FEWEST_TO_JUDGE or self.has_own_unit(title):
             return False
-        if np.ptp(values) > 0 and (np.diff(values) >= 0).mean() > 0.98 and not (values % 1).any():
-            return np.unique(values).size > values.size / 2
+        if np.ptp(values) > 0 and (np.diff(values) >= 0).mean() > 0.98:
+            # A log may have been sorted by its durations, but then their title says what they are.
+            if not titles.has(title, (*titles.WAIT, *titles.SIZE, *titles.RESPONSE)):
+                return np.unique(values).size >= _FEWEST_TO_JUDGE / 2
+            if not (values % 1).any():
+                return np.unique(values).size > values.size / 2
         sizes = [each[known] for t, each in self.numbers.items() if titles.has(t, ("bytes",))]
         return not titles.unit_in(title) and any(_follows(values, each) for each in sizes)
 
@@ -122,6 +134,16 @@ def filled_count(cells: pl.Series) -> int:
     if cells.dtype != pl.String:
         return cells.count()
     return len(cells) - int(cells.fill_null("").str.to_lowercase().is_in(NO_VALUE).sum())
+
+
+def unit_spanning(numbers: Floats, seconds: Floats) -> str | None:
+    """The unit in which the numbers are those lengths, in nearly every row that has both."""
+    known = ~np.isnan(numbers + seconds)
+    numbers, seconds = numbers[known], seconds[known]
+    for unit in LADDER if seconds.any() else ():
+        if np.abs(numbers * UNITS[unit] - seconds).sum() < 0.03 * seconds.sum():
+            return unit
+    return None
 
 
 def _is_a_field(title: str) -> bool:

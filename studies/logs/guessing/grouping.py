@@ -21,12 +21,14 @@ def class_candidates(columns: Columns, used: Sequence[str]) -> list[str]:
 
     def fits(title: str) -> bool:
         cells, named = columns.cells[title], titles.has(title, titles.CLASS)
-        if title in (*used, *columns.moments, "line") or titles.has(title, titles.NOT_A_CLASS):
+        is_ruled_out = titles.has(title, titles.NOT_A_CLASS) and not _is_requests_url(title)
+        if title in (*used, *columns.moments, "line") or is_ruled_out:
             return False
         if cells.dtype in (pl.Boolean, pl.Duration) or filled_count(cells) < 0.5 * len(cells):
             return False
         text, count = cells.cast(pl.String), cells.n_unique()
-        if text.str.to_lowercase().drop_nulls().is_in([*_METHODS, "true", "false", "-"]).all():
+        words = text.str.to_lowercase().drop_nulls()
+        if words.is_in([*_METHODS, "true", "false", "-"]).sum() >= 0.9 * len(words):
             return False
         if title in columns.numbers:
             return named and count <= _MOST_PLAIN_CLASSES and not titles.unit_in(title)
@@ -37,6 +39,12 @@ def class_candidates(columns: Columns, used: Sequence[str]) -> list[str]:
         return titles.rank(title, titles.CLASS), columns.cells[title].n_unique()
 
     return sorted(filter(fits, columns.cells), key=rank)
+
+
+def _is_requests_url(title: str) -> bool:
+    """As in ClientRequestURI, whose other words would rule it out."""
+    is_url = titles.has(title, ("uri", "url", "path")) and titles.has(title, ("request",))
+    return is_url and not titles.has(title, ("referer", "referrer"))
 
 
 def choose_classes(

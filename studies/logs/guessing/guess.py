@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+UNIT_DOUBT = "the log does not give its unit; check the summary above"
+
 
 @dataclass
 class Guess:

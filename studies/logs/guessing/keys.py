@@ -28,11 +28,22 @@ from .columns import Columns
 from .grouping import choose_classes, class_candidates
 from .guess import Guess
 from .readings import Times, alternatives, best_reading, table_of, titles_of
+from .repeats import one_line_a_job
 from .roles import guess_times
 
 _BYTES_TO_GUESS_FROM = 8_000_000
 _LOGGER_TITLES = (STAMP, "level", "lvl", "severity", "msg", "message", "logger")
+_DOCKER = ("log", "stream", "time")
 _UNNAMED = "last"  # the title that the formats give to a bare number at the end of a line
+_UNNAMED_WARNING = (
+    "The number that ends each line has no name, and nothing in the log shows that it is a "
+    "duration. It could as well count bytes or requests. To be sure, give init your --log-format."
+)
+_HOW_TO_OPEN_LINES = r"""Docker keeps the program's own lines in the field "log".
+Give init the output of `docker logs`, or cut that field up in a study:
+
+    pattern_column = "log"
+    pattern = '^(?P<at>\S+) (?P<path>\S+) (?P<duration_ms>\d+)'"""
 _HOW_TO_NAME_FIELDS = r"""The file does not name its fields. Add a header row, or name them:
 
     --log-format 'YOUR nginx log_format, Apache LogFormat or gunicorn access_log_format'
@@ -56,6 +67,8 @@ def guess_keys(path: Path, given: Mapping[str, Any]) -> Guess:
         except UnusableLogError as error:
             if found and found[0].format.add:
                 raise lacking(found[0]) from None
+            if not given and (sheet := probe.sheet(Layout())) and all(map(sheet.has, _DOCKER)):
+                raise UnusableLogError(error.reason, _HOW_TO_OPEN_LINES) from None
             if error.lines or given or not _is_free_text(probe):
                 raise
             raise UnusableLogError(error.reason, _HOW_TO_NAME_FIELDS) from None
@@ -88,6 +101,11 @@ def _of_known(
         known.layout.policy,
     )
     guess.doubts |= dict.fromkeys(known.layout.guessed, "see the note above")
+    # Only a duration puts the rows in order, and then its unit is not in doubt either.
+    for key in (each for each in LENGTH_KEYS if _UNNAMED in times.get(each, ())):
+        if key in guess.doubts:
+            guess.doubts[key] = "this number may not be a duration, and its unit is unknown"
+            guess.warnings.append(_UNNAMED_WARNING)
     return guess
 
 
@@ -127,6 +145,8 @@ def _of_columns(sheet: Sheet, keys: dict[str, Any], guess: Guess) -> Guess:
     candidates = class_candidates(columns, titles_of(times))
     if PRESENT in sheet.titles:
         keys = keys | _without_messages(columns, times, candidates, guess)
+    if where := one_line_a_job(columns, titles_of(times)[-1], guess):
+        keys = keys | {"where": keys.get("where", {}) | where}
     # A logger stamps a line as it is written, which is at the job's end.
     by_a_logger = any(map(sheet.has, _LOGGER_TITLES)) and "response" in times
     readings = list(alternatives(times, "end" if by_a_logger else "start"))

@@ -11,13 +11,14 @@ from ..faults import AmbiguityError
 from ..jobs.file_jobs import jobs_in
 from ..jobs.timing import LENGTH_KEYS, TIME_KEYS
 from . import clock
-from .guess import Guess
-from .roles import UNKNOWN_UNIT
+from .columns import LADDER
+from .guess import UNIT_DOUBT, Guess
+from .roles import UnknownUnit
 
 Times = dict[str, Any]
 """The keys of a log's table that give a job's times."""
 
-_UNITS = ("1 ms", "1 s", "1 us", "1 ns")
+_UNITS = ("ms", "s", "us", "ns")  # the likeliest first
 
 Result = TypeVar("Result")
 
@@ -52,10 +53,14 @@ def alternatives(times: Times, usual_mark: str) -> Iterator[Times]:
     marks: list[Times] = [{}]
     if not {"time_marks", "started", "finished"} & set(times):
         marks = [{"time_marks": each} for each in dict.fromkeys([usual_mark, "start", "end"])]
-    has_unknown = any(UNKNOWN_UNIT in each.values() for each in lengths.values())
-    for unit in _UNITS if has_unknown else _UNITS[:1]:
+    unknown = {u for each in lengths.values() for u in each.values() if isinstance(u, UnknownUnit)}
+    for unit in _UNITS if unknown else _UNITS[:1]:
+        rungs = {each: LADDER.index(unit) + each.steps for each in unknown}
+        if not all(0 <= rung < len(LADDER) for rung in rungs.values()):
+            continue
+        units = {each: f"1 {LADDER[rung]}" for each, rung in rungs.items()}
         known = {
-            key: {title: unit if own == UNKNOWN_UNIT else own for title, own in each.items()}
+            key: {title: units.get(own, own) for title, own in each.items()}
             for key, each in lengths.items()
         }
         for mark in marks:
@@ -88,9 +93,11 @@ def best_reading(
     choice = clock.choose(*data, options, as_written)
     chosen = readings[choice.position]
     if choice.unit_in_doubt:
-        guess.doubts[_longest(chosen)] = "the log does not give its unit; check the summary above"
+        earlier = guess.doubts.get(key := _longest(chosen))
+        guess.doubts[key] = f"{earlier}; and check its unit" if earlier else UNIT_DOUBT
     if choice.marks_in_doubt:
-        other, verb = ("start", "arrived") if chosen["time_marks"] == "end" else ("end", "ended")
+        is_end = chosen.get("time_marks") == "end"
+        other, verb = ("start", "arrived") if is_end else ("end", "ended")
         guess.doubts["time_marks"] = f'or "{other}", if the time is when a job {verb}'
     return choice.position
 

@@ -1,38 +1,66 @@
-"""What each moment and length of an unknown log is to a job, by its title and its values."""
+"""What each length of an unknown log is to a job, by its title and its values."""
 
-import itertools
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....models.support.arrays import Floats
 from ...files.quantities import UNITS
 from ...text import UnusableLogError, listed
 from .. import titles
 from ..formats import known_formats
-from .columns import Columns
-from .guess import Guess
+from .columns import LADDER, Columns, unit_spanning
+from .guess import UNIT_DOUBT, Guess
+from .moments import guess_moments, last_update
 
-UNKNOWN_UNIT = "?"
-"""In place of a unit that neither the title nor the cells give."""
 
-_ROLES = {"arrival": "time", "start": "started", "end": "finished"}
-_MOSTLY = 0.95
-_COUNTED_CLOCKS = ("seconds", "second", "sec", "offset", "clock")
+class UnknownUnit(NamedTuple):
+    """In place of a unit that neither the title nor the cells give.
+
+    `steps` is how far up the `LADDER` it lies from the unit of the job's other length.
+    """
+
+    steps: int = 0
 
 
 def guess_times(columns: Columns, guess: Guess) -> dict[str, Any]:
     """The keys that give a job's times. `time_marks` is left out if the titles do not tell."""
-    moments = _moments(columns, guess)
+    moments = guess_moments(columns, guess)
     if not moments:
         raise UnusableLogError(
             "no column holds dates and times, or rising numbers. A study needs a time for each "
             f"job. The columns are {listed(list(columns.cells) or ['none'], most=20)}."
         )
-    lengths = _lengths(columns, moments, guess)
+    usable = [t for t in columns.numbers if t not in moments.values() and _may_be_time(columns, t)]
+    if len(moments) == 3 and (keys := _by_logged_wait(columns, moments, usable, guess)):
+        return keys
+    if set(moments) == {"start", "end"} and _spans_the_wait(columns, moments, usable):
+        moments = {"arrival": moments["start"], "end": moments["end"]}
+    lengths = _lengths(columns, moments, usable, guess)
+    is_open = set(moments) == {"arrival", "start"} and not lengths
+    if is_open and (end := last_update(columns, moments["start"])):
+        moments["end"] = end
+        guess.doubts["finished"] = "taken for the end, though a row may have changed since"
     if "start" in moments and "arrival" not in moments and "wait" not in lengths:
         _require_no_job_queue(columns, moments["start"], lengths)
         moments = {"arrival": moments.pop("start"), **moments}
+    keys = _moment_keys(columns, moments)
+    for key, title in lengths.items():
+        unit = columns.unit(title)
+        keys[key] = {title: f"1 {unit}" if unit else UnknownUnit()}
+    if (wait := lengths.get("wait")) and not columns.unit(wait):
+        keys["wait"] = {wait: _unit_of_wait(columns, moments, lengths)}
+        guess.doubts["wait"] = UNIT_DOUBT
+    if wait and not np.nansum(columns.numbers[wait]):
+        guess.doubts["wait"] = "it is 0 in every row; check that it is the wait for a worker"
+    if not lengths and not {"end"} < set(moments):
+        keys["size"] = _tokens(columns, guess)
+    return keys
+
+
+def _moment_keys(columns: Columns, moments: dict[str, str]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for role, title in moments.items():
         key = {"start": "started", "end": "finished" if keys else "time"}.get(role, "time")
@@ -42,78 +70,125 @@ def guess_times(columns: Columns, guess: Guess) -> dict[str, Any]:
     first = next(iter(moments.values()))
     if first not in columns.moments and titles.unit_in(first) not in (None, "s"):
         keys["time_unit"] = titles.unit_in(first)
-    for key, title in lengths.items():
-        unit = titles.unit_in(title) or ("s" if columns.has_own_unit(title) else None)
-        keys[key] = {title: f"1 {unit}" if unit else UNKNOWN_UNIT}
-    if not lengths and not {"end"} < set(moments):
-        keys["size"] = _tokens(columns, guess)
     return keys
 
 
-def _moments(columns: Columns, guess: Guess) -> dict[str, str]:
-    """Titles by role, in a job's order: "arrival", "start", "end"; or one that is "unknown"."""
-    times = {t: each for t, each in columns.moments.items() if _is_filled(t, each)}
-    times = times or _counted_times(columns)
-    times = {t: v for t, v in times.items() if not titles.has(t, titles.NOT_A_JOB_TIME)} or times
-    roles: dict[str, str] = {}
-    for role, words in (("end", titles.END), ("start", titles.START), ("arrival", titles.ARRIVAL)):
-        named = [t for t in times if titles.has(t, words) and t not in roles.values()]
-        if named:
-            roles[role] = min(named, key=lambda title, words=words: titles.rank(title, words))
-    rest = sorted(set(times) - set(roles.values()), key=lambda t: (titles.rank(t, titles.TIME), t))
-    plain = [t for t in rest if not titles.has(t, (*titles.ARRIVAL, *titles.START, *titles.END))]
-    roles = _placed_by_order(times, roles, plain, guess)
-    if not roles:
-        return {"unknown": plain[0]} if plain else {}
-    return {role: roles[role] for role in _ROLES if role in roles}
+def _between(columns: Columns, earlier: str, later: str) -> Floats:
+    """The seconds from one moment to another."""
+    first, second = (
+        columns.moments[t]
+        if t in columns.moments
+        else columns.numbers[t] * UNITS[titles.unit_in(t) or "s"]
+        for t in (earlier, later)
+    )
+    return second - first
 
 
-def _placed_by_order(
-    times: dict[str, np.ndarray], roles: dict[str, str], plain: list[str], guess: Guess
+def _by_logged_wait(
+    columns: Columns, moments: dict[str, str], usable: list[str], guess: Guess
+) -> dict[str, Any] | None:
+    """A job may be created long before it can run, and then only its time in the queue tells."""
+    wait = _best([t for t in usable if np.nansum(columns.numbers[t])], titles.QUEUED)
+    if not wait or not titles.has(moments["arrival"], ("created", "creation", "inserted", "added")):
+        return None
+    gaps, waits = _between(columns, moments["arrival"], moments["start"]), columns.numbers[wait]
+    unit = columns.unit(wait) or _largest_unit_within(waits, gaps)
+    if np.nansum(gaps - waits * UNITS[unit]) <= 0.05 * np.nansum(gaps):
+        return None
+    guess.doubts.pop("time", None)
+    guess.doubts["wait"] = (
+        f"check its unit; or write time = {moments['arrival']!a}, if a job could run from then on"
+    )
+    later = {role: moments[role] for role in ("start", "end")}
+    return _moment_keys(columns, later) | {"wait": {wait: f"1 {unit}"}}
+
+
+def _spans_the_wait(columns: Columns, moments: dict[str, str], usable: list[str]) -> bool:
+    """Whether wait and work add up to the time from the "start", which is then the arrival."""
+    wait = _wait_among(columns, usable)
+    size = _best([t for t in usable if t != wait], titles.SIZE)
+    if not (wait and size):
+        return False
+    gaps, sizes = _between(columns, *moments.values()), columns.numbers[size]
+    return not unit_spanning(sizes, gaps) and bool(
+        unit_spanning(sizes + columns.numbers[wait], gaps)
+    )
+
+
+def _wait_among(columns: Columns, usable: list[str]) -> str | None:
+    """A column of zeros is the wait only if there is no other."""
+    moving = [t for t in usable if np.nansum(columns.numbers[t])]
+    return _best(moving, titles.WAIT) or _best(usable, titles.WAIT)
+
+
+def _lengths(
+    columns: Columns, moments: dict[str, str], usable: list[str], guess: Guess
 ) -> dict[str, str]:
-    """Columns whose titles say nothing fill the open roles, if that puts all three in order."""
-    open_roles = [role for role in _ROLES if role not in roles]
-    for chosen in itertools.permutations(plain[:4], len(open_roles)):
-        found = roles | dict(zip(open_roles, chosen, strict=True))
-        ordered = [times[found[role]] for role in _ROLES]
-        if all(itertools.starmap(_precedes, itertools.pairwise(ordered))):
-            for role in open_roles:
-                guess.doubts[_ROLES[role]] = f"taken for the {role}, by the order of the times"
-            return found
-    return roles
-
-
-def _is_filled(title: str, values: np.ndarray) -> bool:
-    return bool(np.isnan(values).mean() < (0.5 if titles.has(title, ("scheduled",)) else 0.95))
-
-
-def _counted_times(columns: Columns) -> dict[str, np.ndarray]:
-    """Times that count from the start of the log, and so look like any number."""
-    lengths = (*titles.WAIT, *titles.SIZE, *titles.RESPONSE[:-2], *titles.NOT_A_LENGTH)
-    words = (*titles.ARRIVAL, *titles.START, *titles.END, *titles.TIME, *_COUNTED_CLOCKS)
-    plain = {t: each for t, each in columns.numbers.items() if not titles.has(t, lengths)}
-    rising = {t: v for t, v in plain.items() if (np.diff(v) >= 0).all() and np.ptp(v) > 0}
-    named = {t: each for t, each in plain.items() if titles.has(t, words)}
-    return named or dict(itertools.islice(rising.items(), 1))
-
-
-def _precedes(earlier: np.ndarray, later: np.ndarray) -> bool:
-    """Whether it is hardly ever later, and sometimes earlier."""
-    return bool(np.mean(earlier > later + 0.1) < 1 - _MOSTLY and (earlier < later).any())
-
-
-def _lengths(columns: Columns, moments: dict[str, str], guess: Guess) -> dict[str, str]:
     """Titles by key: only as many of wait, size and response as the moments leave open."""
     if len(moments) == 3:
         return {}
-    usable = [t for t in columns.numbers if t not in moments.values() and _may_be_time(columns, t)]
-    wait = _best(usable, titles.WAIT)
-    size = _best([t for t in usable if t != wait], titles.SIZE)
-    total = _best([t for t in usable if t not in (wait, size)], titles.RESPONSE)
-    if not (size or total):
-        total = next((t for t in usable if t != wait and _shows_unit(columns, t)), None)
+    wait = _wait_among(columns, usable)
+    rest = [t for t in usable if t != wait]
+    size = _best([t for t in rest if not titles.has(t, titles.CPU)], titles.SIZE)
+    size = size or _best(rest, titles.SIZE)
+    rest = [t for t in rest if t != size and not titles.has(t, titles.CPU)]
+    total = _best(rest, titles.RESPONSE)
+    is_cpu = size is not None and titles.has(size, titles.CPU)
+    if not total and (is_cpu or not size):
+        total = _with_a_unit(columns, rest, is_cpu)
         if total and "end" not in moments:
-            guess.doubts["response"] = "taken to include waiting; if it is pure work, write size"
+            guess.doubts["response"] = (
+                "taken for a job's whole time, by its unit alone; if it is pure work, write size"
+            )
+    if total and titles.has(total, titles.PART) and size:
+        total = None if is_cpu else total
+    elif total and titles.has(total, titles.PART):
+        guess.doubts["response"] = "this sounds like only a part of a job's time"
+    if size and is_cpu and _misses_work(columns, moments, size, wait, total):
+        size = None
+    lengths = _needed(columns, moments, usable, (wait, size, total), guess)
+    if "response" not in lengths and (doubt := guess.doubts.pop("response", None)):
+        guess.doubts |= {"size": doubt.partition(";")[0]} if lengths.get("size") == total else {}
+    return lengths
+
+
+def _with_a_unit(columns: Columns, usable: list[str], whole_only: bool) -> str | None:
+    """The longest of the columns that only a unit marks as durations."""
+    means = {
+        title: np.nanmean(columns.numbers[title]) * UNITS[unit]
+        for title in usable
+        if (unit := columns.unit(title)) and not (whole_only and titles.has(title, titles.PART))
+    }
+    return max(means, key=lambda t: (not titles.has(t, titles.PART), means[t]), default=None)
+
+
+def _misses_work(
+    columns: Columns, moments: dict[str, str], cpu: str, wait: str | None, total: str | None
+) -> bool:
+    """Whether jobs hold a server for longer than their CPU time, as they do during a query."""
+    if total and (wait or {"arrival", "start"} <= set(moments)):
+        return True
+    if len(moments) == 2 and "end" in moments:
+        walls = _between(columns, *moments.values())
+        cpus = columns.numbers[cpu]
+        cpus = cpus * UNITS[columns.unit(cpu) or _largest_unit_within(cpus, walls)]
+    elif total:
+        cpus, walls = _on_one_scale(columns, cpu, total)
+    else:
+        return False
+    # If the rest were all waiting, the jobs that met no others would have none of it.
+    return bool(np.mean(cpus >= 0.8 * walls) < 0.05)
+
+
+def _needed(
+    columns: Columns,
+    moments: dict[str, str],
+    usable: list[str],
+    found: tuple[str | None, str | None, str | None],
+    guess: Guess,
+) -> dict[str, str]:
+    """Of the wait, size and total that were `found`, those that the moments leave open."""
+    wait, size, total = found
     if {"arrival", "start"} == set(moments):
         return _one("size", size or total)
     if len(moments) == 2 and "arrival" in moments:
@@ -134,26 +209,64 @@ def _lengths(columns: Columns, moments: dict[str, str], guess: Guess) -> dict[st
 def _with_wait(
     columns: Columns, wait: str, size: str | None, total: str | None, guess: Guess
 ) -> dict[str, str]:
-    if size or not total or _exceeds(columns, wait, total):
-        return {"wait": wait, "size": size or str(total)}
+    if size or not total:
+        return {"wait": wait, "size": str(size)}
+    if _exceeds(columns, wait, total, 1000.0 ** _steps_up(columns, wait, total)):
+        return {"wait": wait, "size": total}
     # Had it been the work alone, some wait would surely have been longer.
-    if not titles.has(total, ("total", "response", "sojourn", "turnaround")):
+    if not titles.has(total, ("total", "response", "sojourn", "turnaround", "e2e")):
         guess.doubts["response"] = "taken to include the wait; if it does not, write size"
     return {"wait": wait, "response": total}
+
+
+def _unit_of_wait(
+    columns: Columns, moments: dict[str, str], lengths: dict[str, str]
+) -> str | UnknownUnit:
+    """For a wait that gives none, by how it compares with the rest of a job's time."""
+    waits = columns.numbers[lengths["wait"]]
+    if other := lengths.get("size") or lengths.get("response"):
+        steps, unit = _steps_up(columns, lengths["wait"], other), columns.unit(other)
+        if unit is None:
+            return UnknownUnit(steps)
+        return f"1 {LADDER[LADDER.index(unit) + steps] if steps else unit}"
+    gaps = _between(columns, *moments.values())
+    if "arrival" in moments:
+        return f"1 {_largest_unit_within(waits, gaps)}"
+    ratio = _typical(waits) / _typical(gaps)
+    return f"1 {min(LADDER, key=lambda unit: abs(math.log(ratio * UNITS[unit])))}"
+
+
+def _steps_up(columns: Columns, wait: str, other: str) -> int:
+    """1 if a bare wait seems to be in a larger unit than the other length, -1 if in a smaller."""
+    unit, waits, others = columns.unit(other), columns.numbers[wait], columns.numbers[other]
+    if columns.unit(wait) or unit not in (None, *LADDER) or not np.nansum(waits):
+        return 0
+    # Whichever is in the larger unit needs decimals.
+    ratio = _typical(waits) / _typical(others)
+    if ratio < 0.01 and np.nansum(waits % 1) and unit != LADDER[-1]:
+        return 1
+    return -1 if ratio > 100 and np.nansum(others % 1) and unit != LADDER[0] else 0
+
+
+def _typical(lengths: Floats) -> float:
+    """The mean of those above 0."""
+    return float(lengths[lengths > 0].mean()) if (lengths > 0).any() else 1.0
+
+
+def _largest_unit_within(numbers: Floats, seconds: Floats) -> str:
+    """For lengths that are a part of the `seconds`."""
+    fitting = (u for u in LADDER[::-1] if np.nansum(numbers * UNITS[u] - 1.5 * seconds) <= 0)
+    return next(fitting, LADDER[0])
 
 
 def _one(key: str, title: str | None) -> dict[str, str]:
     return {key: title} if title else {}
 
 
-def _shows_unit(columns: Columns, title: str) -> bool:
-    return bool(titles.unit_in(title)) or columns.has_own_unit(title)
-
-
 def _may_be_time(columns: Columns, title: str) -> bool:
     words = titles.words_of(title)
     is_count = titles.has(title, titles.NOT_A_LENGTH) or "size" in words or "per" in words
-    if is_count and not (_shows_unit(columns, title) and words[0] == "size"):
+    if is_count and not (columns.unit(title) and words[0] == "size"):
         return False
     is_idle = titles.has(title, titles.WAIT) and not np.nansum(columns.numbers[title])
     return is_idle or not columns.is_not_a_length(title)
@@ -171,14 +284,17 @@ def _best(usable: Sequence[str], words: Sequence[str]) -> str | None:
     )
 
 
-def _exceeds(columns: Columns, first: str, second: str) -> bool:
-    """Whether the first length is clearly the longer in a fair share of the rows."""
-    units = [titles.unit_in(t) or ("s" if columns.has_own_unit(t) else "") for t in (first, second)]
-    scales = [UNITS[unit] for unit in units] if all(units) else [1, 1]
-    one, other = (
-        columns.numbers[t] * scale for t, scale in zip((first, second), scales, strict=True)
-    )
-    return bool(np.mean(one > 1.1 * other + 0.002) > 0.01)
+def _on_one_scale(columns: Columns, first: str, second: str) -> tuple[Floats, Floats]:
+    """In seconds, or as they stand if either has no unit."""
+    one, other = columns.unit(first), columns.unit(second)
+    scales = (UNITS[one], UNITS[other]) if one and other else (1, 1)
+    return columns.numbers[first] * scales[0], columns.numbers[second] * scales[1]
+
+
+def _exceeds(columns: Columns, first: str, second: str, factor: float = 1) -> bool:
+    """Whether the first length, times the factor, is clearly the longer in a fair share of rows."""
+    one, other = _on_one_scale(columns, first, second)
+    return bool(np.mean(factor * one > 1.1 * other + 0.002) > 0.01)
 
 
 def _tokens(columns: Columns, guess: Guess) -> dict[str, str]:

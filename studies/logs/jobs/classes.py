@@ -90,6 +90,20 @@ def _by_value(labels: pl.Series, column: str, known: Sequence[str]) -> Labels:
     return Labels(names, table[labels.to_physical().to_numpy()])
 
 
+def match_warnings(labels: pl.Series, column: str, matches: Matches, classes: Labels) -> list[str]:
+    """A class whose match takes nothing still gets the rows of its name, which hides a typo."""
+    named = [name for name, values in matches.items() if values and name in classes.names]
+    if not named:
+        return []
+    matcher = Matcher(labels.unique().cast(pl.String))
+    return [
+        f"classes.{toml_key(name)}.match = {toml_value(list(matches[name]))} takes no job, so that "
+        f"class has only the rows in which {column!r} is {name!r}. Correct the match, or remove it."
+        for name in named
+        if not matcher.matches(matches[name]).any()
+    ]
+
+
 def class_warnings(classes: Labels, column: str) -> list[str]:
     """If there are so many classes that the column is surely the wrong one."""
     count, rows = len(classes.names), classes.positions.size

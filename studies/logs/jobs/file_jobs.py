@@ -10,7 +10,7 @@ from ...files.schema import LogTable
 from ..containers.opening import Request, opened
 from ..containers.sheet import Sheet
 from ..doubts import column_warnings
-from .classes import Labels, Matches, class_warnings, classes_of
+from .classes import Labels, Matches, class_warnings, classes_of, match_warnings
 from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
 from .rows import Rows
 from .times import quick_ticks
@@ -72,6 +72,8 @@ def jobs_in(sheet: Sheet, path: Path, table: LogTable, matches: Matches) -> File
         labels = labels.filter(rows.kept)
         classes = classes_of(labels, table.class_column, matches, table.other, rows)
         warnings += class_warnings(classes, table.class_column)
+        if table.other is None:
+            warnings += match_warnings(labels, table.class_column, matches, classes)
     hosts = unused = None
     if table.host == EACH_FILE:
         hosts = Labels([str(path)], np.zeros(count, dtype=np.int32))

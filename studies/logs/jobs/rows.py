@@ -147,7 +147,13 @@ class Rows:
             if fault.rows[index]:
                 title = self._sheet.titles[fault.position].strip()
                 value = _shown(self._sheet.cell(fault.position, index))
-                return f"In row {self.number(index)}, {title!r} is {value}; write {fault.expected}."
+                cause = (
+                    f"In row {self.number(index)}, {title!r} is {value}; write {fault.expected}."
+                )
+                if value == "empty" and fault.key in ("time", "started", "finished"):
+                    fill = toml_value({title: "COLUMN"})
+                    cause += f" If another column has the time in such rows, add fill = {fill}."
+                return cause
         return next(message for rows, message in self._impossible if rows[index])
 
     def _require_no_common_fault(self) -> None:

@@ -4,6 +4,7 @@ A job arrives, starts and finishes. `wait` lies between the first two moments, `
 last two, and `response` spans both. Any two of those lengths give the third.
 """
 
+import itertools
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,7 +15,7 @@ from ....models.backtesting.observed import Logged
 from ....models.support.arrays import Floats
 from ...files.quantities import format_duration
 from ...files.schema import KeyedError, LogTable
-from ..containers.sheet import Sheet, by_distinct
+from ..containers.sheet import Sheet, by_distinct, plain_title
 from ..faults import AmbiguityError
 from .numbers import amounts
 from .rows import Rows
@@ -23,6 +24,12 @@ from .times import joined, ticks_of
 TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
 
 _BETWEEN = {"wait": ("arrival", "start"), "size": ("start", "end"), "response": ("arrival", "end")}
+_MEANINGS = {
+    "started": "when a worker took the job, and time is when it arrived",
+    "finished": "when the job ended",
+    "wait": "how long the job waited for a worker",
+    "delay": "how long after time the job was due",
+}
 # A time from 2001 on is at least this large in each unit, and one before 2286 under ten times it.
 _EPOCH_UNITS = ((1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3))
 _SERIAL_DAYS = (36_526, 55_000)  # the years 2000 to 2050
@@ -63,6 +70,7 @@ def logged_in(table: LogTable) -> Logged:
         raise KeyedError("time", "Add it: the column of arrival times. Or give a format.")
     if table.finished and moments["end"] != "finished":
         raise KeyedError("finished", 'With time_marks = "end", time gives that too; remove one.')
+    _require_own_columns(table)
     given = {key for key in LENGTH_KEYS if getattr(table, key)}
     implied = {key for key, ends in _BETWEEN.items() if set(ends) <= set(moments)}
     known = given | implied
@@ -83,6 +91,19 @@ def logged_in(table: LogTable) -> Logged:
         'Give either size = { COLUMN = "1 ms" }, or response for response times, or finished. Add '
         "wait or started if the log shows how long jobs waited.",
     )
+
+
+def _require_own_columns(table: LogTable) -> None:
+    """Two keys that read the same cells make every wait, or every size, come out as 0."""
+    keys = [key for key in ("time", "size", "response", *_MEANINGS) if getattr(table, key)]
+    for first, second in itertools.combinations(keys, 2):
+        one, other = (set(map(plain_title, getattr(table, key))) for key in (first, second))
+        if second in _MEANINGS and one == other:
+            raise KeyedError(
+                second,
+                f"{first} names the same column. Give each key its own: {second} is "
+                f"{_MEANINGS[second]}. If the log has no such column, remove {second}.",
+            )
 
 
 def columns_of(table: LogTable) -> list[str]:

@@ -1,0 +1,178 @@
+"""Which columns of an unknown log say when a job arrived, started and ended."""
+
+import itertools
+
+import numpy as np
+
+from ....models.support.arrays import Floats
+from .. import titles
+from .columns import Columns, unit_spanning
+from .guess import Guess
+
+KEYS = {"arrival": "time", "start": "started", "end": "finished"}
+"""The key of a study for each role, in a job's order."""
+
+_MOSTLY = 0.95
+_CLOCK_SKEW = 0.1  # seconds
+_COUNTED_CLOCKS = ("seconds", "second", "sec", "offset", "clock")
+_ENQUEUED = ("enqueued", "enqueue", "queued")
+_FAILED = ("failed", "errored", "discarded", "cancelled", "canceled")
+
+_Times = dict[str, Floats]
+
+
+def guess_moments(columns: Columns, guess: Guess) -> dict[str, str]:
+    """Titles by role, in a job's order: "arrival", "start", "end"; or one that is "unknown"."""
+    times = {
+        title: each
+        for title, each in columns.moments.items()
+        if np.isnan(each).mean() < _MOSTLY or titles.says_ready(title)  # few jobs may be put off
+    }
+    times = times or _counted_times(columns)
+    times = {t: v for t, v in times.items() if not titles.has(t, titles.NOT_A_JOB_TIME)} or times
+    roles: dict[str, str] = {}
+    for role, words in (("end", titles.END), ("start", titles.START)):
+        named = [t for t in times if titles.has(t, words) and t not in roles.values()]
+        if named := [t for t in named if not titles.says_ready(t)]:
+            roles[role] = min(named, key=lambda title, words=words: titles.rank(title, words))
+    roles |= _arrival(columns, times, roles, guess)
+    telling = (*titles.ARRIVAL, *titles.START, *titles.END, *_FAILED)
+    filled = [t for t in times if np.isnan(times[t]).mean() < _MOSTLY]
+    plain = sorted(
+        (t for t in filled if t not in roles.values() and not titles.has(t, telling)),
+        key=lambda t: (titles.rank(t, titles.TIME), len(titles.words_of(t)), t),
+    )
+    roles = _placed_by_order(times, roles, plain, guess)
+    if "end" in roles:
+        _fill(columns, roles["end"], [t for t in columns.moments if titles.has(t, _FAILED)], guess)
+    if plain and set(roles) <= {"arrival"}:
+        return _lone_moment(times, roles, plain, guess)
+    return {role: roles[role] for role in KEYS if role in roles}
+
+
+def last_update(columns: Columns, start: str) -> str | None:
+    """A table of jobs that has no column of ends last changes a row as its job ends."""
+    updates = (t for t in columns.moments if titles.has(t, titles.UPDATED))
+    began = columns.moments.get(start)
+    return next(
+        (t for t in updates if began is not None and _precedes(began, columns.moments[t])), None
+    )
+
+
+def _arrival(
+    columns: Columns, times: _Times, roles: dict[str, str], guess: Guess
+) -> dict[str, str]:
+    """The role "arrival", and perhaps "start", from the columns that could be either."""
+    free = [t for t in times if t not in roles.values()]
+    ready = [t for t in free if titles.says_ready(t)]
+    made = [t for t in free if titles.has(t, titles.ARRIVAL) and t not in ready]
+    made.sort(key=lambda title: titles.rank(title, titles.ARRIVAL))
+    if not made:
+        ready = [t for t in ready if np.isnan(times[t]).mean() < 0.5]
+    if not made and not ready:
+        return {}
+    # A job that is put off is enqueued only when it is due. Otherwise a later moment would hide
+    # some of the waiting.
+    chosen = _earliest(times, [t for t in made if titles.has(t, _ENQUEUED)] or made or ready)
+    if "start" in roles:  # without a start, "scheduled" may well be one
+        for title in ready:
+            is_in_time = np.mean(times[title] > times[roles["start"]] + _CLOCK_SKEW) < 1 - _MOSTLY
+            if chosen in ready:
+                is_later = _precedes(times[chosen], times[title])
+            else:  # even if no job was put off in these first rows
+                is_later = np.mean(times[chosen] > times[title] + _CLOCK_SKEW) < 1 - _MOSTLY
+            if is_in_time and is_later:
+                chosen = title
+        if chosen in ready:
+            _fill(columns, chosen, made, guess)
+    found = {"arrival": chosen}
+    rivals = [t for t in (*made, *ready) if _differ(times[t], times[chosen])]
+    if rivals:
+        guess.doubts["time"] = f"or {rivals[0]!a}, if that is when a job was ready to run"
+    if "start" not in roles:
+        taken = (t for t in rivals if titles.has(t, ("received", "accepted", "scheduled")))
+        taken = (t for t in taken if np.isnan(times[t]).mean() < 0.5)
+        later = next((t for t in taken if _precedes(times[chosen], times[t])), None)
+        if later and not _is_a_logged_length(columns, times[later] - times[chosen]):
+            found["start"] = later
+            guess.doubts["started"] = "taken for the start, by the order of the times"
+    return found
+
+
+def _is_a_logged_length(columns: Columns, gaps: Floats) -> bool:
+    """Whether the gaps are a job's whole time, as those from a request to its reply are."""
+    wholes = (t for t in columns.numbers if not titles.has(t, titles.WAIT))
+    return any(unit_spanning(columns.numbers[title], gaps) for title in wholes)
+
+
+def _lone_moment(
+    times: _Times, roles: dict[str, str], plain: list[str], guess: Guess
+) -> dict[str, str]:
+    """A collector adds moments of its own to a record, which come after the program's."""
+    if roles and not _precedes(times[plain[0]], times[roles["arrival"]]):
+        return roles
+    if rivals := [t for t in (*roles.values(), *plain) if _differ(times[t], times[plain[0]])]:
+        guess.doubts["time"] = f"or {rivals[0]!a}, if that is the job's own time"
+        guess.doubts["time_marks"] = '"start" if the time is when a job arrived, or else "end"'
+    return {"unknown": plain[0]}
+
+
+def _fill(columns: Columns, title: str, spares: list[str], guess: Guess) -> None:
+    """Fill the column's gaps from the first spare that has values there, so as to keep its jobs."""
+    if title not in columns.moments or title in columns.pairs:
+        return
+    gaps = np.isnan(columns.moments[title])
+    for spare in spares:
+        if spare not in columns.pairs and not np.isnan(columns.moments[spare][gaps]).all():
+            guess.keys["fill"] = guess.keys.get("fill", {}) | {title: spare}
+            return
+
+
+def _placed_by_order(
+    times: _Times, roles: dict[str, str], plain: list[str], guess: Guess
+) -> dict[str, str]:
+    """Columns whose titles say nothing fill the open roles, if that puts all three in order."""
+    open_roles = [role for role in KEYS if role not in roles]
+    for chosen in itertools.permutations(plain[:4], len(open_roles)):
+        found = roles | dict(zip(open_roles, chosen, strict=True))
+        ordered = [times[found[role]] for role in KEYS]
+        if all(itertools.starmap(_precedes, itertools.pairwise(ordered))):
+            for role in open_roles:
+                guess.doubts[KEYS[role]] = f"taken for the {role}, by the order of the times"
+            return found
+    return roles
+
+
+def _counted_times(columns: Columns) -> _Times:
+    """Times that count from the start of the log, and so look like any number."""
+    lengths = (*titles.WAIT, *titles.SIZE, *titles.RESPONSE[:-2], *titles.NOT_A_LENGTH)
+    words = (*titles.ARRIVAL, *titles.START, *titles.END, *titles.TIME, *_COUNTED_CLOCKS)
+    plain = {
+        title: each
+        for title, each in columns.numbers.items()
+        if not titles.has(title, lengths) or titles.has(title, ("uptime",))
+    }
+    rising = {t: v for t, v in plain.items() if (np.diff(v) >= 0).all() and np.ptp(v) > 0}
+    named = {t: each for t, each in plain.items() if titles.has(t, words)}
+    return named or dict(itertools.islice(rising.items(), 1))
+
+
+def _earliest(times: _Times, named: list[str]) -> str:
+    """Of those that are filled in as often as the first."""
+    best = named[0]
+    for title in named[1:]:
+        is_filled = np.isnan(times[title]).mean() <= np.isnan(times[best]).mean() + 1 - _MOSTLY
+        if is_filled and _precedes(times[title], times[best]):
+            best = title
+    return best
+
+
+def _precedes(earlier: Floats, later: Floats) -> bool:
+    """Whether it is hardly ever later, and on the whole earlier."""
+    is_seldom_later = np.mean(earlier > later + _CLOCK_SKEW) < 1 - _MOSTLY
+    return bool(is_seldom_later and (earlier < later).sum() > (earlier > later).sum())
+
+
+def _differ(one: Floats, other: Floats) -> bool:
+    """Whether they are more than a rounding apart in over 1% of the rows."""
+    return bool(np.mean(np.abs(one - other) > 0.002) > 0.01)
