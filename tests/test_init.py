@@ -123,9 +123,8 @@ def test_the_order_of_the_rows_tells_a_bare_numbers_unit(
         lambda row: f" {410 + row['n'] % 30} {sent(row) + 230}",
         lambda row: f" {410 + row['n'] % 30}",
         lambda row: f" {ROWS.index(row) + 1}",
-        lambda row: f" {2 + row['n'] * 37 % 400 / 100:.2f}",
     ],
-    ids=["nothing", "bytes sent", "bytes received", "counter", "ratio"],
+    ids=["nothing", "bytes sent", "bytes received", "counter"],
 )
 def test_an_access_log_with_no_duration_is_refused_with_the_directives(cli, tail):
     (cli.folder / "log").write_text(
@@ -267,6 +266,7 @@ def test_the_right_columns_are_chosen_and_doubts_are_listed(tmp_path, columns, g
     summary = starter.summary
     assert [summary.mean_response, summary.mean_size] == pytest.approx(means, abs=1e-5)
     assert guessed == set(starter.guessed) & {"time", "started", "finished", "wait"}
+    assert not starter.warnings
 
 
 @pytest.mark.parametrize("title", ["event.created", "receiveTimestamp"])
@@ -295,8 +295,9 @@ def test_a_rising_count_of_seconds_is_not_work(tmp_path, title):
         init(tmp_path, table(ROWS, time="end", **alive))
 
 
-def test_a_bare_number_that_the_order_does_not_bear_out_is_a_guess(tmp_path):
-    lines = [access_line(row, "end", f" {300 + row['n'] * 37 % 700}") for row in ROWS]
+@pytest.mark.parametrize("form", [" {0}{1:02}", " {0}.{1:02}"], ids=["bytes", "ratio"])
+def test_a_bare_number_that_the_order_does_not_bear_out_is_a_guess(tmp_path, form):
+    lines = [access_line(r, "end", form.format(3 + r["n"] % 7, r["n"] * 37 % 100)) for r in ROWS]
     starter, _ = init(tmp_path, "".join(lines))
     assert "GUESS: this number may not be a duration" in starter.text
     assert any("--log-format" in each for each in starter.warnings)

@@ -39,7 +39,8 @@ def column_warnings(sheet: Sheet, table: LogTable) -> list[str]:
     time = (table.time or [""])[-1]
     is_start = titles.has(time, titles.START) and not titles.has(time, titles.ARRIVAL)
     arrivals = [each.strip() for each in sheet.titles if titles.has(each, _ENQUEUED)]
-    if is_start and arrivals and table.time_marks == "start":
+    has_that_wait = any(titles.has(each, _ENQUEUED) for each in table.wait or ())
+    if is_start and arrivals and table.time_marks == "start" and not has_that_wait:
         warnings.append(
             f"time is read from {time!r}, but there is also {arrivals[0]!r}. If that is when the "
             f'jobs arrived, all their waiting is missed: set time = "{arrivals[0]}" and '
