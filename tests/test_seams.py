@@ -72,7 +72,7 @@ def test_a_knob_of_ones_own(shares, cli):
     found = cli.json("tune", 'knob = "shares"' + STUDY)
     assert found["status"] == "met"
     assert [each["setting"] for each in found["classes"].values()] == [3, 1]
-    assert "A = 3" in cli.words("tune", 'knob = "shares"' + STUDY).replace('"', "")
+    assert "A: 3 B: 1" in cli.words("tune", 'knob = "shares"' + STUDY)
 
 
 def test_both_reach_the_workers_of_a_sweep(shares, excess, tmp_path):
