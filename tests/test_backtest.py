@@ -13,6 +13,7 @@ from queuetune.studies import load_study
 
 WAITS = 'time = "at"\nstarted = "start"\nfinished = "end"\nclass = "kind"'
 RESPONSES = 'time = "at"\nresponse = { response = "1 s" }\nclass = "kind"'
+JOB_TABLE = {"queue": "kind", "enqueued_at": "at", "started_at": "start", "finished_at": "end"}
 EASY = "[classes.page]\nsla = { p95 = 1000 }\n"
 
 
@@ -295,3 +296,9 @@ def test_a_short_log_never_agrees_with_a_replay_that_is_far_from_it(tmp_path):
         page = found.classes["page"]
         gaps[page.agrees].append(page.predicted_p95 / page.logged_p95)
     assert max(gaps[True], default=1) < 1.6 < max(gaps[None])
+
+
+def test_init_prefers_a_policy_that_agrees_to_one_that_luck_excuses(tmp_path):
+    for seed in range(8):
+        init(tmp_path, table(served("fcfs", 4, load=0.8, jobs=600, seed=seed), **JOB_TABLE))
+        assert load_study(tmp_path / "study.toml").backtest.agrees

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from .sizes import SizeEvidence
 from .waits import WaitEvidence
 
 _EVIDENCE = {"waits": WaitEvidence, "responses": ResponseEvidence, "sizes": SizeEvidence}
+Fitted = tuple[System, ServerRange]
 
 log = logging.getLogger("queuetune")
 
@@ -54,19 +56,28 @@ def likely_system(observed: Observed, policy: str) -> LikelySystem:
     """A system that the log does not contradict, under `policy` if possible."""
     evidence: Evidence = _EVIDENCE[observed.logged](observed)
     usual = System(Policy(policy), np.ones(len(observed.jobs.names)))
-    if found := _first_that_fits(evidence, usual):
+    found = _first_that_fits(evidence, usual)
+    if found and observed.logged == "waits" and not observed.coarse_clock:
+        # A system that only luck excuses gives way to one that the log bears out.
+        agreeing = (each for each in _fitting(evidence, usual) if evidence.agrees(each[0]))
+        found = next(agreeing, found)
+    if found:
         return LikelySystem(*found, fits=True)
     servers = evidence.servers(usual)
     return LikelySystem(usual.on(servers.likeliest if servers else 1), servers, fits=False)
 
 
-def _first_that_fits(evidence: Evidence, system: System) -> tuple[System, ServerRange] | None:
+def _fitting(evidence: Evidence, system: System) -> Iterator[Fitted]:
+    """The system and its rivals, on their likeliest servers, unless the log contradicts them."""
     for candidate in itertools.chain([system], evidence.rivals(system)):
         if servers := evidence.servers(candidate):
             fitted = candidate.on(servers.likeliest)
             if evidence.agrees(fitted) is not False:
-                return fitted, servers
-    return None
+                yield fitted, servers
+
+
+def _first_that_fits(evidence: Evidence, system: System) -> Fitted | None:
+    return next(_fitting(evidence, system), None)
 
 
 def _likely_fault(

@@ -7,7 +7,7 @@ from ..files.quantities import format_duration
 from .page import Outcome, Page, Row
 
 _MOST_ROWS = 30
-_OUTCOMES = {True: "agrees", False: "differs", None: "too few jobs"}
+_OUTCOMES = {True: "agrees", False: "differs", None: "cannot tell"}
 
 
 def contradiction_page(found: Backtest) -> Page:
