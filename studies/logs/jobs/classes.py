@@ -93,9 +93,12 @@ def _by_value(labels: pl.Series, column: str, known: Sequence[str]) -> Labels:
 def match_warnings(labels: pl.Series, column: str, matches: Matches, classes: Labels) -> list[str]:
     """A class whose match takes nothing still gets the rows of its name, which hides a typo."""
     named = [name for name, values in matches.items() if values and name in classes.names]
+    texts = labels.cast(pl.String)
+    # Any other class has rows only through its match. This spares a long log a second pass.
+    named = [name for name in named if (texts == name).any()]
     if not named:
         return []
-    matcher = Matcher(labels.unique().cast(pl.String))
+    matcher = Matcher(texts.unique())
     return [
         f"classes.{toml_key(name)}.match = {toml_value(list(matches[name]))} takes no job, so that "
         f"class has only the rows in which {column!r} is {name!r}. Correct the match, or remove it."
