@@ -108,7 +108,7 @@ class Columns:
             return None
         tries = [amounts(cells, 1, self._sheet, "", mark).fill_nan(None) for mark in ".,"]
         best = max(tries, key=pl.Series.count)
-        return best.to_numpy() if 2 * best.count() > filled_count(cells) > 0 else None
+        return _finite(best.to_numpy()) if 2 * best.count() > filled_count(cells) > 0 else None
 
     def _as_moments(self, title: str, cells: pl.Series, numbers: Floats | None) -> Floats | None:
         """Dates and times, or numbers that are as large and as close together as epoch times."""
@@ -125,7 +125,7 @@ class Columns:
             with suppress(InputError, pl.exceptions.PolarsError):
                 ticks, unit = ticks_of(cells, self._sheet, LogTable.model_validate(keys), title)
                 if unit and 4 * ticks.count() > 3 * filled_count(cells):
-                    return ticks.cast(pl.Float64).to_numpy() * unit
+                    return _finite(ticks.cast(pl.Float64).to_numpy() * unit)
         return None
 
 
@@ -144,6 +144,11 @@ def unit_spanning(numbers: Floats, seconds: Floats) -> str | None:
         if np.abs(numbers * UNITS[unit] - seconds).sum() < 0.03 * seconds.sum():
             return unit
     return None
+
+
+def _finite(numbers: Floats) -> Floats:
+    """A cell such as "inf" counts as missing."""
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _is_a_field(title: str) -> bool:
