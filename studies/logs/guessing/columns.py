@@ -106,9 +106,9 @@ class Columns:
     def _as_numbers(self, cells: pl.Series) -> Floats | None:
         if cells.dtype in (pl.Boolean, pl.Date, pl.Datetime, pl.Null) and not is_duration(cells):
             return None
-        tries = [amounts(cells, 1, self._sheet, "", mark).fill_nan(None) for mark in ".,"]
-        best = max(tries, key=pl.Series.count)
-        return _finite(best.to_numpy()) if 2 * best.count() > filled_count(cells) > 0 else None
+        tries = [_finite(amounts(cells, 1, self._sheet, "", mark).to_numpy()) for mark in ".,"]
+        best = max(tries, key=lambda each: np.isfinite(each).sum())
+        return best if 2 * np.isfinite(best).sum() > filled_count(cells) > 0 else None
 
     def _as_moments(self, title: str, cells: pl.Series, numbers: Floats | None) -> Floats | None:
         """Dates and times, or numbers that are as large and as close together as epoch times."""
