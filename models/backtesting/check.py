@@ -56,10 +56,11 @@ def likely_system(observed: Observed, policy: str) -> LikelySystem:
     """A system that the log does not contradict, under `policy` if possible."""
     evidence: Evidence = _EVIDENCE[observed.logged](observed)
     usual = System(Policy(policy), np.ones(len(observed.jobs.names)))
-    found = _first_that_fits(evidence, usual)
+    fitting = _fitting(evidence, usual)
+    found = next(fitting, None)
     if found and observed.logged == "waits" and not observed.coarse_clock:
         # A system that only luck excuses gives way to one that the log bears out.
-        agreeing = (each for each in _fitting(evidence, usual) if evidence.agrees(each[0]))
+        agreeing = (each for each in itertools.chain([found], fitting) if evidence.agrees(each[0]))
         found = next(agreeing, found)
     if found:
         return LikelySystem(*found, fits=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..support.arrays import Floats, Integers
-from ..workloads.classes import Trace, queues_of
+from ..workloads.classes import Trace, part_of, queues_of
 
 # A level that is held for less than this share of the time at the one below is put down to
 # rounding, or to clocks that differ among the workers.
@@ -13,6 +13,7 @@ _FLEETING = 0.01
 _LEAST_HAND_OVERS = 0.1
 _LEAST_AT_CEILING = 0.15
 _FEWEST_JOBS = 50
+_MOST_JOBS = 50_000
 
 
 def present_at(times: Floats, begins: Floats, ends: Floats) -> Integers:
@@ -71,6 +72,11 @@ def hidden_queue_workers(trace: Trace, resolution: float) -> int | None:
     by_chance = _share_after_an_end(trace, begins + shuffled, moment, resolution)
     needed = max(_LEAST_HAND_OVERS, 3 / np.sqrt(len(trace)))  # over four standard errors
     return workers if handed_over - by_chance > needed else None
+
+
+def hidden_workers_when_busiest(trace: Trace, resolution: float) -> int | None:
+    """`hidden_queue_workers`, judging a long log by its busiest stretch."""
+    return hidden_queue_workers(part_of(trace, busiest_stretch(trace, _MOST_JOBS)), resolution)
 
 
 def _share_after_an_end(trace: Trace, ends: Floats, moment: float, resolution: float) -> float:

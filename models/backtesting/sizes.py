@@ -4,12 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from ..workloads.classes import part_of
 from .observed import Observed, ServerRange, System
-from .occupancy import busiest_stretch, hidden_queue_workers
+from .occupancy import hidden_workers_when_busiest
 from .result import ClassCheck
-
-_MOST_JOBS = 50_000
 
 
 class SizeEvidence:
@@ -24,9 +21,7 @@ class SizeEvidence:
     def hidden_queue_workers(self) -> int | None:
         if self._observed.coarse_clock:
             return None
-        jobs = self._observed.jobs
-        stretch = part_of(jobs, busiest_stretch(jobs, _MOST_JOBS))
-        return hidden_queue_workers(stretch, self._observed.resolution)
+        return hidden_workers_when_busiest(self._observed.jobs, self._observed.resolution)
 
     def agrees(self, system: System) -> None:
         return None

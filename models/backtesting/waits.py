@@ -9,12 +9,11 @@ import numpy as np
 from ..policy import MAX_SERVERS
 from ..simulation.replay import response_times
 from ..support.arrays import Flags, Floats
-from ..workloads.classes import part_of, queues_of, with_sizes
+from ..workloads.classes import queues_of, with_sizes
 from .observed import Observed, ServerRange, System
 from .occupancy import (
-    busiest_stretch,
     fewest_servers,
-    hidden_queue_workers,
+    hidden_workers_when_busiest,
     jobs_found,
     levels,
     most_at_once,
@@ -28,7 +27,6 @@ TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
 
 _WIDEST_RATIO = 1000
-_MOST_JOBS = 50_000
 _LUCK = 4  # standard deviations among replays
 _LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
@@ -74,8 +72,7 @@ class WaitEvidence:
         """Waits of next to nothing may only mean that the column of arrivals is the wrong one."""
         if self.shows_queueing or self._observed.coarse_clock:
             return None
-        stretch = part_of(self._jobs, busiest_stretch(self._jobs, _MOST_JOBS))
-        return hidden_queue_workers(stretch, self._observed.resolution)
+        return hidden_workers_when_busiest(self._jobs, self._observed.resolution)
 
     def agrees(self, system: System) -> bool | None:
         if self._shows_workers(system) and not self._workers.holds(system.policy.servers):

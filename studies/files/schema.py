@@ -171,16 +171,23 @@ def _sla(value: object) -> dict[str, float]:
     return {metric: _under(metric, parse_duration, target) for metric, target in value.items()}
 
 
+def _by_column(
+    table: dict[str, Any], parse: Callable[[Any], Any], parse_table: Callable[[Any], dict[str, Any]]
+) -> dict[str, Any]:
+    """Each column's value, parsed. A table within is a dotted name that was not quoted."""
+    values = {}
+    for column, given in table.items():
+        if isinstance(given, dict):
+            values |= {f"{column}.{k}": v for k, v in _under(column, parse_table, given).items()}
+        else:
+            values[column] = _under(column, parse, given)
+    return values
+
+
 def _work_per_unit(value: object) -> dict[str, float]:
     if not isinstance(value, dict) or not value:
         raise InputError('Name a column and the work in one unit of it: { cpu_ms = "1 ms" }.')
-    units = {}
-    for column, work in value.items():
-        if isinstance(work, dict):  # a dotted name without quotes
-            units |= {f"{column}.{k}": v for k, v in _under(column, _work_per_unit, work).items()}
-        else:
-            units[column] = _under(column, parse_duration, work)
-    return units
+    return _by_column(value, parse_duration, _work_per_unit)
 
 
 def _texts(value: object) -> list[str]:
@@ -194,13 +201,7 @@ def _texts(value: object) -> list[str]:
 def _filter(value: object) -> dict[str, list[str]]:
     if not isinstance(value, dict):
         raise InputError('Name a column and its values: { method = ["GET", "POST"] }.')
-    values = {}
-    for column, given in value.items():
-        if isinstance(given, dict):  # a dotted name without quotes
-            values |= {f"{column}.{k}": v for k, v in _under(column, _filter, given).items()}
-        else:
-            values[column] = _under(column, _texts, given)
-    return values
+    return _by_column(value, _texts, _filter)
 
 
 def _time_columns(value: object) -> list[str]:
