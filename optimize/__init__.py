@@ -2,6 +2,7 @@
 
 from .assessment import assess
 from .comparison import Comparison, compare
+from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
 from .knobs import Knob, Ladder, get_knob, register_knob
 from .planning.curve import TradeOff, trade_off
@@ -29,6 +30,7 @@ __all__ = [
     "Knob",
     "Ladder",
     "OptunaSearch",
+    "Outlook",
     "Plan",
     "Polytope",
     "Proof",

@@ -11,6 +11,7 @@ from ..models.overload import Growth
 from ..models.support.frozen import Frozen
 from .evidence.bottleneck import Bottleneck
 from .evidence.holdout import LogCheck
+from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
 from .knobs import Knob, get_knob
 from .problem.request import Request
@@ -40,6 +41,8 @@ class Assessment(Frozen):
         then cover them all, and the other attributes are the base's.
     backtest, guessed
         From a `Study`: whether it explains its log, and the keys that are still guesses.
+    outlook
+        For a log with SLAs: the chance that they hold in another period, class by class.
     """
 
     workload: Workload | Trace
@@ -55,6 +58,7 @@ class Assessment(Frozen):
     scenarios: Mapping[str, Self] = field(default_factory=dict, kw_only=True)
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
+    outlook: Outlook | None = field(default=None, kw_only=True)
     _knob: Knob | None = field(default=None, kw_only=True)
 
     @property
@@ -76,6 +80,16 @@ class Assessment(Frozen):
             return float("inf")
         return float(self.slas.ratios(self.latencies).max(initial=0))
 
+    @property
+    def chance(self) -> float | None:
+        """That every SLA holds in another period like the log; with several logs, the least.
+
+        It is `None` without a log, or if the log cannot tell or contradicts the study.
+        """
+        parts = self.scenarios.values() or [self]
+        chances = [each.outlook.chance for each in parts if each.outlook]
+        return None if None in chances else min((each or 0.0 for each in chances), default=None)
+
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: times in seconds, and null for a figure that has no bound."""
         result = {
@@ -92,7 +106,7 @@ class Assessment(Frozen):
 
     def _verdict(self) -> dict[str, Any]:
         """What each scenario has of its own."""
-        return {
+        result: dict[str, Any] = {
             "servers": int(self.policy.servers),
             "speed": self.speed,
             "model": self.model,
@@ -102,6 +116,12 @@ class Assessment(Frozen):
             "slas_met": self.slas_met,
             "worst_ratio": json_number(self.worst_ratio) if self.slas.rows else None,
         }
+        if any(isinstance(each.workload, Trace) for each in self.scenarios.values() or [self]):
+            result["chance"] = self.chance
+            result["outlook"] = self.outlook and self.outlook.to_dict()
+            for name, figures in result["classes"].items():
+                figures["chance"] = self.outlook and self.outlook.by_class.get(name)
+        return result
 
     def _classes(self) -> dict[str, dict[str, Any]]:
         unbounded = dict.fromkeys([MEAN, *self.slas.keys])
@@ -143,6 +163,12 @@ class Tuning(Assessment):
         If the servers are overloaded, how fast each class's backlog grows at today's weights.
     point
         With a `Space` of your own, the point that was chosen; `policy` and `weights` are its own.
+    confidence
+        The chance that "met" needed, if one was asked for. `speed_needed` and `servers_needed` are
+        then for that chance.
+    servers_needed
+        The fewest servers, at today's speed, with which settings were found that meet the SLAs;
+        `None` if no number was found, or there are no SLAs.
     """
 
     status: Status
@@ -158,6 +184,8 @@ class Tuning(Assessment):
     growth: Growth | None = None
     log_check: LogCheck | None = None
     point: Any = field(default=None, kw_only=True)
+    confidence: float | None = field(default=None, kw_only=True)
+    servers_needed: int | None = field(default=None, kw_only=True)
 
     @property
     def conflict(self) -> tuple[str, ...]:
@@ -177,6 +205,7 @@ class Tuning(Assessment):
         if self.least_speed.interval:
             result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
         result["speed_needed_model"] = self.least_speed.model
+        result["servers_needed"], result["confidence"] = self.servers_needed, self.confidence
         if self.log_check:
             result["log_check"] = self.log_check.to_dict()
         return result
@@ -227,9 +256,15 @@ def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str,
     changes: dict[str, Any] = {"backtest": backtest, "guessed": guessed}
     if backtest and backtest.agrees is False:
         parts = result.scenarios.items()
+        changes["outlook"] = None
         changes["scenarios"] = {
             name: with_backtest(each, backtest, guessed) for name, each in parts
         }
         if isinstance(result, Tuning):
-            changes |= {"status": "not_found", "proofs": (), "bottleneck": None}
+            changes |= {
+                "status": "not_found",
+                "proofs": (),
+                "bottleneck": None,
+                "servers_needed": None,
+            }
     return replace(result, **changes)

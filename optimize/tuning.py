@@ -8,12 +8,16 @@ import numpy as np
 from ..models import InputError, Model, Policy, Simulation, Trace, Workload
 from ..models.errors import require_between
 from ..models.registry import simulating_on_failure
+from ..models.support.cores import usable_cores
+from ..models.support.tasks import Tasks
 from ..models.workloads.classes import PerClass
 from .evidence.advice import explain
 from .evidence.confirm import confirm
+from .evidence.holdout import start_log_check
 from .knobs import Knob, get_knob
 from .knobs.in_force import resolve_policy, weights_in_force
 from .problem.case import Case
+from .problem.confidence import checked_confidence
 from .problem.objectives import Custom, Objective, choose_objective
 from .problem.request import Request
 from .problem.scenarios import Scenarios, cases_of
@@ -25,6 +29,7 @@ from .search.protocol import Search, checked_search
 
 MAX_RATIO = 1e9
 MAX_MARGIN = 0.99
+_LEAST_JOBS_FOR_THREADS = 20_000
 
 
 def tune(
@@ -49,6 +54,7 @@ def tune(
     workers: int | None = None,
     settings: PerClass | None = None,
     space: Space | None = None,
+    confidence: float | None = None,
 ) -> Tuning:
     """Find the best weights that meet the SLAs.
 
@@ -74,6 +80,10 @@ def tune(
         Per job and second in the system; 0 for a class that is left out.
     margin
         The share of every SLA to keep in reserve.
+    confidence
+        For a log: the chance, from 0 to 1, that the SLAs must have of holding in another period
+        like it, to count as met. Without it, settings are chosen for a chance of 0.9 but count as
+        met if they hold on the log. With 0 they are chosen for the log alone.
     baseline
         The weights in force today; equal by default. Within `max_ratio`, the answer is no worse.
         With a knob they are taken as its nearest values give them.
@@ -84,7 +94,7 @@ def tune(
     scenarios
         Other conditions in which the same weights must meet the SLAs.
     holdout
-        For a log, also tune on each half and judge on the other.
+        For a log, also tune on each half and judge on the other, for `Tuning.log_check`.
     search
         "auto", "gradient", "optuna", or a `Search`.
     model, jobs, seed, workers
@@ -116,14 +126,31 @@ def tune(
         search=checked_search(search),
         model=model,
         simulation=Simulation(jobs, seed, workers),
+        confidence=None if confidence is None else checked_confidence(confidence),
     )
     return simulating_on_failure(lambda each: _answer(replace(request, model=each), holdout), model)
 
 
 def _answer(request: Request, holdout: bool) -> Tuning:
-    found = driver.search(request)
-    result = confirm(found)
-    return explain(result, found.choice, holdout)
+    base = request.cases[0]
+    checks_log = holdout and isinstance(base.traffic, Trace) and isinstance(request.space, Weights)
+    with Tasks(_workers(request)) as tasks:
+        check_log = start_log_check(request, tasks) if checks_log and base.slas.rows else None
+        found = driver.search(request, tasks)
+        result = explain(confirm(found), found)
+        if check_log:
+            weights = found.choice.weights / found.choice.weights.min()
+            result = replace(result, log_check=check_log(found.choice.problem.base, weights))
+    return result
+
+
+def _workers(request: Request) -> int:
+    """Searches on long logs run side by side. A user's own code may not be safe in threads."""
+    is_ours = isinstance(request.search, str) and not request.objective.custom
+    if not (is_ours and all(case.is_replay for case in request.cases)):
+        return 1
+    jobs = sum(len(case.traffic) for case in request.cases if isinstance(case.traffic, Trace))
+    return 1 if jobs < _LEAST_JOBS_FOR_THREADS else request.simulation.workers or usable_cores()
 
 
 def _objective(objective: str | Custom | None, cases: Sequence[Case]) -> Objective:

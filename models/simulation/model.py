@@ -18,17 +18,19 @@ from ..policy import Policy, is_overloaded, utilisation
 from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats
 from ..support.cores import usable_cores
-from ..workloads.classes import Trace, Workload, weight_vector
+from ..workloads.classes import Trace, Workload, jobs_by_host, weight_vector
 from ..workloads.sizes import Pareto
 from . import cycles, streams
-from .estimates import KeptSample, Sample, summarise_all
-from .replay import replayed_jobs, run
+from .estimates import Sample, summarise_all
+from .replay import Jobs, run
+from .replayed import Replays
 from .streams import MAX_JOBS
 
 MIN_JOBS = 1000
 _MOST_FRESH_JOBS = 40_000_000
 _MOST_KEPT_JOBS = 12_000_000
 _LEAST_REPLAYS, _MOST_DEFAULT_REPLAYS, _MOST_REPLAYS = 10, 400, 50_000
+_LEAST_SEARCH_REPLAYS = 3  # its answer is checked on more
 _DEFAULT_REPLAYED_JOBS = 50_000
 
 Result = TypeVar("Result")
@@ -43,6 +45,7 @@ class _Drawn:
     workload: Workload | None = None
     policy: Policy | None = None
     streams: "dict[int, streams.Stream]" = field(default_factory=dict)
+    luck: dict[tuple[int, int], Floats] = field(default_factory=dict)  # by replay and log length
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,9 @@ class Simulation(CheckedModel):
         if self.jobs is not None:
             return self.jobs
         if isinstance(workload, Trace):
-            least, most = (len(workload) * n for n in (_LEAST_REPLAYS, _MOST_DEFAULT_REPLAYS))
+            least, most = (
+                len(workload) * n for n in (_LEAST_SEARCH_REPLAYS, _MOST_DEFAULT_REPLAYS)
+            )
             return min(max(min(_DEFAULT_REPLAYED_JOBS, most), least, MIN_JOBS), MAX_JOBS)
         return streams.default_jobs(workload, policy, percentiles)
 
@@ -141,9 +146,9 @@ class Simulation(CheckedModel):
         weights: Floats,
         measures: Sequence[Measure],
     ) -> Latencies:
-        jobs = self._jobs_for(workload, policy, percentiles_in(measures, None))
         if isinstance(workload, Trace):
-            return self._replay(workload, policy, weights, measures, jobs)
+            return self.latencies_in(self.replays(workload, policy, weights), policy, measures)
+        jobs = self._jobs_for(workload, policy, percentiles_in(measures, None))
         if workload.period:
             lengths = cycles.stream_lengths(workload, jobs)
         elif self._drawn is not None:  # pinned: the streams must not change with the speed
@@ -202,32 +207,37 @@ class Simulation(CheckedModel):
         self._each(simulate, lengths)
         return tallies
 
-    def _replay(
-        self, trace: Trace, policy: Policy, weights: Floats, measures: Sequence[Measure], jobs: int
-    ) -> Latencies:
-        """Each replay is a batch."""
-        replays = min(max(math.ceil(jobs / len(trace)), _LEAST_REPLAYS), _MOST_REPLAYS)
-        replays, windows = replays if policy.is_random else 1, policy.windows(trace.names)
+    def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Replays:
+        """Every job's times at these `weights`: one replay, or several if the policy draws."""
+        count, windows = 1, policy.windows(trace.names)
+        if policy.is_random:
+            count = math.ceil(self._jobs_for(trace, policy, ()) / len(trace))
+            least = _LEAST_REPLAYS if self._drawn is None else _LEAST_SEARCH_REPLAYS
+            count = min(max(count, least), _MOST_REPLAYS)
+        is_kept = self._drawn is not None and count * len(trace) <= _MOST_KEPT_JOBS
+        kept = self._drawn.luck if self._drawn and is_kept else {}
 
         def replay(index: int) -> Floats:
-            drawn = replayed_jobs(trace, policy, np.random.default_rng(self._seed_of(index)))
-            return run(drawn, policy, weights, windows)[trace.by_class]
+            luck = kept.get((index, len(trace)))
+            if luck is None and policy.is_random:
+                luck = np.random.default_rng(self._seed_of(index)).standard_exponential(len(trace))
+                if is_kept:
+                    kept[index, len(trace)] = luck
+            jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
+            return run(jobs, policy, weights, windows).take(trace.by_class)
 
-        responses = (
-            np.array(self._each(replay, [len(trace)] * replays)) if replays > 1 else replay(0)[None]
-        )
-        counts, samples = np.repeat(trace.counts[:, None], replays, axis=1), {}
-        for quantity in quantities_in(measures):
-            times = responses
-            if quantity is not RESPONSE:
-                sizes = trace.sizes[trace.by_class]
-                times = np.array([quantity.of_jobs(each, sizes) for each in responses])
-            by_class = np.split(times, np.cumsum(trace.counts)[:-1], axis=1)
-            samples[quantity] = KeptSample([each.ravel() for each in by_class], counts)
+        return Replays(trace, self._each(replay, [len(trace)] * count))
+
+    def latencies_in(
+        self, replays: Replays, policy: Policy, measures: Sequence[Measure]
+    ) -> Latencies:
+        """The mean response times and the `measures`. Each replay is a batch."""
+        trace = replays.trace
+        samples = {each: replays.times_of(each) for each in quantities_in(measures)}
         values, intervals = summarise_all(trace.names, samples, measures, policy.is_random)
-        details = {"jobs": len(trace), "replays": replays} | (
-            {"seed": self.seed} if intervals else {}
-        )
+        details = {"jobs": len(trace), "replays": replays.count}
+        if intervals:
+            details["seed"] = self.seed
         warnings = _trace_warnings(trace, policy)
         return Latencies(
             trace.names, values, self.name, not intervals, intervals, warnings, details

@@ -176,16 +176,20 @@ class Trace:
         span = float(self.arrivals[-1] - self.arrivals[0])
         return span * len(self) / max(len(self) - 1, 1)
 
+    @cached_property
+    def _work(self) -> Floats:
+        return np.bincount(self.classes, self.sizes).astype(float)
+
     @property
     def mean_sizes(self) -> Floats:
-        return np.bincount(self.classes, self.sizes) / self.counts
+        return self._work / self.counts
 
     @property
     def loads(self) -> Floats:
         """Work per second of each class; infinite if every job arrives at once."""
         if self.duration == 0:
             return np.full(len(self.names), math.inf)
-        return np.bincount(self.classes, self.sizes) / self.duration / self.mean_hosts
+        return self._work / self.duration / self.mean_hosts
 
     def at_speed(self, speed: float) -> Self:
         """The same jobs as a server `speed` times as fast sees them."""
@@ -221,6 +225,7 @@ def with_sizes(trace: AnyTrace, sizes: Floats) -> AnyTrace:
     """The same jobs with other sizes, in seconds. The other arrays are shared, not copied."""
     changed = copy.copy(trace)
     changed.sizes = frozen_floats("sizes", sizes)
+    vars(changed).pop("_work", None)
     return changed
 
 

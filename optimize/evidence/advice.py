@@ -5,26 +5,48 @@ from dataclasses import replace
 import numpy as np
 
 from ...models import Trace
-from ..results import Tuning
-from ..search.driver import Choice
-from .holdout import check_log
+from ..results import Tuning, has_slas
+from ..search.choice import Choice
+from ..search.driver import Found
 
 
-def explain(result: Tuning, choice: Choice, holdout: bool) -> Tuning:
-    """Add the warnings; and with `holdout`, the check of one half of a log against the other."""
-    request = result.question
-    warnings = [*result.warnings, *_about_margin(result, choice), *_about_neglect(result, choice)]
-    check = None
-    if holdout and isinstance(result.workload, Trace) and result.slas.rows and not request.settled:
-        check = check_log(request, np.array(list(result.weights.values())))
-        warnings += check.warnings() if result.status == "met" else []
-    return replace(result, log_check=check, warnings=tuple(warnings))
+def explain(result: Tuning, found: Found) -> Tuning:
+    """Add the warnings, and for a low chance the servers that would make it safe."""
+    warnings = [
+        *result.warnings,
+        *_about_margin(result, found.choice),
+        *_about_neglect(result, found.choice),
+        *_about_confidence(result),
+    ]
+    return _with_safe_servers(replace(result, warnings=tuple(warnings)), found)
+
+
+def _with_safe_servers(result: Tuning, found: Found) -> Tuning:
+    aim, chance = found.request.aim, result.chance
+    if not (result.outlook and result.slas_met) or chance is None or chance >= aim:
+        return result
+    servers = result.servers_needed if result.confidence else found.count_servers(aim, False)
+    return replace(result, outlook=replace(result.outlook, safe_servers=servers))
+
+
+def _about_confidence(result: Tuning) -> list[str]:
+    if not result.confidence or not has_slas(result):
+        return []
+    logs = [case for case in result.question.cases if isinstance(case.traffic, Trace)]
+    if not logs:
+        return ["confidence applies only to logs. With rates, the SLAs are about the long run."]
+    if any(each.outlook for each in result.scenarios.values() or [result]):
+        return []
+    return [
+        f"Model {result.model!r} does not give each job's time, so it cannot tell the chance that "
+        "confidence asks for. Use the model 'simulation', or leave confidence out."
+    ]
 
 
 def _about_margin(result: Tuning, choice: Choice) -> list[str]:
     request = result.question
     wants_margin = result.knob or request.objective.name != "headroom"
-    lacks_it = choice.goal.problem.worst(choice.weights) > 1 - request.margin + 1e-6
+    lacks_it = choice.problem.worst(choice.weights) > 1 - request.margin + 1e-6
     if not (wants_margin and result.status == "met" and lacks_it):
         return []
     return [
@@ -35,7 +57,7 @@ def _about_margin(result: Tuning, choice: Choice) -> list[str]:
 
 def _about_neglect(result: Tuning, choice: Choice) -> list[str]:
     """A class that nothing protects gets whatever suits the others."""
-    objective, problem = result.question.objective, choice.goal.problem
+    objective, problem = result.question.objective, choice.problem
     if not problem.owners.size and objective.name == "gentle":
         return ["No class has an SLA, so the weights only even out the slowdowns."]
     cared_for, lacks = problem.worst_by_class(choice.weights) > 0, "no SLA"

@@ -1,14 +1,12 @@
 """From a search's choice to a verdict: fresh figures in each scenario, and proofs of misses."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...models import Latencies, Sampled, Workload, backlog_growth
-from ...models.asking import ask
+from ...models import Latencies, Sampled, Trace, Workload, backlog_growth
 from ...models.support.arrays import Floats
 from ..knobs.in_force import by_name
 from ..problem.case import Case
@@ -17,15 +15,15 @@ from ..problem.request import Request
 from ..problem.slas import ROUNDING
 from ..region.bounds import Achieved, lower_bounds
 from ..results import Status, Tuning
-from ..search.driver import Choice, Found
+from ..search.choice import Choice
+from ..search.driver import Found
 from ..search.least_speed import SpeedNeeded
 from .bottleneck import Bottleneck, find_bottleneck
+from .outlook import outlook_of
 from .proofs import Proof, latency_proofs, overload_proof
 from .warnings import merged_warnings, model_warnings
 
 _LONGEST_CHECK = 16
-
-log = logging.getLogger("queuetune")
 
 
 def confirm(found: Found) -> Tuning:
@@ -41,6 +39,7 @@ def confirm(found: Found) -> Tuning:
         status=status,
         proofs=proofs,
         least_speed=_consistent(found.needed, request.speed, status, proofs),
+        servers_needed=_servers_needed(found, status),
         objective=_achieved(request, choice, list(parts.values())),
         scenarios=parts if len(parts) > 1 else {},
         warnings=(*warnings, *found.warnings),
@@ -49,19 +48,25 @@ def confirm(found: Found) -> Tuning:
 
 def _in_scenario(found: Found, index: int) -> Tuning:
     request, choice = found.request, found.choice
-    searched = choice.goal.problem.cases[index]
+    searched = choice.problem.cases[index]
     case = _at_own_speed(request, request.cases[index]) if request.is_overloaded else searched
-    latencies = bottleneck = growth = None
+    latencies = bottleneck = growth = outlook = None
+    warnings = []
     if case.is_overloaded:
         assert isinstance(case.workload, Workload)
         proofs = tuple(filter(None, [overload_proof(case.workload, case.policy, case.slas)]))
         growth = backlog_growth(case.workload, case.policy, case.own(request.today))
     else:
-        latencies = _fresh_latencies(case, choice.weights)
+        fresh = _on_fresh_numbers(case, choice.weights)
+        outlook, doubts = outlook_of(fresh, choice.weights, request.aim)
+        latencies = fresh.latencies(choice.weights)
+        warnings = [*model_warnings(latencies), *doubts]
         proofs, bottleneck = _why_missed(request, case, latencies)
     if request.settled:  # a proof is about weights under one policy, and a space may hold others
         proofs, bottleneck = (), None
     is_met = latencies is not None and all(case.slas.outcomes(latencies))
+    if request.confidence and case.slas.rows and isinstance(case.workload, Trace):
+        is_met = is_met and outlook is not None and outlook.reaches_aim
     names, own = request.cases[0].traffic.names, case.traffic.names
     settings = dict(zip(names, choice.settings, strict=False))
     weights, baseline = by_name(names, choice.weights), by_name(names, request.today)
@@ -75,7 +80,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         settings={name: settings[name] for name in own if settings},
         model=(searched if case.is_overloaded else case).model.name,
         latencies=latencies,
-        warnings=tuple(model_warnings(latencies)) if latencies else (),
+        warnings=tuple(warnings),
         status="infeasible" if proofs else "met" if is_met else "not_found",
         max_ratio=request.max_ratio,
         baseline={name: baseline[name] for name in own},
@@ -88,6 +93,8 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         question=request,
         growth=growth,
         point=request.settled and request.settled.point,
+        outlook=outlook,
+        confidence=request.confidence,
         _knob=request.knob,
     )
 
@@ -108,27 +115,37 @@ def _before(found: Found, index: int, case: Case, after: Latencies | None) -> La
     same = np.allclose(case.own(found.choice.weights), case.own(request.today))
     if after is None or same or case.policy.ignores_weights:
         return after
+    if case.is_replay and isinstance(case.model, Sampled) and after.intervals:
+        case = replace(case, model=case.model.fresh())  # a search takes too few draws to judge by
     return case.latencies(request.today)
 
 
-def _fresh_latencies(case: Case, weights: Floats) -> Latencies:
-    """The figures to report. A sample that chose the weights flatters them, so draw another.
+def _on_fresh_numbers(case: Case, weights: Floats) -> Case:
+    """The case to report from. A sample that chose the weights flatters them, so draw another.
 
     Its length is set beforehand from how close the call is: drawing until one passes would let
     noise through.
     """
     searched = case.latencies(weights)
     if not (isinstance(case.model, Sampled) and searched.intervals):
-        return searched
+        return case
     ratios = case.slas.ratios(searched)
     noise = case.slas.ratio_bounds(searched)[:, 1] - ratios
     length = 1.0
     if (ratios - noise <= 1).all():
         closeness = noise / np.maximum(np.abs(1 - ratios), ROUNDING)
         length = min(3 * float(closeness.max(initial=0)), math.sqrt(_LONGEST_CHECK)) ** 2
-    log.info("Checking the weights on fresh random numbers")
     fresh = case.model.fresh(max(length, 1.0))
-    return ask(fresh, case.workload, case.policy, case.own(weights), case.slas.measures)
+    return replace(case, model=fresh, activity="Checking the weights on fresh random numbers")
+
+
+def _servers_needed(found: Found, status: Status) -> int | None:
+    request = found.request
+    if not found.choice.problem.owners.size:
+        return None
+    if status == "met" and request.cases[0].policy.servers == 1:
+        return 1
+    return found.count_servers(request.confidence or 0, status == "met")
 
 
 def _why_missed(

@@ -1,25 +1,30 @@
 """Whether weights tuned on a log would hold on traffic that they were not tuned on."""
 
-import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models import Trace
+from ...models import Simulation, Trace
+from ...models.forecast.blocks import blocks_at
 from ...models.latencies import json_number
+from ...models.simulation.replayed import ReplayedTimes
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
-from ...models.transient import latencies_by_window
+from ...models.support.tasks import Tasks
 from ...models.workloads.classes import part_of
+from ..knobs.in_force import by_name
+from ..problem.case import Case
 from ..problem.evaluator import Evaluator
 from ..problem.request import Request
 from ..problem.slas import ROUNDING, Sla
+from ..search.choice import Choice
 from ..search.driver import search_from
 
 _WINDOWS = 10
-
-log = logging.getLogger("queuetune")
+_ROUNDS = 8
 
 
 class Holdout(NamedTuple):
@@ -53,16 +58,6 @@ class LogCheck(Frozen):
             return None
         return all(half.other_ratio <= 1 + ROUNDING for half in self.halves)
 
-    def warnings(self) -> list[str]:
-        if self.generalises is not False:
-            return []
-        half = max(self.halves, key=lambda each: each.other_ratio)
-        return [
-            f"The answer may fit only this log: weights tuned on its {half.tuned_on} half miss "
-            f"the {half.worst.metric} target of {half.worst.name!r} by {half.other_ratio - 1:.1%} "
-            "on the other half. Use a longer log, or leave more room under the SLAs."
-        ]
-
     def to_dict(self) -> dict[str, Any]:
         halves = [
             {
@@ -79,51 +74,58 @@ class LogCheck(Frozen):
         return {"generalises": self.generalises, "halves": halves, "window_shares": shares}
 
 
-def check_log(request: Request, weights: Floats) -> LogCheck:
-    """For the base scenario, which must be a log."""
-    log.info("Checking each half of the log against the other")
-    return LogCheck(_holdouts(request), _window_shares(request, weights))
+def start_log_check(request: Request, tasks: Tasks) -> Callable[[Case, Floats], LogCheck]:
+    """Begin to tune each half of the base's log, for that half alone.
 
-
-def _holdouts(request: Request) -> tuple[Holdout, ...]:
-    base = request.cases[0]
-    trace = base.traffic
+    Returns a function that completes the check, from the base and the weights that were chosen.
+    """
+    trace = request.cases[0].traffic
     assert isinstance(trace, Trace)
     halves = (slice(len(trace) // 2), slice(len(trace) // 2, None))
-    if any(np.unique(trace.classes[half]).size < len(trace.names) for half in halves):
-        return ()
-    answers = []
-    objective = replace(request.objective, costs=request.objective.costs[:1])
-    for half in halves:
-        part = part_of(trace, half)
-        asked = replace(request, cases=(replace(base, traffic=part),), objective=objective)
-        # Not from the answer for the whole log, which has seen the other half.
-        _, choice = search_from(Evaluator.of(asked), np.ones(request.today.size))
-        answers.append((choice.goal.problem, choice.weights / choice.weights.min()))
-    return tuple(
-        Holdout(
-            name,
-            dict(zip(trace.names, weights.tolist(), strict=True)),
-            own.worst(weights),
-            other.worst(weights),
-            base.slas.rows[other.ratios(weights).argmax()],
-        )
-        for name, (own, weights), (other, _) in zip(
-            ("first", "second"), answers, answers[::-1], strict=True
-        )
+    if not all(np.bincount(trace.classes[h], minlength=len(trace.names)).all() for h in halves):
+        halves = ()
+    answers = [tasks.start(partial(_tuned_on, request, trace, half)) for half in halves]
+    return lambda base, weights: LogCheck(
+        _holdouts([answer() for answer in answers]), _window_shares(base, weights)
     )
 
 
-def _window_shares(request: Request, weights: Floats) -> tuple[WindowShare, ...]:
-    base = request.cases[0]
+def _tuned_on(request: Request, trace: Trace, half: slice) -> Choice:
+    base = replace(request.cases[0], traffic=part_of(trace, half))
+    objective = replace(request.objective, costs=request.objective.costs[:1])
+    asked = replace(request, cases=(base,), objective=objective, confidence=0.0)
+    # Not from the answer for the whole log, which has seen the other half.
+    return search_from(Evaluator.of(asked), np.ones(request.today.size), _ROUNDS)[1]
+
+
+def _holdouts(answers: list[Choice]) -> tuple[Holdout, ...]:
+    found = []
+    for name, own, other in zip(("first", "second"), answers, answers[::-1], strict=False):
+        weights, slas = own.weights / own.weights.min(), own.problem.base.slas
+        ratios = own.problem.worst(weights), other.problem.worst(weights)
+        worst = slas.rows[other.problem.ratios(weights).argmax()]
+        found.append(Holdout(name, by_name(slas.names, weights), *ratios, worst))
+    return tuple(found)
+
+
+def _window_shares(base: Case, weights: Floats) -> tuple[WindowShare, ...]:
     trace = base.workload
     assert isinstance(trace, Trace)
-    edges = np.linspace(0, trace.duration or 1.0, _WINDOWS + 1)
-    seed, keys = request.simulation.seed, base.slas.keys
-    found = latencies_by_window(trace, base.policy, weights, edges, seed=seed, measures=keys)
+    simulation = base.model if isinstance(base.model, Simulation) else Simulation()
+    replays = simulation.replays(trace, base.policy, weights)
+    edges = trace.arrivals[0] + np.linspace(0, trace.duration, _WINDOWS + 1)[1:-1]
+    starts = blocks_at(trace, np.r_[0, np.searchsorted(trace.arrivals, edges), len(trace)]).starts
+    # A class's jobs in one window lie together, so each such group can stand for a class.
+    jobs = np.diff(starts)
+    owners, figures = np.nonzero(jobs)[0], {}
+    for measure in base.slas.measures:
+        groups = ReplayedTimes(jobs[jobs > 0], replays.times_of(measure.quantity).times)
+        if measure.percentile is None:
+            figures[measure.key] = groups.sums.sum(axis=1) / groups.counts.sum(axis=1)
+        else:
+            figures[measure.key] = groups.quantiles(np.array([[measure.percentile / 100]]))[0]
     shares = []
-    for sla in base.slas.rows:
-        present = [each for each in found.latencies if each and sla.name in each.names]
-        held = sum(each[sla.name][sla.metric] <= sla.target * (1 + ROUNDING) for each in present)
-        shares.append(WindowShare(sla, held, len(present)))
+    for sla, k in zip(base.slas.rows, base.slas.classes, strict=True):
+        holds = figures[sla.metric][owners == k] <= sla.target * (1 + ROUNDING)
+        shares.append(WindowShare(sla, int(holds.sum()), holds.size))
     return tuple(shares)

@@ -162,5 +162,5 @@ def loosening(tuning: Tuning, name: str, metric: str, share: float = 0.1) -> Loo
     )
     looser = Evaluator.of(replace(request, cases=cases, knob=None))
     roomiest, choice = search_from(looser, weights_of(tuning))
-    needed, _ = speed_needed(looser, tuning.speed, choice.goal.problem, roomiest)
+    needed, _ = speed_needed(looser, tuning.speed, choice.problem, roomiest)
     return Loosening(name, metric, share, choice.goal.value(choice.weights), needed.value)

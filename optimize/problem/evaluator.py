@@ -43,11 +43,19 @@ class Evaluator:
         """For a request that differs in these fields, on the same samples."""
         return replace(self, request=replace(self.request, **changes))
 
-    def problem(self, speed: float | None = None, for_speed: bool = False) -> Problem:
-        """At a `speed`; by default today's. `for_speed` says that it is only being tried."""
+    def problem(
+        self,
+        speed: float | None = None,
+        for_speed: bool = False,
+        activity: str = "Searching for weights",
+    ) -> Problem:
+        """At a `speed`; by default today's. `for_speed` says that it is only being tried.
+
+        `activity` is for the progress line.
+        """
         request, cases = self.request, []
         speed = request.speed if speed is None else speed
-        activity = f"Trying speed {speed:.4g}" if for_speed else "Searching for weights"
+        activity = f"Trying speed {speed:.4g}" if for_speed else activity
         for case, (model, simulation) in zip(request.cases, self.pins, strict=True):
             own_speed = speed / request.speed * case.speed
             if for_speed and traits_of(model).grows_with_load:

@@ -45,6 +45,11 @@ class Problem:
         """The class of each row."""
         return np.concatenate([case.members[case.slas.classes] for case in self.cases])
 
+    @property
+    def has_replays(self) -> bool:
+        """Whether some case is a log that the simulator replays."""
+        return any(case.is_replay for case in self.cases)
+
     @cached_property
     def has_derivatives(self) -> bool:
         for case in self.cases:
@@ -104,6 +109,11 @@ class Problem:
         """How far the worst ratio's 95% upper bound lies above it, as a share; at most 0.2."""
         upper = self.ratio_bounds(weights)[:, 1].max(initial=0)
         return min(max(float(upper) / self.worst(weights) - 1, 0.0), 0.2)
+
+    def chance(self, weights: Floats) -> float | None:
+        """That the SLAs hold in another period: the least of any log's; `None` if none tells."""
+        forecasts = [case.forecast(weights) for case in self.cases]
+        return min((each.chance() for each in forecasts if each), default=None)
 
     def resolution(self, weights: Floats) -> float:
         """The least relative change in a latency that is worth searching for."""

@@ -11,6 +11,7 @@ from ...models.support.arrays import Floats
 from ...models.workloads.classes import weight_vector
 from ..knobs import Knob
 from .case import Case
+from .confidence import DEFAULT_AIM
 from .objectives import Objective
 from .spaces import Space
 
@@ -28,7 +29,8 @@ class Request:
     """The first of `cases` is the base. A speed is that of the base; the others move in proportion.
 
     `today` are the weights in force. `search` is a name or a `Search`. Once a point of the `space`
-    is `settled`, the cases have its policy and no other weights are tried.
+    is `settled`, the cases have its policy and no other weights are tried. `confidence` is the
+    chance that a log's SLAs must have to count as met, if one was asked for.
     """
 
     cases: tuple[Case, ...]
@@ -42,6 +44,21 @@ class Request:
     model: Model | str
     simulation: Simulation
     settled: Settled | None = None
+    confidence: float | None = None
+
+    @property
+    def aim(self) -> float:
+        """The chance that a log's settings are chosen for."""
+        return DEFAULT_AIM if self.confidence is None else self.confidence
+
+    @property
+    def search_aim(self) -> float:
+        """The same for a search, which sees other draws than the final check."""
+        return self.raised_for_draws(self.aim)
+
+    def raised_for_draws(self, aim: float) -> float:
+        """A little higher if the policy draws at random, so that other draws will reach `aim`."""
+        return aim + (1 - aim) / 4 if aim and self.cases[0].policy.is_random else aim
 
     @property
     def speed(self) -> float:

@@ -57,6 +57,8 @@ class Slas:
         by_key = {each.key: each for each in self.measures}
         self._row_measures = [by_key[row.metric] for row in self.rows]
         self.of_responses = np.array([m.quantity is RESPONSE for m in self._row_measures], bool)
+        metrics = np.array([row.metric for row in self.rows])
+        self._rows_of_metric = {str(each): np.flatnonzero(metrics == each) for each in set(metrics)}
         for array in (self.classes, self.targets, self.of_responses):
             array.setflags(write=False)
 
@@ -79,8 +81,10 @@ class Slas:
 
     def values(self, latencies: Latencies) -> Floats:
         """The latency of each row, in seconds."""
-        rows = zip(self.rows, self.classes, strict=True)
-        return np.array([latencies.values[row.metric][k] for row, k in rows])
+        values = np.empty(len(self.rows))
+        for metric, rows in self._rows_of_metric.items():
+            values[rows] = latencies.values[metric][self.classes[rows]]
+        return values
 
     def ratios(self, latencies: Latencies) -> Floats:
         """Latency over target, for each row."""

@@ -5,69 +5,110 @@ servers could be, and are the start for any other objective and for a knob's leg
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...models import InputError, NotCoveredError
+from ...models import NotCoveredError
 from ...models.support.arrays import Floats
+from ...models.support.tasks import Tasks
 from ..knobs import Knob
 from ..problem.evaluator import Evaluator
 from ..problem.goal import Goal
+from ..problem.guarded import Guarded
 from ..problem.problem import Problem
 from ..problem.request import Request
 from ..problem.slas import ROUNDING
 from ..problem.spaces import Weights
-from .headroom import has_no_choice, refined_weights
-from .least_speed import SpeedNeeded, least_speed
+from .choice import Choice, minimise
+from .headroom import has_no_choice
+from .least_servers import least_servers
+from .least_speed import SpeedNeeded, Speeds, least_speed
 from .legal_values import best_settings, closest_legal_weights, settings_for_goal
 from .local import settle_point
 from .priority_order import best_ranking, improved_ranking
-from .protocol import GradientSearch, Search, choose_search
+from .protocol import GradientSearch, StepSearch
+from .refine import refined_weights
+from .replays.choice import choose as choose_for_log
+from .replays.order import best_order
+from .replays.speed import least_speed_for_log
 
 _MOST_TIGHTENINGS = 3
 
 
-class Choice(NamedTuple):
-    """The weights, the knob's values for them, what they minimise, and the method's name."""
-
-    weights: Floats
-    settings: tuple[int, ...]
-    goal: Goal
-    search: str
-
-
 class Found(NamedTuple):
-    """A search's outcome. If today's speed overloads, `choice` is for the `needed` speed."""
+    """A search's outcome. If today's speed overloads, `choice` is for the `needed` speed.
+
+    `count_servers` takes the chance to aim for, and whether today's servers reach it. It gives the
+    fewest that do.
+    """
 
     request: Request
     choice: Choice
     needed: SpeedNeeded
     warnings: list[str]
+    count_servers: Callable[[float, bool], int | None]
 
 
-def search(request: Request) -> Found:
-    """Choose the settings, and find the least speed at which any meet the SLAs."""
+def search(request: Request, tasks: Tasks) -> Found:
+    """Choose the settings, and find the least speed and servers with which any meet the SLAs."""
     if not isinstance(request.space, Weights):
         request = settle_point(request)
     speed = 1.5 * request.overload_speed if request.is_overloaded else request.speed
     evaluator = Evaluator.of(request, speed)
     problem = evaluator.problem(speed)
     roomiest, method = _roomiest(request, problem)
-    needed, warnings = speed_needed(evaluator, speed, problem, roomiest)
-    if request.is_overloaded and math.isfinite(needed.value) and problem.owners.size:
-        # Nothing works at this speed, so give the weights for the speed that does.
-        problem, roomiest = evaluator.problem(needed.value, for_speed=True), needed.weights
+    start = roomiest = roomiest / roomiest.min()
+    # Searches that may run at once share no memory, so that their order cannot change an answer.
+    for_speed, for_servers = (
+        evaluator.problem(speed) if problem.has_replays else problem for _ in range(2)
+    )
+    find_speed = tasks.start(lambda: speed_needed(evaluator, speed, for_speed, start))
+    count_servers = _server_counter(evaluator, for_servers, start, tasks)
+    if request.is_overloaded and problem.owners.size:
+        needed, _ = find_speed()
+        if math.isfinite(needed.value):
+            # Nothing works at this speed, so give the weights for the speed that does.
+            problem, roomiest = evaluator.problem(needed.value, for_speed=True), needed.weights
     choice = _choose(request, problem, roomiest / roomiest.min(), method)
-    return Found(request, choice, needed, warnings)
+    return Found(request, choice, *find_speed(), count_servers)
 
 
-def search_from(evaluator: Evaluator, start: Floats) -> tuple[Floats, Choice]:
-    """A quick search at today's speed, from weights that are near: the roomiest, and the choice."""
-    problem = evaluator.problem()
-    roomiest = start if evaluator.request.settled else refined_weights(problem, start)
-    return roomiest, _choose(replace(evaluator.request, search="gradient"), problem, roomiest, "")
+def _server_counter(
+    evaluator: Evaluator, today: Problem, start: Floats, tasks: Tasks
+) -> Callable[[float, bool], int | None]:
+    """The likeliest count is begun at once, beside the other searches."""
+    request = evaluator.request
+    servers = request.cases[0].policy.servers
+
+    def count(aim: float, is_met: bool | None) -> int | None:
+        return least_servers(evaluator, start, request.raised_for_draws(aim), (today, is_met))
+
+    begun = tasks.start(lambda: count(request.confidence or 0, None))
+
+    def checked(aim: float, is_met: bool) -> int | None:
+        found = begun()
+        if aim == (request.confidence or 0) and is_met == (found is not None and found <= servers):
+            return found
+        return count(aim, is_met)
+
+    return checked
+
+
+def search_from(
+    evaluator: Evaluator, start: Floats, rounds: int = StepSearch.rounds
+) -> tuple[Floats, Choice]:
+    """A quick search at today's speed, from weights that are near: the roomiest, and the choice.
+
+    On a log, its objective gets at most so many `rounds`.
+    """
+    request, problem = evaluator.request, evaluator.problem()
+    roomiest = start if request.settled else refined_weights(problem, start)
+    is_stepped = problem.has_replays and not request.objective.custom
+    quick = replace(request, search=StepSearch(rounds) if is_stepped else "gradient")
+    return roomiest, _choose(quick, problem, roomiest, "")
 
 
 def goal_of(
@@ -93,11 +134,22 @@ def speed_needed(
     request, knob = evaluator.request, evaluator.request.knob
     if not problem.owners.size:
         return SpeedNeeded(request.overload_speed, None, problem.base.model.name, weights), []
+
+    def guarded(plain: Problem) -> Problem:
+        is_for_chance = request.confidence and plain.has_replays
+        return Guarded.of(plain, 1.0, request.search_aim) if is_for_chance else plain
+
+    speeds = Speeds(
+        lambda at: guarded(evaluator.problem(at, for_speed=True)),
+        request.overload_speed,
+        (speed, guarded(problem), weights),
+    )
+    if problem.has_replays:
+        return least_speed_for_log(request, speeds, weights), []
     try:
         found = least_speed(
-            lambda at: evaluator.problem(at, for_speed=True),
-            request.overload_speed,
-            (speed, problem, weights),
+            speeds,
+            weights,
             refine=(lambda _, settled: settled) if request.settled else refined_weights,
             make_legal=knob and (lambda at, ideal: closest_legal_weights(at, knob, ideal)),
         )
@@ -117,15 +169,23 @@ def _roomiest(request: Request, problem: Problem) -> tuple[Floats, str]:
     if has_no_choice(problem) or not problem.owners.size:
         return np.ones(problem.class_count), "none"
     if problem.base.policy.is_strict_order:
-        return min(best_ranking(problem), request.today, key=problem.worst), "ranking"
+        if problem.has_replays:
+            by_need = problem.worst_by_class(np.ones(problem.class_count))
+            found = best_order(Goal(problem), by_need)
+        else:
+            found = best_ranking(problem)
+        return min(found, request.today, key=problem.worst), "ranking"
     # For another objective these are only a start, so the quicker search will do.
     is_a_start = request.objective.name != "headroom" and request.search == "auto"
-    return _minimise(request, Goal(problem), [], GradientSearch() if is_a_start else request.search)
+    method = GradientSearch() if is_a_start and not problem.has_replays else request.search
+    return minimise(request, Goal(problem), [], method)
 
 
 def _choose(request: Request, problem: Problem, roomiest: Floats, method: str) -> Choice:
     """From the weights with the most headroom to those for the objective and the knob."""
-    choice = Choice(roomiest, (), goal_of(request, problem, roomiest), method)
+    if problem.has_replays and not request.settled:
+        return choose_for_log(request, problem, roomiest, method)
+    choice = Choice(roomiest, (), goal_of(request, problem, roomiest), method, problem)
     if request.settled:
         return choice
     can_lower = choice.goal.allowed is not None and problem.worst(roomiest) <= 1 + ROUNDING
@@ -137,20 +197,20 @@ def _choose(request: Request, problem: Problem, roomiest: Floats, method: str) -
 
 
 def _for_objective(request: Request, start: Choice) -> Choice:
-    roomiest, _, goal, method = start
-    problem, weights = goal.problem, roomiest
+    roomiest, _, goal, method, problem = start
+    weights = roomiest
     for _ in range(_MOST_TIGHTENINGS):
         if problem.base.policy.is_strict_order:
             found = improved_ranking(goal, roomiest)
             weights, method = min(found, roomiest, request.today, key=goal.score_of), "ranking"
         else:
-            weights, method = _minimise(request, goal, [roomiest, weights], request.search)
+            weights, method = minimise(request, goal, [roomiest, weights], request.search)
         # A class that now gets less weight is also noisier than it was.
         tighter = goal_of(request, problem, roomiest, weights)
         if tighter.score_of(weights)[0] <= problem.resolution(weights):
             break
         goal = tighter
-    return Choice(weights, (), goal, method)
+    return Choice(weights, (), goal, method, problem)
 
 
 def _for_knob(
@@ -168,18 +228,3 @@ def _for_knob(
     if np.allclose(knob.weights(current) / knob.weights(current).min(), request.today):
         settings = min(settings, current, key=lambda each: judge.score_of(knob.weights(each)))
     return ideal._replace(weights=knob.weights(settings), settings=settings)
-
-
-def _minimise(
-    request: Request, goal: Goal, starts: list[Floats], asked: Search | str
-) -> tuple[Floats, str]:
-    problem, equal = goal.problem, np.ones(request.today.size)
-    points = [problem.point_of(each) for each in [*starts, request.today, equal]]
-    method = choose_search(asked, goal, problem.weights_at(points[0]), request.simulation.seed)
-    found = np.asarray(method.minimise(goal, points), dtype=float)
-    if found.shape != equal.shape or not np.ptp(found) <= problem.span + 1e-9:
-        raise InputError(
-            f"Search {method.name!r} returned {found}; return one log-weight for each class, "
-            "from 0 to goal.problem.span."
-        )
-    return problem.weights_at(min(found, *points, key=goal.score)), method.name

@@ -56,7 +56,7 @@ def _search(problem: Problem, ladder: Ladder, ideal: Floats, margin: float) -> I
     for goal in goals:
         if (rungs := _climb(problem, ladder, goal + ROUNDING)) is not None:
             return rungs
-        for rungs in _roundings(problem, ladder, ideal):
+        for rungs in roundings(problem, ladder, ideal):
             if problem.worst(ladder.weights[rungs]) <= goal + ROUNDING:
                 return rungs
     return _shifted(problem, ladder, _closest(problem, ladder, ideal))
@@ -70,7 +70,7 @@ def _shifted(problem: Problem, ladder: Ladder, rungs: Integers) -> Integers:
         return rungs
     shifts = range(-rungs.min(), ladder.weights.size - rungs.max())
     for shift in sorted(shifts, key=lambda each: abs(rungs + each - ladder.tidy(rungs))[0]):
-        if _allowed(problem, ladder, rungs + shift) and (
+        if is_allowed(problem, ladder, rungs + shift) and (
             problem.worst(ladder.weights[rungs + shift]) <= 1 + ROUNDING
         ):
             return rungs + shift
@@ -86,7 +86,7 @@ def _climb(problem: Problem, ladder: Ladder, goal: float) -> Integers | None:
     rungs = np.zeros(problem.class_count, dtype=np.int64)
     for _ in range(_budget(problem, ladder.weights[rungs])):
         tidied = ladder.tidy(rungs)
-        if not _allowed(problem, ladder, tidied) or (ladder.geometric and rungs.min() > 0):
+        if not is_allowed(problem, ladder, tidied) or (ladder.geometric and rungs.min() > 0):
             break
         missing = problem.worst_by_class(ladder.weights[tidied]) > goal
         if not missing.any():
@@ -95,7 +95,7 @@ def _climb(problem: Problem, ladder: Ladder, goal: float) -> Integers | None:
     return None
 
 
-def _roundings(problem: Problem, ladder: Ladder, ideal: Floats) -> list[Integers]:
+def roundings(problem: Problem, ladder: Ladder, ideal: Floats) -> list[Integers]:
     """The plainest roundings of `ideal`, leaving out each that is no closer than a plainer one."""
     kept, closest = [], np.inf
     for rungs in ladder.roundings(ideal, problem.max_ratio):
@@ -108,9 +108,11 @@ def _roundings(problem: Problem, ladder: Ladder, ideal: Floats) -> list[Integers
 
 def _closest(problem: Problem, ladder: Ladder, ideal: Floats) -> Integers:
     def worst(rungs: Integers) -> float:
-        return problem.worst(ladder.weights[rungs]) if _allowed(problem, ladder, rungs) else np.inf
+        return (
+            problem.worst(ladder.weights[rungs]) if is_allowed(problem, ladder, rungs) else np.inf
+        )
 
-    options = _roundings(problem, ladder, ideal)
+    options = roundings(problem, ladder, ideal)
     best = min(options if ladder.geometric else options[-3:], key=worst)
     negligible = max(1e-4, problem.noise(ideal) / 4)
     moves = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])
@@ -124,7 +126,8 @@ def _closest(problem: Problem, ladder: Ladder, ideal: Floats) -> Integers:
     return best
 
 
-def _allowed(problem: Problem, ladder: Ladder, rungs: Integers) -> bool:
+def is_allowed(problem: Problem, ladder: Ladder, rungs: Integers) -> bool:
+    """Whether the rungs are on the ladder, and within `max_ratio` of each other."""
     if rungs.min() < 0 or rungs.max() >= ladder.weights.size:
         return False
     weights = ladder.weights[rungs]
@@ -157,7 +160,7 @@ def _lowest_on(
     problem = goal.problem
 
     def score(rungs: Integers) -> tuple[float, float]:
-        allowed = _allowed(problem, ladder, rungs)
+        allowed = is_allowed(problem, ladder, rungs)
         return goal.score_of(ladder.weights[rungs]) if allowed else (1e9, 1e9)
 
     if ideal.max() > ladder.reach:
@@ -165,7 +168,7 @@ def _lowest_on(
         roomiest = refined_weights(narrower.problem, roomiest)
         start = narrower.problem.point_of(roomiest)
         ideal = narrower.problem.weights_at(constrained.best_point(narrower, [start]))
-    plain = _roundings(problem, ladder, ideal)
+    plain = roundings(problem, ladder, ideal)
     safest = _shifted(problem, ladder, _closest(problem, ladder, roomiest))
     best = min([*plain, safest], key=score)
     moves = np.vstack([sign * np.eye(best.size, dtype=np.int64) for sign in (1, -1)])

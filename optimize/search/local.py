@@ -13,6 +13,7 @@ from ..problem.goal import Goal
 from ..problem.problem import Problem
 from ..problem.request import Request
 from ..problem.spaces import Configuration
+from .replays.guards import risk_of
 
 _MOST_POINTS = 2000
 
@@ -20,16 +21,19 @@ _MOST_POINTS = 2000
 def settle_point(request: Request) -> Request:
     """The request at the best point that was found. That is a local optimum, and proves nothing."""
     problems: dict[Policy, Problem] = {}
+    is_log = any(case.is_replay for case in request.cases)
 
     @cache
-    def score(point: Hashable) -> tuple[float, float]:
+    def score(point: Hashable) -> tuple[float, ...]:
         variant = request.at_point(point)
         if variant.is_overloaded:
             return math.inf, variant.overload_speed
         if (policy := variant.cases[0].policy) not in problems:
             problems[policy] = Evaluator.of(variant).problem()
         assert variant.settled is not None
-        return _goal(request, problems[policy]).score_of(variant.settled.weights)
+        problem, weights = problems[policy], variant.settled.weights
+        risk = risk_of(problem, weights, variant.search_aim) if is_log else ()
+        return *risk, *_goal(request, problem).score_of(weights)
 
     today = Configuration(request.today, request.cases[0].policy)
     if not (starts := list(itertools.islice(request.space.starts(today), _MOST_POINTS))):

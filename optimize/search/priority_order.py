@@ -26,8 +26,10 @@ def best_ranking(problem: Problem) -> Floats:
             [*order[:rank], k, *(other for other in order[rank:] if other != k)]
             for k in order[rank : rank + tries]
         ]
-        order = min(options, key=lambda each: problem.worst_by_class(_weights(each))[each[rank]])
-    return _weights(order)
+        order = min(
+            options, key=lambda each: problem.worst_by_class(weights_in_order(each))[each[rank]]
+        )
+    return weights_in_order(order)
 
 
 def improved_ranking(goal: Goal, start: Floats) -> Floats:
@@ -35,10 +37,10 @@ def improved_ranking(goal: Goal, start: Floats) -> Floats:
     problem = goal.problem
 
     def score(order: Sequence[int]) -> tuple[float, float]:
-        return goal.score_of(_weights(order))
+        return goal.score_of(weights_in_order(order))
 
     if start.size <= (6 if problem.is_formula(start) else 4):
-        return _weights(min(itertools.permutations(range(start.size)), key=score))
+        return weights_in_order(min(itertools.permutations(range(start.size)), key=score))
     orders = [np.argsort(start, kind="stable").tolist()]
     if not goal.objective.custom:  # the c-mu rule
         urgency = goal.coefficients[:, : start.size].max(axis=0) / problem.base.workload.loads
@@ -55,8 +57,9 @@ def improved_ranking(goal: Goal, start: Floats) -> Floats:
         best, since_gain = (trial, 0) if score(trial) < score(best) else (best, since_gain + 1)
         if since_gain >= len(moves):
             break
-    return _weights(best)
+    return weights_in_order(best)
 
 
-def _weights(lowest_first: Sequence[int]) -> Floats:
+def weights_in_order(lowest_first: Sequence[int]) -> Floats:
+    """From the classes' positions, the one served last first."""
     return np.argsort(lowest_first) + 1.0

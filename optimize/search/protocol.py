@@ -9,6 +9,9 @@ from ...models.errors import suggest
 from ...models.support.arrays import Floats
 from ..problem.goal import Goal
 from . import constrained, headroom
+from .balance import balanced
+from .replays.cost import lowest_cost
+from .replays.gentle import lowest_slowdown
 from .tpe import OptunaSearch
 
 SEARCHES = ("auto", "gradient", "optuna")
@@ -59,6 +62,22 @@ class _GradientThenOptuna:
         return OptunaSearch(12 + 2 * min(count, 10), self.seed, 0.3).minimise(goal, [point])
 
 
+@dataclass(frozen=True)
+class StepSearch:
+    """For a log: every weight moves in each round, so a round costs one replay."""
+
+    rounds: int = 22
+
+    name = "steps"
+
+    def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
+        problem, start = goal.problem, min(starts, key=goal.score)
+        if goal.allowed is None:
+            return problem.point_of(balanced(problem, problem.weights_at(start), self.rounds))
+        lowest = lowest_cost if goal.objective.name == "cost" else lowest_slowdown
+        return lowest(goal, start, self.rounds)
+
+
 def checked_search(search: Search | str) -> Search | str:
     if isinstance(search, str) and search not in SEARCHES:
         raise InputError(f"There is no search {search!r}. {suggest(search, SEARCHES)}")
@@ -73,6 +92,8 @@ def choose_search(search: Search | str, goal: Goal, weights: Floats, seed: int) 
     if search == "optuna":
         return OptunaSearch(seed=seed)
     problem = goal.problem
+    if search == "auto" and problem.has_replays and not goal.objective.custom:
+        return StepSearch()
     known = all(case.traits.smooth for case in problem.cases)
     smooth = problem.has_derivatives or (known and problem.is_smooth(weights))
     if search == "gradient" or (smooth and not goal.objective.custom):

@@ -11,8 +11,8 @@ from ..problem.problem import Problem
 from ..problem.slas import Slas
 
 
-def surrogate(problem: Problem, weights: Floats, ratios: Floats) -> Problem | None:
-    """One server with exponential sizes, whose mean targets give these ratios at these weights."""
+def stand_in(problem: Problem) -> tuple[Workload, Policy] | None:
+    """One server with exponential sizes, and the same loads; `None` if a load is 0 or endless."""
     base = problem.base
     names, sizes = base.workload.names, base.workload.mean_sizes
     loads = base.workload.loads / base.policy.servers
@@ -20,7 +20,15 @@ def surrogate(problem: Problem, weights: Floats, ratios: Floats) -> Problem | No
         return None
     rates = loads * min(1, 0.95 / loads.sum()) / sizes
     workload = Workload(map(JobClass, names, rates, map(Exponential, sizes)))
-    policy = Policy("dros" if base.policy.runs_to_completion else "dps")
+    return workload, Policy("dros" if base.policy.runs_to_completion else "dps")
+
+
+def surrogate(problem: Problem, weights: Floats, ratios: Floats) -> Problem | None:
+    """The `stand_in`, with mean targets that give these ratios at these weights."""
+    if (system := stand_in(problem)) is None:
+        return None
+    (workload, policy), base = system, problem.base
+    names = workload.names
     rows = zip(names, Exact().evaluate(workload, policy, weights).means, ratios, strict=True)
     slas = Slas(names, {name: {"mean": mean / ratio} for name, mean, ratio in rows if ratio > 0})
     case = replace(base, traffic=workload, policy=policy, slas=slas, speed=1.0, model=Exact())

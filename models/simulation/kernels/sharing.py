@@ -7,9 +7,10 @@ cannot build up over a long run.
 import numpy as np
 
 from ...support.arrays import Floats, Integers
-from ...support.compiled import kernel
+from ...support.compiled import inlined, kernel
 from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace, unsigned
-from .shares import fill_rates
+
+_NO_SLOT = -1
 
 
 @kernel
@@ -88,52 +89,87 @@ def share_by_class(
         bases[classes[job] + 1] += 1
     for k in range(class_count):
         bases[k + 1] += bases[k]
-    clocks, rates = np.zeros(class_count), np.zeros(class_count)
-    serving, busy = np.zeros(class_count, np.int64), np.zeros(class_count, np.int64)
-    busy_count = arriving = 0
+    # The classes that have jobs fill the first slots of these arrays, so that loops are short.
+    slots, busy = np.full(class_count, _NO_SLOT), np.zeros(class_count, np.int64)
+    serving, claims = np.zeros(class_count), np.zeros(class_count)
+    clocks, next_ends = np.zeros(class_count), np.zeros(class_count)
+    busy_count = all_serving = arriving = 0
     origin = now = 0.0
     while arriving < total or busy_count > 0:
         if busy_count == 0:
             origin, now = arrivals[arriving], 0.0
         arrival = arrivals[arriving] - origin if arriving < total else np.inf
-        if busy_count == 1:
-            rates[busy[0]] = min(servers / serving[busy[0]], 1.0)
-        elif busy_count > 1:
-            fill_rates(rates, busy, busy_count, serving, weights, per_class, servers)
-        step, finishing = np.inf, 0
-        for slot in range(busy_count):
-            k = busy[slot]
-            left = max(ends[bases[k]] - clocks[k], 0.0) / rates[k]
-            if left < step:
-                step, finishing = left, slot
+        level = np.inf  # while there is a server for every job
+        if all_serving > servers:
+            level = _water_level(serving, claims, busy_count, servers)
+        step, slot = np.inf, 0
+        for each in range(busy_count):
+            at = unsigned(each)
+            left = (next_ends[at] - clocks[at]) / min(level * claims[at], 1.0)
+            slot = each if left < step else slot
+            step = min(left, step)
+        step = max(step, 0.0)
         departs = now + step <= arrival
         if not departs:
             step = arrival - now
         now = now + step if departs else arrival
-        for slot in range(busy_count):
-            clocks[busy[slot]] += rates[busy[slot]] * step
+        for each in range(busy_count):
+            clocks[unsigned(each)] += min(level * claims[unsigned(each)], 1.0) * step
+
         if departs:
-            k = busy[finishing]
-            job = jobs[bases[k]]
+            k = busy[slot]
+            job, count = jobs[bases[k]], int(serving[slot])
             responses[job] = now - (arrivals[job] - origin)
-            if first[k] != NO_JOB:
+            if first[k] == NO_JOB:
+                heap_pop(ends, jobs, bases[k], count)
+                serving[slot] -= 1
+                all_serving -= 1
+            else:
                 job, first[k] = first[k], behind[first[k]]
-                heap_replace(ends, jobs, bases[k], serving[k], clocks[k] + sizes[job], job)
-                continue
-            heap_pop(ends, jobs, bases[k], serving[k])
-            serving[k] -= 1
-            if serving[k] == 0:
+                heap_replace(ends, jobs, bases[k], count, clocks[slot] + sizes[job], job)
+            if serving[slot] == 0:  # the last class takes its slot
                 busy_count -= 1
-                busy[finishing], clocks[k] = busy[busy_count], 0.0
-            continue
-        k = classes[arriving]
-        if serving[k] == 0:
-            busy[busy_count] = k
-            busy_count += 1
-        if serving[k] >= windows[k]:
-            enqueue(first, last, behind, k, arriving)
+                busy[slot], serving[slot] = busy[busy_count], serving[busy_count]
+                clocks[slot], next_ends[slot] = clocks[busy_count], next_ends[busy_count]
+                claims[slot], slots[busy[slot]] = claims[busy_count], slot
+                slots[k] = _NO_SLOT
+                continue
         else:
-            heap_push(ends, jobs, bases[k], serving[k], clocks[k] + sizes[arriving], arriving)
-            serving[k] += 1
-        arriving += 1
+            k = classes[arriving]
+            if slots[k] == _NO_SLOT:
+                slots[k], busy[busy_count] = busy_count, k
+                serving[busy_count] = clocks[busy_count] = 0.0
+                busy_count += 1
+            slot = slots[k]
+            if serving[slot] >= windows[k]:
+                enqueue(first, last, behind, k, arriving)
+            else:
+                end = clocks[slot] + sizes[arriving]
+                heap_push(ends, jobs, bases[k], int(serving[slot]), end, arriving)
+                serving[slot] += 1
+                all_serving += 1
+            arriving += 1
+        next_ends[slot] = ends[bases[k]]
+        claims[slot] = weights[k] / serving[slot] if per_class else weights[k]
     return responses
+
+
+@inlined
+def _water_level(serving: Floats, claims: Floats, busy_count: int, servers: int) -> float:
+    """A job runs at this level times its claim, but at most at 1. There are more jobs than servers.
+
+    What the jobs at 1 cannot use goes to the rest, which may bring more of them to 1.
+    """
+    level = 0.0
+    while True:
+        at_full_rate = other_claims = largest = 0.0
+        for each in range(busy_count):
+            jobs, claim = serving[unsigned(each)], claims[unsigned(each)]
+            is_capped = level * claim >= 1.0
+            at_full_rate += jobs if is_capped else 0.0
+            other_claims += 0.0 if is_capped else jobs * claim
+            largest = max(largest, 0.0 if is_capped else claim)
+        # The level never falls, even where rounding leaves nothing spare.
+        level = max((servers - at_full_rate) / other_claims, level)
+        if level * largest < 1.0:
+            return float(level)

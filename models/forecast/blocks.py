@@ -1,0 +1,103 @@
+"""Cut a log into blocks of time that hardly affect each other."""
+
+import math
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..support.arrays import Floats, Integers
+from ..workloads.classes import Trace
+
+LEAST_BLOCKS = 5
+"""With fewer, a log cannot show how much its traffic varies."""
+
+_BLOCK_COUNTS = (30, 15, 10)
+_LEAST_JOBS_IN_BLOCK = 10
+_MOST_CORRELATION = 0.35  # of neighbours' work; by luck alone it is 0 +- 0.18 over 30 blocks
+_LOAD_STEP = 0.05
+_STRETCHES_FOR_TREND = 10
+
+
+class Blocks(NamedTuple):
+    """Entry (class, block) of `starts` is a position in `Trace.by_class`; the last is an end."""
+
+    starts: Integers
+
+    @property
+    def number(self) -> int:
+        """How many blocks there are."""
+        return self.starts.shape[1] - 1
+
+
+_KNOWN: "WeakKeyDictionary[Trace, dict[float, Blocks]]" = WeakKeyDictionary()
+
+
+def blocks_of(trace: Trace, load: float) -> Blocks:
+    """Blocks of about equal length, each of which starts with no backlog.
+
+    `load` is the work over the servers' capacity. Neither weights nor the scale of the sizes move
+    the cuts, and the load is rounded up, so that a search sees the same blocks throughout.
+    """
+    if not 0 < load < math.inf:
+        return blocks_at(trace, np.array([0, len(trace)]))
+    load = math.ceil(load / _LOAD_STEP) * _LOAD_STEP
+    known = _KNOWN.setdefault(trace, {})
+    if load not in known:
+        known[load] = blocks_at(trace, _cuts(trace, load))
+    return known[load]
+
+
+def blocks_at(trace: Trace, cuts: Integers) -> Blocks:
+    """`cuts` are the first job of each block, and then the number of jobs."""
+    ends = np.cumsum(trace.counts)
+    by_class = np.split(trace.by_class, ends[:-1])
+    within = np.array([np.searchsorted(own, cuts) for own in by_class])
+    return Blocks((ends - trace.counts)[:, None] + within)
+
+
+def _cuts(trace: Trace, load: float) -> Integers:
+    times = trace.arrivals - trace.arrivals[0]
+    # Pooled into one server, the backlog is gone whenever this reaches a new low.
+    work_before = np.cumsum(trace.sizes) - trace.sizes
+    net_work = work_before - times * (trace.sizes.sum() / load / trace.duration)
+    find_no_backlog = np.flatnonzero(net_work <= np.minimum.accumulate(net_work))
+    count = min(_block_count(trace), max(len(trace) // _LEAST_JOBS_IN_BLOCK, 1))
+    length, calm_times = trace.duration / count, times[find_no_backlog]
+    wanted = length * np.arange(1, count)
+    nearest = np.searchsorted((calm_times[1:] + calm_times[:-1]) / 2, wanted)
+    # Where a backlog spans the place for a cut, the blocks on both sides become one.
+    is_near = np.abs(calm_times[nearest] - wanted) <= length / 2
+    return np.unique(np.r_[0, find_no_backlog[nearest[is_near]], len(trace)])
+
+
+def _block_count(trace: Trace) -> int:
+    """Fewer and longer blocks, if busy spells last from one block into the next."""
+    for count in _BLOCK_COUNTS:
+        swings = (work := _work_by_stretch(trace, count)) - work.mean()
+        if swings[1:] @ swings[:-1] <= _MOST_CORRELATION * (swings @ swings):
+            return count
+    return _BLOCK_COUNTS[-1]
+
+
+def _work_by_stretch(trace: Trace, count: int) -> Floats:
+    """The seconds of work that arrive in each of `count` equal stretches of time."""
+    edges = trace.arrivals[0] + np.linspace(0, trace.duration, count + 1)
+    return np.diff(np.r_[0, np.cumsum(trace.sizes)][np.searchsorted(trace.arrivals, edges)])
+
+
+def load_trend(trace: Trace) -> float:
+    """How much more work arrives in the log's last third than in its first, as a share.
+
+    It is 0 unless a straight line through the log's tenths rises or falls by far more than their
+    scatter explains, which luck does about once in 200 logs.
+    """
+    work = _work_by_stretch(trace, _STRETCHES_FOR_TREND)
+    places = np.arange(work.size) - (work.size - 1) / 2
+    slope = places @ work / (places @ places)
+    scatter = work - work.mean() - slope * places
+    error = math.sqrt(scatter @ scatter / (work.size - 2) / (places @ places))
+    first, _, last = _work_by_stretch(trace, 3)
+    if abs(slope) <= 3.8 * error or first <= 0:  # 3.8 is Student's t for 8 degrees of freedom
+        return 0.0
+    return float(last / first - 1)

@@ -1,0 +1,181 @@
+"""The chance that settings hold in another period like a log, and what limits that judgement."""
+
+import bisect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...models import Trace
+from ...models.forecast.blocks import LEAST_BLOCKS, load_trend
+from ...models.forecast.periods import jobs_needed
+from ...models.support.arrays import Floats
+from ...models.support.frozen import Frozen
+from ..problem.case import Case
+from ..problem.forecast import Forecast
+from ..problem.slas import Sla
+
+_ENOUGH_BLOCKS = 10
+_FEW_BURSTS, _ENOUGH_BURSTS = 2.0, 8
+_AT_RISK = 0.97  # above this chance, how well it is known does not matter
+_TREND_WORTH_SAYING = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook(Frozen):
+    """For another period as long as the log, with traffic of the same kind.
+
+    Attributes
+    ----------
+    chance
+        That every SLA holds there, from 0 to 1; `None` if the log cannot tell for one of them.
+    by_class, by_sla
+        The same for each class that has an SLA, and for each SLA.
+    period
+        The length of the log, in seconds.
+    aim
+        The chance that was aimed for.
+    safe_targets
+        If the chance is lower: looser targets with which the same settings would reach it.
+    safe_servers
+        If the chance is lower: the fewest servers with which settings were found that reach it.
+    log_needed
+        If the log is too short to tell well: about how many seconds of log would do.
+    trend
+        If the load clearly rises or falls: the last third's over the first third's, less 1.
+    """
+
+    chance: float | None
+    by_class: Mapping[str, float | None]
+    by_sla: Mapping[Sla, float | None]
+    period: float
+    aim: float
+    safe_targets: tuple[Sla, ...] = ()
+    safe_servers: int | None = None
+    log_needed: float | None = None
+    trend: float = 0.0
+
+    @property
+    def reaches_aim(self) -> bool:
+        """An aim of 0 is reached even if the log cannot tell."""
+        return (self.chance or 0.0) >= self.aim
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON, less the chances that stand beside the classes."""
+        targets: dict[str, dict[str, float]] = {}
+        for name, metric, target in self.safe_targets:
+            targets.setdefault(name, {})[metric] = target
+        keys = ("period", "aim", "safe_servers", "log_needed", "trend")
+        return {**{key: getattr(self, key) for key in keys}, "safe_targets": targets}
+
+
+def outlook_of(case: Case, weights: Floats, aim: float) -> tuple[Outlook | None, list[str]]:
+    """The outlook and its warnings; `None` unless the case replays a log and has an SLA."""
+    if not (case.is_replay and case.slas.rows):
+        return None, []
+    trace, rows, forecast = case.workload, case.slas.rows, case.forecast(weights)
+    assert isinstance(trace, Trace)
+
+    def chance_of(own: np.ndarray) -> float | None:
+        return forecast.chance(own) if forecast and forecast.is_judged[own].all() else None
+
+    owners = case.slas.classes
+    chance = chance_of(np.arange(len(rows)))
+    by_class = {trace.names[k]: chance_of(np.flatnonzero(owners == k)) for k in np.unique(owners)}
+    by_sla = {sla: chance_of(np.array([row])) for row, sla in enumerate(rows)}
+    doubts = [_too_few_jobs(case), _too_few_blocks(case), _too_few_bursts(case, forecast, by_sla)]
+    longer = max((times for times, _ in filter(None, doubts)), default=0)
+    warnings = [text for _, text in filter(None, doubts)]
+    trend = load_trend(trace) if forecast else 0.0
+    trend = trend if abs(trend) >= _TREND_WORTH_SAYING else 0.0
+    is_low = forecast and chance is not None and chance < aim
+    outlook = Outlook(
+        chance,
+        by_class,
+        by_sla,
+        trace.duration,
+        aim,
+        safe_targets=_safe_targets(case, forecast, aim) if forecast and is_low else (),
+        log_needed=longer * trace.duration or None,
+        trend=trend,
+    )
+    return outlook, warnings + ([_about_trend(trend)] if trend else [])
+
+
+def _safe_targets(case: Case, forecast: Forecast, aim: float) -> tuple[Sla, ...]:
+    """Each loosened target is passed equally seldom, and just seldom enough for all to hold."""
+    ordered = np.maximum(np.sort(forecast.ratios, axis=1), 1)
+
+    def is_enough(rank: int) -> bool:
+        return bool((forecast.ratios <= ordered[:, rank, None]).all(axis=0).mean() >= aim)
+
+    factors = ordered[:, bisect.bisect_left(range(ordered.shape[1] - 1), True, key=is_enough)]
+    pairs = zip(case.slas.rows, factors.tolist(), strict=True)
+    return tuple(sla._replace(target=sla.target * factor) for sla, factor in pairs if factor > 1)
+
+
+def _longer(times: float) -> tuple[int, str]:
+    """A round factor, and the advice that goes with it."""
+    step = 10 ** max(math.floor(math.log10(times)) - 1, 0)
+    whole = max(math.ceil(times / step) * step, 2)
+    return whole, f"A log about {whole:,} times as long would do."
+
+
+def _too_few_jobs(case: Case) -> tuple[int, str] | None:
+    assert isinstance(case.workload, Trace)
+    jobs = case.workload.counts[case.slas.classes]
+    needed = np.array([jobs_needed(sla.measure) for sla in case.slas.rows])
+    if not (short := int((jobs < needed).sum())):
+        return None
+    row = int((needed / jobs).argmax())
+    sla, (times, advice) = case.slas.rows[row], _longer(needed[row] / jobs[row])
+    others = f" So it is with {short - 1} more target{'s' if short > 2 else ''}." * (short > 1)
+    return times, (
+        f"Class {sla.name!r} has {jobs[row]:,} job{'s' if jobs[row] > 1 else ''} in the log, and "
+        f"{needed[row]:,} are needed to tell the chance that its {sla.metric} target holds "
+        f"again.{others} {advice}"
+    )
+
+
+def _too_few_blocks(case: Case) -> tuple[int, str] | None:
+    if (blocks := case.blocks.number) >= _ENOUGH_BLOCKS:
+        return None
+    times, advice = _longer(2 * _ENOUGH_BLOCKS / blocks)
+    stretches = "is one stretch" if blocks == 1 else f"splits into only {blocks} stretches"
+    result = "the chance is a rough figure"
+    if blocks < LEAST_BLOCKS:
+        result = "it cannot tell the chance that the SLAs hold again"
+    if case.workload.loads.sum() >= case.policy.servers:
+        advice = "Work arrives faster than it is served, so add servers or log the calm hours too."
+    return times, (
+        f"The log is short for its backlogs: it {stretches} with no backlog between, so {result}. "
+        f"{advice}"
+    )
+
+
+def _too_few_bursts(
+    case: Case, forecast: Forecast | None, by_sla: Mapping[Sla, float | None]
+) -> tuple[int, str] | None:
+    if forecast is None or case.blocks.number < _ENOUGH_BLOCKS:
+        return None
+    at_risk = [each is not None and 0.05 < each < _AT_RISK for each in by_sla.values()]
+    bursts = np.where(at_risk, forecast.bursts, np.inf)
+    if bursts.min() >= _FEW_BURSTS:
+        return None
+    sla, (times, advice) = case.slas.rows[bursts.argmin()], _longer(_ENOUGH_BURSTS / bursts.min())
+    return times, (
+        f"One or two bursts decide the {sla.metric} of class {sla.name!r} in this log. That is too "
+        f"few to tell how often such bursts come, so the chance is a rough figure. {advice}"
+    )
+
+
+def _about_trend(trend: float) -> str:
+    way, outcome = ("rises", "worse") if trend > 0 else ("falls", "better")
+    return (
+        f"The load {way} through the log: its last third has {abs(trend):.0%} "
+        f"{'more' if trend > 0 else 'less'} work than its first. The chance is for a period like "
+        f"the whole log, and the next may be {outcome}. Log a whole cycle, such as a day, or only "
+        "its busiest part."
+    )
