@@ -41,8 +41,6 @@ class Assessment(Frozen):
         then cover them all, and the other attributes are the base's.
     backtest, guessed
         From a `Study`: whether it explains its log, and the keys that are still guesses.
-    outlook
-        For a log with SLAs: the chance that they hold in another period, class by class.
     """
 
     workload: Workload | Trace
@@ -58,7 +56,6 @@ class Assessment(Frozen):
     scenarios: Mapping[str, Self] = field(default_factory=dict, kw_only=True)
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
-    outlook: Outlook | None = field(default=None, kw_only=True)
     _knob: Knob | None = field(default=None, kw_only=True)
 
     @property
@@ -80,16 +77,6 @@ class Assessment(Frozen):
             return float("inf")
         return float(self.slas.ratios(self.latencies).max(initial=0))
 
-    @property
-    def chance(self) -> float | None:
-        """That every SLA holds in another period like the log; with several logs, the least.
-
-        It is `None` without a log, or if the log cannot tell or contradicts the study.
-        """
-        parts = self.scenarios.values() or [self]
-        chances = [each.outlook.chance for each in parts if each.outlook]
-        return None if None in chances else min((each or 0.0 for each in chances), default=None)
-
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: times in seconds, and null for a figure that has no bound."""
         result = {
@@ -106,7 +93,7 @@ class Assessment(Frozen):
 
     def _verdict(self) -> dict[str, Any]:
         """What each scenario has of its own."""
-        result: dict[str, Any] = {
+        return {
             "servers": int(self.policy.servers),
             "speed": self.speed,
             "model": self.model,
@@ -116,12 +103,6 @@ class Assessment(Frozen):
             "slas_met": self.slas_met,
             "worst_ratio": json_number(self.worst_ratio) if self.slas.rows else None,
         }
-        if any(isinstance(each.workload, Trace) for each in self.scenarios.values() or [self]):
-            result["chance"] = self.chance
-            result["outlook"] = self.outlook and self.outlook.to_dict()
-            for name, figures in result["classes"].items():
-                figures["chance"] = self.outlook and self.outlook.by_class.get(name)
-        return result
 
     def _classes(self) -> dict[str, dict[str, Any]]:
         unbounded = dict.fromkeys([MEAN, *self.slas.keys])
@@ -163,6 +144,8 @@ class Tuning(Assessment):
         If the servers are overloaded, how fast each class's backlog grows at today's weights.
     point
         With a `Space` of your own, the point that was chosen; `policy` and `weights` are its own.
+    outlook
+        For a log with SLAs: the chance that they hold in another period, class by class.
     confidence
         The chance that "met" needed, if one was asked for. `speed_needed` and `servers_needed` are
         then for that chance.
@@ -184,6 +167,7 @@ class Tuning(Assessment):
     growth: Growth | None = None
     log_check: LogCheck | None = None
     point: Any = field(default=None, kw_only=True)
+    outlook: Outlook | None = field(default=None, kw_only=True)
     confidence: float | None = field(default=None, kw_only=True)
     servers_needed: int | None = field(default=None, kw_only=True)
 
@@ -192,6 +176,16 @@ class Tuning(Assessment):
         """The classes that provably cannot all meet their SLAs."""
         named = {name for proof in self.proofs for name in proof.classes}
         return tuple(name for name in self.workload.names if name in named)
+
+    @property
+    def chance(self) -> float | None:
+        """That every SLA holds in another period like the log; with several logs, the least.
+
+        It is `None` without a log, or if the log cannot tell or contradicts the study.
+        """
+        parts = self.scenarios.values() or [self]
+        chances = [each.outlook.chance for each in parts if each.outlook]
+        return None if None in chances else min((each or 0.0 for each in chances), default=None)
 
     @property
     def speed_needed(self) -> float:
@@ -218,6 +212,11 @@ class Tuning(Assessment):
             for figures, rate in zip(result["classes"].values(), self.growth.rates, strict=True):
                 figures["backlog_growth"] = float(rate)
             result["backlog_growth_exact"] = self.growth.exact
+        if any(isinstance(each.workload, Trace) for each in self.scenarios.values() or [self]):
+            result["chance"] = self.chance
+            result["outlook"] = self.outlook and self.outlook.to_dict()
+            for name, figures in result["classes"].items():
+                figures["chance"] = self.outlook and self.outlook.by_class.get(name)
         result["conflict"] = list(self.conflict)
         result["proofs"] = [proof.to_dict() for proof in self.proofs]
         result["bottleneck"] = asdict(self.bottleneck) if self.bottleneck else None
@@ -256,15 +255,10 @@ def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str,
     changes: dict[str, Any] = {"backtest": backtest, "guessed": guessed}
     if backtest and backtest.agrees is False:
         parts = result.scenarios.items()
-        changes["outlook"] = None
         changes["scenarios"] = {
             name: with_backtest(each, backtest, guessed) for name, each in parts
         }
         if isinstance(result, Tuning):
-            changes |= {
-                "status": "not_found",
-                "proofs": (),
-                "bottleneck": None,
-                "servers_needed": None,
-            }
+            changes |= {"status": "not_found", "proofs": (), "bottleneck": None}
+            changes |= {"outlook": None, "servers_needed": None}
     return replace(result, **changes)

@@ -66,6 +66,7 @@ class Study:
     If no `policy` was ever given, it follows the knob.
     `backtest` says whether the study file explains its log, and `guessed` lists the keys that
     `init` could not settle. A variant keeps both, and so may ask what other servers would give.
+    `confidence` is as in `queuetune.optimize.tune`.
     The methods' arguments are those of `queuetune.models.evaluate`.
     """
 
@@ -86,6 +87,7 @@ class Study:
     warnings: tuple[str, ...] = ()
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
+    confidence: float | None = field(default=None, kw_only=True)
     source: StudySource | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -267,7 +269,7 @@ class Study:
         }
 
     def _aims(self) -> dict[str, Any]:
-        return {"objective": self.objective, "costs": self.costs, "margin": self.margin}
+        return {key: getattr(self, key) for key in ("objective", "costs", "margin", "confidence")}
 
     def _backtest(self) -> Backtest | None:
         return self.backtest if isinstance(self.workload, Trace) else None

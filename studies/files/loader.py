@@ -153,6 +153,7 @@ def _study(
         speed=table.speed,
         max_ratio=table.max_ratio,
         margin=table.margin,
+        confidence=table.confidence,
         knob=table.knob,
         weights=weights,
         settings=settings,

@@ -28,6 +28,7 @@ from ...models.measures import parse_measure
 from ...models.policy import MAX_SERVERS, RULES
 from ...models.workloads.rates import VaryingRate
 from ...optimize.knobs import get_knob
+from ...optimize.problem.confidence import checked_confidence
 from ...optimize.problem.objectives import OBJECTIVES
 from ...optimize.tuning import MAX_MARGIN, MAX_RATIO
 from .quantities import parse_duration, parse_rate, unit_in_seconds
@@ -322,6 +323,7 @@ class StudyTable(_Table):
     max_ratio: Annotated[float, _number(1, MAX_RATIO)] = 1000.0
     objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
     margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
+    confidence: Annotated[float, BeforeValidator(checked_confidence)] | None = None
     knob: Annotated[str, BeforeValidator(_knob)] | None = None
     guessed: Annotated[list[str], BeforeValidator(_guessed)] = []
     backtest: bool = True

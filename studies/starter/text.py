@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_CLASSES = 30
 _WIDTH = 96
+_CONFIDENCE = "confidence = 0.9  # a target counts as met if it should hold in 9 of 10 such logs"
 _MEANINGS = {
     "started": "when a worker took it",
     "finished": "when it ended",
@@ -46,7 +47,7 @@ def study_text(
             "# The log could not settle these. Check each GUESS below, then take it off this list.",
             f"guessed = {toml_value(list(guess.doubts))}",
         ]
-    lines += ["", *_system_lines(system.policy, guess), "", "[[logs]]"]
+    lines += ["", *_system_lines(system.policy, guess), _CONFIDENCE, "", "[[logs]]"]
     meanings = _MEANINGS | {
         "time": f"when each job {'ended' if summary.time_marks == 'end' else 'arrived'}",
         "host": "each host is a queue of its own"

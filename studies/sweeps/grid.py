@@ -21,7 +21,17 @@ MAX_POINTS = 100_000
 WORKERS_DIED = "Each worker that took this point died."
 """The reason of a point that may be sound, and so is tried again when the sweep is resumed."""
 
-_SWEPT = ("policy", "servers", "speed", "max_ratio", "objective", "margin", "knob", "classes")
+_SWEPT = (
+    "policy",
+    "servers",
+    "speed",
+    "max_ratio",
+    "objective",
+    "margin",
+    "confidence",
+    "knob",
+    "classes",
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,15 @@ from ...models import Latencies
 from ...models.measures import MEAN
 from ...models.overload import growth_sentence
 from ...optimize import Assessment, Tuning
+from ...optimize.problem.slas import Sla
 from ...optimize.results import knob_of
 from ..files.quantities import format_duration, format_share
 from ..snippets import snippet
 from ..text import listed
 from . import verdicts
 from .backtest_table import add_backtest
+from .capacity import capacity_sentences
+from .chance import format_chance, remedy_sentence
 from .page import Outcome, Page, Part, Row
 
 
@@ -23,11 +26,8 @@ def tuning_page(result: Tuning) -> Page:
         if part.growth:
             growth = growth_sentence(part.workload.names, part.growth)
             page.paragraph(f"Scenario {listed([name])}:" if name and growth else "", growth)
-    page.paragraph(
-        verdicts.objective_sentence(result), verdicts.speed_sentence(result), part="verdict"
-    )
-    if result.log_check and result.status == "met":
-        page.paragraph(verdicts.log_sentence(result.log_check), part="verdict")
+    page.paragraph(remedy_sentence(result), part="verdict")
+    page.paragraph(verdicts.objective_sentence(result), capacity_sentences(result), part="verdict")
     add_backtest(page, result)
     if result.knob:
         _settings(page, result)
@@ -54,6 +54,8 @@ def _settings(page: Page, result: Assessment) -> None:
         if result.slas.rows and not result.slas_met
         else ""
     )
+    if isinstance(result, Tuning) and result.slas_met and result.status != "met":
+        caveat = "These settings lack the chance that confidence asks for."
     page.paragraph(caveat, instruction, part="settings")
     page.code(code)
     page.paragraph(condition, part="settings")
@@ -96,6 +98,7 @@ def format_latency(latencies: Latencies, metric: str, index: int, interval: bool
 def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str], list[Row]]:
     """A row for each class and measure: after tuning, only the measures that have a target."""
     latencies, tuned = result.latencies, isinstance(result, Tuning)
+    outlook = result.outlook if isinstance(result, Tuning) else None
     targets: dict[str, dict[str, tuple[float, bool | None]]] = {name: {} for name in result.weights}
     outcomes = result.slas.outcomes(latencies) if latencies else [False] * len(result.slas.rows)
     for (name, metric, target), outcome in zip(result.slas.rows, outcomes, strict=True):
@@ -118,13 +121,18 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
                 target, outcome = targets[name][metric]
                 spare = format_share(1 - latencies[name][metric] / target) if latencies else "-"
                 row += [format_duration(target), Outcome(spare, outcome)]
+                if outlook:
+                    chance = outlook.by_sla[Sla(name, metric, target)]
+                    is_safe = True if chance is not None and chance >= outlook.aim else None
+                    row.append(Outcome(format_chance(chance), is_safe))
             rows.append(row)
             head = [""] * len(head)
     titles = ["class", "load", "weight"]
     if knob := knob_of(result):
         titles.append(knob.title or knob.name)
     titles += ["", "before", "after"] if tuned else ["", "latency"]
-    return [*titles, *(["target", "margin"] if result.slas.rows else [])], rows
+    titles += ["target", "margin"] if result.slas.rows else []
+    return [*titles, *(["chance"] if outlook else [])], rows
 
 
 def format_weight(weight: float) -> str:

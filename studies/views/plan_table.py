@@ -4,12 +4,12 @@ import math
 
 from ...models import Trace
 from ...optimize import Plan, TradeOff
-from ...optimize.evidence.holdout import LogCheck
 from ...optimize.planning.curve import WORST_RATIO, Side
 from ...optimize.planning.sensitivity import MOST_GROWTH
 from ..files.quantities import format_duration, format_share
 from ..text import listed
 from . import verdicts
+from .chance import remedy_sentence
 from .class_table import format_weight
 from .page import Outcome, Page, Row
 
@@ -19,13 +19,12 @@ _OBJECTIVES = {"headroom": "worst ratio", "gentle": "worst slowdown"}
 def plan_page(plan: Plan) -> Page:
     page, tuning = Page(), plan.tuning
     page.verdict(verdicts.tuning_verdict(tuning), verdicts.guessed_caveat(tuning))
+    page.paragraph(remedy_sentence(tuning), part="verdict")
     if plan.leeway:
         _leeway(page, plan)
     _binding(page, plan)
     if plan.trade_off:
         _curve(page, plan.trade_off)
-    if tuning.log_check:
-        _log_check(page, tuning.log_check)
     sampled = bool(tuning.latencies and tuning.latencies.intervals)
     estimates = "The limits above are estimates from one sample." if sampled else ""
     page.paragraph(verdicts.method_sentence(tuning), estimates, part="method")
@@ -93,21 +92,3 @@ def _curve(page: Page, curve: TradeOff) -> None:
         rows.append([factor, *figures, Outcome("met" if met else "missed", met)])
     page.paragraph(f"The trade-off as the weight of {listed(curve.first.classes)} changes:")
     page.table(["weight", *map(side_title, sides), "SLAs"], rows)
-
-
-def _log_check(page: Page, check: LogCheck) -> None:
-    page.paragraph(verdicts.log_sentence(check))
-    if check.halves:
-        rows: list[Row] = [
-            [
-                f"{half.tuned_on} half",
-                *(Outcome(format_share(1 - r), r <= 1) for r in (half.own_ratio, half.other_ratio)),
-            ]
-            for half in check.halves
-        ]
-        page.table(["tuned on", "margin there", "margin on the other half"], rows)
-    shares: list[Row] = [
-        [sla.name, sla.metric, Outcome(f"{held} of {windows}", held == windows)]
-        for sla, held, windows in check.windows
-    ]
-    page.table(["class", "", "windows in which it holds"], shares, text_columns=2)

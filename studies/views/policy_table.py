@@ -5,9 +5,10 @@ import math
 from ...optimize import Comparison
 from ...optimize.comparison import EQUAL_WEIGHTS
 from ..files.quantities import format_duration
+from .capacity import format_speed
+from .chance import format_chance
 from .class_table import latency_cell
 from .page import Outcome, Page, Row
-from .verdicts import format_speed
 
 _MOST_SLAS = 4
 _MOST_WEIGHTS = 5
@@ -29,11 +30,13 @@ def comparison_page(comparison: Comparison) -> Page:
     rows = [_row(comparison, label, shown, with_weights) for label in labels]
 
     page = Page()
-    page.table([*titles, "SLAs", "speed", "capacity"], [targets, *rows], part="settings")
+    titles += ["SLAs", *(["chance"] if own.outlook else [])]
+    page.table([*titles, "servers", "speed", "capacity"], [targets, *rows], part="settings")
     page.verdict(comparison_verdict(comparison))
     sampled = any(each.least_speed.interval for each in comparison.rows.values())
     page.paragraph(
-        "speed is the least at which a policy can meet the SLAs, and capacity sets it against",
+        "servers is the fewest with which a policy can meet the SLAs, and speed the least with",
+        "today's servers. capacity sets that speed against",
         f"{comparison.reference} at its best weights.",
         "~ marks an estimate from a sample." if sampled else "",
         f"Weights are in the order {', '.join(names)}." if with_weights else "",
@@ -59,7 +62,13 @@ def _row(comparison: Comparison, label: str, shown: list[int], with_weights: boo
     for index in shown:
         metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
         row.append(latency_cell(result, metric, job_class, interval=False))
-    row.append(Outcome(_OUTCOMES[result.slas_met], result.slas_met))
+    if result.slas_met and result.status != "met":
+        row.append(Outcome("not safe", None))
+    else:
+        row.append(Outcome(_OUTCOMES[result.slas_met], result.slas_met))
+    if comparison.rows[comparison.policy].outlook:
+        row.append(format_chance(result.chance))
+    row.append(f"{result.servers_needed:,}" if result.servers_needed else "none")
     row.append(("~" if result.least_speed.interval else "") + format_speed(result.speed_needed))
     row.append(f"{extra:+,.1%}" if math.isfinite(extra) and label != comparison.reference else "-")
     return row

@@ -7,9 +7,10 @@ from ..sweeps import Sweep
 from ..sweeps.store import TABLE
 from ..sweeps.table import cell_text
 from ..text import listed
+from .capacity import format_speed
+from .chance import format_chance
 from .class_table import format_weight
 from .page import Outcome, Page, Row
-from .verdicts import format_speed
 
 _MOST_ROWS = 40
 _MOST_WEIGHTS = 5
@@ -17,6 +18,7 @@ _MOST_WEIGHTS = 5
 
 def sweep_page(sweep: Sweep) -> Page:
     page, rows, names = Page(), [], []
+    has_chance = any("chance" in (point.result or {}) for point in sweep.points)
     for point in sweep.points[:_MOST_ROWS]:
         row: Row = [cell_text(value) for value in point.values.values()]
         row.append(Outcome(point.status, point.status == "met"))
@@ -25,14 +27,14 @@ def sweep_page(sweep: Sweep) -> Page:
             names = list(result["classes"])
             weights = [format_weight(each["weight"]) for each in result["classes"].values()]
             row.append("-" if ratio is None else format_share(1 - ratio))
+            row += [format_chance(result.get("chance"))] if has_chance else []
             row.append(format_speed(speed) if speed else "-")
             row.append(
                 ":".join(weights[:_MOST_WEIGHTS]) + (":..." if len(weights) > _MOST_WEIGHTS else "")
             )
         rows.append(row)
-    page.table(
-        [*sweep.axes, "status", "margin", "speed needed", "weights"], rows, len(sweep.axes) + 1
-    )
+    titles = ["status", "margin", *(["chance"] if has_chance else []), "speed needed", "weights"]
+    page.table([*sweep.axes, *titles], rows, len(sweep.axes) + 1)
     counts = Counter(point.status for point in sweep.points)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     page.verdict(f"{len(sweep.points):,} points: {summary}.")

@@ -6,19 +6,21 @@ from ...models import Trace
 from ...models.policy import utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
-from ...optimize.evidence.holdout import LogCheck
 from ...optimize.knobs import KNOBS
 from ...optimize.problem.slas import Sla
 from ...optimize.results import has_slas
-from ..files.quantities import format_duration, format_share, rounded_up
+from ..files.quantities import format_duration, format_share
 from ..text import listed
+from .chance import met_headline, unsafe_headline
 
 
 def tuning_verdict(result: Tuning) -> str:
     if result.status == "met":
         if not has_slas(result):
             return "Done. There are no SLAs to meet."
-        return f"Met. {_all_met(result)} {_baseline(result)}".strip()
+        return f"{met_headline(result)} {_all_met(result)} {_baseline(result)}".strip()
+    if result.slas_met and result.confidence:
+        return unsafe_headline(result)
     if result.scenarios:
         parts = [each for each in result.scenarios.items() if each[1].status == result.status]
         name, part = max(parts, key=lambda each: each[1].worst_ratio)
@@ -63,6 +65,8 @@ def assessment_verdict(result: Assessment) -> str:
         return ""
     if result.slas_met is None:
         return f"Not confirmed. {_too_close(result)}"
+    if result.slas_met and isinstance(result.workload, Trace):
+        return f"{_all_met(result)} That is on this log; `queuetune tune` judges other periods too."
     if result.slas_met:
         return _all_met(result)
     return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better weights."
@@ -110,7 +114,7 @@ def _baseline(result: Tuning) -> str:
         return "Today's settings cannot keep up with the work."
     outcomes = [row[1] for row in rows]
     if all(outcomes):
-        return f"{today} meet them too."
+        return f"{today} meet them {'on this log ' if result.outlook else ''}too."
     if False not in outcomes:
         return f"{today} are too close to call."
     ratio, _, worst, name = max(rows, key=lambda row: row[0])
@@ -157,18 +161,6 @@ def objective_sentence(result: Tuning) -> str:
     if tails:
         return f"{sentence}. That ignores the percentile targets, so it may be out of reach."
     return f"{sentence}."
-
-
-def log_sentence(check: LogCheck) -> str:
-    sla, held, windows = min(check.windows, key=lambda each: each.held / each.windows)
-    halves = {
-        True: "Weights tuned on either half of the log meet the SLAs on the other half too.",
-        False: "Weights tuned on one half of the log miss an SLA on the other.",
-        None: "A class has no job in one half of the log, so the halves cannot check each other.",
-    }[check.generalises]
-    if held == windows:
-        return f"{halves} Every SLA holds in each tenth of the log's time."
-    return f"{halves} Taken by tenths of its time, {_target(sla)} holds in {held} of {windows}."
 
 
 def _worst_miss(result: Assessment) -> str:
@@ -236,43 +228,6 @@ def _bottleneck(found: Bottleneck) -> str:
         f"{evidence} no weights can reach {_target(found)}: even alone on the server it gets "
         f"{figures}."
     )
-
-
-def format_speed(speed: float) -> str:
-    """Four digits, rounded up so that the printed speed is enough."""
-    return "none" if math.isinf(speed) else f"{rounded_up(speed, 4):.4g}"
-
-
-def speed_sentence(result: Tuning) -> str:
-    needed, interval = result.speed_needed, result.least_speed.interval
-    if not has_slas(result) or not needed:
-        return ""
-    if math.isinf(needed):
-        return "No faster server was found to meet the SLAs."
-    figure = f"speed = {format_speed(needed)}"
-    if interval:
-        high = "unbounded" if math.isinf(interval[1]) else format_speed(interval[1])
-        figure += f"; 95% interval {interval[0]:.4g} to {high}"
-    if result.least_speed.model != result.model:
-        figure += f"; model {result.least_speed.model}"
-    others = [(name, each.speed) for name, each in result.scenarios.items()]
-    figure += "".join(
-        f"; {format_speed(speed * needed / result.speed)} in scenario {listed([name])}"
-        for name, speed in others
-        if speed != result.speed
-    )
-    subject = "The server" if result.policy.servers == 1 else "Each server"
-    about, change = "about " if interval else "", needed / result.speed - 1
-    if result.status == "met" and change < -1e-4:
-        return (
-            f"{subject} could be {about}{format_share(-change)} slower if tuned again ({figure})."
-        )
-    if change <= 1e-4 and not math.isinf(result.worst_ratio):
-        return f"The speed needed is close to today's ({figure})."
-    faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
-    weights = " The weights shown are for that speed." if math.isinf(result.worst_ratio) else ""
-    aim = "keep up with all the work and " if weights else ""
-    return f"{subject} must be {about}{faster} to {aim}meet the SLAs ({figure}).{weights}"
 
 
 def policy_sentence(result: Assessment) -> str:

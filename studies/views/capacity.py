@@ -1,0 +1,79 @@
+"""How many servers the SLAs need, and how fast, in sentences."""
+
+import math
+
+from ...optimize import Tuning
+from ...optimize.results import has_slas
+from ..files.quantities import format_share, rounded_up
+from ..text import counted, listed
+
+
+def capacity_sentences(result: Tuning) -> str:
+    """Both figures are for the chance, if the study asks for one."""
+    if result.confidence and result.slas_met and result.chance is None and result.status != "met":
+        return ""  # what is lacking is a longer log
+    return f"{servers_sentence(result)} {speed_sentence(result)}".strip()
+
+
+def servers_sentence(result: Tuning) -> str:
+    """The fewest servers at today's speed."""
+    needed, today = result.servers_needed, result.policy.servers
+    if not has_slas(result) or (result.status == "met" and today == 1):
+        return ""
+    if needed is None:
+        return "No number of servers of this speed was found to meet the SLAs."
+    if result.status != "met" and result.slas_met:
+        return ""  # the advice about the chance has said it
+    each = " on each host" if getattr(result.workload, "host_count", 1) > 1 else ""
+    if needed == today:
+        return f"All {today:,} servers{each} are needed."
+    outcome = f"would {'still ' if needed < today else ''}meet the SLAs{_for_chance(result)}"
+    if needed < today and result.outlook and not result.confidence:
+        outcome += " on this log"
+    return f"Tuned again, {counted(needed, 'server')}{each} in place of {today:,} {outcome}."
+
+
+def _for_chance(result: Tuning) -> str:
+    is_asked = result.confidence and any(
+        each.outlook for each in result.scenarios.values() or [result]
+    )
+    return f" with a chance of {100 * (result.confidence or 0):g}%" if is_asked else ""
+
+
+def format_speed(speed: float) -> str:
+    """Four digits, rounded up so that the printed speed is enough."""
+    return "none" if math.isinf(speed) else f"{rounded_up(speed, 4):.4g}"
+
+
+def speed_sentence(result: Tuning) -> str:
+    """The least speed of today's servers."""
+    needed, interval = result.speed_needed, result.least_speed.interval
+    if not has_slas(result) or not needed:
+        return ""
+    if math.isinf(needed):
+        return "No faster server was found to meet the SLAs."
+    figure = f"speed = {format_speed(needed)}"
+    if interval:
+        high = "unbounded" if math.isinf(interval[1]) else format_speed(interval[1])
+        figure += f"; 95% interval {interval[0]:.4g} to {high}"
+    if result.least_speed.model != result.model:
+        figure += f"; model {result.least_speed.model}"
+    others = [(name, each.speed) for name, each in result.scenarios.items()]
+    figure += "".join(
+        f"; {format_speed(speed * needed / result.speed)} in scenario {listed([name])}"
+        for name, speed in others
+        if speed != result.speed
+    )
+    subject = "The server" if result.policy.servers == 1 else "Each server"
+    about, change = "about " if interval else "", needed / result.speed - 1
+    if result.status == "met" and change < -1e-4:
+        return (
+            f"{subject} could be {about}{format_share(-change)} slower if tuned again ({figure})."
+        )
+    if change <= 1e-4 and not math.isinf(result.worst_ratio):
+        return f"The speed needed is close to today's ({figure})."
+    faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
+    weights = " The weights shown are for that speed." if math.isinf(result.worst_ratio) else ""
+    aim = "keep up with all the work and " if weights else ""
+    aim += f"meet the SLAs{_for_chance(result)}"
+    return f"{subject} must be {about}{faster} to {aim} ({figure}).{weights}"
