@@ -58,9 +58,10 @@ for name in ("headroom", "cost"):
 
 trace = sample_trace(W10, 100_000)
 tails = evaluate(trace, "dps", W10_WEIGHTS, [99]).percentile(99) * slack
-with mock.patch.object(Simulation, "solve", autospec=True, side_effect=Simulation.solve) as spy:
-    result = tune(trace, {name: {"p99": each} for name, each in zip(W10.names, tails, strict=True)})
-replays = sum(len(call.args[1]) for call in spy.call_args_list) / len(trace) + 1  # and the windows
+slas = {name: {"p99": each} for name, each in zip(W10.names, tails, strict=True)}
+with mock.patch.object(Simulation, "replays", autospec=True, side_effect=Simulation.replays) as spy:
+    result = tune(trace, slas, confidence=0)
+replays = sum(len(call.args[1]) for call in spy.call_args_list) / len(trace)
 theirs, _ = by_optuna(lambda g: ((evaluate(trace, "dps", g, [99]).percentile(99) / tails).max(), 0))
 print(
     f"log, p99: {result.worst_ratio:.4f} in {replays:.0f} replays; Optuna {theirs:.4f} in {TRIALS}"

@@ -40,12 +40,23 @@ def daily_cycle(jobs: float, job_class: int, rng: np.random.Generator) -> np.nda
     return times[1.35 * rng.random(times.size) < 1 - 0.35 * np.cos(2 * np.pi * times)]
 
 
+def slow_swings(jobs: float, job_class: int, rng: np.random.Generator) -> np.ndarray:
+    """The rate wanders by about 20%, and forgets its level in a twentieth of the period."""
+    level, rates = rng.normal(), []
+    for _ in range(200):
+        level = 0.9 * level + rng.normal(0, 0.19**0.5)
+        rates.append(np.exp(0.2 * level - 0.02))
+    steps = np.repeat(range(200), rng.poisson(jobs / 200 * np.array(rates)))
+    return (steps + rng.random(steps.size)) / 200
+
+
 # The arrivals of each law, and the spread of its lognormal sizes.
 LAWS: dict[str, tuple[Times, float]] = {
     "Poisson": (poisson, 0.8),
     "batches": (batches, 0.8),
     "on-off": (on_off, 0.8),
     "daily cycle": (daily_cycle, 0.8),
+    "slow swings": (slow_swings, 0.8),
     "heavy tails": (poisson, 1.6),
 }
 

@@ -163,6 +163,7 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
         return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
 
     plain = {key: value for key, value in content.items() if not isinstance(value, dict | list)}
+    plain.pop("confidence", None)  # it is about a log
     if content.get("guessed"):
         plain["guessed"] = content["guessed"]
     text = [

@@ -20,9 +20,19 @@ _STRETCHES_FOR_TREND = 10
 
 
 class Blocks(NamedTuple):
-    """Entry (class, block) of `starts` is a position in `Trace.by_class`; the last is an end."""
+    """A log, cut up.
+
+    Attributes
+    ----------
+    starts
+        Entry (class, block) is a position in `Trace.by_class`; the last of each class is its end.
+    strain
+        By how much the work of such a period typically varies, as a share of the spare capacity.
+        The larger it is, the more a period's latencies hang on a few long backlogs.
+    """
 
     starts: Integers
+    strain: float
 
     @property
     def number(self) -> int:
@@ -30,7 +40,7 @@ class Blocks(NamedTuple):
         return self.starts.shape[1] - 1
 
 
-_KNOWN: "WeakKeyDictionary[Trace, dict[float, Blocks]]" = WeakKeyDictionary()
+_KNOWN: "WeakKeyDictionary[Trace, dict[float, tuple[Integers, float]]]" = WeakKeyDictionary()
 
 
 def blocks_of(trace: Trace, load: float) -> Blocks:
@@ -40,20 +50,26 @@ def blocks_of(trace: Trace, load: float) -> Blocks:
     the cuts, and the load is rounded up, so that a search sees the same blocks throughout.
     """
     if not 0 < load < math.inf:
-        return blocks_at(trace, np.array([0, len(trace)]))
-    load = math.ceil(load / _LOAD_STEP) * _LOAD_STEP
-    known = _KNOWN.setdefault(trace, {})
-    if load not in known:
-        known[load] = blocks_at(trace, _cuts(trace, load))
-    return known[load]
+        return Blocks(starts_by_class(trace, np.array([0, len(trace)])), math.inf)
+    rounded, known = math.ceil(load / _LOAD_STEP) * _LOAD_STEP, _KNOWN.setdefault(trace, {})
+    if rounded not in known:
+        known[rounded] = starts_by_class(trace, _cuts(trace, rounded)), _variation(trace)
+    starts, variation = known[rounded]
+    return Blocks(starts, variation * load / max(1 - load, 1e-3))
 
 
-def blocks_at(trace: Trace, cuts: Integers) -> Blocks:
-    """`cuts` are the first job of each block, and then the number of jobs."""
+def starts_by_class(trace: Trace, cuts: Integers) -> Integers:
+    """`Blocks.starts`, from the first job of each block and then the number of jobs."""
     ends = np.cumsum(trace.counts)
     by_class = np.split(trace.by_class, ends[:-1])
     within = np.array([np.searchsorted(own, cuts) for own in by_class])
-    return Blocks((ends - trace.counts)[:, None] + within)
+    return (ends - trace.counts)[:, None] + within
+
+
+def _variation(trace: Trace) -> float:
+    """The standard error of the log's work, as a share. Slow swings show only in long stretches."""
+    works = [_work_by_stretch(trace, count) for count in (30, 15, 8)]
+    return max(float(each.std(ddof=1) / each.mean()) / math.sqrt(each.size) for each in works)
 
 
 def _cuts(trace: Trace, load: float) -> Integers:
@@ -83,7 +99,8 @@ def _block_count(trace: Trace) -> int:
 def _work_by_stretch(trace: Trace, count: int) -> Floats:
     """The seconds of work that arrive in each of `count` equal stretches of time."""
     edges = trace.arrivals[0] + np.linspace(0, trace.duration, count + 1)
-    return np.diff(np.r_[0, np.cumsum(trace.sizes)][np.searchsorted(trace.arrivals, edges)])
+    firsts = np.searchsorted(trace.arrivals, edges[1:-1])
+    return np.array([each.sum() for each in np.split(trace.sizes, firsts)])
 
 
 def load_trend(trace: Trace) -> float:

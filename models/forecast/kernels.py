@@ -12,6 +12,8 @@ from ..support.compiled import fused_kernel
 MARKS = 16
 """A class's times are counted against this many marks. A fixed number compiles to vector code."""
 
+_MOST_SQUARE = 2.5
+
 
 @fused_kernel
 def count_up_to_marks(times: Floats, starts: Integers, marks: Floats) -> Floats:
@@ -92,21 +94,18 @@ def sum_by_block(times: Floats, starts: Integers) -> Floats:
 
 
 @fused_kernel
-def bent_moves(
-    of_period: Floats, of_log: Floats, pairs: Integers, widening: Floats, bends: Floats
+def stretched_moves(
+    of_period: Floats, of_log: Floats, pairs: Integers, widening: Floats, stretches: Floats
 ) -> Floats:
     """For each class and pair of resamples, the first's figure less the second's.
 
-    A move is multiplied by its pair's `widening`. One upwards is then stretched by the factor
-    1 + bend * size, and one downwards is shrunk by it.
+    Figures are in standard deviations. A move z is multiplied by its pair's `widening`, and then by
+    1 + stretch * z ** 2, up to a limit.
     """
-    moves = np.empty((len(bends), len(pairs)), np.float32)
-    for k in range(len(bends)):
+    moves = np.empty((len(stretches), len(pairs)), np.float32)
+    for k in range(len(stretches)):
         for pair in range(len(pairs)):
             first, second = np.uint32(pairs[pair, 0]), np.uint32(pairs[pair, 1])
-            moves[k, pair] = (of_period[k, first] - of_log[k, second]) * widening[pair]
-        for pair in range(len(pairs)):
-            move = moves[k, pair]
-            factor = 1 + bends[k] * abs(move)
-            moves[k, pair] = min(move * factor, 30.0) if move > 0 else move / factor
+            move = (of_period[k, first] - of_log[k, second]) * widening[pair]
+            moves[k, pair] = move * (1 + stretches[k] * min(move * move, _MOST_SQUARE))
     return moves

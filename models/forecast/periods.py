@@ -3,6 +3,10 @@
 The log is off the long-run figure by some error, and the next period is off it by its own luck. One
 resample stands for each, so a period's latency is the log's times the ratio of two resamples. That
 can be worse than anything in the log, as a real period can.
+
+That alone is too hopeful, because a log that missed the worst bursts reads low and also looks
+steady. So large moves are stretched, the more so the more strained the servers are. And a log whose
+figure rests on one bad burst was probably unlucky, so its periods are shifted down.
 """
 
 import math
@@ -26,7 +30,9 @@ _MARK_STEPS = np.array([-4.5, -3, -1.8, -1.1, -0.6, -0.3, -0.1, 0, 0.1, 0.3, 0.6
 _OWN_MARK = 1 + int(np.abs(_MARK_STEPS).argmin())
 # A wait can be 0, so this share of the target is added before a ratio is taken.
 _OFFSET = 0.05
-_BEND = 0.8  # fitted, so that a target with a chance of 90% holds about that often
+# The two corrections. These were fitted to generated logs; benchmarks/chance.py judges on others.
+_BY_STRAIN, _BY_SKEW, _MOST_STRETCH = 5.3, 0.15, 1.0
+_SHIFT = 1.4
 
 
 class Periods(NamedTuple):
@@ -74,7 +80,7 @@ def next_periods(
     replays: Replays, blocks: Blocks, measure: Measure, classes: Integers, targets: Floats
 ) -> Periods:
     """For the `classes` at these positions, whose `targets` are in seconds."""
-    from .kernels import bent_moves
+    from .kernels import stretched_moves
 
     times, luck = replays.times_of(measure.quantity), _luck(blocks.number)
     if measure.percentile is None:
@@ -84,16 +90,18 @@ def next_periods(
     of_log, of_period = (
         np.log(each / targets[:, None] + _OFFSET) for each in (found.all_replays, found.one_replay)
     )
-    spread = np.sqrt(of_log.var(axis=1) + of_period.var(axis=1))
+    spread = np.maximum(np.sqrt(of_log.var(axis=1) + of_period.var(axis=1)), 1e-12)[:, None]
     pulls = found.pulls / np.maximum(np.linalg.norm(found.pulls, axis=1), 1e-300)[:, None]
     squares = pulls * pulls
-    # A log that missed the worst bursts reads low and also looks too steady. So moves upwards are
-    # stretched, by how lopsided the blocks are.
     skew = np.maximum((squares * pulls).sum(axis=1), 0)
-    bends = _BEND * skew / np.maximum(spread, 1e-9)
-    moves = bent_moves(of_period, of_log, luck.pairs, luck.widening, bends)
+    stretches = np.minimum(_BY_STRAIN * blocks.strain + _BY_SKEW * skew, _MOST_STRETCH)
+    moves = stretched_moves(
+        of_period / spread, of_log / spread, luck.pairs, luck.widening, stretches
+    )
+    moves -= _SHIFT * skew[:, None] ** 2
+    moves *= spread
     logged = (found.figure / targets).astype(np.float32)[:, None]
-    ratios = logged + (logged + _OFFSET) * (np.exp(moves) - 1)
+    ratios = logged + (logged + _OFFSET) * (np.exp(np.minimum(moves, 30)) - 1)
     bursts = 1 / np.maximum((squares * squares).sum(axis=1), 1 / blocks.number)
     return Periods(ratios, bursts)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import Simulation, Trace
-from ...models.forecast.blocks import blocks_at
+from ...models.forecast.blocks import starts_by_class
 from ...models.latencies import json_number
 from ...models.simulation.replayed import ReplayedTimes
 from ...models.support.arrays import Floats
@@ -114,7 +114,7 @@ def _window_shares(base: Case, weights: Floats) -> tuple[WindowShare, ...]:
     simulation = base.model if isinstance(base.model, Simulation) else Simulation()
     replays = simulation.replays(trace, base.policy, weights)
     edges = trace.arrivals[0] + np.linspace(0, trace.duration, _WINDOWS + 1)[1:-1]
-    starts = blocks_at(trace, np.r_[0, np.searchsorted(trace.arrivals, edges), len(trace)]).starts
+    starts = starts_by_class(trace, np.r_[0, np.searchsorted(trace.arrivals, edges), len(trace)])
     # A class's jobs in one window lie together, so each such group can stand for a class.
     jobs = np.diff(starts)
     owners, figures = np.nonzero(jobs)[0], {}

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...models import Policy, Trace
 from ...models.backtesting import System
+from ...models.forecast.periods import jobs_needed
+from ...models.measures import Measure
 from ...models.support.arrays import Floats
 from ...models.support.text import printable
 from ...optimize.knobs import KNOBS
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_CLASSES = 30
 _WIDTH = 96
-_CONFIDENCE = "confidence = 0.9  # a target counts as met if it should hold in 9 of 10 such logs"
+_CONFIDENCE = "confidence = 0.9  # met only if the targets should hold in 9 of 10 such periods"
 _MEANINGS = {
     "started": "when a worker took it",
     "finished": "when it ended",
@@ -112,6 +114,8 @@ def _class_lines(guess: "Guess", system: System, trace: Trace, tails: Floats) ->
         lines += [_line(key, value, guess.doubts, {}) for key, value in keys.items()]
         tail = format_duration(rounded_up(max(float(tails[k]), 1e-9), 3))
         lines.append(f'# sla = {{ p95 = "{tail}" }}')
+        if trace.counts[k] < (needed := jobs_needed(Measure(percentile=95))):
+            lines.append(f"# With confidence, a p95 needs {needed} jobs; use a longer log.")
     if rest := len(busiest) - len(shown):
         lines += ["", f"# There are {rest:,} more classes."]
     return lines

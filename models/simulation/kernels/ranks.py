@@ -10,12 +10,17 @@ from ...support.arrays import Floats, Integers
 from ...support.compiled import kernel
 from .heaps import unsigned
 
+_WORTH_COMPILING = 10_000  # jobs
 _MOST_BINS = 4096
 _WIDEST = 24 << 52  # in bits: times under the largest by a factor of 2 ** 24 share the first bin
 
 
 def ranked(times: Floats, jobs: Integers, ranks: Integers) -> Floats:
     """`times` are as in `ReplayedTimes`. `ranks` count from 0, and have shape (any, classes)."""
+    if times.size < _WORTH_COMPILING:
+        firsts = np.cumsum(jobs) - jobs
+        ordered = [np.sort(own, axis=None) for own in np.split(times, firsts[1:], axis=1)]
+        return np.concatenate(ordered)[firsts * len(times) + ranks]
     ranks = np.ascontiguousarray(ranks)
     picked, ends, places = _pick(times.view(np.int64), np.cumsum(jobs), ranks)
     picked = picked.view(np.float64)

@@ -1,0 +1,64 @@
+"""The CPU time of a whole `tune` on a log of 100,000 jobs, in single replays of that log.
+
+With `--beside COMMIT`, each objective is also set against the one that this commit finds, which for
+497e97c takes half an hour. `--classes N` runs only the studies with so many.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from log_studies import all_studies, study
+from timing import cpu_seconds
+
+from queuetune.models import response_times
+from queuetune.optimize import tune
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--beside")
+parser.add_argument("--classes", type=int)
+parser.add_argument("--objectives-only", action="store_true", help=argparse.SUPPRESS)
+options = parser.parse_args()
+STUDIES = [each for each in all_studies() if options.classes in (None, each[1])]
+
+
+def objectives_at(commit: str) -> list[float]:
+    """This script again, on that commit's package."""
+    root = Path(__file__).parents[1]
+    archive = ["git", "archive", commit, "models", "optimize", "games", "studies"]
+    with tempfile.TemporaryDirectory() as folder:
+        (package := Path(folder, "queuetune")).mkdir()
+        (package / "__init__.py").touch()
+        files = subprocess.check_output(archive, cwd=root)
+        subprocess.run(["tar", "-x", "-C", package], input=files, check=True)
+        command = [sys.executable, *sys.argv, "--objectives-only"]
+        return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder}))
+
+
+if options.objectives_only:
+    print([tune(**study(*each), holdout=False).objective.value for each in STUDIES])
+    sys.exit()
+
+theirs = objectives_at(options.beside) if options.beside else [None] * len(STUDIES)
+for (policy, classes, aim), their_value in zip(STUDIES, theirs, strict=True):
+    arguments = study(policy, classes, aim)
+    replay = partial(response_times, arguments["workload"], policy, np.arange(1, classes + 1))
+    alone = tune(**arguments, confidence=0, workers=1)  # which also compiles
+    line = f"{policy.name:12}{classes:4} {aim:9}"
+    for confidence in (None, 0.9):
+        start = time.process_time()
+        result = tune(**arguments, confidence=confidence, workers=1)
+        replays = (time.process_time() - start) / cpu_seconds(replay, 15)
+        line += f"{replays:5.0f} replays {'with' if confidence else 'without'} confidence;"
+    line += f" chance {alone.chance:.2f} for the log alone, {result.chance:.2f} in the answer"
+    if their_value:
+        changes = (f"{each.objective.value / their_value - 1:+.1%}" for each in (alone, result))
+        line += "; objective " + " and ".join(changes)
+    print(line, flush=True)
