@@ -137,10 +137,11 @@ def _answer(request: Request, holdout: bool) -> Tuning:
     with Tasks(_workers(request)) as tasks:
         check_log = start_log_check(request, tasks) if checks_log and base.slas.rows else None
         found = driver.search(request, tasks)
-        result = explain(confirm(found), found)
+        result, choice = confirm(found)
+        result = explain(result, found, choice)
         if check_log:
-            weights = found.choice.weights / found.choice.weights.min()
-            result = replace(result, log_check=check_log(found.choice.problem.base, weights))
+            weights = choice.weights / choice.weights.min()
+            result = replace(result, log_check=check_log(choice.problem.base, weights))
     return result
 
 

@@ -236,7 +236,9 @@ def test_a_real_sidekiq_log_from_init_to_tune(cli, sample_logs):
     found = cli.json(
         "tune", with_targets('knob = "sidekiq"\n' + started["study"], critical=2, low=30)
     )
-    assert (found["status"], found["backtest"]["agrees"]) == ("met", True)
+    assert (found["slas_met"], found["backtest"]["agrees"]) == (True, True)
+    # Its 70 seconds hold too few low jobs for the confidence that init asks for.
+    assert (found["status"], found["classes"]["low"]["chance"]) == ("not_found", None)
     assert found["backtest"]["classes"]["critical"]["logged"] == pytest.approx(2.119, abs=1e-3)
 
     def with_runtime(match):

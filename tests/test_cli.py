@@ -132,7 +132,9 @@ def test_azure_is_tuned(cli, real_logs):
         "simulation",
         28185,
     )
-    assert 12 <= found["classes"]["conv"]["weight"] <= 16
+    assert found["chance"] < 0.9  # one burst sets the tail of the code service
+    alone = replace(load_study(real_logs / "azure.toml"), confidence=0).tune()
+    assert 12 <= alone.weights["conv"] <= 16
 
 
 @pytest.mark.parametrize(

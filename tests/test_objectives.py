@@ -131,6 +131,7 @@ def test_every_policy_does_as_well_as_a_scan(policy, objective):
         objective=objective,
         costs=[1, 9],
         holdout=False,
+        confidence=0,
     )
     by = (
         [0, 1 / trace.mean_sizes[1]]

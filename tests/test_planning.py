@@ -66,7 +66,7 @@ def test_an_answer_that_fits_only_its_log_is_flagged():
     result = tune(shifting, mean_slas(M, [3, 4]))
     assert result.status == "met"
     assert result.log_check.generalises is False
-    assert "may fit only this log" in result.warnings[-1]
+    assert result.chance < 0.9
     assert result.to_dict()["log_check"]["window_shares"]["B"]["mean"] == 0.5
 
 

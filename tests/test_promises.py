@@ -56,7 +56,7 @@ NESTED = [
     "optimize.evidence.holdout.LogCheck",
 ]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
-BY_NAME |= {"shares", "values", "window_shares", "size"}
+BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets"}
 
 
 def arguments(function):

@@ -62,7 +62,7 @@ def test_three_commands_lead_from_a_log_to_a_report(cli):
     study = cli("init", EXAMPLES / "generated_requests.csv").stdout
     study = re.sub(r"# (\[classes.page.*\n)# .*", r'\1sla = { p99 = "1 s" }', study)
     assert cli("tune", study, "--report", str(cli.folder / "r.html")).exit_code == 0
-    assert "Met." in (cli.folder / "r.html").read_text("utf-8")
+    assert "Met on this log." in (cli.folder / "r.html").read_text("utf-8")
 
 
 def test_an_input_is_never_written_over_and_a_failure_leaves_the_old_page(cli, monkeypatch):

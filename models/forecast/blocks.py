@@ -49,13 +49,13 @@ def blocks_of(trace: Trace, load: float) -> Blocks:
     `load` is the work over the servers' capacity. Neither weights nor the scale of the sizes move
     the cuts, and the load is rounded up, so that a search sees the same blocks throughout.
     """
-    if not 0 < load < math.inf:
+    if not 0 < load < 1:  # from 1, the backlog would grow from one period to the next
         return Blocks(starts_by_class(trace, np.array([0, len(trace)])), math.inf)
     rounded, known = math.ceil(load / _LOAD_STEP) * _LOAD_STEP, _KNOWN.setdefault(trace, {})
     if rounded not in known:
         known[rounded] = starts_by_class(trace, _cuts(trace, rounded)), _variation(trace)
     starts, variation = known[rounded]
-    return Blocks(starts, variation * load / max(1 - load, 1e-3))
+    return Blocks(starts, variation * load / (1 - load))
 
 
 def starts_by_class(trace: Trace, cuts: Integers) -> Integers:

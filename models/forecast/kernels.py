@@ -42,6 +42,7 @@ def resampled_percentiles(counts: Floats, marks: Floats, level: float, weights: 
     resamples = len(weights)
     by_block = np.ascontiguousarray(weights.T)
     found, under = np.empty((classes, resamples)), np.empty((MARKS, resamples), np.float32)
+    passed, share = np.empty(resamples, np.int32), np.float32(level)
     for k in range(classes):
         under[:] = 0
         for replay in range(replays):
@@ -52,10 +53,12 @@ def resampled_percentiles(counts: Floats, marks: Floats, level: float, weights: 
                     jobs, own = counts[k, replay, block, mark], by_block[block, first:last]
                     for resample in range(totals.size):
                         totals[resample] += jobs * own[resample]
+        passed[:] = 0
+        for mark in range(MARKS - 1):
+            for resample in range(resamples):
+                passed[resample] += under[mark, resample] < share * under[MARKS - 1, resample]
         for resample in range(resamples):
-            wanted, mark = level * under[MARKS - 1, resample], 0
-            for each in range(MARKS - 1):
-                mark += under[each, resample] < wanted
+            wanted, mark = share * under[MARKS - 1, resample], passed[resample]
             if mark == 0:
                 found[k, resample] = marks[k, 0]
                 continue

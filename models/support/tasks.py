@@ -2,9 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from functools import cache
-from typing import Self, TypeVar
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Any, Self, TypeVar
 
 Result = TypeVar("Result")
 
@@ -18,31 +17,44 @@ class Tasks:
     """
 
     def __init__(self, workers: int) -> None:
-        self._cancelled = threading.Event()
-        self._pool, self._queued = None, []
+        self._cancelled, self._lock = threading.Event(), threading.Lock()
+        self._queued: dict[Future[Any], Callable[[], Any]] = {}
+        self._pool = None
         if workers > 1:  # the caller's thread is one of them
             self._pool = ThreadPoolExecutor(workers - 1, initializer=self._adopt_thread)
 
     def _adopt_thread(self) -> None:
         _thread.cancelled = self._cancelled
 
-    def start(self, work: Callable[[], Result]) -> Callable[[], Result]:
-        """Returns a function that gives the result, for the caller's thread alone."""
-        once = cache(work)
-        if self._pool is None:
-            return once
-        future = self._pool.submit(once)
-        self._queued.append((future, once))
+    def start(self, work: Callable[[], Result], is_long: bool = False) -> Callable[[], Result]:
+        """Returns a function that gives the result. A task that `is_long` goes before the rest."""
+        future: Future[Result] = Future()
+        with self._lock:
+            own = {future: work}
+            self._queued = own | self._queued if is_long else self._queued | own
+        if self._pool:
+            self._pool.submit(self._run_one)
 
         def result() -> Result:
             # Rather than wait idle, take on the tasks that no thread has begun.
-            while not (future.cancel() or future.done()) and self._queued:
-                other, other_work = self._queued.pop(0)
-                if other.cancel():
-                    other_work()
-            return once() if future.cancelled() else future.result()
+            while not future.done() and self._run_one(future):
+                pass
+            return future.result()
 
         return result
+
+    def _run_one(self, preferred: Future[Any] | None = None) -> bool:
+        """False if no task is queued."""
+        with self._lock:
+            if not self._queued:
+                return False
+            future = preferred if preferred in self._queued else next(iter(self._queued))
+            work = self._queued.pop(future)
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+        return True
 
     def __enter__(self) -> Self:
         return self

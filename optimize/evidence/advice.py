@@ -10,15 +10,33 @@ from ..search.choice import Choice
 from ..search.driver import Found
 
 
-def explain(result: Tuning, found: Found) -> Tuning:
-    """Add the warnings, and for a low chance the servers that would make it safe."""
+def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
+    """Add the warnings, the servers needed, and for a low chance those that would make it safe."""
     warnings = [
         *result.warnings,
-        *_about_margin(result, found.choice),
-        *_about_neglect(result, found.choice),
+        *_about_margin(result, choice),
+        *_about_neglect(result, choice),
         *_about_confidence(result),
     ]
-    return _with_safe_servers(replace(result, warnings=tuple(warnings)), found)
+    servers = _servers_needed(result, found)
+    result = replace(result, warnings=tuple(warnings), servers_needed=servers)
+    return _with_safe_servers(result, found)
+
+
+def _servers_needed(result: Tuning, found: Found) -> int | None:
+    if not has_slas(result):
+        return None
+    if result.status == "met" and result.policy.servers == 1:
+        return 1
+    # A log that is too small to tell the chance is no reason for more servers.
+    is_enough = result.status == "met" or bool(result.slas_met and _is_too_small(result))
+    return found.count_servers(result.confidence or 0, is_enough)
+
+
+def _is_too_small(result: Tuning) -> bool:
+    return result.chance is None and not any(
+        case.is_too_busy_to_tell for case in result.question.cases
+    )
 
 
 def _with_safe_servers(result: Tuning, found: Found) -> Tuning:

@@ -26,7 +26,23 @@ from .warnings import merged_warnings, model_warnings
 _LONGEST_CHECK = 16
 
 
-def confirm(found: Found) -> Tuning:
+def confirm(found: Found) -> tuple[Tuning, Choice]:
+    """The result, and the choice that it is for.
+
+    Settings that only just reach the chance on a search's draws may lack it on fresh ones. They
+    then give way, once, to settings chosen for a higher chance.
+    """
+    result, choice, aim = _confirmed(found), found.choice, found.request.aim
+    is_short = result.chance is not None and result.chance < aim
+    if not is_short or (choice.problem.chance(choice.weights) or 0) < aim:
+        return result, choice
+    safer = found.choose_safer()
+    second = _confirmed(found._replace(choice=safer))
+    is_better = second.slas_met and (second.chance or 0) > (result.chance or 0)
+    return (second, safer) if is_better else (result, choice)
+
+
+def _confirmed(found: Found) -> Tuning:
     """The result in all scenarios. Its status is the worst of theirs."""
     request, choice = found.request, found.choice
     parts = {case.name: _in_scenario(found, index) for index, case in enumerate(request.cases)}
@@ -39,7 +55,6 @@ def confirm(found: Found) -> Tuning:
         status=status,
         proofs=proofs,
         least_speed=_consistent(found.needed, request.speed, status, proofs),
-        servers_needed=_servers_needed(found, status),
         objective=_achieved(request, choice, list(parts.values())),
         scenarios=parts if len(parts) > 1 else {},
         warnings=(*warnings, *found.warnings),
@@ -137,15 +152,6 @@ def _on_fresh_numbers(case: Case, weights: Floats) -> Case:
         length = min(3 * float(closeness.max(initial=0)), math.sqrt(_LONGEST_CHECK)) ** 2
     fresh = case.model.fresh(max(length, 1.0))
     return replace(case, model=fresh, activity="Checking the weights on fresh random numbers")
-
-
-def _servers_needed(found: Found, status: Status) -> int | None:
-    request = found.request
-    if not found.choice.problem.owners.size:
-        return None
-    if status == "met" and request.cases[0].policy.servers == 1:
-        return 1
-    return found.count_servers(request.confidence or 0, status == "met")
 
 
 def _why_missed(

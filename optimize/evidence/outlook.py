@@ -11,6 +11,7 @@ import numpy as np
 from ...models import Trace
 from ...models.forecast.blocks import LEAST_BLOCKS, load_trend
 from ...models.forecast.periods import jobs_needed
+from ...models.policy import utilisation
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ..problem.case import Case
@@ -142,16 +143,19 @@ def _too_few_jobs(case: Case) -> tuple[int, str] | None:
 def _too_few_blocks(case: Case) -> tuple[int, str] | None:
     if (blocks := case.blocks.number) >= _ENOUGH_BLOCKS:
         return None
+    if 1 <= utilisation(case.workload, case.policy) < math.inf:
+        return 0, (
+            "The backlog would grow from one such period to the next, so the log cannot tell the "
+            "chance that the SLAs hold again. Add servers, or log the calm hours too."
+        )
     times, advice = _longer(2 * _ENOUGH_BLOCKS / blocks)
-    stretches = "is one stretch" if blocks == 1 else f"splits into only {blocks} stretches"
-    result = "the chance is a rough figure"
+    result = "so the chance is a rough figure"
     if blocks < LEAST_BLOCKS:
-        result = "it cannot tell the chance that the SLAs hold again"
-    if case.workload.loads.sum() >= case.policy.servers:
-        advice = "Work arrives faster than it is served, so add servers or log the calm hours too."
+        result = "so it cannot tell the chance that the SLAs hold again"
+    stretches = "one independent stretch" if blocks == 1 else f"{blocks} independent stretches"
     return times, (
-        f"The log is short for its backlogs: it {stretches} with no backlog between, so {result}. "
-        f"{advice}"
+        f"The log is short beside its backlogs and busy spells. It has only {stretches} of time, "
+        f"{result}. {advice}"
     )
 
 

@@ -6,6 +6,8 @@ depends on the number of classes.
 """
 
 import statistics
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ _FIRST_GAIN = 2.0  # the change of a log-weight, for each unit of its class's ga
 _GAINS = (0.1, 100.0)
 _LONGEST_STEP = 1.5
 _EVEN, _HAIR = 5e-4, 1e-4
+_SPREADS, _MOST_SPREADINGS = (1.2, 0.85), 4
 _PATIENCE = 4  # rounds without a gain of `_EVEN`, after which more are not worth their cost
 
 
@@ -71,6 +74,24 @@ def balanced(
         if steps.even_out(ratios) < even / 2:
             break
     return best
+
+
+def best_spread(problem: Problem, weights: Floats, score: Callable[[Floats], Any]) -> Floats:
+    """The same order of weights, spread wider or narrower for as long as that lowers `score`.
+
+    Equal risks are not always the least risk. A class that is served last may hardly notice a wider
+    spread that makes the others much safer.
+    """
+    start = weights
+    for power in _SPREADS:
+        for _ in range(_MOST_SPREADINGS):
+            trial = problem.weights_at(problem.point_of(weights**power))
+            if score(trial) >= score(weights):
+                break
+            weights = trial
+        if weights is not start:
+            break
+    return weights
 
 
 def above_the_unprotected(problem: Problem, weights: Floats) -> Floats:

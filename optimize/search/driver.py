@@ -7,6 +7,7 @@ servers could be, and are the start for any other objective and for a knob's leg
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,14 @@ from .replays.order import best_order
 from .replays.speed import least_speed_for_log
 
 _MOST_TIGHTENINGS = 3
+_FIRST_STEPS = 5
 
 
 class Found(NamedTuple):
     """A search's outcome. If today's speed overloads, `choice` is for the `needed` speed.
 
     `count_servers` takes the chance to aim for, and whether today's servers reach it. It gives the
-    fewest that do.
+    fewest that do. `choose_safer` chooses again, for a higher chance.
     """
 
     request: Request
@@ -50,6 +52,7 @@ class Found(NamedTuple):
     needed: SpeedNeeded
     warnings: list[str]
     count_servers: Callable[[float, bool], int | None]
+    choose_safer: Callable[[], Choice]
 
 
 def search(request: Request, tasks: Tasks) -> Found:
@@ -59,21 +62,24 @@ def search(request: Request, tasks: Tasks) -> Found:
     speed = 1.5 * request.overload_speed if request.is_overloaded else request.speed
     evaluator = Evaluator.of(request, speed)
     problem = evaluator.problem(speed)
-    roomiest, method = _roomiest(request, problem)
-    start = roomiest = roomiest / roomiest.min()
     # Searches that may run at once share no memory, so that their order cannot change an answer.
     for_speed, for_servers = (
         evaluator.problem(speed) if problem.has_replays else problem for _ in range(2)
     )
-    find_speed = tasks.start(lambda: speed_needed(evaluator, speed, for_speed, start))
-    count_servers = _server_counter(evaluator, for_servers, start, tasks)
+    # The speed is the longest search, so on a log it starts from the first few steps. Those are
+    # remembered, and cost nothing the second time.
+    near, method = _roomiest(request, problem, StepSearch(_FIRST_STEPS))
+    find_speed = tasks.start(partial(speed_needed, evaluator, speed, for_speed, near), is_long=True)
+    roomiest = _roomiest(request, problem, StepSearch())[0] if method == StepSearch.name else near
+    count_servers = _server_counter(evaluator, for_servers, roomiest, tasks)
     if request.is_overloaded and problem.owners.size:
         needed, _ = find_speed()
         if math.isfinite(needed.value):
             # Nothing works at this speed, so give the weights for the speed that does.
             problem, roomiest = evaluator.problem(needed.value, for_speed=True), needed.weights
-    choice = _choose(request, problem, roomiest / roomiest.min(), method)
-    return Found(request, choice, *find_speed(), count_servers)
+    choose = partial(_choose, problem=problem, roomiest=roomiest / roomiest.min(), method=method)
+    safer = replace(request, confidence=(1 + request.aim) / 2)
+    return Found(request, choose(request), *find_speed(), count_servers, partial(choose, safer))
 
 
 def _server_counter(
@@ -162,7 +168,7 @@ def speed_needed(
     return found, []
 
 
-def _roomiest(request: Request, problem: Problem) -> tuple[Floats, str]:
+def _roomiest(request: Request, problem: Problem, for_log: StepSearch) -> tuple[Floats, str]:
     """The weights with the most headroom, legal or not, and the name of the search."""
     if request.settled:
         return request.settled.weights, "local"
@@ -175,9 +181,11 @@ def _roomiest(request: Request, problem: Problem) -> tuple[Floats, str]:
         else:
             found = best_ranking(problem)
         return min(found, request.today, key=problem.worst), "ranking"
-    # For another objective these are only a start, so the quicker search will do.
-    is_a_start = request.objective.name != "headroom" and request.search == "auto"
-    method = GradientSearch() if is_a_start and not problem.has_replays else request.search
+    method = request.search
+    if method == "auto" and problem.has_replays:
+        method = for_log
+    elif method == "auto" and request.objective.name != "headroom":
+        method = GradientSearch()  # these weights are only a start, so the quicker search will do
     return minimise(request, Goal(problem), [], method)
 
 

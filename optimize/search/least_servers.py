@@ -67,7 +67,7 @@ def _with_servers(evaluator: Evaluator, servers: int) -> Problem | None:
     request = evaluator.request
     factor, cases = servers / request.cases[0].policy.servers, []
     for case in request.cases:
-        own = min(math.ceil(round(case.policy.servers * factor, 9)), MAX_SERVERS)
+        own = min(max(math.floor(round(case.policy.servers * factor, 9)), 1), MAX_SERVERS)
         cases.append(replace(case, policy=replace(case.policy, servers=own)))
     variant = replace(request, cases=tuple(cases))
     if variant.is_overloaded:

@@ -8,11 +8,12 @@ from ..problem.goal import Goal
 from ..problem.guarded import Guarded
 from ..problem.problem import Problem
 from . import headroom
-from .balance import balanced
+from .balance import balanced, best_spread
 from .replays import legal
 from .replays.order import best_order
 
 _ROUNDS, _ROUNDS_FOR_ORDER = 12, 6
+_NEAR_MISS = 1.3
 
 
 def refined_weights(problem: Problem, start: Floats) -> Floats:
@@ -30,7 +31,15 @@ def quickly_refined(problem: Problem, start: Floats, enough: float = 0.0) -> Flo
         return start
     if problem.base.policy.is_strict_order:
         return min(start, best_order(Goal(problem), start, _ROUNDS_FOR_ORDER), key=problem.worst)
-    return balanced(problem, start, _ROUNDS, enough, even=0.005)
+    found = balanced(problem, start, _ROUNDS, enough, even=0.005)
+    return spread_for_chance(problem, found) if 1 < problem.worst(found) < _NEAR_MISS else found
+
+
+def spread_for_chance(problem: Problem, weights: Floats) -> Floats:
+    """Where a chance is asked for, even ratios are not always the best; see `best_spread`."""
+    if isinstance(problem, Guarded) and problem.confidence:
+        return best_spread(problem, weights, problem.worst)
+    return weights
 
 
 def quickly_rounded(problem: Problem, knob: Knob, ideal: Floats, enough: float = 0.0) -> Floats:

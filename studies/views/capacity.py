@@ -10,7 +10,8 @@ from ..text import counted, listed
 
 def capacity_sentences(result: Tuning) -> str:
     """Both figures are for the chance, if the study asks for one."""
-    if result.confidence and result.slas_met and result.chance is None and result.status != "met":
+    is_untold = result.slas_met and result.chance is None and result.status != "met"
+    if is_untold and (result.servers_needed or 0) <= result.policy.servers:
         return ""  # what is lacking is a longer log
     return f"{servers_sentence(result)} {speed_sentence(result)}".strip()
 
@@ -22,7 +23,7 @@ def servers_sentence(result: Tuning) -> str:
         return ""
     if needed is None:
         return "No number of servers of this speed was found to meet the SLAs."
-    if result.status != "met" and result.slas_met:
+    if result.status != "met" and result.slas_met and result.chance is not None:
         return ""  # the advice about the chance has said it
     each = " on each host" if getattr(result.workload, "host_count", 1) > 1 else ""
     if needed == today:

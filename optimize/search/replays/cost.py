@@ -31,6 +31,7 @@ def lowest_cost(goal: Goal, start: Floats, rounds: int) -> Floats:
         return np.log(np.r_[problem.ratios(weights), np.maximum(goal.means(weights), 1e-100)])
 
     best = point = start
+    expected = 0.0
     radius, last_change = np.full(start.size, _FIRST_RADIUS), np.zeros(start.size)
     scales, surprise = np.ones(owners.size), np.zeros(owners.size)
     for done in range(rounds):
@@ -45,8 +46,10 @@ def lowest_cost(goal: Goal, start: Floats, rounds: int) -> Floats:
         rows = goal.rows(point)
         change = _cheapest_step(row_slopes, (caps - rows)[:sla_count], *box)
         is_allowed, level = goal.score(point)[0] == 0, goal.score(point)[1]
-        expected = level - (rows + row_slopes @ change)[sla_count:].max()
-        if is_allowed and expected < _WORTH_A_ROUND and surprise[:sla_count].max(initial=0) < 0.01:
+        expected, last_expected = level - (rows + row_slopes @ change)[-1], expected
+        # Far apart, weights hardly matter; gains that still grow show the way off that plateau.
+        is_spent = expected < _WORTH_A_ROUND and expected <= 1.2 * last_expected + 1e-12
+        if is_allowed and is_spent and surprise[:sla_count].max(initial=0) < 0.01:
             break
         if not change.any():  # no step reaches the caps, so go back
             change = (best - point) / 2

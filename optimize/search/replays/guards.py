@@ -13,14 +13,12 @@ from ...problem.goal import Goal
 from ...problem.guarded import Guarded
 from ...problem.problem import Problem
 from ...problem.slas import ROUNDING
-from ..balance import Steps
+from ..balance import Steps, best_spread
 from ..headroom import has_no_choice
 from .order import best_order
 
 NEARLY_AS_LIKELY = 0.01
 _ROUNDS = 10
-_STRETCHES = (1.3, 0.8)
-_MOST_STRETCHES = 3
 
 
 class Guards(NamedTuple):
@@ -91,12 +89,4 @@ def _likeliest(problem: Problem, roomiest: Floats, aim: float) -> Floats:
             break
         if chance(best := min(best, steps.weights, key=score)) >= aim:
             return best
-    # Equal risks are not always the least risk: a class that is served last may hardly notice a
-    # wider spread of weights that makes the others much safer.
-    for stretch in _STRETCHES:
-        for _ in range(_MOST_STRETCHES):
-            trial = problem.weights_at(problem.point_of(best**stretch))
-            if chance(best) >= aim or score(trial)[:2] >= score(best)[:2]:
-                break
-            best = trial
-    return best
+    return best_spread(problem, best, lambda weights: score(weights)[:2])

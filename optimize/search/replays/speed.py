@@ -9,7 +9,7 @@ from ...problem.request import Request
 from ..balance import Steps, above_the_unprotected, common_level, gain_factors
 from ..headroom import has_no_choice
 from ..least_speed import SpeedNeeded, Speeds
-from ..refine import quickly_refined, quickly_rounded
+from ..refine import quickly_refined, quickly_rounded, spread_for_chance
 
 _ROUNDS = 20
 _TURNS = 3
@@ -47,7 +47,7 @@ def _together(speeds: Speeds, spare: float, start: Floats) -> tuple[float, Float
         gain *= float(gain_factors(np.array(level), np.array(previous)))
         spare += min(max(gain * level, -_LONGEST_STEP), _LONGEST_STEP)
         spare, previous = min(max(spare, speeds.limits[0]), speeds.limits[1]), level
-    return best[1:]
+    return best[1], spread_for_chance(speeds.problem(best[1]), best[2])
 
 
 def _promise(speeds: Speeds, spare: float, weights: Floats) -> float:

@@ -1,0 +1,148 @@
+"""The searches for logs: what they find, in how many replays, and on how many servers."""
+
+import itertools
+import threading
+from concurrent.futures import CancelledError
+from unittest import mock
+
+import numpy as np
+import pytest
+from systems import M, mean_slas, poisson
+
+from queuetune.models import Policy, Simulation, Trace, evaluate
+from queuetune.models.support.tasks import Tasks, stop_if_cancelled
+from queuetune.optimize import Scenario, assess, tune
+from queuetune.optimize.problem.evaluator import Evaluator
+from queuetune.optimize.search.priority_order import best_ranking
+
+
+def planted(policy, classes, room=1.0, jobs=20_000, load=0.8):
+    """A log, and targets that hidden weights meet with so much room. No weights can do better."""
+    rng = np.random.default_rng(classes)
+    means, kinds = 10 ** rng.uniform(-0.5, 0.5, classes), rng.integers(classes, size=jobs)
+    gaps = rng.exponential(means.mean() / load / policy.servers, jobs)
+    names = [f"c{k}" for k in range(classes)]
+    log = Trace(np.cumsum(gaps), kinds, rng.exponential(means[kinds]), names)
+    hidden = 20 ** rng.permutation(np.linspace(0, 1, classes))
+    return log, mean_slas(log, room * evaluate(log, policy, hidden).means)
+
+
+def counting_replays(*arguments, **options):
+    with mock.patch.object(
+        Simulation, "replays", autospec=True, side_effect=Simulation.replays
+    ) as spy:
+        result = tune(*arguments, **options)
+    return result, sum(len(call.args[1]) for call in spy.call_args_list) / len(arguments[0])
+
+
+@pytest.mark.parametrize("classes", [3, 10, 60])
+@pytest.mark.parametrize("policy", [Policy("dps"), Policy("gps-ps", 4)])
+def test_hidden_weights_are_found_in_few_replays_for_any_number_of_classes(policy, classes):
+    result, replays = counting_replays(*planted(policy, classes, 1.2), policy=policy, confidence=0)
+    assert result.worst_ratio <= 1.01 / 1.2
+    assert replays <= 75
+
+
+@pytest.mark.parametrize("asked", [{"knob": "nice"}, {"costs": range(1, 21)}, {}])
+def test_no_kind_of_answer_takes_many_replays(asked):
+    log, slas = planted(Policy(), 20, 1.6)
+    slas = slas if asked else dict(list(slas.items())[::2])
+    result, replays = counting_replays(log, slas, **asked, confidence=0.9)
+    assert (result.status, result.search) == ("met", "steps")
+    assert replays <= 110
+
+
+@pytest.mark.parametrize("objective", ["cost", "gentle"])
+def test_steps_lower_an_objective_as_far_as_gradients_do(objective):
+    log, slas = planted(Policy(), 6, 1.4, jobs=5000)
+    asked = {"objective": objective, "costs": [5, 1, 0.2, 3, 1, 9], "confidence": 0}
+    slas = dict(list(slas.items())[:4])
+    ours, theirs = (tune(log, slas, **asked, search=each) for each in ("auto", "gradient"))
+    assert ours.worst_ratio <= 0.95 + 1e-9
+    assert ours.objective.value <= 1.01 * theirs.objective.value
+
+
+@pytest.mark.parametrize("classes", [20, 60])
+def test_an_order_for_many_classes_is_as_good_as_that_of_a_long_search(classes):
+    log, slas = planted(Policy("priority-np", 2), classes, 1.2)
+    result, replays = counting_replays(log, slas, policy=Policy("priority-np", 2), confidence=0)
+    problem = Evaluator.of(result.question).problem()
+    assert result.worst_ratio <= 1.01 * problem.worst(best_ranking(problem))  # 200 replays
+    assert replays <= 75
+
+
+def test_the_best_of_all_orders_is_found():
+    policy = Policy("priority-np", 2)
+    log, slas = planted(Policy("dros", 2), 5, jobs=3000)
+    orders = itertools.permutations(range(1, 6))
+    best = min(assess(log, slas, each, policy=policy).worst_ratio for each in orders)
+    assert tune(log, slas, policy=policy, confidence=0).worst_ratio <= best * (1 + 1e-9)
+
+
+def test_the_speed_needed_leaves_classes_with_no_sla_behind():
+    policy = Policy("gps-ps", 4)
+    log, slas = planted(policy, 8, 1.4)
+    asked = {"slas": dict(list(slas.items())[::2]), "policy": policy, "holdout": False}
+    speed = tune(log, **asked).speed_needed
+    assert [tune(log, **asked, speed=speed * f).status == "met" for f in (1.01, 0.98)] == [1, 0]
+
+
+@pytest.mark.parametrize("name", ["dps", "wfq"])
+def test_two_cores_give_the_same_answer(name):
+    policy = Policy(name, 3)
+    question = planted(policy, 5, 1.15, jobs=40_000)
+    one, two = (tune(*question, policy=policy, workers=n).to_dict() for n in (1, 2))
+    assert one == two
+
+
+@pytest.mark.parametrize("confidence", [None, 0.9])
+@pytest.mark.parametrize(("name", "knob"), [("dps", "nice"), ("fcfs", None), ("wfq", "sidekiq")])
+@pytest.mark.parametrize("today", [3, 9, 40])
+def test_the_servers_needed_meet_and_one_fewer_does_not(name, knob, today, confidence):
+    log, slas = planted(Policy(name, 8), 3, 1.1, jobs=4000, load=0.85)
+
+    def on(servers):
+        asked = {"knob": knob, "confidence": confidence, "holdout": False}
+        return tune(log, slas, policy=Policy(name, servers), **asked)
+
+    needed = on(today).servers_needed
+    assert [on(n).status == "met" for n in (needed, needed - 1)] == [True, False]
+
+
+def test_servers_for_rates_are_those_of_erlangs_formula():
+    """With 6 servers' worth of work, the mean waits on 7 to 9 are 0.614, 0.178 and 0.065."""
+    work = poisson([6], [1])
+    for target, servers in ((0.7, 7), (0.3, 8), (0.1, 9)):
+        for today in (1, 8, 30):
+            result = tune(work, {"A": {"wait_mean": target}}, policy=Policy("fcfs", today))
+            assert result.servers_needed == servers
+
+
+def test_no_number_of_servers_makes_a_job_shorter():
+    assert tune(M, mean_slas(M, [0.9, 5])).servers_needed is None
+    assert tune(M, mean_slas(M, [2, 4]), model="exact").servers_needed == 2
+    assert tune(M).servers_needed is None
+
+
+def test_a_scenario_keeps_its_share_of_the_servers():
+    scenarios = {"one zone down": Scenario(servers=10)}
+    question = (poisson([6], [1]), {"A": {"wait_mean": 0.3}})
+    assert tune(*question, policy=Policy("fcfs", 20), scenarios=scenarios).servers_needed == 16
+
+
+def test_a_failure_ends_the_other_tasks():
+    began, ended = threading.Event(), []
+
+    def endless():
+        began.set()
+        try:
+            while True:
+                stop_if_cancelled()
+        except CancelledError:
+            ended.append(True)
+
+    with pytest.raises(ZeroDivisionError), Tasks(2) as tasks:
+        tasks.start(endless)
+        began.wait()
+        tasks.start(lambda: 1 / 0)()
+    assert ended == [True]
