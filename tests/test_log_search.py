@@ -146,3 +146,26 @@ def test_a_failure_ends_the_other_tasks():
         began.wait()
         tasks.start(lambda: 1 / 0)()
     assert ended == [True]
+
+
+def test_a_class_whose_jobs_take_no_time_does_not_stop_the_search_for_cost():
+    log, _ = planted(Policy(), 3, jobs=3000)
+    log = Trace(log.arrivals, log.classes, log.sizes * (log.classes > 0), log.names)
+    asked = {"slas": {"c1": {"mean": 1e3}}, "costs": [0, 0, 1], "confidence": 0}
+    best = evaluate(log, "dps", [1, 1, 1000]).means[2]
+    assert tune(log, **asked).latencies.means[2] <= 1.01 * best
+
+
+@pytest.mark.parametrize("sizes", [[1, 2], [0, 0]])
+@pytest.mark.parametrize("arrivals", [[0, 0], [0, 9]])
+def test_a_log_with_no_length_or_no_work_has_no_chance(arrivals, sizes):
+    result = tune(Trace(arrivals, ["A", "B"], sizes), {"A": {"mean": 5}}, confidence=0.9)
+    assert (result.status, result.slas_met, result.chance) == ("not_found", True, None)
+
+
+@pytest.mark.parametrize("knob", [None, "nice"])
+def test_a_miss_still_reports_the_objective_that_was_asked_for(knob):
+    result = tune(*planted(Policy(), 3, 0.9, jobs=2000), costs=[1, 2, 3], knob=knob)
+    rates = result.workload.counts / result.workload.duration
+    assert (result.status, result.objective.name) == ("not_found", "cost")
+    assert result.objective.value == pytest.approx(result.latencies.means @ (rates * [1, 2, 3]))

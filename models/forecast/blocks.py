@@ -49,7 +49,8 @@ def blocks_of(trace: Trace, load: float) -> Blocks:
     `load` is the work over the servers' capacity. Neither weights nor the scale of the sizes move
     the cuts, and the load is rounded up, so that a search sees the same blocks throughout.
     """
-    if not 0 < load < 1:  # from 1, the backlog would grow from one period to the next
+    # From a load of 1, the backlog would grow from one period to the next.
+    if not (0 < load < 1 and trace.duration > 0 and trace.mean_sizes.any()):
         return Blocks(starts_by_class(trace, np.array([0, len(trace)])), math.inf)
     rounded, known = math.ceil(load / _LOAD_STEP) * _LOAD_STEP, _KNOWN.setdefault(trace, {})
     if rounded not in known:

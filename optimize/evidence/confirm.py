@@ -18,6 +18,7 @@ from ..results import Status, Tuning
 from ..search.choice import Choice
 from ..search.driver import Found
 from ..search.least_speed import SpeedNeeded
+from ..search.replays.guards import risk_of
 from .bottleneck import Bottleneck, find_bottleneck
 from .outlook import outlook_of
 from .proofs import Proof, latency_proofs, overload_proof
@@ -29,16 +30,22 @@ _LONGEST_CHECK = 16
 def confirm(found: Found) -> tuple[Tuning, Choice]:
     """The result, and the choice that it is for.
 
-    Settings that only just reach the chance on a search's draws may lack it on fresh ones. They
-    then give way, once, to settings chosen for a higher chance.
+    Settings that pass on the draws of a log's search may fail on fresh ones. They then give way,
+    once, to settings that were chosen to be safer.
     """
     result, choice, aim = _confirmed(found), found.choice, found.request.aim
-    is_short = result.chance is not None and result.chance < aim
-    if not is_short or (choice.problem.chance(choice.weights) or 0) < aim:
+    if not (choice.problem.has_replays and result.policy.is_random):
+        return result, choice
+    miss, shortfall = risk_of(choice.problem, choice.weights, aim)
+    lost_chance = shortfall == 0 and result.chance is not None and result.chance < aim
+    if miss > 0 or (result.slas_met and not lost_chance):
         return result, choice
     safer = found.choose_safer()
+    if np.array_equal(safer.weights, choice.weights):
+        return result, choice
     second = _confirmed(found._replace(choice=safer))
-    is_better = second.slas_met and (second.chance or 0) > (result.chance or 0)
+    is_likelier = (second.chance or 0) > (result.chance or 0)
+    is_better = second.slas_met and (is_likelier or not result.slas_met)
     return (second, safer) if is_better else (result, choice)
 
 

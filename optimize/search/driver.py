@@ -38,13 +38,14 @@ from .replays.speed import least_speed_for_log
 
 _MOST_TIGHTENINGS = 3
 _FIRST_STEPS = 5
+_SAFEST_MARGIN = 0.3
 
 
 class Found(NamedTuple):
     """A search's outcome. If today's speed overloads, `choice` is for the `needed` speed.
 
     `count_servers` takes the chance to aim for, and whether today's servers reach it. It gives the
-    fewest that do. `choose_safer` chooses again, for a higher chance.
+    fewest that do. `choose_safer` chooses again, for a higher chance and margin.
     """
 
     request: Request
@@ -78,8 +79,15 @@ def search(request: Request, tasks: Tasks) -> Found:
             # Nothing works at this speed, so give the weights for the speed that does.
             problem, roomiest = evaluator.problem(needed.value, for_speed=True), needed.weights
     choose = partial(_choose, problem=problem, roomiest=roomiest / roomiest.min(), method=method)
-    safer = replace(request, confidence=(1 + request.aim) / 2)
-    return Found(request, choose(request), *find_speed(), count_servers, partial(choose, safer))
+
+    def choose_safer() -> Choice:
+        """Halfway to certainty; and halfway to the most room that there is, within reason."""
+        margin = max(request.margin, min(1 - math.sqrt(problem.worst(roomiest)), _SAFEST_MARGIN))
+        return choose(
+            replace(request, confidence=request.aim and (1 + request.aim) / 2, margin=margin)
+        )
+
+    return Found(request, choose(request), *find_speed(), count_servers, choose_safer)
 
 
 def _server_counter(

@@ -9,12 +9,13 @@ from ...models.errors import suggest
 from ...models.support.arrays import Floats
 from ..problem.goal import Goal
 from . import constrained, headroom
-from .balance import balanced
+from .balance import balanced, best_spread
 from .replays.cost import lowest_cost
 from .replays.gentle import lowest_slowdown
 from .tpe import OptunaSearch
 
 SEARCHES = ("auto", "gradient", "optuna")
+_FEW_CLASSES = 5
 _MOST_FOR_TRIALS = 50  # classes; beyond, a few dozen trials find nothing
 
 
@@ -73,7 +74,11 @@ class StepSearch:
     def minimise(self, goal: Goal, starts: Sequence[Floats]) -> Floats:
         problem, start = goal.problem, min(starts, key=goal.score)
         if goal.allowed is None:
-            return problem.point_of(balanced(problem, problem.weights_at(start), self.rounds))
+            weights = balanced(problem, problem.weights_at(start), self.rounds)
+            # A percentile can even fall as its class loses weight, which no balance would find.
+            if problem.class_count <= _FEW_CLASSES and self.rounds >= StepSearch.rounds:
+                weights = best_spread(problem, weights, problem.worst)
+            return problem.point_of(weights)
         lowest = lowest_cost if goal.objective.name == "cost" else lowest_slowdown
         return lowest(goal, start, self.rounds)
 

@@ -27,7 +27,7 @@ def choose(request: Request, problem: Problem, roomiest: Floats, method: str) ->
     if request.knob:
         return _for_knob(request, request.knob, problem, roomiest, method)
     if problem.worst(roomiest) > 1 + ROUNDING:
-        return Choice(roomiest, (), Goal(problem), method, problem)
+        return Choice(roomiest, (), _plain_goal(request, problem, roomiest), method, problem)
     guards = guards_for(problem, roomiest, request.search_aim, request.margin)
     if request.objective.name != "headroom":
         return _for_objective(request, problem, guards, method)
@@ -51,12 +51,16 @@ def _nearest_guarded(problem: Problem, guards: Guards, roomiest: Floats) -> Floa
     return min(guards.safest, safe / safe.min(), key=problem.worst)
 
 
-def _goal(request: Request, guarded: Guarded) -> Goal:
-    return Goal(guarded, request.objective, np.ones(guarded.owners.size))
+def _plain_goal(request: Request, problem: Problem, roomiest: Floats) -> Goal:
+    """With no guards, as where the SLAs are missed."""
+    if request.objective.name == "headroom":
+        return Goal(problem)
+    return Goal(problem, request.objective, np.full(problem.owners.size, problem.worst(roomiest)))
 
 
 def _for_objective(request: Request, problem: Problem, guards: Guards, method: str) -> Choice:
-    goal, weights = _goal(request, guards.problem), guards.safest
+    goal = Goal(guards.problem, request.objective, np.ones(problem.owners.size))
+    weights = guards.safest
     if problem.base.policy.is_strict_order:
         found = best_order(goal, weights)
         weights, method = min(found, weights, request.today, key=goal.score_of), "ranking"
@@ -92,7 +96,7 @@ def _on_ladder(
 ) -> Choice:
     if roomiest.max() > problem.max_ratio:
         roomiest = refined_weights(problem, problem.weights_at(problem.point_of(roomiest)))
-    goal, worst = Goal(problem), problem.worst(roomiest)
+    goal, worst = _plain_goal(request, problem, roomiest), problem.worst(roomiest)
     tried: list[Integers]
     if worst > 1 + ROUNDING:
         tried = legal.plainest(Guarded.of(problem, worst * (1 + _NEARLY_BEST), 0), ladder, roomiest)

@@ -57,13 +57,12 @@ def _promise(speeds: Speeds, spare: float, weights: Floats) -> float:
 
 
 def _in_turns(speeds: Speeds, spare: float, weights: Floats) -> tuple[float, Floats]:
-    """A better order at this speed, then a lower speed for that order, and so on."""
+    """The least speed for this order, then a better order at that speed, and so on."""
     for _ in range(_TURNS):
-        problem = speeds.problem(spare)
+        found = speeds.root(lambda _, fixed=weights: fixed, spare, rough=10)
+        problem = speeds.problem(spare := spare if found is None else found)
         better = quickly_refined(problem, weights)
         if problem.worst(better) >= problem.worst(weights):
             break
         weights = better
-        found = speeds.root(lambda _, fixed=better: fixed, spare, rough=10)
-        spare = spare if found is None else found
     return spare, weights
