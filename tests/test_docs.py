@@ -65,7 +65,7 @@ def test_commands(texts):
         command, _, shown = text.partition("\n")
         words = shlex.split(command.removeprefix("$ queuetune ").partition(" > ")[0])
         result = CliRunner().invoke(app, words, catch_exceptions=False)
-        misses = words[0] == "tune" and not re.search(r"^Met\. ", result.stdout, re.M)
+        misses = words[0] == "tune" and not re.search(r"^Met\b", result.stdout, re.M)
         assert result.exit_code == (1 if misses else 0), result.output
         for part in shown.split("...\n"):
             assert " ".join(part.split()) in " ".join(result.stdout.split())

@@ -11,9 +11,10 @@ from systems import M, mean_slas, poisson
 
 from queuetune.models import Policy, Simulation, Trace, evaluate
 from queuetune.models.support.tasks import Tasks, stop_if_cancelled
-from queuetune.optimize import Scenario, assess, tune
+from queuetune.optimize import Ladder, Scenario, assess, tune
 from queuetune.optimize.problem.evaluator import Evaluator
 from queuetune.optimize.search.priority_order import best_ranking
+from queuetune.optimize.search.replays import legal
 
 
 def planted(policy, classes, room=1.0, jobs=20_000, load=0.8):
@@ -169,3 +170,10 @@ def test_a_miss_still_reports_the_objective_that_was_asked_for(knob):
     rates = result.workload.counts / result.workload.duration
     assert (result.status, result.objective.name) == ("not_found", "cost")
     assert result.objective.value == pytest.approx(result.latencies.means @ (rates * [1, 2, 3]))
+
+
+def test_a_climb_in_which_every_class_misses_stays_on_the_ladder():
+    log, slas = planted(Policy(), 2, 0.1, jobs=500)
+    problem = Evaluator.of(tune(log, slas).question).problem()
+    (rungs, *_) = legal.plainest(problem, Ladder.whole(1000), np.ones(2))
+    assert 0 <= rungs.min() <= rungs.max() < 1000

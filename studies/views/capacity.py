@@ -13,7 +13,12 @@ def capacity_sentences(result: Tuning) -> str:
     is_untold = result.slas_met and result.chance is None and result.status != "met"
     if is_untold and (result.servers_needed or 0) <= result.policy.servers:
         return ""  # what is lacking is a longer log
-    return f"{servers_sentence(result)} {speed_sentence(result)}".strip()
+    text = f"{servers_sentence(result)} {speed_sentence(result)}".strip()
+    if text and result.outlook and result.confidence is None:
+        text += (
+            " That is to meet the SLAs on this log alone; set confidence = 0.9 to plan for others."
+        )
+    return text
 
 
 def servers_sentence(result: Tuning) -> str:
@@ -29,8 +34,6 @@ def servers_sentence(result: Tuning) -> str:
     if needed == today:
         return f"All {today:,} servers{each} are needed."
     outcome = f"would {'still ' if needed < today else ''}meet the SLAs{_for_chance(result)}"
-    if needed < today and result.outlook and not result.confidence:
-        outcome += " on this log"
     return f"Tuned again, {counted(needed, 'server')}{each} in place of {today:,} {outcome}."
 
 
@@ -68,9 +71,8 @@ def speed_sentence(result: Tuning) -> str:
     subject = "The server" if result.policy.servers == 1 else "Each server"
     about, change = "about " if interval else "", needed / result.speed - 1
     if result.status == "met" and change < -1e-4:
-        return (
-            f"{subject} could be {about}{format_share(-change)} slower if tuned again ({figure})."
-        )
+        kept = _for_chance(result).replace(" with", ", still with")
+        return f"{subject} could be {about}{format_share(-change)} slower if tuned again{kept} ({figure})."
     if change <= 1e-4 and not math.isinf(result.worst_ratio):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"

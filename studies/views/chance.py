@@ -61,17 +61,17 @@ def _how_often(outlook: Outlook, only: str = "") -> str:
         share = f"{only}about {math.floor(10 * chance + 1e-9)} of 10"
     else:
         share = "fewer than 1 of 10"
-    return f"{share} {_periods(outlook.period)} like this one"
+    return f"{share} {_periods_like(outlook.period)}"
 
 
-def _periods(seconds: float) -> str:
-    """Such as "hours", or "10-minute periods"."""
+def _periods_like(seconds: float) -> str:
+    """Such as "hours like this one", or "periods like these 10 minutes"."""
     for unit, length in _UNITS.items():
         if 0.9 <= seconds / length <= 1.1:
-            return f"{unit}s"
+            return f"{unit}s like this one"
         if seconds >= 2 * length:
-            return f"{round(seconds / length):,}-{unit} periods"
-    return "periods"
+            return f"periods like these {round(seconds / length):,} {unit}s"
+    return "periods like this one"
 
 
 def remedy_sentence(result: Tuning) -> str:

@@ -94,10 +94,10 @@ def _climb(
         moved = np.where(misses, np.maximum(ladder.above(rungs), far), rungs)
         if ladder.geometric:
             moved -= moved.min()
-        if not is_allowed(problem, ladder, ladder.tidy(moved)) and may_lower:
+        if may_lower and not is_allowed(problem, ladder, moved):
             moved = np.where(misses, rungs, np.maximum(2 * rungs - ladder.above(rungs), 0))
         is_stuck = np.array_equal(ladder.tidy(moved), tidied) and (ladder.geometric or may_lower)
-        if is_stuck or not is_allowed(problem, ladder, ladder.tidy(moved)):
+        if is_stuck or not is_allowed(problem, ladder, moved):
             return
         rungs = moved
 
