@@ -1,4 +1,4 @@
-"""Whether weights tuned on a log would hold on traffic that they were not tuned on."""
+"""Tune on each half of a log and judge on the other. `outlook.py` is the better guide."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

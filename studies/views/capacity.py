@@ -32,7 +32,7 @@ def servers_sentence(result: Tuning) -> str:
         return ""  # the advice about the chance has said it
     each = " on each host" if getattr(result.workload, "host_count", 1) > 1 else ""
     if needed == today:
-        return f"All {today:,} servers{each} are needed."
+        return f"No settings were found for fewer than {today:,} servers{each}."
     outcome = f"would {'still ' if needed < today else ''}meet the SLAs{_for_chance(result)}"
     return f"Tuned again, {counted(needed, 'server')}{each} in place of {today:,} {outcome}."
 
@@ -72,7 +72,8 @@ def speed_sentence(result: Tuning) -> str:
     about, change = "about " if interval else "", needed / result.speed - 1
     if result.status == "met" and change < -1e-4:
         kept = _for_chance(result).replace(" with", ", still with")
-        return f"{subject} could be {about}{format_share(-change)} slower if tuned again{kept} ({figure})."
+        slower = f"{about}{format_share(-change)} slower"
+        return f"{subject} could be {slower} if tuned again{kept} ({figure})."
     if change <= 1e-4 and not math.isinf(result.worst_ratio):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
