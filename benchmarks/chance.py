@@ -30,8 +30,8 @@ GRID = [(a * b, b, 1) for a in (1, 2, 3, 5, 10, 30) for b in (1, 2, 3, 5, 10, 30
 def trial(law: str, system: str) -> np.ndarray:
     """A row for each log and room: said, held, held if tuned for the log alone, and best fixed."""
     arguments, policy = SYSTEMS[system], SYSTEMS[system]["policy"]
-    logs = [period(law, int(JOBS), LOAD * policy.servers, 20_000 + n) for n in range(int(LOGS))]
-    fresh = [period(law, int(JOBS), LOAD * policy.servers, 30_000 + n) for n in range(FRESH)]
+    logs = [period(law, int(JOBS), LOAD * policy.servers, 40_000 + n) for n in range(int(LOGS))]
+    fresh = [period(law, int(JOBS), LOAD * policy.servers, 50_000 + n) for n in range(FRESH)]
 
     @cache
     def latencies(weights: tuple[float, ...]) -> np.ndarray:

@@ -70,7 +70,19 @@ def starts_by_class(trace: Trace, cuts: Integers) -> Integers:
 def _variation(trace: Trace) -> float:
     """The standard error of the log's work, as a share. Slow swings show only in long stretches."""
     works = [_work_by_stretch(trace, count) for count in (30, 15, 8)]
-    return max(float(each.std(ddof=1) / each.mean()) / math.sqrt(each.size) for each in works)
+    error = max(float(each.std(ddof=1) / each.mean()) / math.sqrt(each.size) for each in works)
+    return error * math.sqrt(_slowness(trace))
+
+
+def _slowness(trace: Trace) -> float:
+    """How much more the arrivals vary over long stretches than short ones suggest; at least 1.
+
+    A rate that wanders so slowly probably wanders further still from one period to the next.
+    """
+    usual_sizes = trace.mean_sizes[trace.classes]  # the sizes' own noise would hide it
+    short = _by_stretch(trace, usual_sizes, 120)
+    long = short.reshape(10, 12).sum(axis=1)
+    return max(float(long.var(ddof=1) / 12 / max(short.var(ddof=1), 1e-300)), 1.0)
 
 
 def _cuts(trace: Trace, load: float) -> Integers:
@@ -99,9 +111,13 @@ def _block_count(trace: Trace) -> int:
 
 def _work_by_stretch(trace: Trace, count: int) -> Floats:
     """The seconds of work that arrive in each of `count` equal stretches of time."""
+    return _by_stretch(trace, trace.sizes, count)
+
+
+def _by_stretch(trace: Trace, of_jobs: Floats, count: int) -> Floats:
     edges = trace.arrivals[0] + np.linspace(0, trace.duration, count + 1)
     firsts = np.searchsorted(trace.arrivals, edges[1:-1])
-    return np.array([each.sum() for each in np.split(trace.sizes, firsts)])
+    return np.array([each.sum() for each in np.split(of_jobs, firsts)])
 
 
 def load_trend(trace: Trace) -> float:
