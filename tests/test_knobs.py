@@ -47,7 +47,7 @@ def test_no_smaller_integers_meet_the_slas():
         for weights in itertools.product(range(1, 10), repeat=3)
         if assess(trace, slas, weights, policy="gps-ps").slas_met
     ]
-    found = tune(trace, slas, knob="cgroup", margin=0).settings
+    found = tune(trace, slas, knob="cgroup", margin=0, confidence=0).settings
     assert tuple(each // 100 for each in found.values()) == min(working, key=sum)
 
 
