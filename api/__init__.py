@@ -13,6 +13,7 @@ _HOMES = {
     "InputError": "models",
     "JobClass": "models",
     "Policy": "models",
+    "Pool": "models",
     "Trace": "models",
     "Workload": "models",
     "evaluate": "models",

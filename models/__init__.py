@@ -14,6 +14,7 @@ from .markov import MarkovChain, equivalent_waiting_tail
 from .measures import Quantity, register_quantity
 from .overload import backlog_growth
 from .policy import Policy
+from .pools import Pool
 from .protocol import CheckedModel, Differentiable, Model, RateAware, Sampled, Traits
 from .registry import evaluate, get_model, model_names
 from .simulation import Simulation, response_times
@@ -60,6 +61,7 @@ __all__ = [
     "Pareto",
     "PhaseType",
     "Policy",
+    "Pool",
     "Quantity",
     "RateAware",
     "Sampled",

@@ -33,7 +33,8 @@ def backlog_growth(
     rule, windows = policy.rule, policy.windows(workload.names)
     if not is_overloaded(workload, policy):
         return frozen(Growth(np.zeros(weights.size), True))
-    if rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any():
+    has_caps = rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any()
+    if has_caps or not policy.is_plain:
         return frozen(Growth(_simulated(workload, policy, weights), False))
     weights = np.ones(weights.size) if rule.weights == "ignored" else weights
     if rule.weights == "per class":
@@ -125,7 +126,7 @@ def falling_root(function: Callable[[float], Any], guess: Any) -> float:
 def _simulated(workload: Workload, policy: Policy, weights: Floats) -> Floats:
     end = _SIMULATED_JOBS / workload.rates.sum()
     jobs = jobs_between(workload, policy, 0, end, np.random.default_rng(0))
-    departures = jobs.arrivals + run(jobs, policy, weights, policy.windows(workload.names))
+    departures = jobs.arrivals + run(jobs, policy, weights, workload.names)
     left = np.bincount(jobs.classes[departures > end], minlength=weights.size)
     # A stable queue holds far fewer than the square root of its arrivals.
     return np.where(left > np.sqrt(workload.rates * end), left / end, 0.0)

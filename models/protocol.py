@@ -16,7 +16,8 @@ from .workloads.classes import PerClass, Trace, Workload, steady_refusal, weight
 class Model(Protocol):
     """Turns a workload, a policy and weights into latencies. Any object of this shape is one.
 
-    It is asked about rates that vary with time only if it has ``takes_varying_rates = True``.
+    It is asked about rates that vary with time only if it has ``takes_varying_rates = True``,
+    and about pools of workers only if it has ``takes_pools = True``.
     """
 
     @property
@@ -137,6 +138,11 @@ class Sampled(Protocol):
         ...
 
 
+def takes_pools(model: object) -> bool:
+    """Whether the model says that it reads `Policy.pools`."""
+    return bool(getattr(model, "takes_pools", False))
+
+
 def refusal_of(
     model: Model, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
 ) -> str | None:
@@ -144,6 +150,8 @@ def refusal_of(
     varies = isinstance(workload, Workload) and workload.period
     if varies and not getattr(model, "takes_varying_rates", False):
         return steady_refusal(workload)
+    if not (policy.is_plain or takes_pools(model)):
+        return "it does not cover pools of workers, their order of queues, or their polling"
     return model.refusal(workload, policy, percentiles)
 
 

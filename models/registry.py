@@ -75,7 +75,8 @@ def choose_model(
     simulation = simulation or Simulation()
     if model == "auto":
         for each in _EXACT_MODELS:
-            is_quick = each.is_quick(workload, policy, percentiles_in(measures, None))
+            percentiles = percentiles_in(measures, None)
+            is_quick = policy.is_plain and each.is_quick(workload, policy, percentiles)
             if is_quick and not measures_refusal(each, workload, policy, measures):
                 return each
         return simulation

@@ -9,7 +9,7 @@ from ..models.overload import overload_error
 from ..models.workloads.classes import PerClass
 from .evidence.warnings import merged_warnings, model_warnings
 from .knobs import Knob, get_knob
-from .knobs.in_force import by_name, resolve_policy, weights_in_force
+from .knobs.in_force import by_name, in_force, resolve_policy
 from .problem.scenarios import Scenarios, cases_of
 from .problem.slas import Targets
 from .results import Assessment
@@ -39,7 +39,8 @@ def assess(
     """
     knob = None if knob is None else get_knob(knob)
     names, policy = workload.names, resolve_policy(policy, knob)
-    vector, values, warnings = weights_in_force(names, weights, knob, settings, max_ratio)
+    today = in_force(names, policy, weights, knob, settings, max_ratio, model)
+    policy, vector, values, model, warnings = today
     every_weight, chosen = by_name(names, vector), dict(zip(names, values, strict=False))
     sampling: dict[str, Any] = {"model": model, "jobs": jobs, "seed": seed, "workers": workers}
     parts = {}

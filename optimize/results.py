@@ -95,6 +95,7 @@ class Assessment(Frozen):
         """What each scenario has of its own."""
         return {
             "servers": int(self.policy.servers),
+            **({"pools": _pools_json(self.policy)} if self.policy.pools else {}),
             "speed": self.speed,
             "model": self.model,
             "exact": self.latencies is None or bool(self.latencies.exact),
@@ -228,6 +229,10 @@ class Tuning(Assessment):
             f"Tuning(status={self.status!r}, weights={self.weights}, "
             f"speed_needed={self.speed_needed:.4g}, model={self.model!r})"
         )
+
+
+def _pools_json(policy: Policy) -> dict[str, Any]:
+    return {name: pool.to_dict() for name, pool in policy.pools.items()}
 
 
 Result = TypeVar("Result", bound=Assessment)

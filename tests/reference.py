@@ -86,3 +86,59 @@ def finite_chain(shape, moves):
                 generator[row, np.ravel_multi_index(tuple(target), shape)] += rate
                 generator[row, row] -= rate
     return np.linalg.solve(generator.T + 1, np.ones(size)).reshape(shape)
+
+
+def reference_pool_responses(trace, pools, draw=None, sleep=None):
+    """Pools of workers, one event at a time, with every look of a pool that polls.
+
+    `draw(queues)` picks among those with a job, under "weights". `sleep(poll)` is a random sleep.
+    """
+    crews = []
+    for pool in pools.values():
+        count = pool.processes if pool.poll else 1
+        for _ in range(count):
+            ends = [-np.inf] * (pool.servers // count)
+            crews.append({"pool": pool, "ends": ends, "list": list(pool.queues), "look": -np.inf})
+    for index, crew in enumerate(crews):
+        if poll := crew["pool"].poll:
+            head_start = (index + 0.5) / len(crews) if crew["pool"].wakes else 20
+            crew["look"] = trace.arrivals[0] - head_start * poll
+    queues = {name: [] for crew in crews for name in crew["list"]}
+    responses, arrived, started, now = np.zeros(len(trace)), 0, 0, -np.inf
+
+    def is_looking(crew):
+        if min(crew["ends"]) > now:
+            return False
+        return crew["look"] <= now or (crew["pool"].wakes and now in crew["ends"])
+
+    while started < len(trace):
+        events = [*trace.arrivals[arrived : arrived + 1]]
+        events += [time for crew in crews for time in (*crew["ends"], crew["look"])]
+        now = min(time for time in events if time > now)
+        while arrived < len(trace) and trace.arrivals[arrived] <= now:
+            queues[trace.names[trace.classes[arrived]]].append(arrived)
+            arrived += 1
+        awake = [crew for crew in crews if is_looking(crew)]
+        while able := [
+            crew
+            for crew in awake
+            if min(crew["ends"]) <= now and any(queues[name] for name in crew["list"])
+        ]:
+            crew = min(able, key=lambda each: min(each["ends"]))
+            offered = [name for name in crew["list"] if queues[name]]
+            name, pick = offered[0], crew["pool"].pick
+            if pick == "oldest":
+                name = min(offered, key=lambda each: queues[each][0])
+            elif pick == "weights":
+                name = draw(offered)
+            elif pick == "turns":
+                crew["list"].remove(name)
+                crew["list"].append(name)
+            job = queues[name].pop(0)
+            crew["ends"][np.argmin(crew["ends"])] = now + trace.sizes[job]
+            responses[job], started = now + trace.sizes[job] - trace.arrivals[job], started + 1
+        for crew in awake:
+            poll, is_full = crew["pool"].poll, min(crew["ends"]) > now
+            if poll and not is_full:
+                crew["look"] = now + (poll if crew["pool"].wakes else sleep(poll))
+    return responses

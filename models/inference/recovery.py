@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import NotCoveredError
 from ..policy import Policy, as_policy
 from ..support.arrays import Flags, Floats, Integers
 from ..workloads.classes import (
@@ -56,6 +57,11 @@ def recover(
     logged: Trace, policy: Policy, weights: Floats, resolution: float, swaps: float = _SWAPS
 ) -> Recovered:
     """`recover_sizes` for checked arguments. `swaps` bounds the work of placing unseen starts."""
+    if not policy.is_plain:
+        raise NotCoveredError(
+            "Sizes cannot be recovered from response times under pools of workers. Log when each "
+            "job started, too."
+        )
     if logged.hosts is None:
         return _recover_one_queue(logged, policy, weights, resolution, swaps)
     sizes, impossible, exact = np.empty(len(logged)), [], True

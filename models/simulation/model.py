@@ -14,13 +14,12 @@ import numpy as np
 from ..errors import require_integer
 from ..latencies import Latencies
 from ..measures import RESPONSE, Measure, Quantity, measures_of, percentiles_in, quantities_in
-from ..policy import Policy, is_overloaded, utilisation
+from ..policy import Policy
 from ..protocol import CheckedModel, Traits
-from ..support.arrays import Floats
+from ..support.arrays import Flags, Floats
 from ..support.cores import usable_cores
 from ..workloads.classes import Trace, Workload, jobs_by_host, weight_vector
-from ..workloads.sizes import Pareto
-from . import cycles, streams
+from . import cycles, doubts, streams
 from .estimates import Sample, summarise_all
 from .replay import Jobs, run
 from .replayed import Replays
@@ -75,6 +74,7 @@ class Simulation(CheckedModel):
     name = "simulation"
     exact = False
     takes_varying_rates = True
+    takes_pools = True
     traits = Traits(plain_queue=True, measures_jobs=True)
 
     def __post_init__(self) -> None:
@@ -155,11 +155,17 @@ class Simulation(CheckedModel):
             lengths = streams.stream_lengths(jobs)
         else:
             lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))
-        tallies = self._sample(workload, policy, weights, lengths, measures)
+        tallies, behind = self._sample(workload, policy, weights, lengths, measures)
         values, intervals = summarise_all(workload.names, tallies, measures, sampled=True)
-        warnings = _sample_warnings(workload, policy, sum(lengths), intervals)
+        warnings = doubts.sample_warnings(workload, policy, sum(lengths), intervals)
         for quantity in tallies:
-            intervals[Measure(quantity).key][_mean_is_unbounded(workload, policy), 1] = math.inf
+            intervals[Measure(quantity).key][doubts.mean_is_unbounded(workload, policy), 1] = (
+                math.inf
+            )
+        for k in np.flatnonzero(behind):
+            warnings.append(doubts.behind_warning(workload.names[k]))
+            for bounds in intervals.values():
+                bounds[k, 1] = math.inf
         details = {"jobs": int(tallies[RESPONSE].counts.sum()), "seed": self.seed}
         if workload.period:
             details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
@@ -172,7 +178,8 @@ class Simulation(CheckedModel):
         weights: Floats,
         lengths: list[int],
         measures: Sequence[Measure],
-    ) -> Mapping[Quantity, Sample]:
+    ) -> tuple[Mapping[Quantity, Sample], Flags]:
+        """The jobs' times, and the classes that fell behind in every stream."""
         from .tally import Tally
 
         parts = math.ceil(streams.BATCHES / len(lengths))
@@ -188,28 +195,29 @@ class Simulation(CheckedModel):
             )
             for each in quantities_in(measures)
         }
-        windows = policy.windows(workload.names)
         kept = self._kept(workload, policy, sum(lengths))
 
-        def simulate(index: int) -> None:
+        def simulate(index: int) -> Flags:
             if kept is None:
                 log.info(f"Simulating: {index * lengths[0]:,} of {sum(lengths):,} jobs")
             stream = (kept or {}).get(index) or make(lengths[index], parts, self._seed_of(index))
             if kept is not None:
                 kept[index] = stream
-            responses = run(stream.jobs, policy, weights, windows)
+            responses = run(stream.jobs, policy, weights, workload.names)
             for quantity, tally in tallies.items():
                 times = quantity.of_jobs(responses, stream.jobs.sizes)
                 for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
                     batch = (index * parts + part) % tally.counts.shape[1]
                     tally.add(times[start:end], stream.jobs.classes[start:end], batch, index)
+            if len(policy.pools) > 1:
+                return doubts.falls_behind(stream, responses, len(workload.names))
+            return np.zeros(len(workload.names), dtype=bool)
 
-        self._each(simulate, lengths)
-        return tallies
+        return tallies, np.all(self._each(simulate, lengths), axis=0)
 
     def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Replays:
         """Every job's times at these `weights`: one replay, or several if the policy draws."""
-        count, windows = 1, policy.windows(trace.names)
+        count = 1
         if policy.is_random:
             count = math.ceil(self._jobs_for(trace, policy, ()) / len(trace))
             least = _LEAST_REPLAYS if self._drawn is None else _LEAST_SEARCH_REPLAYS
@@ -224,7 +232,7 @@ class Simulation(CheckedModel):
                 if is_kept:
                     kept[index, len(trace)] = luck
             jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
-            return run(jobs, policy, weights, windows).take(trace.by_class)
+            return run(jobs, policy, weights, trace.names).take(trace.by_class)
 
         return Replays(trace, self._each(replay, [len(trace)] * count))
 
@@ -238,7 +246,7 @@ class Simulation(CheckedModel):
         details = {"jobs": len(trace), "replays": replays.count}
         if intervals:
             details["seed"] = self.seed
-        warnings = _trace_warnings(trace, policy)
+        warnings = doubts.trace_warnings(trace, policy)
         return Latencies(
             trace.names, values, self.name, not intervals, intervals, warnings, details
         )
@@ -261,46 +269,3 @@ class Simulation(CheckedModel):
             return list(map(work, range(len(lengths))))
         with ThreadPoolExecutor(workers) as pool:
             return list(pool.map(work, range(len(lengths))))
-
-
-def _mean_is_unbounded(workload: Workload, policy: Policy) -> np.ndarray:
-    """The classes whose response times may have infinite variance, which no sample can bound."""
-    wild = np.isinf(workload.second_moments)
-    return wild if policy.rule.service == "shared" else np.full(wild.size, wild.any())
-
-
-def _trace_warnings(trace: Trace, policy: Policy) -> list[str]:
-    if trace.duration == 0 or not is_overloaded(trace, policy):
-        return []
-    return [
-        f"The load is about {utilisation(trace, policy):.3g}: work arrives faster than it is "
-        "served. Every job in the log is counted until it finishes, but a longer log would show "
-        "longer latencies."
-    ]
-
-
-def _sample_warnings(
-    workload: Workload, policy: Policy, jobs: int, intervals: dict[str, Floats]
-) -> list[str]:
-    warnings = []
-    needed = streams.MEMORIES_FOR_INTERVALS * streams.memory_in_jobs(workload, policy)
-    if jobs < needed:
-        warnings.append(
-            f"{jobs:,} jobs are few for a queue this slow to settle, so the intervals may be too "
-            f"narrow. About {float(f'{needed:.2g}'):,.0f} are needed (--jobs)."
-        )
-    for metric, bounds in intervals.items():
-        if (rare := np.flatnonzero(np.isinf(bounds[:, 1]))).size:
-            others = f" and {rare.size - 1} more" if rare.size > 1 else ""
-            warnings.append(
-                f"Too few jobs of class {workload.names[rare[0]]!r}{others} were simulated to "
-                f"bound the {metric}; simulate more (--jobs)."
-            )
-    for each in workload.classes:
-        if isinstance(each.size, Pareto) and each.size.shape <= 4:
-            effect = "means have no upper bound and " if each.size.shape <= 2 else ""
-            warnings.append(
-                f"Class {each.name!r} has a heavy tail (Pareto shape {each.size.shape:g}): a rare "
-                f"huge job can outweigh the whole sample, so {effect}intervals may be too narrow."
-            )
-    return warnings

@@ -1,13 +1,17 @@
 """Run given jobs under a policy: choose the kernel and set its parameters."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import require_integer
 from ..policy import Policy, as_policy
+from ..pools import membership
 from ..support.arrays import Floats, Integers
 from ..workloads.classes import PerClass, Trace, jobs_by_host, weight_vector
+from .crews import Crews, crews_of
 
 # Beyond this ratio one virtual clock has too few digits for both the lightest and heaviest job.
 _ONE_CLOCK_RATIO = 1e6
@@ -34,7 +38,7 @@ def response_times(
     policy = as_policy(policy)
     rng = np.random.default_rng(require_integer("seed", seed, least=0))
     jobs = replayed_jobs(trace, policy, rng)
-    return run(jobs, policy, weight_vector(trace.names, weights), policy.windows(trace.names))
+    return run(jobs, policy, weight_vector(trace.names, weights), trace.names)
 
 
 def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Jobs:
@@ -43,19 +47,36 @@ def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Job
     return Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
 
 
-def run(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
-    """Each job's response time, in seconds. `weights` and `windows` are by class."""
+def run(jobs: Jobs, policy: Policy, weights: Floats, names: Sequence[str]) -> Floats:
+    """Each job's response time, in seconds. `weights` and `names` are by class."""
+    if policy.pools:
+        membership(names, policy.pools)  # a queue in no pool would never be emptied
+    if policy.is_plain:
+        run_part = partial(_run_one_queue, policy, weights, policy.windows(names))
+    else:
+        run_part = partial(_run_pools, crews_of(names, policy.pools), weights)
     if not jobs.by_host:
-        return _run_one_queue(jobs, policy, weights, windows)
+        return run_part(jobs)
     responses = np.empty(jobs.arrivals.size)
     for own in jobs.by_host:
         luck = None if jobs.luck is None else jobs.luck[own]
-        part = Jobs(jobs.arrivals[own], jobs.classes[own], jobs.sizes[own], luck)
-        responses[own] = _run_one_queue(part, policy, weights, windows)
+        responses[own] = run_part(
+            Jobs(jobs.arrivals[own], jobs.classes[own], jobs.sizes[own], luck)
+        )
     return responses
 
 
-def _run_one_queue(jobs: Jobs, policy: Policy, weights: Floats, windows: Floats) -> Floats:
+def _run_pools(crews: Crews, weights: Floats, jobs: Jobs) -> Floats:
+    from .kernels.pools import run_pools
+
+    luck = np.empty(0) if jobs.luck is None else jobs.luck
+    # The lengths of sleeps follow from the jobs' own luck, so that the same jobs run the same way.
+    rng = np.random.default_rng(luck[:1].view(np.uint64).tolist())
+    arrivals, classes, sizes = (_read_only(array) for array in jobs[:3])
+    return run_pools(arrivals, classes, sizes, _read_only(luck), np.array(weights), *crews, rng)
+
+
+def _run_one_queue(policy: Policy, weights: Floats, windows: Floats, jobs: Jobs) -> Floats:
     from .kernels import queueing, sharing
 
     rule, servers = policy.rule, int(policy.servers)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, require_integer
-from ..policy import Policy, usable_servers
+from ..policy import Policy, usable_servers, utilisation
 from ..workloads.classes import Trace, Workload
 from ..workloads.rates import arrival_times
 from .replay import Jobs
@@ -47,7 +47,10 @@ def memory_in_jobs(workload: Workload, policy: Policy) -> float:
     moments = workload.second_moments
     variances = workload.rates * np.where(np.isinf(moments), 100 * workload.mean_sizes**2, moments)
     load = workload.loads.sum()
-    pooled = variances.sum() / (policy.servers - load) ** 2
+    spare = policy.servers - load
+    if len(policy.pools) > 1:
+        spare = policy.servers * (1 - utilisation(workload, policy))
+    pooled = variances.sum() / spare**2
     each = variances / (usable_servers(workload.names, policy) - workload.loads) ** 2
     return float(workload.rates.sum() * (max(pooled, each.max()) + variances.sum() / load))
 

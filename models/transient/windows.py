@@ -138,19 +138,18 @@ def _one_run(
     rng: np.random.Generator,
 ) -> tuple[Jobs, Floats, bool]:
     """The jobs, their response times, and whether arrivals went on until those up to `end` left."""
-    limits = policy.windows(workload.names)
     if isinstance(workload, Trace):
         if backlog:
             raise InputError("A log is replayed from an empty system; leave out the backlog.")
         jobs = replayed_jobs(workload, policy, rng)
         jobs = jobs._replace(arrivals=jobs.arrivals - jobs.arrivals[0])
-        return jobs, run(jobs, policy, weights, limits), True
+        return jobs, run(jobs, policy, weights, workload.names), True
     reach = 1.25 * end
     parts = [streams.waiting_jobs(workload, policy, backlog, rng)] if backlog else []
     parts.append(streams.jobs_between(workload, policy, 0, reach, rng))
     while True:
         jobs = streams.joined(parts)
-        responses = run(jobs, policy, weights, limits)
+        responses = run(jobs, policy, weights, workload.names)
         last = (jobs.arrivals + responses)[backlog : np.searchsorted(jobs.arrivals, end)]
         finished = bool(last.max(initial=0) <= reach)
         longest = max(_LONGEST_RUN_OUT * end, (1000 + 4 * backlog) / workload.rates.sum())

@@ -1,14 +1,76 @@
 """The policy and weights that are really in force, given a knob."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models import InputError, Policy
-from ...models.policy import as_policy, implied_policy, is_implied
+from ...models import InputError, Model, Policy, Simulation
+from ...models.policy import as_policy, implied_policy, is_implied, one_pool, order_as_weights
+from ...models.pools import ALL, membership
+from ...models.protocol import takes_pools, traits_of
+from ...models.registry import named_model
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import PerClass, per_class, weight_vector
 from .knob import Knob
+
+
+class InForce(NamedTuple):
+    """Today's system. `settings` are empty without a knob, or if no pool has a use for weights."""
+
+    policy: Policy
+    weights: Floats
+    settings: Sequence[int]
+    model: Model | str
+    warnings: list[str]
+
+
+def in_force(
+    names: Sequence[str],
+    policy: Policy,
+    weights: PerClass | None,
+    knob: Knob | None,
+    settings: PerClass | None,
+    max_ratio: float,
+    model: Model | str = "auto",
+) -> InForce:
+    """From a policy that `resolve_policy` gave. The `model` comes back as one that covers it."""
+    vector, values, warnings = weights_in_force(names, weights, knob, settings, max_ratio)
+    real = with_knobs_pools(policy, knob, names, vector)
+    if knob and policy.is_plain and not real.is_plain and not takes_pools(named_model(model)):
+        # The user asked for no pools, so the knob's own must not end in a refusal.
+        asked = named_model(model)
+        lack = f"Model {asked.name!r} does not know how {knob.name} takes its jobs"
+        if traits_of(asked).plain_queue:
+            model, lack = Simulation.name, f"{lack}, so it was simulated instead."
+        elif policy.is_weighted:
+            real, lack = policy, f"{lack}, so any idle sleep comes on top of these latencies."
+        warnings.append(lack)
+    if real.pools:
+        membership(names, real.pools)
+        if real.ignores_weights:
+            vector, values = order_as_weights(real, names), ()
+    return InForce(real, vector, values, model, warnings)
+
+
+def with_knobs_pools(
+    policy: Policy, knob: Knob | None, names: Sequence[str], weights: Floats
+) -> Policy:
+    """A job queue's policy as its workers really run it: from a list, and with their idle sleep."""
+    if knob is None or (rules := knob.job_queue) is None:
+        return policy
+    if not (pools := policy.pools):
+        if policy.is_weighted and not rules.poll:
+            return policy
+        pool = one_pool(policy, names, weights)
+        pools = {ALL: replace(pool, pick=rules.picks[0]) if is_implied(policy) else pool}
+    if rules.poll:
+        pools = {
+            name: replace(pool, poll=pool.poll or rules.poll, wakes=rules.wakes)
+            for name, pool in pools.items()
+        }
+    return Policy.of_pools(pools)
 
 
 def resolve_policy(policy: Policy | str | None, knob: Knob | None) -> Policy:

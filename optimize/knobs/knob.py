@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models import InputError, Policy
+from ...models import InputError, Policy, Pool
 from ...models.errors import require_between, require_integer
+from ...models.policy import LONE_POOLS
 from ...models.support.arrays import Floats, Integers
 from ...models.support.shipping import by_value
 from ...models.workloads.classes import weight_vector
@@ -33,6 +34,28 @@ class KnobUse(NamedTuple):
     has_weights: bool
 
 
+class JobQueue(NamedTuple):
+    """What the pools of a job queue can do.
+
+    Attributes
+    ----------
+    picks
+        The rules that it has. The first is taken for today's where a study describes no pool.
+    listed
+        The rule of a pool whose queues are listed without weights.
+    poll, wakes
+        As in `Pool`, by default; 0 if it does not poll.
+    oldest_takes_all
+        Whether a pool that picks the oldest job must serve every queue.
+    """
+
+    picks: tuple[str, ...]
+    listed: str = "order"
+    poll: float = 0.0
+    wakes: bool = False
+    oldest_takes_all: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Knob:
     """A real setting that stands for a weight.
@@ -55,6 +78,8 @@ class Knob:
         What may be wrong with how a study file uses it.
     suggested
         Whether answers that have no knob offer this one.
+    job_queue
+        Given if the scheduler has pools of workers. Its snippet then reads `Policy.pools`.
     """
 
     name: str
@@ -69,6 +94,7 @@ class Knob:
     snippet: Callable[[Mapping[str, int], Policy], Snippet] | None = None
     warnings: Callable[[KnobUse], Sequence[str]] | None = None
     suggested: bool = True
+    job_queue: JobQueue | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return by_value(self)
@@ -109,9 +135,38 @@ class Knob:
         return self.settings_at(options[int(np.argmax(errors <= enough))])
 
     def require_policy(self, policy: Policy) -> None:
-        if policy.name not in self.policies:
-            real = " or ".join(map(repr, self.policies))
+        """Raise `InputError` unless the scheduler can run the policy."""
+        picks = self.job_queue.picks if self.job_queue else ()
+        queues = {name for pool in policy.pools.values() for name in pool.queues}
+        for pool in policy.pools.values():
+            self.require_pool(pool, len(queues))
+        if policy.pools or policy.name in (*self.policies, *map(LONE_POOLS.get, picks)):
+            return
+        if picks and "weights" not in picks:
             raise InputError(
-                f"The knob {self.name!r} schedules as {real}, not as {policy.name!r}, and weights "
-                "tuned for one policy mislead under another. Remove the policy, or the knob."
+                f"The knob {self.name!r} cannot schedule as {policy.name!r}: its workers pick by "
+                f"{' or '.join(map(repr, picks))}. Remove the policy, or the knob."
+            )
+        real = " or ".join(map(repr, self.policies))
+        raise InputError(
+            f"The knob {self.name!r} schedules as {real}, not as {policy.name!r}, and weights "
+            "tuned for one policy mislead under another. Remove the policy, or the knob."
+        )
+
+    def require_pool(self, pool: Pool, queue_count: int) -> None:
+        """The same for one pool of a layout that has so many queues in all."""
+        if (rules := self.job_queue) is None:
+            raise InputError(
+                f"The knob {self.name!r} has no pools of workers. Remove the pools, or use the "
+                "knob of a job queue, such as 'sidekiq'."
+            )
+        if pool.pick not in rules.picks:
+            raise InputError(
+                f"The knob {self.name!r} cannot pick by {pool.pick!r}. Use "
+                f"{' or '.join(map(repr, rules.picks))}."
+            )
+        if rules.oldest_takes_all and pool.pick == "oldest" and len(pool.queues) < queue_count:
+            raise InputError(
+                f"The knob {self.name!r} picks the oldest job only in a pool that serves every "
+                "queue. List them all, or pick by 'order'."
             )

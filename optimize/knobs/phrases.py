@@ -38,12 +38,6 @@ def inside_groups(policy: Policy) -> str:
     return 'each runs every job in a thread of its own (with one worker each, set policy = "gps")'
 
 
-def workers(policy: Policy) -> str:
-    """What the policy takes a job queue's workers to do."""
-    count = "one worker serves" if policy.servers == 1 else f"{policy.servers} workers in all serve"
-    return f"{count} these queues and no others, and running jobs do not slow each other"
-
-
 def weights_are_not_settings(use: KnobUse) -> list[str]:
     """The warning of a knob whose values are not in proportion to its weights."""
     if not use.has_weights:

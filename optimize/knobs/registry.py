@@ -5,14 +5,17 @@ from importlib.metadata import entry_points
 from ...models import InputError
 from ...models.errors import suggest
 from .asynq import ASYNQ
+from .celery import CELERY
 from .cgroup import CGROUP
 from .docker import DOCKER, OLDER_DOCKER
 from .knob import Knob
 from .nice import NICE
+from .rq import RQ
 from .sidekiq import SIDEKIQ
+from .solid_queue import SOLID_QUEUE
 
 ENTRY_POINT_GROUP = "queuetune.knobs"
-BUILT_IN = (NICE, CGROUP, DOCKER, OLDER_DOCKER, SIDEKIQ, ASYNQ)
+BUILT_IN = (NICE, CGROUP, DOCKER, OLDER_DOCKER, SIDEKIQ, ASYNQ, SOLID_QUEUE, CELERY, RQ)
 KNOBS = {knob.name: knob for knob in BUILT_IN}
 
 
@@ -28,7 +31,8 @@ def register_knob(knob: Knob) -> None:
 def get_knob(knob: Knob | str) -> Knob:
     """A knob that is built in, registered, or installed as a ``queuetune.knobs`` entry point.
 
-    The built-in ones are "nice", "cgroup", "docker", "docker-older", "sidekiq" and "asynq".
+    The built-in ones are "nice", "cgroup", "docker", "docker-older", "sidekiq", "asynq",
+    "solid-queue", "celery" and "rq".
     """
     if isinstance(knob, Knob):
         return knob

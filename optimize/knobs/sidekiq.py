@@ -1,43 +1,42 @@
-"""Sidekiq's queue weights."""
+"""Sidekiq: a file for each pool, with its queues in strict order or by weight."""
 
 from collections.abc import Mapping
 
-from ...models import Policy
-from . import phrases
-from .knob import Knob, KnobUse, Snippet
-from .ladder import Ladder
-
-_DEFAULT_THREADS = 5
+from ...models import Pool
+from . import job_queues
+from .knob import JobQueue, Snippet
+from .phrases import string_literal
 
 
-def _snippet(settings: Mapping[str, int], policy: Policy) -> Snippet:
-    # Weights of 1 are written too: a list with no weights means strict order.
-    queues = [f"  - [{phrases.string_literal(name)}, {each}]" for name, each in settings.items()]
+def _file(pool: Pool, weights: Mapping[str, int]) -> str:
+    queues = [f"  - {string_literal(name)}" for name in pool.queues]
+    if pool.pick == "weights":
+        # Weights of 1 are written too: a list with no weights means strict order.
+        queues = [f"  - [{string_literal(name)}, {weights[name]}]" for name in pool.queues]
+    return "\n".join([f":concurrency: {pool.threads_per_process}", ":queues:", *queues])
+
+
+def _write(pools: Mapping[str, Pool], weights: Mapping[str, int]) -> Snippet:
+    condition = (
+        f"This holds for the open-source fetcher, when {job_queues.workers(pools)}. "
+        f"{job_queues.about_processes(pools, ':concurrency:')} The flags -c and -q override the "
+        "file, and so does a section for the environment, such as production:."
+    )
+    first, *others = pools.values()
+    if not others:
+        count = f", and run {job_queues.processes(first)}" if first.processes > 1 else ""
+        return Snippet(f"Put this in sidekiq.yml{count}:", _file(first, weights), condition)
+    files = [
+        f"--- # config/sidekiq_{label}.yml, for {job_queues.processes(pool)}\n{_file(pool, weights)}"
+        for label, pool in pools.items()
+    ]
     return Snippet(
-        "Put this in sidekiq.yml:",
-        "\n".join([f":concurrency: {policy.servers}", ":queues:", *queues]),
-        f"This holds for the open-source fetcher, when {phrases.workers(policy)}.",
+        f"Write these {len(files)} files, and start each process with `sidekiq -C FILE`:",
+        "\n\n".join(files),
+        f"{condition} From Sidekiq 7, the pools of one process can be capsules instead.",
     )
 
 
-def _warnings(use: KnobUse) -> list[str]:
-    if use.has_servers:
-        return []
-    return [
-        f"This study has one server, but Sidekiq runs {_DEFAULT_THREADS} threads by default. "
-        "Set servers to your number of threads."
-    ]
-
-
-SIDEKIQ = Knob(
-    name="sidekiq",
-    policies=("wfq",),
-    default=1,
-    legal=range(1, 1_000_001),
-    # At every fetch it shuffles a list as long as the sum of the weights, so they stay small.
-    ladders=(Ladder.whole(1000),),
-    weight_of=float,
-    settings_of=lambda rungs: (rungs + 1).tolist(),
-    snippet=_snippet,
-    warnings=_warnings,
+SIDEKIQ = job_queues.job_queue_knob(
+    "sidekiq", JobQueue(picks=("weights", "order")), _write, "Sidekiq runs 5 threads"
 )

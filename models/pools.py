@@ -1,0 +1,204 @@
+"""Pools of workers, as job queues have them. A class is a queue, and a server is a thread."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .errors import InputError, require_between, require_integer, suggest
+from .support.arrays import Flags, Floats
+from .support.frozen import FrozenDict
+
+PICKS: Mapping[str, str] = {
+    "order": "the first queue in the list that has a job",
+    "weights": "a queue drawn by weight from those that have a job",
+    "oldest": "the oldest job of all its queues",
+    "turns": "the queue that has gone longest without a turn",
+}
+"""The rules by which a free worker may pick its next job, and what each takes."""
+
+ALL = "all"
+"""The name of a pool that serves every queue, unless the user has named it."""
+
+MAX_POOLS = 100
+LONGEST_POLL = 86_400.0
+_MOST_POOLS_TO_LIST = 10  # with more, there are too many sets of them to try each
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Threads that serve one list of queues. Each runs one job at a time, to its end.
+
+    A job that finds several workers idle, in any pools, goes to the one that has been idle longest.
+
+    Attributes
+    ----------
+    servers
+        Its threads in all.
+    queues
+        Names of classes. Other pools may list them too, and a listed queue need not have jobs.
+    pick
+        "order", "weights", "oldest" or "turns". The weights are those of the classes.
+    poll
+        Seconds that a process sleeps when it finds its queues empty; 0 if it waits on them.
+    processes
+        That share the threads equally. This changes latencies only with a `poll`.
+    wakes
+        With a `poll`: the sleep is exactly that long, and a job that ends cuts it short, as in
+        Solid Queue. Otherwise it lasts 0.5 to 1.5 times as long whatever happens, as in Asynq.
+    idle_weights
+        For snippets: the weights of the listed queues that have no jobs.
+    """
+
+    servers: int
+    queues: Sequence[str]
+    pick: str = "order"
+    poll: float = 0.0
+    processes: int = 1
+    wakes: bool = False
+    idle_weights: Mapping[str, int] = field(default_factory=dict, hash=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        require_integer("A pool's servers", self.servers)
+        require_integer("A pool's processes", self.processes)
+        require_between("A pool's poll", self.poll, 0, LONGEST_POLL)
+        if self.pick not in PICKS:
+            raise InputError(f"There is no pick {self.pick!r}. {suggest(self.pick, PICKS)}")
+        if self.servers % self.processes:
+            raise InputError(_uneven_message(self.servers, self.processes))
+        object.__setattr__(self, "queues", _checked_queues(self.queues))
+        object.__setattr__(self, "idle_weights", FrozenDict(self.idle_weights))
+
+    @property
+    def threads_per_process(self) -> int:
+        """What each process's own settings must say."""
+        return self.servers // self.processes
+
+    @property
+    def draws_by_weight(self) -> bool:
+        """Whether the classes' weights matter to it."""
+        return self.pick == "weights" and len(self.queues) > 1
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two runs of the same jobs can differ."""
+        return self.draws_by_weight or (self.poll > 0 and not self.wakes)
+
+    def on(self, servers: int) -> Self:
+        """With that many threads, in processes as near to their present size as divides evenly."""
+        processes = 1
+        if self.processes > 1:
+            counts = [count for count in range(1, servers + 1) if servers % count == 0]
+            wanted = servers / self.threads_per_process
+            processes = min(counts, key=lambda count: abs(math.log(count / wanted)))
+        return replace(self, servers=servers, processes=processes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON with the keys of a study file; `poll` is in seconds."""
+        return {
+            "servers": int(self.servers),
+            "processes": int(self.processes),
+            "queues": list(self.queues),
+            "pick": self.pick,
+            "poll": float(self.poll),
+            "wakes": self.wakes,
+        }
+
+
+def _checked_queues(queues: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(queues, str) or not all(isinstance(each, str) and each for each in queues):
+        raise InputError(f'A pool has the queues {queues!r}; give a list such as ["default"].')
+    if not queues:
+        raise InputError("A pool has no queues; list at least one, or remove the pool.")
+    if len(set(queues)) < len(queues):
+        raise InputError(f"A pool lists {Counter(queues).most_common()[0][0]!r} twice; keep one.")
+    return tuple(queues)
+
+
+def _uneven_message(servers: int, processes: int) -> str:
+    return (
+        f"{servers:,} threads do not divide among {processes:,} processes. servers counts the "
+        f"threads of all of them: with {servers:,} in each, set servers = {servers * processes}."
+    )
+
+
+def resized(pools: Mapping[str, Pool], servers: int) -> dict[str, Pool]:
+    """The same pools on that many threads in all, in about today's proportions."""
+    if servers < len(pools):
+        raise InputError(
+            f"{len(pools):,} pools cannot share {servers:,} threads; give each at least one."
+        )
+    counts = shares_of(servers, [pool.servers for pool in pools.values()])
+    return {name: pool.on(count) for (name, pool), count in zip(pools.items(), counts, strict=True)}
+
+
+def shares_of(total: int, claims: Sequence[float]) -> list[int]:
+    """Whole numbers of 1 or more that add up to `total`, about in proportion to the `claims`."""
+    wanted = np.array(claims) / sum(claims) * total
+    counts = np.maximum(wanted.astype(int), 1)
+    while counts.sum() < total:
+        counts[(wanted - counts).argmax()] += 1
+    while counts.sum() > total:
+        counts[np.where(counts > 1, counts - wanted, -np.inf).argmax()] -= 1
+    return counts.tolist()
+
+
+def listed_queues(pools: Mapping[str, Pool]) -> list[str]:
+    """Every queue that some pool lists, in the order of first mention."""
+    return list(dict.fromkeys(name for pool in pools.values() for name in pool.queues))
+
+
+def membership(names: Sequence[str], pools: Mapping[str, Pool]) -> Flags:
+    """Entry (pool, class) says whether the pool serves the class. Each class must have a pool."""
+    lists = [set(pool.queues) for pool in pools.values()]
+    serves = np.array([[name in queues for name in names] for queues in lists])
+    if not (served := serves.any(axis=0)).all():
+        raise InputError(
+            f"The queue {names[int(served.argmin())]!r} is in no pool, so its jobs would never run. Add "
+            "it to the queues of a pool."
+        )
+    return serves
+
+
+class Crunch(NamedTuple):
+    """The pools that are busiest, and the work that only they can do over their threads."""
+
+    pools: tuple[str, ...]
+    load: float
+
+
+def crunch(names: Sequence[str], loads: Floats, pools: Mapping[str, Pool]) -> Crunch:
+    """The tightest set of pools. Its load is also the least that any sharing of the work gives."""
+    serves = membership(names, pools)
+    threads = np.array([pool.servers for pool in pools.values()], dtype=float)
+    if not np.isfinite(loads).all():
+        return Crunch(tuple(pools), math.inf)
+    if len(pools) <= _MOST_POOLS_TO_LIST:
+        sets = (np.arange(1, 2 ** len(pools))[:, None] >> np.arange(len(pools)) & 1).astype(bool)
+    else:
+        sets = _candidate_sets(serves, loads, threads)
+    has_no_other_pool = ~(~sets @ serves)
+    shares = has_no_other_pool @ loads / (sets @ threads)
+    tightest = [name for name, is_in in zip(pools, sets[shares.argmax()], strict=True) if is_in]
+    return Crunch(tuple(tightest), float(shares.max()))
+
+
+def _candidate_sets(serves: Flags, loads: Floats, threads: Floats) -> Flags:
+    """The tightest set is a level set of this linear program's answer.
+
+    See Charikar, "Greedy approximation algorithms for finding dense components in a graph".
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array
+
+    (pools, classes), count = np.nonzero(serves), len(threads)
+    rows = np.tile(np.arange(pools.size), 2)
+    below_its_pools = coo_array(
+        (np.repeat([-1.0, 1.0], pools.size), (rows, np.r_[pools, count + classes]))
+    )
+    gains, budget = np.r_[np.zeros(count), loads], np.r_[threads, np.zeros(loads.size)]
+    prices = linprog(-gains, below_its_pools, np.zeros(pools.size), [budget], [1]).x[:count]
+    return prices >= prices[:, None]

@@ -1,0 +1,74 @@
+"""What a sample or a replay cannot be trusted for."""
+
+import numpy as np
+
+from ..policy import Policy, is_overloaded, utilisation
+from ..support.arrays import Flags, Floats
+from ..workloads.classes import Trace, Workload
+from ..workloads.sizes import Pareto
+from . import streams
+
+
+def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) -> Flags:
+    """The classes whose backlog seems to grow without end.
+
+    Where pools share a queue, one may spend its time on jobs that another could have done, and so
+    neglect a queue that it alone serves. That can happen at a load well below 1.
+    """
+    jobs, end = stream.jobs, stream.edges[-1]
+    starts = (jobs.arrivals + responses - jobs.sizes)[:end]
+    classes = jobs.classes[:end]
+    waiting = np.bincount(classes[starts > jobs.arrivals[end - 1]], minlength=class_count)
+    # A stable queue holds far fewer than the square root of its arrivals.
+    return waiting > 2 * np.sqrt(np.bincount(classes, minlength=class_count))
+
+
+def behind_warning(name: str) -> str:
+    """For a class that `falls_behind` in every stream."""
+    return (
+        f"The backlog of {name!r} seems to grow without end, because its pools are kept busy by "
+        "other queues. Move it up their lists, or give it more threads."
+    )
+
+
+def mean_is_unbounded(workload: Workload, policy: Policy) -> np.ndarray:
+    """The classes whose response times may have infinite variance, which no sample can bound."""
+    wild = np.isinf(workload.second_moments)
+    return wild if policy.rule.service == "shared" else np.full(wild.size, wild.any())
+
+
+def trace_warnings(trace: Trace, policy: Policy) -> list[str]:
+    if trace.duration == 0 or not is_overloaded(trace, policy):
+        return []
+    return [
+        f"The load is about {utilisation(trace, policy):.3g}: work arrives faster than it is "
+        "served. Every job in the log is counted until it finishes, but a longer log would show "
+        "longer latencies."
+    ]
+
+
+def sample_warnings(
+    workload: Workload, policy: Policy, jobs: int, intervals: dict[str, Floats]
+) -> list[str]:
+    warnings = []
+    needed = streams.MEMORIES_FOR_INTERVALS * streams.memory_in_jobs(workload, policy)
+    if jobs < needed:
+        warnings.append(
+            f"{jobs:,} jobs are few for a queue this slow to settle, so the intervals may be too "
+            f"narrow. About {float(f'{needed:.2g}'):,.0f} are needed (--jobs)."
+        )
+    for metric, bounds in intervals.items():
+        if (rare := np.flatnonzero(np.isinf(bounds[:, 1]))).size:
+            others = f" and {rare.size - 1} more" if rare.size > 1 else ""
+            warnings.append(
+                f"Too few jobs of class {workload.names[rare[0]]!r}{others} were simulated to "
+                f"bound the {metric}; simulate more (--jobs)."
+            )
+    for each in workload.classes:
+        if isinstance(each.size, Pareto) and each.size.shape <= 4:
+            effect = "means have no upper bound and " if each.size.shape <= 2 else ""
+            warnings.append(
+                f"Class {each.name!r} has a heavy tail (Pareto shape {each.size.shape:g}): a rare "
+                f"huge job can outweigh the whole sample, so {effect}intervals may be too narrow."
+            )
+    return warnings

@@ -1,0 +1,57 @@
+"""Celery on Redis: a worker for each pool. It has no weights, and must not fetch ahead."""
+
+import shlex
+from collections.abc import Mapping
+
+from ...models import Pool
+from . import job_queues
+from .knob import JobQueue, Snippet
+from .phrases import shell_word
+
+_IN_ORDER = 'broker.transport_options=(json){"queue_order_strategy": "priority"}'
+
+
+def _command(node: str, pool: Pool) -> str:
+    queues = shell_word(",".join(pool.queues))
+    lines = [
+        f"celery worker -n {node}@%h --concurrency={pool.threads_per_process} --queues={queues}",
+        "--disable-prefetch --prefetch-multiplier=1",
+    ]
+    if _needs_order(pool):
+        lines.append(f"-- {shlex.quote(_IN_ORDER)}")
+    return " \\\n  ".join(lines) + " &"
+
+
+def _needs_order(pool: Pool) -> bool:
+    return pool.pick == "order" and len(pool.queues) > 1
+
+
+def _write(pools: Mapping[str, Pool], _: Mapping[str, int]) -> Snippet:
+    commands = [
+        _command(f"{label}-{number + 1}" if pool.processes > 1 else label, pool)
+        for label, pool in pools.items()
+        for number in range(pool.processes)
+    ]
+    condition = (
+        f"This holds on Redis with Celery 5.6 or later, when {job_queues.workers(pools)}, and no "
+        "task has a priority of its own. Keep the flags on prefetching: without them a worker "
+        "reserves tasks ahead, and urgent ones wait behind those."
+    )
+    if any(map(_needs_order, pools.values())):
+        condition += (
+            " If your app sets broker_transport_options, put queue_order_strategy there and leave "
+            "out the part from --, since one would replace the other."
+        )
+    return Snippet(
+        "Start these, with CELERY_APP set to your app:",
+        "\n".join(commands),
+        condition + job_queues.about_names(pools, r",|^\s|\s$", in_shell=True),
+    )
+
+
+CELERY = job_queues.job_queue_knob(
+    "celery",
+    JobQueue(("turns", "order"), listed="turns"),
+    _write,
+    "Celery runs a process for each core",
+)
