@@ -29,7 +29,7 @@ from queuetune.studies import snippet
 
 APP = Path(__file__).parent.resolve() / "job_queues"
 QUEUES = ["critical", "default", "exports"]
-RATES, SIZES, WEIGHTS = [1.2, 0.7, 0.3], [0.8, 2.0, 8.0], [4, 2, 1]
+RATES, SIZES, WEIGHTS = [1.3, 0.75, 0.32], [0.8, 2.0, 8.0], [4, 2, 1]
 WORKLOAD = Workload(map(JobClass, QUEUES, RATES, (Gamma(size, 0.5) for size in SIZES)))
 TWO_POOLS = {"urgent": Pool(2, QUEUES[:2]), "rest": Pool(4, QUEUES[1:], processes=2)}
 LAYOUTS = [
@@ -123,8 +123,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("venv", type=Path)
     parser.add_argument("--runs", type=int, default=6)
-    parser.add_argument("--at-once", type=int, default=2, help="runs; each needs about 1.5 GB")
-    parser.add_argument("--jobs", type=int, default=600, help="in each run, at 2.2 a second")
+    parser.add_argument("--at-once", type=int, default=3, help="runs; each needs about 1 GB")
+    parser.add_argument("--jobs", type=int, default=1000, help="in each run, at 2.4 a second")
     options = parser.parse_args()
     if missing := [name for name in ("redis-server", "sidekiq") if not shutil.which(name)]:
         sys.exit(f"Install {' and '.join(missing)} first (Debian: redis-server, ruby-sidekiq).")

@@ -224,6 +224,11 @@ def one_pool(policy: Policy, names: Sequence[str], weights: Floats) -> Pool:
     return Pool(policy.servers, [names[k] for k in ranked], picks[policy.name])
 
 
+def undivided(policy: Policy) -> Policy:
+    """The threads of any pools as a single one, with weights and no poll."""
+    return Policy(LONE_POOLS["weights"], policy.servers) if policy.pools else policy
+
+
 def order_as_weights(policy: Policy, names: Sequence[str]) -> Floats:
     """For pools that ignore weights: those with which ``priority-np`` has their order, or equal."""
     if policy.name != LONE_POOLS["order"]:
@@ -271,7 +276,7 @@ def is_overloaded(workload: Workload | Trace, policy: Policy) -> bool:
     return utilisation(workload, policy) >= 1 - 1e-12
 
 
-def overload_message(workload: Workload, policy: Policy) -> str:
+def overload_message(workload: Workload | Trace, policy: Policy) -> str:
     load = utilisation(workload, policy)
     if len(policy.pools) > 1:
         tightest = crunch(workload.names, workload.loads, policy.pools).pools

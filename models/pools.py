@@ -157,21 +157,21 @@ def membership(names: Sequence[str], pools: Mapping[str, Pool]) -> Flags:
     serves = np.array([[name in queues for name in names] for queues in lists])
     if not (served := serves.any(axis=0)).all():
         raise InputError(
-            f"The queue {names[int(served.argmin())]!r} is in no pool, so its jobs would never run. Add "
-            "it to the queues of a pool."
+            f"The queue {names[int(served.argmin())]!r} is in no pool, so its jobs would never "
+            "run. Add it to the queues of a pool."
         )
     return serves
 
 
 class Crunch(NamedTuple):
-    """The pools that are busiest, and the work that only they can do over their threads."""
+    """The busiest pools, and the work that only they can do over their threads."""
 
     pools: tuple[str, ...]
     load: float
 
 
 def crunch(names: Sequence[str], loads: Floats, pools: Mapping[str, Pool]) -> Crunch:
-    """The tightest set of pools. Its load is also the least that any sharing of the work gives."""
+    """The tightest set of pools. No sharing of the work gives a lower load than theirs."""
     serves = membership(names, pools)
     threads = np.array([pool.servers for pool in pools.values()], dtype=float)
     if not np.isfinite(loads).all():

@@ -40,7 +40,8 @@ def assess(
     knob = None if knob is None else get_knob(knob)
     names, policy = workload.names, resolve_policy(policy, knob)
     today = in_force(names, policy, weights, knob, settings, max_ratio, model)
-    policy, vector, values, model, warnings = today
+    policy, vector, values, model = today[:4]
+    warnings = [*today.warnings, *today.rounding]
     every_weight, chosen = by_name(names, vector), dict(zip(names, values, strict=False))
     sampling: dict[str, Any] = {"model": model, "jobs": jobs, "seed": seed, "workers": workers}
     parts = {}

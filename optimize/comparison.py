@@ -4,23 +4,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..models import InputError, NotCoveredError, Policy, Trace, Workload
+import numpy as np
+
+from ..models import InputError, NotCoveredError, Policy, Simulation, Trace, Workload
 from ..models.latencies import SCHEMA, json_number
-from ..models.policy import RULES, as_policy
+from ..models.policy import POOLS, RULES, as_policy, one_pool
+from ..models.pools import ALL
+from ..models.protocol import traits_of
+from ..models.registry import named_model
 from ..models.support.frozen import Frozen
+from .evidence.remedies import POOLS_TO_TRY
 from .evidence.warnings import merged_warnings
-from .knobs import get_knob
-from .knobs.in_force import weights_in_force
+from .knobs import Knob, get_knob
+from .knobs.in_force import weights_in_force, with_knobs_pools
+from .problem.layouts import MOST_POOLS
 from .problem.slas import Targets
 from .results import Tuning
 from .tuning import MAX_RATIO, tune
 
 EQUAL_WEIGHTS = "equal-weights"
+_ONE_POOL = ("fcfs", "priority-np", "wfq")
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Frozen):
-    """One `Tuning` for each policy. The row "equal-weights" is `policy` without tuning."""
+    """One `Tuning` for each policy. The row "equal-weights" is `policy` without tuning.
+
+    The row "pools" is the best layout of pools. It is the `policy` of a question about pools.
+    """
 
     policy: str
     rows: Mapping[str, Tuning]
@@ -30,7 +41,7 @@ class Comparison(Frozen):
     def reference(self) -> str:
         """The row that capacities are measured from: `policy` if it is tuned, else the best."""
         tuned = [name for name, row in self.rows.items() if name in RULES and _is_tuned(row)]
-        if self.policy in tuned:
+        if self.policy in (*tuned, POOLS):
             return self.policy
         return min(tuned or self.rows, key=lambda name: self.rows[name].speed_needed)
 
@@ -53,7 +64,7 @@ class Comparison(Frozen):
 
 
 def _is_tuned(row: Tuning) -> bool:
-    return not row.policy.ignores_weights
+    return row.policy.name != "fcfs" if row.policy.pools else not row.policy.ignores_weights
 
 
 def compare(
@@ -63,6 +74,8 @@ def compare(
     policy: Policy | str = "dps",
     policies: Sequence[str] | None = None,
     max_ratio: float = 1000,
+    max_pools: int | None = None,
+    job_queue: Knob | str | None = None,
     **options: Any,
 ) -> Comparison:
     """Tune `policy`, and each of `policies` on the same servers.
@@ -70,41 +83,81 @@ def compare(
     By default these are all of them; ``mps`` and ``mros`` only if `policy` has limits. One that
     `model` does not cover is left out, with a warning. `options` go to `tune`; a knob among them
     applies to the policies that it can give.
+
+    With `max_pools`, or a `policy` that has pools, the default is one queue (``fcfs``), strict
+    order, weights and "pools". `job_queue` is a knob, such as "asynq", whose idle sleep those rows
+    have, though not its legal values. It adds the row "pools" too.
     """
-    own = as_policy(policy)
-    if policies is None:
-        policies = [name for name, rule in RULES.items() if rule.window is not None or own.limits]
     if isinstance(policies, str):
         raise InputError(f"policies is {policies!r}; give a list of names.")
-    plan = {name: (replace(own, name=name), max_ratio) for name in [own.name, *policies]}
-    if own.is_weighted:
-        plan = {own.name: plan[own.name], EQUAL_WEIGHTS: (own, 1), **plan}
     if not any(slas.values()):
         raise InputError(
             "No class has an SLA, so there is no capacity to compare; give one a target."
         )
+    knob = get_knob(given) if (given := job_queue or options.get("knob")) else None
+    knob = knob if knob and knob.job_queue else None
+    today = as_policy(policy)
+    is_about_pools = bool(today.pools) or max_pools is not None
+    own = POOLS if is_about_pools else today.name
+    labels = _labels(today, policies, is_about_pools, knob)
     rows: dict[str, Tuning] = {}
     warnings: dict[str, Sequence[str]] = {}
-    for name, (variant, ratio) in plan.items():
+    for label in labels:
+        row: dict[str, Any] = {"holdout": False, "try_pools": False, "max_ratio": max_ratio}
+        if label == POOLS:
+            most = max_pools or max(POOLS_TO_TRY, min(len(today.pools), MOST_POOLS))
+            row |= {**options, "policy": today, "knob": knob, "max_pools": most}
+        else:
+            variant = replace(today, name=today.name if label == EQUAL_WEIGHTS else label, pools={})
+            row |= _for(variant, workload.names, options)
+            row |= _with_poll(variant, today, knob, workload.names, row)
+        if label == EQUAL_WEIGHTS:
+            row["max_ratio"] = 1
         try:
-            rows[name] = tune(
-                workload,
-                slas,
-                policy=variant,
-                max_ratio=ratio,
-                **_for(variant, workload.names, options),
-            )
-            warnings[name] = rows[name].warnings
+            rows[label] = tune(workload, slas, **row)
+            warnings[label] = rows[label].warnings
         except NotCoveredError as error:
-            if name == own.name:
+            if label == own:
                 raise
-            warnings[name] = [f"Left out. {error}"]
-    return Comparison(own.name, rows, tuple(merged_warnings(warnings)))
+            warnings[label] = [f"Left out. {error}"]
+    return Comparison(own, rows, tuple(merged_warnings(warnings)))
+
+
+def _labels(
+    today: Policy, policies: Sequence[str] | None, is_about_pools: bool, knob: Knob | None
+) -> list[str]:
+    if is_about_pools:
+        return list(dict.fromkeys([*(_ONE_POOL if policies is None else policies), POOLS]))
+    if policies is None:
+        policies = [name for name, rule in RULES.items() if rule.window is not None or today.limits]
+        could_divide = knob and today.servers > 1 and today.name in _ONE_POOL
+        policies += [POOLS] if could_divide else []
+    untuned = [EQUAL_WEIGHTS] if today.is_weighted else []
+    return list(dict.fromkeys([today.name, *untuned, *policies]))
+
+
+def _with_poll(
+    variant: Policy, today: Policy, knob: Knob | None, names: Sequence[str], row: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options that give a row its policy. One that a pool could run sleeps as today's do."""
+    equal = np.ones(len(names))
+    pools = with_knobs_pools(today, knob, names, equal).pools if today.runs_to_completion else {}
+    slowest = max(pools.values(), key=lambda pool: pool.poll, default=None)
+    if not (slowest and slowest.poll and variant.name in _ONE_POOL) or row.get("knob"):
+        return {"policy": variant}
+    own = one_pool(variant, names, equal)
+    pool = replace(slowest.on(own.servers), queues=own.queues, pick=own.pick)
+    model = row.get("model", "auto")
+    return {
+        "policy": Policy.of_pools({ALL: pool}),
+        "picks": None if variant.is_weighted else [own.pick],
+        "model": Simulation.name if traits_of(named_model(model)).plain_queue else model,
+    }
 
 
 def _for(policy: Policy, names: Sequence[str], options: Mapping[str, Any]) -> dict[str, Any]:
     """The options for one row. Without its knob, today's settings stand as their weights."""
-    own = {"holdout": False, **options}
+    own = dict(options)
     if own.get("knob") and policy.name not in (knob := get_knob(own["knob"])).policies:
         today = (own.get("baseline"), knob, own.pop("settings", None), MAX_RATIO)
         own |= {"knob": None, "baseline": weights_in_force(names, *today)[0]}

@@ -1,6 +1,6 @@
 """What `tune` and `assess` return, and their JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
@@ -9,13 +9,16 @@ from ..models.latencies import SCHEMA, json_number
 from ..models.measures import MEAN
 from ..models.overload import Growth
 from ..models.support.frozen import Frozen
+from ..models.workloads.classes import weight_vector
 from .evidence.bottleneck import Bottleneck
 from .evidence.holdout import LogCheck
 from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
 from .knobs import Knob, get_knob
+from .knobs.in_force import by_name
 from .problem.request import Request
 from .problem.slas import Slas
+from .problem.spaces import Configuration
 from .region.bounds import Achieved
 from .search.least_speed import SpeedNeeded
 
@@ -153,6 +156,13 @@ class Tuning(Assessment):
     servers_needed
         The fewest servers, at today's speed, with which settings were found that meet the SLAs;
         `None` if no number was found, or there are no SLAs.
+    layout_needed
+        With `max_pools`: the pools and weights that were found for `outlook.safe_servers` if there
+        is such a number, and else for `servers_needed`. It is `None` if that is today's number.
+    poll_needed
+        If the workers poll and the SLAs are missed: a poll, in seconds, at which they are not.
+    with_pools
+        If a miss might be cured by dividing the threads anew: the answer with `max_pools`.
     """
 
     status: Status
@@ -171,6 +181,9 @@ class Tuning(Assessment):
     outlook: Outlook | None = field(default=None, kw_only=True)
     confidence: float | None = field(default=None, kw_only=True)
     servers_needed: int | None = field(default=None, kw_only=True)
+    layout_needed: Configuration | None = field(default=None, kw_only=True)
+    poll_needed: float | None = field(default=None, kw_only=True)
+    with_pools: "Tuning | None" = field(default=None, kw_only=True)
 
     @property
     def conflict(self) -> tuple[str, ...]:
@@ -201,6 +214,12 @@ class Tuning(Assessment):
             result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
         result["speed_needed_model"] = self.least_speed.model
         result["servers_needed"], result["confidence"] = self.servers_needed, self.confidence
+        if self.layout_needed:
+            result["layout_needed"] = _layout_json(self.workload.names, self.layout_needed)
+        if self.poll_needed:
+            result["poll_needed"] = self.poll_needed
+        if self.with_pools:
+            result["with_pools"] = self.with_pools.to_dict()
         if self.log_check:
             result["log_check"] = self.log_check.to_dict()
         return result
@@ -235,6 +254,12 @@ def _pools_json(policy: Policy) -> dict[str, Any]:
     return {name: pool.to_dict() for name, pool in policy.pools.items()}
 
 
+def _layout_json(names: Sequence[str], layout: Configuration) -> dict[str, Any]:
+    assert layout.policy is not None
+    weights = by_name(names, weight_vector(names, layout.weights))
+    return {"pools": _pools_json(layout.policy), "weights": weights}
+
+
 Result = TypeVar("Result", bound=Assessment)
 
 
@@ -266,4 +291,5 @@ def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str,
         if isinstance(result, Tuning):
             changes |= {"status": "not_found", "proofs": (), "bottleneck": None}
             changes |= {"outlook": None, "servers_needed": None}
+            changes |= {"layout_needed": None, "poll_needed": None, "with_pools": None}
     return replace(result, **changes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..models import InputError, Model, Policy, Simulation, Trace, Workload
 from ..models.errors import require_between
+from ..models.policy import LONE_POOLS
 from ..models.registry import simulating_on_failure
 from ..models.support.cores import usable_cores
 from ..models.support.tasks import Tasks
@@ -14,10 +15,12 @@ from ..models.workloads.classes import PerClass
 from .evidence.advice import explain
 from .evidence.confirm import confirm
 from .evidence.holdout import start_log_check
+from .evidence.remedies import request_with_pools
 from .knobs import Knob, get_knob
-from .knobs.in_force import resolve_policy, weights_in_force
+from .knobs.in_force import in_force, resolve_policy
 from .problem.case import Case
 from .problem.confidence import checked_confidence
+from .problem.layouts import layouts_of
 from .problem.objectives import Custom, Objective, choose_objective
 from .problem.request import Request
 from .problem.scenarios import Scenarios, cases_of
@@ -55,8 +58,11 @@ def tune(
     settings: PerClass | None = None,
     space: Space | None = None,
     confidence: float | None = None,
+    max_pools: int | None = None,
+    picks: Sequence[str] | None = None,
+    try_pools: bool = True,
 ) -> Tuning:
-    """Find the best weights that meet the SLAs.
+    """Find the best weights, or pools of workers, that meet the SLAs.
 
     Parameters
     ----------
@@ -91,6 +97,13 @@ def tune(
         The knob's values today, in place of `baseline`.
     space
         Other settings to search than one weight for each class.
+    max_pools
+        Divide the servers among up to so many pools, and choose their queues. Without it, a
+        `policy` that has pools keeps their threads and queues, and only how they pick is chosen.
+    picks
+        The rules that pools may pick by; by default all that the knob has.
+    try_pools
+        Whether a miss that other pools might cure is followed by a search for `Tuning.with_pools`.
     scenarios
         Other conditions in which the same weights must meet the SLAs.
     holdout
@@ -109,26 +122,39 @@ def tune(
     ('A', 'B')
     """
     knob = None if knob is None else get_knob(knob)
-    policy = resolve_policy(policy, knob)
-    cases = cases_of(workload, slas or {}, policy, speed, costs, scenarios, percentiles, model)
-    space = _checked_space(space or Weights(max_ratio), knob)
-    max_ratio = space.max_ratio if isinstance(space, Weights) else max_ratio
+    names, weighted = workload.names, _checked_space(space or Weights(max_ratio), knob)
+    max_ratio = weighted.max_ratio if isinstance(weighted, Weights) else max_ratio
     max_ratio = require_between("max_ratio", max_ratio, 1, MAX_RATIO)
-    today = weights_in_force(workload.names, baseline, knob, settings, max_ratio)[0]
+    policy = resolve_policy(policy, knob, has_pools=max_pools is not None)
+    policy, today, _, used, warnings, _ = in_force(
+        names, policy, baseline, knob, settings, max_ratio, model
+    )
+    cases = cases_of(workload, slas or {}, policy, speed, costs, scenarios, percentiles, used)
+    layouts = None
+    has_lists = policy.pools and policy.name != LONE_POOLS["weights"]
+    if max_pools is not None or picks is not None or (has_lists and space is None):
+        if space is not None:
+            raise InputError("Pools are a space of their own, so give no other with max_pools.")
+        layouts = layouts_of(names, workload.mean_sizes, policy, today, knob, max_pools, picks)
     request = Request(
         cases=cases,
         objective=_objective(objective, cases),
-        space=space,
+        space=layouts or weighted,
         max_ratio=min(max_ratio, knob.ladders[-1].reach) if knob else max_ratio,
         knob=knob,
         margin=require_between("margin", margin, 0, MAX_MARGIN),
         today=today / today.min(),
         search=checked_search(search),
-        model=model,
+        model=used,
         simulation=Simulation(jobs, seed, workers),
         confidence=None if confidence is None else checked_confidence(confidence),
     )
-    return simulating_on_failure(lambda each: _answer(replace(request, model=each), holdout), model)
+    result = simulating_on_failure(
+        lambda each: _answer(replace(request, model=each), holdout), used
+    )
+    if try_pools and space is None and (freer := request_with_pools(request, result)):
+        result = replace(result, with_pools=_answer(freer, holdout=False))
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def _answer(request: Request, holdout: bool) -> Tuning:

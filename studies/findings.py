@@ -10,7 +10,7 @@ from ..optimize import Assessment
 from ..optimize.problem.slas import Sla
 from .files.document import toml_value
 from .files.quantities import format_duration, format_share
-from .text import counted, listed
+from .text import counted, listed, system_phrase
 
 NO_QUEUEING = (
     "This log shows no queueing: jobs take no longer when more are present. Weights only decide "
@@ -49,7 +49,7 @@ def agreement(found: Backtest) -> str:
     else:
         check = "it accounts for how jobs slow down when more are present"
     sentence = f"The study agrees with its log: {check}. {_servers_sentence(found)}"
-    if found.servers and found.servers[0] != found.servers[1]:
+    if _servers_sentence(found) and found.servers and found.servers[0] != found.servers[1]:
         sentence += " It cannot tell those apart, so check the number."
     return sentence.strip()
 
@@ -99,7 +99,7 @@ def _slower(check: ClassCheck, sla: Sla, after: float) -> float:
 
 
 def _servers_sentence(found: Backtest) -> str:
-    if found.servers is None:
+    if found.servers is None or len(found.policy.pools) > 1:
         return ""
     least, most = found.servers
     if most is None:
@@ -116,14 +116,14 @@ def _evidence(found: Backtest) -> str:
             "begin just as another ends. So the times are those at which a worker took each job, "
             "and the waiting before that is missing."
         )
-    system = f"{policy.name} on {counted(policy.servers, 'server')}"
+    system = system_phrase(policy)
     if found.logged == "responses":
         return f"{_response_evidence(found, system)} {_servers_if_key(found)}".strip()
     missed = {name: each for name, each in found.classes.items() if each.agrees is False}
     if not missed:
         return (
             f"It says {system}, which is not how many jobs ran at once. {_servers_sentence(found)}"
-        )
+        ).strip()
     gaps = [
         (abs(math.log(max(logged, 1e-30) / max(predicted, 1e-30))), name, label, logged, predicted)
         for name, each in missed.items()
@@ -165,8 +165,14 @@ def _advice(found: Backtest) -> str:
         )
     if isinstance(fix.get("host"), str):
         return f"set host = {toml_value(fix['host'])}, and servers to those of one host."
+    if "poll" in fix:
+        keys = f'poll = "{format_duration(fix["poll"])}"' + " and wakes = true" * ("wakes" in fix)
+        return (
+            f"idle workers seem to sleep between looks at the queues. Try {keys} in each pool; if "
+            "the study has none, under [pools.all]."
+        )
     if fix:
-        weights = fix.pop("weight", None)
+        weights, where = fix.pop("weight", None), "a single pool with " * (found.key == "pools")
         parts = [f"{key} = {toml_value(value)}" for key, value in fix.items()]
         if weights and len(set(weights.values())) == 1:
             parts.append("equal weights")
@@ -174,15 +180,17 @@ def _advice(found: Backtest) -> str:
             shown = [f"{each:g} for {listed([name])}" for name, each in list(weights.items())[:8]]
             parts.append(f"weights of {', '.join(shown)}")
         return (
-            f"try {' and '.join(parts)}. The study must describe the system as it was when the "
-            "log was written."
+            f"try {where}{' and '.join(parts)}. The study must describe the system as it was when "
+            "the log was written."
         )
     return {
         "weight": "give each class the weight or setting that it had when the log was written.",
         "time": (
             "no servers, policy or weights explain the waits. Jobs may have been scheduled for "
-            "later, polled for, held up by jobs that the log lacks, or waiting on something else."
+            "later, polled for, held up by jobs that the log lacks, or waiting on something else. "
+            "If some workers serve only some queues, describe them under [pools]."
         ),
+        "pools": "give each pool the threads, queues and pick that it had at the time.",
     }.get(
         str(found.key),
         "no servers or policy explain the log. Check the unit of that column, time_marks, and that "

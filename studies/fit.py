@@ -13,6 +13,7 @@ from ..models import InputError, JobClass, Policy, Size, Trace, Workload, evalua
 from ..models.inference.fitting import SizeFit
 from ..models.latencies import SCHEMA, json_number
 from ..models.policy import is_overloaded
+from ..models.pools import listed_queues
 from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
 from .files.document import toml_key, toml_value
@@ -116,7 +117,7 @@ def fit_logs(
         warnings.append(f"The rates are those of an average one of the {trace.host_count} hosts.")
     if any("logs" in each for each in content.get("scenarios", {}).values()):
         warnings.append("Scenarios with logs of their own are left out; fit each as a study.")
-    return Fit(workload, classes, _study_text(content, classes), tuple(warnings))
+    return Fit(workload, classes, _study_text(content, classes, policy), tuple(warnings))
 
 
 def _at_random_times(
@@ -158,7 +159,7 @@ def size_table(size: Size) -> dict[str, Any]:
     return table
 
 
-def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> str:
+def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit], policy: Policy) -> str:
     def lines(table: Mapping[str, Any]) -> list[str]:
         return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
 
@@ -191,6 +192,14 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit]) -> 
             f"# Mean latency: {format_duration(each.logged_mean)} on the log{fitted}.",
             *lines({"rate": rate, "size": size, **kept}),
         ]
+    for name in listed_queues(policy.pools):
+        if name not in classes:
+            given = content.get("classes", {}).get(name, {})
+            kept = {key: given[key] for key in ("weight", "setting") if key in given}
+            text += ["", f"[classes.{toml_key(name)}]", "# The log has no such job.", *lines(kept)]
+    for name, pool in policy.pools.items():
+        keys = {key: value for key, value in pool.to_dict().items() if value}
+        text += ["", f"[pools.{toml_key(name)}]", *lines(keys)]
     for group in ("tiers", "scenarios"):
         for name, table in content.get(group, {}).items():
             if "logs" not in table:

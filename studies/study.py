@@ -27,7 +27,7 @@ from ..models import (
 )
 from ..models.errors import suggest
 from ..models.policy import as_policy, implied_policy
-from ..models.workloads.classes import class_indices
+from ..models.workloads.classes import class_indices, weight_vector
 from ..optimize import (
     Assessment,
     Comparison,
@@ -41,7 +41,7 @@ from ..optimize import (
     plan,
     tune,
 )
-from ..optimize.knobs.in_force import by_name, weights_in_force, with_knobs_policy
+from ..optimize.knobs.in_force import by_name, weights_in_force, with_knobs_policy, with_knobs_pools
 from ..optimize.problem.objectives import Custom
 from ..optimize.problem.scenarios import Scenarios
 from ..optimize.problem.slas import Slas, Targets
@@ -66,7 +66,7 @@ class Study:
     If no `policy` was ever given, it follows the knob.
     `backtest` says whether the study file explains its log, and `guessed` lists the keys that
     `init` could not settle. A variant keeps both, and so may ask what other servers would give.
-    `confidence` is as in `queuetune.optimize.tune`.
+    `confidence` and `max_pools` are as in `queuetune.optimize.tune`.
     The methods' arguments are those of `queuetune.models.evaluate`.
     """
 
@@ -88,11 +88,13 @@ class Study:
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
     confidence: float | None = field(default=None, kw_only=True)
+    max_pools: int | None = field(default=None, kw_only=True)
     source: StudySource | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         knob = get_knob(self.knob) if self.knob else None
-        object.__setattr__(self, "policy", with_knobs_policy(as_policy(self.policy), knob))
+        policy = with_knobs_policy(as_policy(self.policy), knob, self.max_pools is not None)
+        object.__setattr__(self, "policy", policy)
 
     def tune(
         self,
@@ -132,7 +134,7 @@ class Study:
                 "There is nothing to fit: the study has rates already. Give it [[logs]]."
             )
         content, left_out = (self.source.document.content, []) if self.source else content_of(self)
-        system = (self.policy, self.weights_in_force(), self.speed)
+        system = (self.policy_in_force(), self.weights_in_force(), self.speed)
         found = fit_logs(self.workload, *system, content, seed)
         return self._with_warnings(replace(found, warnings=(*found.warnings, *left_out)))
 
@@ -165,6 +167,7 @@ class Study:
             **self._aims(),
             baseline=self.weights_in_force(),
             policies=policies,
+            job_queue=self.knob,
             search=search,
         )
         evidence = (self._backtest(), self.guessed)
@@ -183,7 +186,7 @@ class Study:
         keys = Slas(self.workload.names, self.slas).keys
         question = (
             self.workload.at_speed(self.speed),
-            self.policy,
+            self.policy_in_force(),
             self.weights_in_force(),
             percentiles,
         )
@@ -210,7 +213,7 @@ class Study:
         """
         result = timeline(
             self.workload.at_speed(self.speed),
-            self.policy,
+            self.policy_in_force(),
             self.weights_in_force(),
             Slas(self.workload.names, self.slas),
             horizon=horizon,
@@ -252,6 +255,12 @@ class Study:
         vector, _, _ = weights_in_force(names, self.weights, knob, self.settings, self.max_ratio)
         return by_name(names, vector)
 
+    def policy_in_force(self) -> Policy:
+        """Today's policy as the knob really runs it, such as with the idle sleep of Asynq."""
+        names, knob = self.workload.names, get_knob(self.knob) if self.knob else None
+        weights = weight_vector(names, self.weights_in_force())
+        return with_knobs_pools(self.policy, knob, names, weights)
+
     def _arguments(
         self, model: Model | str, jobs: int | None, seed: int, workers: int | None
     ) -> dict[str, Any]:
@@ -269,7 +278,8 @@ class Study:
         }
 
     def _aims(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("objective", "costs", "margin", "confidence")}
+        keys = ("objective", "costs", "margin", "confidence", "max_pools")
+        return {key: getattr(self, key) for key in keys}
 
     def _backtest(self) -> Backtest | None:
         return self.backtest if isinstance(self.workload, Trace) else None

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..models import InputError
+from ..models import InputError, Policy
 from ..models.support.text import printable
 
 _MOST_PIPED = 200_000_000
@@ -32,6 +32,18 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 server" and "1,200 servers"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def server_word(policy: Policy) -> str:
+    """What to call one of its servers."""
+    return "thread" if policy.pools else "server"
+
+
+def system_phrase(policy: Policy) -> str:
+    """As in "dps on 4 servers" and "2 pools with 8 threads"."""
+    if policy.is_plain:
+        return f"{policy.name} on {counted(policy.servers, 'server')}"
+    return f"{counted(len(policy.pools), 'pool')} with {counted(policy.servers, 'thread')}"
 
 
 def read_bytes(path: Path, most: int) -> bytes:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..policy import Policy
+from ..policy import Policy, undivided
 from .evidence import Evidence
 from .observed import Observed, ServerRange, System
+from .pools import as_pool_like, pool_changes, with_other_polls
 from .responses import ResponseEvidence
 from .result import Backtest, Key
 from .sizes import SizeEvidence
-from .waits import WaitEvidence
+from .waits import LONGEST_PICKUP, WaitEvidence
 
 _EVIDENCE = {"waits": WaitEvidence, "responses": ResponseEvidence, "sizes": SizeEvidence}
 Fitted = tuple[System, ServerRange]
@@ -86,6 +87,11 @@ def _likely_fault(
 ) -> tuple[Key, dict[str, Any] | None]:
     """The key, and the least change that was found to make the log agree."""
     names = observed.jobs.names
+    if isinstance(evidence, WaitEvidence):
+        if fix := _poll_that_fits(evidence, system, names):
+            return "poll", fix
+        if system.policy.pools:
+            return _fault_in_pools(evidence, system, names)
     # Weights that never took effect can pass for a wrong number of servers, so they come first.
     equal = System(system.policy, np.ones(len(names)))
     if np.ptp(system.weights) > 0 and evidence.agrees(equal):
@@ -102,6 +108,42 @@ def _likely_fault(
     # All jobs together fit some number of servers, so it is the classes' shares that are off.
     shares_are_off = system.policy.is_weighted and evidence.servers(system) is not None
     return ("weight" if shares_are_off else "response"), None
+
+
+def _poll_that_fits(
+    evidence: WaitEvidence, system: System, names: tuple[str, ...]
+) -> dict[str, Any] | None:
+    polls_already = any(pool.poll for pool in system.policy.pools.values())
+    if not polls_already and np.median(evidence.idle_waits) <= LONGEST_PICKUP:
+        return None
+    longest = float(np.percentile(evidence.idle_waits, 95))
+    for candidate in with_other_polls(system, names, longest):
+        if evidence.agrees(candidate):
+            pool = next(iter(candidate.policy.pools.values()))
+            return {
+                "poll": pool.poll,
+                **({"wakes": True} if pool.wakes and not polls_already else {}),
+            }
+    return None
+
+
+def _fault_in_pools(
+    evidence: WaitEvidence, system: System, names: tuple[str, ...]
+) -> tuple[Key, dict[str, Any] | None]:
+    """Other layouts are not searched, but a single pool is tried."""
+    plain = System(undivided(system.policy), system.weights)
+    rivals = (as_pool_like(each, system, names) for each in evidence.rivals(plain))
+    own = [system] if len(system.policy.pools) == 1 else []
+    for candidate in itertools.chain(own, filter(None, rivals)):
+        if (servers := evidence.servers(candidate)) is None:
+            continue
+        if evidence.agrees(fitted := candidate.on(servers.likeliest)) is not False:
+            changes = _changes(names, system, fitted)
+            changes.pop("policy", None)
+            if layout := pool_changes(system, fitted):
+                return "pools", layout | changes
+            return ("weight" if "weight" in changes else "servers"), changes
+    return ("time" if own else "pools"), None
 
 
 def _changes(names: tuple[str, ...], old: System, new: System) -> dict[str, Any]:

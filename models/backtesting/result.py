@@ -8,7 +8,7 @@ from ..policy import Policy
 from ..support.frozen import Frozen, thawed
 from .observed import Logged
 
-Key = Literal["servers", "weight", "policy", "host", "time", "response"]
+Key = Literal["servers", "weight", "policy", "host", "time", "response", "pools", "poll"]
 
 
 class ClassCheck(NamedTuple):
@@ -62,7 +62,7 @@ class Backtest(Frozen):
         On a contradiction, the key of the study that is most likely wrong.
     fix
         Values of the study's keys with which the log agrees, if some were found. Under "weight"
-        there is one for each class.
+        there is one for each class. With the `key` "pools", they describe a single pool.
     hidden_workers
         If the log's times are starts and not arrivals: how many workers took the jobs.
     size_by_crowd

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..policy import MAX_SERVERS
+from ..policy import MAX_SERVERS, usable_servers
 from ..simulation.replay import response_times
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import queues_of, with_sizes
@@ -28,7 +28,7 @@ TOLERANCE = 0.2
 
 _WIDEST_RATIO = 1000
 _LUCK = 4  # standard deviations among replays
-_LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
+LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
 _NOTABLE_WAITING = 0.05  # of the time in the system
 _MOST_GAP_TO_AGREE = 1.5  # in a short log, luck can excuse a gap that is no agreement
@@ -75,7 +75,7 @@ class WaitEvidence:
         return hidden_workers_when_busiest(self._jobs, self._observed.resolution)
 
     def agrees(self, system: System) -> bool | None:
-        if self._shows_workers(system) and not self._workers.holds(system.policy.servers):
+        if self._shows_workers(system) and not self._fits_the_jobs_at_once(system):
             return False
         if not self._is_judged.any():
             return None
@@ -85,6 +85,10 @@ class WaitEvidence:
         return None if self._observed.coarse_clock or self._is_far(system).any() else True
 
     def servers(self, system: System) -> ServerRange | None:
+        if len(system.policy.pools) > 1:
+            # One pool may be full while another idles, so waiting jobs set no upper limit.
+            least = self._most_running
+            return ServerRange(least, None, least) if self._shows_workers(system) else None
         if self._shows_workers(system):
             return self._workers
         ample = min(int(jobs_found(self._jobs, self._responses).max()) + 1, MAX_SERVERS)
@@ -125,6 +129,22 @@ class WaitEvidence:
     def size_by_crowd(self, system: System) -> None:
         return None
 
+    @cached_property
+    def idle_waits(self) -> Floats:
+        """Of the jobs that found a worker idle, if every worker could take them."""
+        return self._waits[jobs_found(self._jobs, self._responses) < self._most_running]
+
+    def _fits_the_jobs_at_once(self, system: System) -> bool:
+        """Whether it has as many workers as the log shows. No class may outnumber its pools."""
+        policy, jobs = system.policy, self._jobs
+        if len(policy.pools) <= 1:
+            return self._workers.holds(policy.servers)
+        for k, threads in enumerate(usable_servers(jobs.names, policy)):
+            ends = np.where(jobs.classes == k, self._ends, self._starts)
+            if most_at_once(jobs, self._starts, ends, self._observed.resolution) > threads:
+                return False
+        return self._most_running <= policy.servers
+
     def _shows_workers(self, system: System) -> bool:
         """Whether a job holds one worker from a start that the log gives, until its end."""
         return system.policy.runs_to_completion and not self._observed.coarse_clock
@@ -153,8 +173,7 @@ class WaitEvidence:
     @cached_property
     def _pickup(self) -> float:
         """The usual wait of a job that finds a worker idle: the cost of fetching it."""
-        idle = jobs_found(self._jobs, self._responses) < self._most_running
-        return float(np.clip(np.median(self._waits[idle]), 0, _LONGEST_PICKUP))
+        return float(np.clip(np.median(self.idle_waits), 0, LONGEST_PICKUP))
 
     def _misses(self, system: System) -> tuple[Flags, Flags]:
         """By class and figure: where the system is clearly slower than the log, and faster."""

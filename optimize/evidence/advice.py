@@ -8,6 +8,7 @@ from ...models import Trace
 from ..results import Tuning, has_slas
 from ..search.choice import Choice
 from ..search.driver import Found
+from .remedies import poll_needed
 
 
 def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
@@ -20,7 +21,11 @@ def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
     ]
     servers = _servers_needed(result, found)
     result = replace(result, warnings=tuple(warnings), servers_needed=servers)
-    return _with_safe_servers(result, found)
+    result = replace(result, poll_needed=poll_needed(result, choice))
+    result = _with_safe_servers(result, found)
+    needed = (result.outlook and result.outlook.safe_servers) or servers
+    is_today = needed == result.policy.servers
+    return replace(result, layout_needed=None if is_today else found.layouts.get(needed or 0))
 
 
 def _servers_needed(result: Tuning, found: Found) -> int | None:

@@ -25,17 +25,21 @@ class Bottleneck:
 
 
 def find_bottleneck(
-    workload: Workload | Trace, policy: Policy, sla: Sla, simulation: Simulation
+    workload: Workload | Trace, policy: Policy, sla: Sla, simulation: Simulation, has_one_pool: bool
 ) -> Bottleneck | None:
+    """Only with one pool is being served first the best that a class can have."""
     sampling: dict[str, Any] = {
         key: getattr(simulation, key) for key in ("jobs", "seed", "workers")
     }
     alone = (workload.only([sla.name]), policy.only([sla.name]), False)
     first = (workload, Policy("priority-np", policy.servers), True)
     found = None
-    for jobs, rule, blocked in (alone, first) if policy.runs_to_completion else (alone,):
+    can_block = policy.runs_to_completion and has_one_pool
+    for jobs, rule, blocked in (alone, first) if can_block else (alone,):
         favoured = np.array([name == sla.name for name in jobs.names])
-        latencies = evaluate(jobs, rule, favoured + 1.0, measures=[sla.metric], **sampling)
+        # The others go shortest first, so that long jobs take as few workers as they can.
+        ranks = np.argsort(np.lexsort((-jobs.mean_sizes, favoured))) + 1.0
+        latencies = evaluate(jobs, rule, ranks, measures=[sla.metric], **sampling)
         # Where it misses even alone, blocking is named only if it is the larger part.
         bar = 2 * found.best if found else sla.target
         if latencies.bounds(sla.metric)[favoured.argmax(), 0] > bar:

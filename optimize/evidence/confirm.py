@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...models import Latencies, Sampled, Trace, Workload, backlog_growth
+from ...models.policy import is_overloaded, order_as_weights, undivided
 from ...models.support.arrays import Floats
 from ..knobs.in_force import by_name
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
+from ..problem.layouts import Layouts
 from ..problem.request import Request
 from ..problem.slas import ROUNDING
 from ..region.bounds import Achieved, lower_bounds
@@ -73,25 +75,31 @@ def _in_scenario(found: Found, index: int) -> Tuning:
     searched = choice.problem.cases[index]
     case = _at_own_speed(request, request.cases[index]) if request.is_overloaded else searched
     latencies = bottleneck = growth = outlook = None
-    warnings = []
+    warnings, proofs = [], ()
     if case.is_overloaded:
         assert isinstance(case.workload, Workload)
-        proofs = tuple(filter(None, [overload_proof(case.workload, case.policy, case.slas)]))
-        growth = backlog_growth(case.workload, case.policy, case.own(request.today))
+        if is_overloaded(case.workload, whole := undivided(case.policy)):
+            proofs = tuple(filter(None, [overload_proof(case.workload, whole, case.slas)]))
+        today = request.settled.cases_today[index].policy if request.settled else case.policy
+        growth = backlog_growth(case.workload, today, case.own(request.today))
     else:
         fresh = _on_fresh_numbers(case, choice.weights)
         outlook, doubts = outlook_of(fresh, choice.weights, request.aim)
         latencies = fresh.latencies(choice.weights)
         warnings = [*model_warnings(latencies), *doubts]
         proofs, bottleneck = _why_missed(request, case, latencies)
-    if request.settled:  # a proof is about weights under one policy, and a space may hold others
+    if request.settled and not isinstance(request.space, Layouts):
+        # A proof is about one policy, and a user's space may hold any others.
         proofs, bottleneck = (), None
     is_met = latencies is not None and all(case.slas.outcomes(latencies))
     if request.confidence and case.slas.rows and isinstance(case.workload, Trace):
         is_met = is_met and outlook is not None and outlook.reaches_aim
-    names, own = request.cases[0].traffic.names, case.traffic.names
+    base, own = request.cases[0], case.traffic.names
+    names, chosen = base.traffic.names, choice.weights
+    if base.policy.pools and base.policy.ignores_weights:
+        chosen = order_as_weights(base.policy, names)
     settings = dict(zip(names, choice.settings, strict=False))
-    weights, baseline = by_name(names, choice.weights), by_name(names, request.today)
+    weights, baseline = by_name(names, chosen), by_name(names, request.today)
     return Tuning(
         workload=case.workload,
         policy=case.policy,
@@ -167,17 +175,20 @@ def _why_missed(
     """Proofs that no weights would do; or short of one, a class that seems to miss at its best."""
     if not case.traits.plain_queue:
         return (), None
-    workload, policy, slas = case.workload, case.policy, case.slas
+    workload, policy, slas = case.workload, undivided(case.policy), case.slas
     outcomes, is_trusted = slas.outcomes(latencies), latencies.exact or bool(latencies.intervals)
     suspects = [
         row for row, met in zip(slas.rows, outcomes, strict=True) if not (met and is_trusted)
     ]
-    proofs = latency_proofs(workload, policy, slas, suspects)
+    proofs = latency_proofs(workload, case.policy, slas, suspects)
     is_explained = any(each.kind != "alone" for each in proofs)
     if False not in outcomes or is_explained or (proofs and not policy.runs_to_completion):
         return proofs, None
     worst = slas.rows[slas.ratios(latencies).argmax()]
-    found = find_bottleneck(workload, policy, worst, request.simulation)
+    most_pools = request.space.most_pools if isinstance(request.space, Layouts) else 1
+    found = find_bottleneck(workload, policy, worst, request.simulation, most_pools == 1)
+    if found:
+        found = replace(found, best=min(found.best, latencies[worst.name][worst.metric]))
     return proofs, found if found and (found.blocked or not proofs) else None
 
 
@@ -190,7 +201,7 @@ def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achi
 
     if (after := value([part.latencies for part in parts])) is None:
         return Achieved(name, None, None)
-    bounds = () if request.settled else lower_bounds(goal)
+    bounds = () if request.settled or not request.cases[0].policy.is_plain else lower_bounds(goal)
     return Achieved(name, after, value([part.before for part in parts]), *bounds)
 
 

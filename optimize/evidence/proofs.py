@@ -13,7 +13,7 @@ from ...models.asking import ask, measures_refusal
 from ...models.latencies import json_number
 from ...models.measures import MEAN, RESPONSE, percentiles_in
 from ...models.overload import falling_root
-from ...models.policy import is_overloaded, utilisation
+from ...models.policy import is_overloaded, undivided, utilisation
 from ...models.workloads.sizes import is_exponential, size_percentile
 from ..problem.slas import ROUNDING, Sla, Slas
 from ..region.polytope import Polytope
@@ -66,11 +66,16 @@ def overload_proof(workload: Workload, policy: Policy, slas: Slas) -> Proof | No
 def latency_proofs(
     workload: Workload | Trace, policy: Policy, slas: Slas, suspects: Iterable[Sla]
 ) -> tuple[Proof, ...]:
-    """For a workload that is not overloaded. Only `suspects` are tried alone."""
+    """For a workload that is not overloaded. Only `suspects` are tried alone.
+
+    Under pools, a proof holds however their threads are divided.
+    """
+    polls, policy = any(pool.poll for pool in policy.pools.values()), undivided(policy)
     alone = [proof for sla in suspects if (proof := _alone_proof(workload, policy, sla))]
     if alone:
         return tuple(sorted(alone, key=lambda proof: -proof.factor))
-    shared = _conservation_proof(workload, policy, slas)
+    # The conservation laws are for a server that never sleeps while a job waits.
+    shared = None if polls else _conservation_proof(workload, policy, slas)
     return (shared,) if shared else ()
 
 

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import InputError, Model, Policy, Simulation
-from ...models.policy import as_policy, implied_policy, is_implied, one_pool, order_as_weights
+from ...models.policy import (
+    LONE_POOLS,
+    as_policy,
+    implied_policy,
+    is_implied,
+    one_pool,
+    order_as_weights,
+)
 from ...models.pools import ALL, membership
 from ...models.protocol import takes_pools, traits_of
 from ...models.registry import named_model
@@ -17,13 +24,17 @@ from .knob import Knob
 
 
 class InForce(NamedTuple):
-    """Today's system. `settings` are empty without a knob, or if no pool has a use for weights."""
+    """Today's system. `settings` are empty without a knob, or if no pool has a use for weights.
+
+    `rounding` warns if the knob cannot give the weights, and `warnings` are about the model.
+    """
 
     policy: Policy
     weights: Floats
     settings: Sequence[int]
     model: Model | str
     warnings: list[str]
+    rounding: list[str]
 
 
 def in_force(
@@ -36,8 +47,8 @@ def in_force(
     model: Model | str = "auto",
 ) -> InForce:
     """From a policy that `resolve_policy` gave. The `model` comes back as one that covers it."""
-    vector, values, warnings = weights_in_force(names, weights, knob, settings, max_ratio)
-    real = with_knobs_pools(policy, knob, names, vector)
+    vector, values, rounding = weights_in_force(names, weights, knob, settings, max_ratio)
+    real, warnings = with_knobs_pools(policy, knob, names, vector), []
     if knob and policy.is_plain and not real.is_plain and not takes_pools(named_model(model)):
         # The user asked for no pools, so the knob's own must not end in a refusal.
         asked = named_model(model)
@@ -50,8 +61,8 @@ def in_force(
     if real.pools:
         membership(names, real.pools)
         if real.ignores_weights:
-            vector, values = order_as_weights(real, names), ()
-    return InForce(real, vector, values, model, warnings)
+            vector, values, rounding = order_as_weights(real, names), (), []
+    return InForce(real, vector, values, model, warnings, rounding)
 
 
 def with_knobs_pools(
@@ -73,19 +84,26 @@ def with_knobs_pools(
     return Policy.of_pools(pools)
 
 
-def resolve_policy(policy: Policy | str | None, knob: Knob | None) -> Policy:
-    """The policy that was asked for; by default the knob's own, or ``dps``."""
-    policy = with_knobs_policy(implied_policy() if policy is None else as_policy(policy), knob)
+def resolve_policy(
+    policy: Policy | str | None, knob: Knob | None, has_pools: bool = False
+) -> Policy:
+    """The policy that was asked for; by default the knob's own, or ``dps``.
+
+    Where the answer `has_pools`, that default is ``wfq``.
+    """
+    policy = implied_policy() if policy is None else as_policy(policy)
+    policy = with_knobs_policy(policy, knob, has_pools)
     if knob is not None:
         knob.require_policy(policy)
     return policy
 
 
-def with_knobs_policy(policy: Policy, knob: Knob | None) -> Policy:
+def with_knobs_policy(policy: Policy, knob: Knob | None, has_pools: bool = False) -> Policy:
     """The knob's own policy on the same servers, if nobody chose the one that there is."""
-    if knob is None or not is_implied(policy) or policy.name in knob.policies:
+    own = knob.policies if knob else (LONE_POOLS["weights"],) if has_pools else ()
+    if not own or not is_implied(policy) or policy.name in own:
         return policy
-    return implied_policy(knob.policies[0], policy.servers, policy.limits)
+    return implied_policy(own[0], policy.servers, policy.limits)
 
 
 def by_name(names: Sequence[str], weights: Floats) -> dict[str, float]:

@@ -27,7 +27,8 @@ def _write(pools: Mapping[str, Pool], weights: Mapping[str, int]) -> Snippet:
         count = f", and run {job_queues.processes(first)}" if first.processes > 1 else ""
         return Snippet(f"Put this in sidekiq.yml{count}:", _file(first, weights), condition)
     files = [
-        f"--- # config/sidekiq_{label}.yml, for {job_queues.processes(pool)}\n{_file(pool, weights)}"
+        f"--- # config/sidekiq_{label}.yml, for {job_queues.processes(pool)}\n"
+        + _file(pool, weights)
         for label, pool in pools.items()
     ]
     return Snippet(

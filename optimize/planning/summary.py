@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...models import InputError
 from ...models.latencies import json_number
 from ..results import Tuning
 from .curve import TradeOff, trade_off
@@ -15,7 +16,7 @@ _MOST_SLAS = 6
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`leeway` is empty unless the SLAs are met, and `trade_off` is `None` for a single class.
+    """`leeway` is empty unless the SLAs are met, and `trade_off` is `None` if no weight can move.
 
     Attributes
     ----------
@@ -62,7 +63,11 @@ def plan(
 ) -> Plan:
     """`first` and `second` are the sides of `trade_off`. `leeway` covers the 12 busiest classes."""
     names = tuning.workload.names
-    curve = trade_off(tuning, first, second) if len(names) > 1 or first else None
+    has_no_weights = tuning.policy.pools and tuning.policy.ignores_weights
+    if has_no_weights and (first or second):
+        raise InputError("A trade-off moves weights, and these pools have none. Name no sides.")
+    is_drawn = (len(names) > 1 or first) and not has_no_weights
+    curve = trade_off(tuning, first, second) if is_drawn else None
     busiest = sorted((-tuning.workload.loads).argsort(kind="stable")[:_MOST_CLASSES].tolist())
     room = leeway(tuning, [names[int(k)] for k in busiest]) if tuning.status == "met" else ()
     binding = binding_slas(tuning)

@@ -34,7 +34,7 @@ class Case:
     members
         The positions of its classes among all the weights.
     activity
-        What the progress line calls its evaluations.
+        What the progress line calls its evaluations; empty if the caller reports them.
     """
 
     name: str
@@ -123,7 +123,8 @@ class Case:
 
     def _announce(self) -> None:
         stop_if_cancelled()
-        log.info(f"{self.activity} ({self.policy.name}): {len(self.seen)} tried")
+        if self.activity:
+            log.info(f"{self.activity} ({self.policy.name}): {len(self.seen)} tried")
 
     def mean_slopes(self, weights: Floats) -> Floats:
         """Entry (k, j) is d(mean of its class k) / d(log of weight j)."""

@@ -1,17 +1,19 @@
 """Everything that `tune` was asked, checked and in one place."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from ...models import Model, Simulation, Workload
-from ...models.policy import is_overloaded, utilisation
+from ...models.policy import MAX_SERVERS, is_overloaded, utilisation
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import weight_vector
 from ..knobs import Knob
 from .case import Case
 from .confidence import DEFAULT_AIM
+from .layouts import Layouts
 from .objectives import Objective
 from .spaces import Space
 
@@ -35,7 +37,7 @@ class Request:
 
     cases: tuple[Case, ...]
     objective: Objective
-    space: Space
+    space: Space | Layouts
     max_ratio: float
     knob: Knob | None
     margin: float
@@ -80,7 +82,22 @@ class Request:
         """At today's speed."""
         return self.overload_speed >= self.speed * (1 - 1e-12)
 
-    def at_point(self, point: Hashable) -> Self:
+    @property
+    def busy_servers(self) -> float:
+        """How many servers the work keeps busy in the busiest scenario, as servers of the base."""
+        loads = [float(case.workload.loads.sum()) / case.policy.servers for case in self.cases]
+        busy = max(loads) * self.cases[0].policy.servers
+        return busy if math.isfinite(busy) else 0.0
+
+    def on_servers(self, servers: int) -> Self:
+        """With that many in the base. Scenarios keep their proportion, and so do pools."""
+        factor, cases = servers / self.cases[0].policy.servers, []
+        for case in self.cases:
+            own = min(max(math.floor(round(case.policy.servers * factor, 9)), 1), MAX_SERVERS)
+            cases.append(replace(case, policy=replace(case.policy, servers=own)))
+        return replace(self, cases=tuple(cases))
+
+    def at_point(self, point: Any) -> Self:
         """The request with a point of its space settled. A scenario keeps servers of its own."""
         base, (weights, policy) = self.cases[0], self.space.decode(point)
         cases = []

@@ -5,7 +5,7 @@ servers could be, and are the start for any other objective and for a knob's leg
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,12 +19,14 @@ from ..knobs import Knob
 from ..problem.evaluator import Evaluator
 from ..problem.goal import Goal
 from ..problem.guarded import Guarded
+from ..problem.layouts import Layouts
 from ..problem.problem import Problem
 from ..problem.request import Request
 from ..problem.slas import ROUNDING
-from ..problem.spaces import Weights
+from ..problem.spaces import Configuration, Weights
 from .choice import Choice, minimise
 from .headroom import has_no_choice
+from .layouts.choice import LayoutChoice
 from .least_servers import least_servers
 from .least_speed import SpeedNeeded, Speeds, least_speed
 from .legal_values import best_settings, closest_legal_weights, settings_for_goal
@@ -45,7 +47,8 @@ class Found(NamedTuple):
     """A search's outcome. If today's speed overloads, `choice` is for the `needed` speed.
 
     `count_servers` takes the chance to aim for, and whether today's servers reach it. It gives the
-    fewest that do. `choose_safer` chooses again, for a higher chance and margin.
+    fewest that do. `choose_safer` chooses again, for a higher chance and margin. If the threads
+    may be divided anew, each count that it gives has its layout in `layouts`.
     """
 
     request: Request
@@ -54,12 +57,17 @@ class Found(NamedTuple):
     warnings: list[str]
     count_servers: Callable[[float, bool], int | None]
     choose_safer: Callable[[], Choice]
+    layouts: Mapping[int, Configuration]
 
 
 def search(request: Request, tasks: Tasks) -> Found:
     """Choose the settings, and find the least speed and servers with which any meet the SLAs."""
-    if not isinstance(request.space, Weights):
-        request = settle_point(request)
+    divided = None
+    if isinstance(space := request.space, Layouts):
+        chosen = LayoutChoice(request, space)
+        request, divided = chosen.request, chosen if space.max_pools else None
+    elif not isinstance(space, Weights):
+        request = settle_point(request, space)
     speed = 1.5 * request.overload_speed if request.is_overloaded else request.speed
     evaluator = Evaluator.of(request, speed)
     problem = evaluator.problem(speed)
@@ -72,7 +80,10 @@ def search(request: Request, tasks: Tasks) -> Found:
     near, method = _roomiest(request, problem, StepSearch(_FIRST_STEPS))
     find_speed = tasks.start(partial(speed_needed, evaluator, speed, for_speed, near), is_long=True)
     roomiest = _roomiest(request, problem, StepSearch())[0] if method == StepSearch.name else near
-    count_servers = _server_counter(evaluator, for_servers, roomiest, tasks)
+    if divided:
+        count_servers, layouts = divided.count_threads, divided.fewest
+    else:
+        count_servers, layouts = _server_counter(evaluator, for_servers, roomiest, tasks), {}
     if request.is_overloaded and problem.owners.size:
         needed, _ = find_speed()
         if math.isfinite(needed.value):
@@ -87,7 +98,7 @@ def search(request: Request, tasks: Tasks) -> Found:
             replace(request, confidence=request.aim and (1 + request.aim) / 2, margin=margin)
         )
 
-    return Found(request, choose(request), *find_speed(), count_servers, choose_safer)
+    return Found(request, choose(request), *find_speed(), count_servers, choose_safer, layouts)
 
 
 def _server_counter(
@@ -145,7 +156,8 @@ def speed_needed(
     evaluator: Evaluator, speed: float, problem: Problem, weights: Floats
 ) -> tuple[SpeedNeeded, list[str]]:
     """From `weights` that give the most headroom at one speed. Also any warning."""
-    request, knob = evaluator.request, evaluator.request.knob
+    request = evaluator.request
+    knob = None if request.settled else request.knob
     if not problem.owners.size:
         return SpeedNeeded(request.overload_speed, None, problem.base.model.name, weights), []
 
@@ -179,7 +191,7 @@ def speed_needed(
 def _roomiest(request: Request, problem: Problem, for_log: StepSearch) -> tuple[Floats, str]:
     """The weights with the most headroom, legal or not, and the name of the search."""
     if request.settled:
-        return request.settled.weights, "local"
+        return request.settled.weights, "layouts" if isinstance(request.space, Layouts) else "local"
     if has_no_choice(problem) or not problem.owners.size:
         return np.ones(problem.class_count), "none"
     if problem.base.policy.is_strict_order:
@@ -203,7 +215,10 @@ def _choose(request: Request, problem: Problem, roomiest: Floats, method: str) -
         return choose_for_log(request, problem, roomiest, method)
     choice = Choice(roomiest, (), goal_of(request, problem, roomiest), method, problem)
     if request.settled:
-        return choice
+        has_settings = request.knob and problem.base.policy.is_weighted
+        return choice._replace(
+            settings=tuple(map(round, roomiest.tolist())) if has_settings else ()
+        )
     can_lower = choice.goal.allowed is not None and problem.worst(roomiest) <= 1 + ROUNDING
     if can_lower and not has_no_choice(problem):
         choice = _for_objective(request, choice)

@@ -57,7 +57,7 @@ def _best_ratio(
     ideal = start
     if not request.settled and guarded.worst_by_class(start).min() <= 1:  # else none can give way
         ideal = quickly_refined(guarded, start, enough=1)
-    if request.knob and guarded.worst(ideal) <= 1 + ROUNDING:
+    if request.knob and not request.settled and guarded.worst(ideal) <= 1 + ROUNDING:
         return guarded.worst(quickly_rounded(guarded, request.knob, ideal, enough=1)), ideal
     return guarded.worst(ideal), ideal if guarded.worst(ideal) < 2 else start
 
@@ -65,15 +65,13 @@ def _best_ratio(
 def _with_servers(evaluator: Evaluator, servers: int) -> Problem | None:
     """`None` if they cannot keep up with the work."""
     request = evaluator.request
-    factor, cases = servers / request.cases[0].policy.servers, []
-    for case in request.cases:
-        own = min(max(math.floor(round(case.policy.servers * factor, 9)), 1), MAX_SERVERS)
-        cases.append(replace(case, policy=replace(case.policy, servers=own)))
-    variant = replace(request, cases=tuple(cases))
+    if any(servers < len(case.policy.pools) for case in request.cases):
+        return None
+    variant = request.on_servers(servers)
     if variant.is_overloaded:
         return None
     activity = f"Trying {servers:,} server{'s' if servers > 1 else ''}"
-    if all(isinstance(case.traffic, Trace) for case in cases):
+    if all(isinstance(case.traffic, Trace) for case in variant.cases):
         return evaluator.changed(cases=variant.cases).problem(activity=activity)
     if request.cases[0].traits.grows_with_load:
         variant = replace(variant, model="auto")  # which keeps to it only while it is quick
@@ -101,16 +99,9 @@ def _next_to_try(request: Request, ratios: dict[int, float]) -> int | None:
     return min(max(_guess(request, ratios), misses + 1), meets - 1)
 
 
-def _busy_servers(request: Request) -> float:
-    """How many servers the work keeps busy, in the busiest scenario, as servers of the base."""
-    loads = [float(case.workload.loads.sum()) / case.policy.servers for case in request.cases]
-    busy = max(loads) * request.cases[0].policy.servers
-    return busy if math.isfinite(busy) else 0.0
-
-
 def _guess(request: Request, ratios: dict[int, float]) -> int:
     """The ratio falls about as a power of the spare servers; this is where it would reach 1."""
-    busy = _busy_servers(request)
+    busy = request.busy_servers
     known = [
         (math.log(servers - busy), math.log(ratio))
         for servers, ratio in ratios.items()
@@ -128,6 +119,6 @@ def _gains_nothing(request: Request, ratios: dict[int, float]) -> bool:
     """As when a job's own size is over its target, or a class cannot use another server."""
     most = max(ratios)
     fewer = [servers for servers in ratios if servers <= most / 2]
-    if not fewer or _busy_servers(request) > _IDLE * most:
+    if not fewer or request.busy_servers > _IDLE * most:
         return False
     return ratios[most] >= 0.99 * ratios[max(fewer)]

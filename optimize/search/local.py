@@ -12,13 +12,13 @@ from ..problem.evaluator import Evaluator
 from ..problem.goal import Goal
 from ..problem.problem import Problem
 from ..problem.request import Request
-from ..problem.spaces import Configuration
+from ..problem.spaces import Configuration, Space
 from .replays.guards import risk_of
 
 _MOST_POINTS = 2000
 
 
-def settle_point(request: Request) -> Request:
+def settle_point(request: Request, space: Space) -> Request:
     """The request at the best point that was found. That is a local optimum, and proves nothing."""
     problems: dict[Policy, Problem] = {}
     is_log = any(case.is_replay for case in request.cases)
@@ -36,11 +36,11 @@ def settle_point(request: Request) -> Request:
         return *risk, *_goal(request, problem).score_of(weights)
 
     today = Configuration(request.today, request.cases[0].policy)
-    if not (starts := list(itertools.islice(request.space.starts(today), _MOST_POINTS))):
+    if not (starts := list(itertools.islice(space.starts(today), _MOST_POINTS))):
         raise InputError("The space has no starts; give at least one point to begin from.")
     best = min(starts, key=score)
     while (budget := _MOST_POINTS - score.cache_info().currsize) > 0:
-        nearby = itertools.islice(request.space.neighbours(best), budget)
+        nearby = itertools.islice(space.neighbours(best), budget)
         if (better := min([best, *nearby], key=score)) == best:
             break
         best = better

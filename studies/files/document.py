@@ -35,10 +35,14 @@ _EXPECTED = {
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """`where` starts each message: the path, and the scenario if there is one."""
+    """`where` starts each message: the path, and the scenario if there is one.
+
+    `changed_keys` are the top-level keys that a scenario or a sweep has set.
+    """
 
     where: str
     content: dict[str, Any]
+    changed_keys: frozenset[str] = frozenset()
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -73,6 +77,8 @@ class Document:
             cause = first.get("ctx", {}).get("error")
             keys = [*first["loc"], *([cause.key] if isinstance(cause, KeyedError) else [])]
             fix = str(cause) if cause else _EXPECTED.get(first["type"], first["msg"])
+            if keys == ["pools"]:
+                fix = "Write a table for each pool, such as [pools.urgent]."
             raise self.error(keys, fix) from None
 
     def error(self, keys: Keys, fix: str) -> InputError:
@@ -95,7 +101,8 @@ class Document:
             for key in reversed(keys[1:]):
                 value = {key: value}
             content[keys[0]] = _merged(keys[:1], content.get(keys[0]), value)
-        return replace(self, where=where, content=content)
+        changed = self.changed_keys | {keys[0] for keys in changes}
+        return replace(self, where=where, content=content, changed_keys=changed)
 
 
 def _is_deeper(value: object, depth: int) -> bool:

@@ -20,6 +20,7 @@ from ...optimize.knobs import KnobUse
 from ...optimize.knobs.in_force import with_knobs_policy
 from ..study import Study
 from .document import Document, changes_in
+from .pools import is_in_a_pool, is_job_queue, pool_warnings, with_pools
 from .schema import MAX_CLASSES, KeyedError, LogTable, StudyTable
 
 if TYPE_CHECKING:
@@ -146,6 +147,9 @@ def _study(
     present = set(workload.names)
     classes = {name: each for name, each in table.classes.items() if name in present}
     weights, settings = _today(document, table, workload.names)
+    policy = with_pools(document, table, policy, workload.names)
+    if absent is None:
+        warnings = (*warnings, *pool_warnings(table, policy, workload.names))
     return Study(
         workload=workload,
         slas={name: each.sla for name, each in classes.items() if each.sla},
@@ -154,6 +158,7 @@ def _study(
         max_ratio=table.max_ratio,
         margin=table.margin,
         confidence=table.confidence,
+        max_pools=table.max_pools,
         knob=table.knob,
         weights=weights,
         settings=settings,
@@ -169,7 +174,8 @@ def _study(
 def _policy(document: Document, table: StudyTable) -> Policy:
     knob = get_knob(table.knob) if table.knob else None
     limits = {name: each.limit for name, each in table.classes.items() if each.limit}
-    policy = with_knobs_policy(implied_policy("dps", table.servers or 1, limits), knob)
+    implied = implied_policy("dps", table.servers or 1, limits)
+    policy = with_knobs_policy(implied, knob, has_pools=bool(table.pools or table.max_pools))
     if table.policy:
         policy = Policy(table.policy, policy.servers, limits)
     if knob:
@@ -196,6 +202,8 @@ def _workload(document: Document, table: StudyTable) -> Workload:
             raise document.error(["classes", name], "Give the class a name.")
         if each.match:
             raise document.error(["classes", name, "match"], "It needs [[logs]]; remove it.")
+        if is_job_queue(table) and each.model_fields_set <= {"weight", "setting"}:
+            continue  # a queue that must be served, though it has next to no jobs
         if each.rate is None:
             raise document.error(["classes", name, "rate"], 'Add one, such as rate = "30/s".')
         if each.size is None:
@@ -216,7 +224,9 @@ def _read(document: Document, table: StudyTable, folder: Path, partial: bool = F
     as_logged = Logs(reading.observed.jobs, reading.paths, (), None)
     today = _study(document, table, as_logged, set() if partial else None)
     names = as_logged.trace.names
-    system = System(today.policy.only(names), weight_vector(names, today.weights_in_force()))
+    system = System(
+        today.policy_in_force().only(names), weight_vector(names, today.weights_in_force())
+    )
     try:
         return under_system(reading, system, today.speed, check=table.backtest)
     except InputError as error:
@@ -253,8 +263,12 @@ def _require_logged(document: Document, table: StudyTable, names: Sequence[str])
                 ["classes", name, key], f"The logs give the arrivals and sizes; remove {key}."
             )
         # A later log may well lack a rare route, which matters only if it has a target.
-        if name not in names and (each.sla or not each.match):
+        # So may it lack a queue, which must still be served. A pool's list shows that it is meant.
+        is_idle_queue = is_job_queue(table) and (not each.sla or is_in_a_pool(table, name))
+        if name not in names and (each.sla or not each.match) and not is_idle_queue:
             fault = f"The logs have no job of class {name!r}."
+            if is_job_queue(table):
+                fault += " If it is a queue that was idle, remove its sla, and it stays listed."
             if each.match:
                 fault = "Its match takes no job of the logs. Use * for any text."
             raise document.error(["classes", name], f"{fault} {suggest(name, names)}")
@@ -292,8 +306,9 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
         users = " and ".join(name for name, rule in RULES.items() if rule.window is None)
         warnings.append(f"limit has no effect under {policy.name}; only {users} use it.")
     if table.knob and (knob := get_knob(table.knob)).warnings:
+        has_servers = table.servers is not None or bool(table.pools)
         has_weights = len({each.weight or 1 for each in classes}) > 1
-        warnings += knob.warnings(KnobUse(knob.name, table.servers is not None, has_weights))
+        warnings += knob.warnings(KnobUse(knob.name, has_servers, has_weights))
     if table.logs and not table.backtest:
         warnings.append("With backtest = false, nothing checks that the study matches its log.")
     if policy.runs_to_completion and table.knob:

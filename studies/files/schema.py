@@ -26,9 +26,11 @@ from ...models import (
 from ...models.errors import suggest
 from ...models.measures import parse_measure
 from ...models.policy import MAX_SERVERS, RULES
+from ...models.pools import PICKS
 from ...models.workloads.rates import VaryingRate
 from ...optimize.knobs import get_knob
 from ...optimize.problem.confidence import checked_confidence
+from ...optimize.problem.layouts import MOST_POOLS
 from ...optimize.problem.objectives import OBJECTIVES
 from ...optimize.tuning import MAX_MARGIN, MAX_RATIO
 from .quantities import parse_duration, parse_rate, unit_in_seconds
@@ -225,6 +227,12 @@ def _guessed(value: object) -> object:
     return value
 
 
+def _queues(value: object) -> object:
+    if not (isinstance(value, list) and value and all(isinstance(each, str) for each in value)):
+        raise InputError('Write a list of names, such as ["critical", "default"].')
+    return value
+
+
 def _host(value: object) -> object:
     if value is not False and not (isinstance(value, str) and value):
         raise InputError("Name the column of hosts, or write false if all jobs share one queue.")
@@ -241,6 +249,7 @@ def _encoding(name: Any) -> str:
 
 _Positive = Annotated[float, _number(1e-30, 1e30, above="above 0 (from 1e-30 to 1e30)")]
 _NotNegative = Annotated[float, _number(0, 1e30, above="of 0 or more")]
+_Servers = Annotated[int, _number(1, MAX_SERVERS, whole=True)]
 _Text = Annotated[str, Field(min_length=1)]
 
 
@@ -311,6 +320,15 @@ class LogTable(Layout):
     max_skipped: Annotated[float, _number(0, 1)] = 0.1
 
 
+class PoolTable(_Table):
+    servers: _Servers | None = None
+    processes: _Servers = 1
+    queues: Annotated[list[str], BeforeValidator(_queues)] | None = None
+    pick: Annotated[str, _choice("pick", PICKS)] | None = None
+    poll: Annotated[float, BeforeValidator(_duration_or_zero)] | None = None
+    wakes: bool | None = None
+
+
 class TierTable(_Table):
     weight: _NotNegative
     price: _NotNegative = 0.0
@@ -318,7 +336,8 @@ class TierTable(_Table):
 
 class StudyTable(_Table):
     policy: Annotated[str, _choice("policy", RULES)] | None = None
-    servers: Annotated[int, _number(1, MAX_SERVERS, whole=True)] | None = None
+    servers: _Servers | None = None
+    max_pools: Annotated[int, _number(1, MOST_POOLS, whole=True)] | None = None
     speed: _Positive = 1.0
     max_ratio: Annotated[float, _number(1, MAX_RATIO)] = 1000.0
     objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
@@ -329,6 +348,7 @@ class StudyTable(_Table):
     backtest: bool = True
     classes: dict[str, ClassTable] = {}
     logs: list[LogTable] = []
+    pools: dict[str, PoolTable] = {}
     tiers: dict[str, TierTable] = {}
     scenarios: dict[str, dict[str, Any]] = {}
     sweep: dict[str, Any] = {}

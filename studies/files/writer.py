@@ -10,12 +10,13 @@ _DEFAULTS = {"servers": 1, "speed": 1, "max_ratio": 1000, "margin": 0.05}
 
 
 def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
-    """All of a `Study` but its workload, and warnings about what a file cannot hold."""
+    """All of a `Study` but its workload and pools, and warnings about what a file cannot hold."""
     system = {"servers": study.policy.servers}
     system |= {key: getattr(study, key) for key in ("speed", "max_ratio", "margin")}
     content: dict[str, Any] = {key: each for key, each in system.items() if each != _DEFAULTS[key]}
     knob, warnings = get_knob(study.knob) if study.knob else None, []
-    if not is_implied(study.policy) or study.policy.name != (knob.policies[0] if knob else "dps"):
+    usual = knob.policies[0] if knob else "dps"
+    if not study.policy.pools and (not is_implied(study.policy) or study.policy.name != usual):
         content["policy"] = study.policy.name
     if knob:
         content["knob"] = knob.name
@@ -23,6 +24,8 @@ def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
         warnings.append("An objective that is a function is left out; a study file cannot hold it.")
     elif study.objective:
         content["objective"] = study.objective
+    if study.max_pools:
+        content["max_pools"] = study.max_pools
     content["guessed"] = list(study.guessed)
     content["classes"] = _classes(
         sla=study.slas,

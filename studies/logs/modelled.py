@@ -5,9 +5,10 @@ from pathlib import Path
 
 from ...models import Backtest, InputError, Policy, Trace, recover_sizes
 from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
+from ...models.policy import LONE_POOLS, order_as_weights
 from ..files.quantities import format_duration, format_share
 from ..findings import fix_sentence
-from ..text import counted, listed
+from ..text import listed, system_phrase
 from .reader import Reading
 
 _MOST_IMPOSSIBLE = 0.05
@@ -27,6 +28,9 @@ def under_system(reading: Reading, system: System, speed: float, check: bool) ->
     """The `system` is the one that wrote the logs. With `check`, it is backtested."""
     observed, warnings = reading.observed, list(reading.warnings)
     trace = observed.jobs
+    if observed.logged == "responses" and not system.policy.is_plain:
+        system, note = _without_pools(system, trace)
+        warnings += note
     if observed.logged == "responses":
         recovered, notes = _recovered(observed, system)
         observed, trace = replace(observed, recovered=recovered), recovered.at_speed(1 / speed)
@@ -37,11 +41,28 @@ def under_system(reading: Reading, system: System, speed: float, check: bool) ->
     return Logs(trace, reading.paths, tuple(warnings), result)
 
 
+def _without_pools(system: System, trace: Trace) -> tuple[System, list[str]]:
+    """The plain policy that is nearest to one pool, to recover sizes with; and any warning."""
+    policy, fix = system.policy, "Log when each job started too, and give that as started."
+    if len(policy.pools) > 1:
+        raise InputError(f"With several pools, response times do not show the jobs' sizes. {fix}")
+    (pool,) = policy.pools.values()
+    weights = system.weights if policy.is_weighted else order_as_weights(policy, trace.names)
+    plain = System(Policy(LONE_POOLS.get(pool.pick, "wfq"), policy.servers), weights)
+    warning = (
+        "Response times do not show how long a job waited for a poll, so that wait counts as work "
+        f"and the latencies come out too high. {fix}"
+    )
+    return plain, [warning] if pool.poll else []
+
+
 def _is_about_hosts(result: Backtest, by_host: Observed, system: System) -> bool:
     """Whether the log shows separate queues, which the study takes for one."""
     if result.logged == "responses":
         return not result.hidden_workers and bool(have_own_queues(by_host))
     is_unexplained = result.logged == "waits" and result.agrees is False and not result.fix
+    if system.policy.pools:
+        return is_unexplained and backtest(by_host, system).agrees is not False
     return is_unexplained and likely_system(by_host, system.policy.name).fits
 
 
@@ -52,7 +73,7 @@ def _recovered(observed: Observed, system: System) -> tuple[Trace, list[str]]:
     if impossible.size:
         first = int(impossible[0])
         fault = (
-            f"The log cannot have come from {_named(policy)}: {impossible.size:,} of "
+            f"The log cannot have come from {system_phrase(policy)}: {impossible.size:,} of "
             f"{len(trace):,} jobs finish before their turn, the first of them a job of "
             f"{listed([trace.names[trace.classes[first]]])} that arrives "
             f"{format_duration(trace.arrivals[first])} into the log. Set policy, servers and "
@@ -64,19 +85,15 @@ def _recovered(observed: Observed, system: System) -> tuple[Trace, list[str]]:
         warnings.append(f"{fault} They count only the service that they could have had.")
     if not exact:
         warnings.append(
-            f"Under {_named(policy)} a log does not show when each job started, so the sizes are "
-            "estimates. Their total is right. Log the service time itself if you can."
+            f"Under {system_phrase(policy)} a log does not show when each job started, so the "
+            "sizes are estimates. Their total is right. Log the service time itself if you can."
         )
     span = float((logged.arrivals + logged.sizes).max() - trace.arrivals[0])
     busy = trace.sizes.sum() / (span or 1) / policy.servers / trace.mean_hosts
     if len(trace) >= 50 and busy > 0.97:
         warnings.append(
-            f"By the response times, {_named(policy)} is busy {format_share(busy)} of the time. If "
-            "the jobs had more servers, or waited on something else, the sizes are wrong; set "
-            "servers."
+            f"By the response times, {system_phrase(policy)} is busy {format_share(busy)} of the "
+            "time. If the jobs had more servers, or waited on something else, the sizes are wrong; "
+            "set servers."
         )
     return trace, warnings
-
-
-def _named(policy: Policy) -> str:
-    return f"{policy.name} on {counted(policy.servers, 'server')}"

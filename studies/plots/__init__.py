@@ -4,6 +4,7 @@ from .backtest import plot_backtest
 from .games import plot_buying, plot_revenue
 from .latency import plot_slas, plot_tails, plot_trade_off
 from .overviews import plot_comparison, plot_models, plot_sweep
+from .pools import plot_layout
 from .through_time import plot_approximation, plot_load, plot_timeline
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "plot_backtest",
     "plot_buying",
     "plot_comparison",
+    "plot_layout",
     "plot_load",
     "plot_models",
     "plot_revenue",

@@ -1,5 +1,7 @@
 """Latency against the SLAs, the tails, and the trade-off."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -100,15 +102,14 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
         result.slas.ratios(result.latencies) if result.latencies else 0,
     )
     shown = sorted(np.lexsort((-counts, -tightness))[: style.MOST_LINES].tolist())
-    weights = {
-        "-": result.weights,
-        **({":": result.baseline} if isinstance(result, Tuning) else {}),
-    }
+    systems = {"-": (result.policy, result.weights)}
+    if isinstance(result, Tuning) and result.before:
+        settled = result.question.settled
+        today = settled.cases_today[0].policy if settled else result.policy
+        systems[":"] = (replace(today, servers=result.policy.servers), result.baseline)
     drawn = []
-    for line, each in weights.items():
-        sample = evaluate(
-            workload, result.policy, each, model="simulation", jobs=jobs, measures=keys
-        )
+    for line, system in systems.items():
+        sample = evaluate(workload, *system, model="simulation", jobs=jobs, measures=keys)
         times = np.array([sample.values[key] for key in keys])
         for colour, k in enumerate(shown):
             seen = (_TAILS * counts[k] >= min(3, counts[k] / 2)) & (times[:, k] > 0)
@@ -126,7 +127,7 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
                 target, 1 - percentile / 100, marker="D", color=f"C{shown.index(k)}", zorder=3
             )
             drawn.append(target)
-    if len(weights) > 1:
+    if len(systems) > 1:
         axes.plot([], [], ":", color="black", label="before")
     if any(percentile for *_, percentile in tails):
         axes.scatter([], [], marker="D", color="black", label="target")

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 
 from ...models import ModelComparison
 from ...models.comparison import worst_error
+from ...models.policy import POOLS
 from ...optimize import Comparison
 from ..sweeps import Sweep
 from ..sweeps.table import cell_text
+from ..views.layout_comparison import LAYOUT_TITLES
 from . import style
 from .style import as_text
 
@@ -35,8 +37,10 @@ def _bars(
 
 
 def plot_comparison(comparison: Comparison, axes: Axes | None = None) -> Axes:
-    """The speed that each policy needs to meet the SLAs."""
+    """The speed that each policy needs to meet the SLAs; for a job queue's layouts, the threads."""
     axes = style.new_axes(axes)
+    if comparison.policy == POOLS:
+        return _plot_threads(comparison, axes)
     labels = sorted(comparison.rows, key=lambda label: comparison.rows[label].speed_needed)
     speeds = [comparison.rows[label].speed_needed for label in labels]
     texts = [f"{speed:.3g}" if math.isfinite(speed) else "none is enough" for speed in speeds]
@@ -48,6 +52,18 @@ def plot_comparison(comparison: Comparison, axes: Axes | None = None) -> Axes:
     )
     axes.set_xlim(right=max(axes.get_xlim()[1], 1.05 * today))
     return style.finish(axes, "Speed needed for the SLAs")
+
+
+def _plot_threads(comparison: Comparison, axes: Axes) -> Axes:
+    needed = [row.servers_needed for row in comparison.rows.values()]
+    texts = [f"{count:,}" if count else "none found" for count in needed]
+    colours = [style.CHOSEN if label == POOLS else "#b9bec7" for label in comparison.rows]
+    labels = [LAYOUT_TITLES.get(label, label) for label in comparison.rows]
+    _bars(axes, labels, [count or math.inf for count in needed], texts, colours)
+    today = comparison.rows[POOLS].policy.servers
+    axes.axvline(today, color="black", linewidth=1, linestyle=":", zorder=0.5, label="today's")
+    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05 * today))
+    return style.finish(axes, "Threads needed for the SLAs")
 
 
 def plot_models(comparison: ModelComparison, axes: Axes | None = None) -> Axes:

@@ -57,6 +57,7 @@ def finish(axes: Axes, title: str, x: str = "", y: str = "", columns: int = 2) -
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     texts: list[Any] = [axes.xaxis.label, axes.yaxis.label, *axes.get_yticklabels()]
+    texts += axes.get_xticklabels()
     if axes.get_legend_handles_labels()[0]:
         figure: Any = axes.get_figure()
         if len(figure.axes) == 1 and figure.get_constrained_layout():

@@ -19,6 +19,7 @@ from ..text import listed
 from ..timeline import Timeline
 from ..views import contradiction_in
 from ..views.game_tables import distinct_offers
+from ..views.pool_table import has_layout
 
 
 class Drawing(NamedTuple):
@@ -37,7 +38,7 @@ def drawings_of(result: object) -> list[Drawing]:
         case Assessment():
             return _of_weights(result, None)
         case Comparison():
-            caption = "A shorter bar needs less capacity. Each policy is at its own best weights."
+            caption = "A shorter bar needs less capacity. Each is at its own best settings."
             own = _of_weights(result.rows[result.policy], None)
             return [Drawing(partial(plots.plot_comparison, result), caption), *own]
         case ModelComparison():
@@ -70,6 +71,11 @@ def _load(result: Assessment | Timeline, horizon: float | None = None) -> Drawin
 
 def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
     drawings = []
+    if has_layout(result):
+        meaning = "A number is a queue's place in that pool's list; 1 is served first."
+        has_order = any(pool.pick == "order" for pool in result.policy.pools.values())
+        draw = partial(plots.plot_layout, result)
+        drawings.append(Drawing(draw, meaning if has_order else "Each column is a pool."))
     if result.latencies is not None:
         meaning = "Left of the line, the target is met." if has_slas(result) else "For each class."
         drawings.append(Drawing(partial(plots.plot_slas, result), meaning))

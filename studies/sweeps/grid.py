@@ -24,6 +24,7 @@ WORKERS_DIED = "Each worker that took this point died."
 _SWEPT = (
     "policy",
     "servers",
+    "max_pools",
     "speed",
     "max_ratio",
     "objective",

@@ -61,9 +61,13 @@ def assumptions_of(result: object) -> list[str]:
     result = _main_answer(result)
     if isinstance(result, Assessment | Timeline):
         policy = result.policy
-        lines.append(
-            f"The policy is {policy.name}: {policy.rule.summary}. A job uses at most one server."
-        )
+        rule = f"The policy is {policy.name}: {policy.rule.summary}. A job uses at most one server."
+        if not policy.is_plain:
+            rule = (
+                "A job holds one thread until it ends, and running jobs do not slow each other. A "
+                "job that finds several workers idle goes to the one that has been idle longest."
+            )
+        lines.append(rule)
         lines.append(
             "Future traffic is like the log's, and does not change when the latencies do."
             if isinstance(result.workload, Trace)

@@ -5,7 +5,7 @@ import math
 from ...optimize import Tuning
 from ...optimize.results import has_slas
 from ..files.quantities import format_share, rounded_up
-from ..text import counted, listed
+from ..text import counted, listed, server_word
 
 
 def capacity_sentences(result: Tuning) -> str:
@@ -26,15 +26,16 @@ def servers_sentence(result: Tuning) -> str:
     needed, today = result.servers_needed, result.policy.servers
     if not has_slas(result) or (result.status == "met" and today == 1):
         return ""
+    unit = server_word(result.policy)
     if needed is None:
-        return "No number of servers of this speed was found to meet the SLAs."
+        return f"No number of {unit}s of this speed was found to meet the SLAs."
     if result.status != "met" and result.slas_met and result.chance is not None:
         return ""  # the advice about the chance has said it
     each = " on each host" if getattr(result.workload, "host_count", 1) > 1 else ""
     if needed == today:
-        return f"No settings were found for fewer than {today:,} servers{each}."
+        return f"No settings were found for fewer than {today:,} {unit}s{each}."
     outcome = f"would {'still ' if needed < today else ''}meet the SLAs{_for_chance(result)}"
-    return f"Tuned again, {counted(needed, 'server')}{each} in place of {today:,} {outcome}."
+    return f"Tuned again, {counted(needed, unit)}{each} in place of {today:,} {outcome}."
 
 
 def _for_chance(result: Tuning) -> str:
@@ -68,12 +69,15 @@ def speed_sentence(result: Tuning) -> str:
         for name, speed in others
         if speed != result.speed
     )
-    subject = "The server" if result.policy.servers == 1 else "Each server"
+    subject = f"{'The' if result.policy.servers == 1 else 'Each'} {server_word(result.policy)}"
+    if result.question.settled:
+        subject = f"With these settings, {subject.lower()}"
     about, change = "about " if interval else "", needed / result.speed - 1
     if result.status == "met" and change < -1e-4:
         kept = _for_chance(result).replace(" with", ", still with")
         slower = f"{about}{format_share(-change)} slower"
-        return f"{subject} could be {slower} if tuned again{kept} ({figure})."
+        again = "" if result.question.settled else " if tuned again"
+        return f"{subject} could be {slower}{again}{kept} ({figure})."
     if change <= 1e-4 and not math.isinf(result.worst_ratio):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"

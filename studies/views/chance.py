@@ -4,7 +4,7 @@ import math
 
 from ...optimize import Outlook, Tuning
 from ..files.quantities import format_duration, rounded_up
-from ..text import counted, listed
+from ..text import counted, listed, server_word
 
 _UNITS = {"week": 604_800, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 _MOST_TARGETS = 3
@@ -87,7 +87,9 @@ def remedy_sentence(result: Tuning) -> str:
         f"{format_chance(chance)}."
     )
     servers = result.outlook.safe_servers if result.outlook else None
-    fixes = [f"use {counted(servers, 'server')} and tune again"] if servers else []
+    fixes = (
+        [f"use {counted(servers, server_word(result.policy))} and tune again"] if servers else []
+    )
     targets = sorted(outlook.safe_targets, key=lambda each: each[:2] != sla[:2])
     looser = [
         f"the {each.metric} of {listed([each.name])} to "

@@ -16,6 +16,7 @@ from .backtest_table import add_backtest
 from .capacity import capacity_sentences
 from .chance import format_chance, remedy_sentence
 from .page import Outcome, Page, Part, Row
+from .pool_table import add_layout, add_needed_layout, add_remedies, has_layout, picks_sentence
 
 
 def tuning_page(result: Tuning) -> Page:
@@ -28,10 +29,14 @@ def tuning_page(result: Tuning) -> Page:
             page.paragraph(f"Scenario {listed([name])}:" if name and growth else "", growth)
     page.paragraph(remedy_sentence(result), part="verdict")
     page.paragraph(verdicts.objective_sentence(result), capacity_sentences(result), part="verdict")
+    add_needed_layout(page, result, "verdict")
+    add_remedies(page, result)
     add_backtest(page, result)
     if result.knob:
         _settings(page, result)
     meaning = "" if result.knob else verdicts.policy_sentence(result)
+    if has_layout(result) or not result.policy.is_plain:
+        meaning = picks_sentence(result.policy)
     page.paragraph(meaning, verdicts.method_sentence(result), part="method")
     return page
 
@@ -43,7 +48,7 @@ def assessment_page(result: Assessment) -> Page:
     add_backtest(page, result)
     if result.knob:
         _settings(page, result)
-    page.paragraph(verdicts.method_sentence(result), part="method")
+    page.paragraph(picks_sentence(result.policy), verdicts.method_sentence(result), part="method")
     return page
 
 
@@ -64,6 +69,9 @@ def _settings(page: Page, result: Assessment) -> None:
 def _class_tables(page: Page, result: Assessment) -> None:
     """Without a knob, the weights in the tables are what to set."""
     where: Part = "settings" if isinstance(result, Tuning) and not result.knob else "results"
+    if has_layout(result):
+        add_layout(page, result.policy, result.weights, "settings")
+        where = "results"
     for name, each in (result.scenarios or {"": result}).items():
         page.paragraph(f"Scenario {listed([name])}" if name else "", part=where, bold=True)
         page.table(
@@ -74,9 +82,8 @@ def _class_tables(page: Page, result: Assessment) -> None:
 def latency_cell(result: Assessment, metric: str, index: int, interval: bool = True) -> str:
     if result.latencies:
         return format_latency(result.latencies, metric, index, interval)
-    return _overloaded(
-        result, index, isinstance(result, Tuning) and result.weights == result.baseline
-    )
+    is_today = isinstance(result, Tuning) and result.weights == result.baseline
+    return _overloaded(result, index, is_today and not has_layout(result))
 
 
 def _overloaded(result: Assessment, index: int, at_todays_weights: bool) -> str:
@@ -103,13 +110,12 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
     outcomes = result.slas.outcomes(latencies) if latencies else [False] * len(result.slas.rows)
     for (name, metric, target), outcome in zip(result.slas.rows, outcomes, strict=True):
         targets[name][metric] = (target, outcome)
-    rows = []
+    rows, shows_weights = [], not has_layout(result)  # a layout has its own
     for index, (name, load) in enumerate(zip(result.weights, result.workload.loads, strict=True)):
         head = [name, format_share(load / result.policy.servers) if math.isfinite(load) else "-"]
-        head += [
-            format_weight(result.weights[name]),
-            *([str(result.settings.get(name))] if result.knob else []),
-        ]
+        if shows_weights:
+            head.append(format_weight(result.weights[name]))
+            head += [str(result.settings.get(name))] if result.knob else []
         for metric in (targets[name] or [MEAN]) if tuned or not latencies else latencies.values:
             row: Row = [*head, metric]
             if before:
@@ -127,8 +133,8 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
                     row.append(Outcome(format_chance(chance), is_safe))
             rows.append(row)
             head = [""] * len(head)
-    titles = ["class", "load", "weight"]
-    if knob := knob_of(result):
+    titles = ["class", "load", *(["weight"] if shows_weights else [])]
+    if shows_weights and (knob := knob_of(result)):
         titles.append(knob.title or knob.name)
     titles += ["", "before", "after"] if tuned else ["", "latency"]
     titles += ["target", "margin"] if result.slas.rows else []

@@ -12,12 +12,15 @@ from . import verdicts
 from .chance import remedy_sentence
 from .class_table import format_weight
 from .page import Outcome, Page, Row
+from .pool_table import add_layout, has_layout
 
 _OBJECTIVES = {"headroom": "worst ratio", "gentle": "worst slowdown"}
 
 
 def plan_page(plan: Plan) -> Page:
     page, tuning = Page(), plan.tuning
+    if has_layout(tuning):
+        add_layout(page, tuning.policy, tuning.weights, "settings")
     page.verdict(verdicts.tuning_verdict(tuning), verdicts.guessed_caveat(tuning))
     page.paragraph(remedy_sentence(tuning), part="verdict")
     if plan.leeway:
@@ -42,7 +45,10 @@ def _leeway(page: Page, plan: Plan) -> None:
         "How far each class can move, one change at a time, before an SLA breaks:",
         f"(the {len(rows)} busiest classes)" if len(rows) < len(tuning.weights) else "",
     )
-    page.table(["class", "weight", "down to", "up to", "more traffic"], rows)
+    titles = ["class", "weight", "down to", "up to", "more traffic"]
+    if tuning.policy.pools and tuning.policy.ignores_weights:
+        titles, rows = [titles[0], titles[-1]], [[row[0], row[-1]] for row in rows]
+    page.table(titles, rows)
     if isinstance(tuning.workload, Trace):
         page.paragraph("More traffic is added beside the log's own jobs, so its bursts grow too.")
 
@@ -52,11 +58,12 @@ def _binding(page: Page, plan: Plan) -> None:
         page.paragraph("No SLA binds: each has more than its margin to spare.")
         return
     rest = len(plan.binding) - len(plan.loosenings)
-    knob = plan.tuning.knob
+    knob, is_fixed = plan.tuning.knob, plan.tuning.question.settled
     ideal = f"{knob} moves in steps, so this part is for the best of all weights, legal or not."
     page.paragraph(
-        ideal.capitalize() if knob else "",
-        "These SLAs bind. With one of them 10% looser, and the weights tuned again:",
+        ideal.capitalize() if knob and not is_fixed else "",
+        "These SLAs bind. With one of them 10% looser, and",
+        "the same pools:" if is_fixed else "the weights tuned again:",
         f"({rest:,} more bind)" if rest else "",
     )
     rows: list[Row] = [

@@ -2,26 +2,26 @@
 
 import math
 
+from ...models.policy import POOLS
 from ...optimize import Comparison
 from ...optimize.comparison import EQUAL_WEIGHTS
 from ..files.quantities import format_duration
 from .capacity import format_speed
 from .chance import format_chance
 from .class_table import latency_cell
-from .page import Outcome, Page, Row
+from .layout_comparison import hardest_slas, layouts_page, outcome_cell, threads_sentence
+from .page import Page, Row
 
-_MOST_SLAS = 4
 _MOST_WEIGHTS = 5
-_OUTCOMES = {True: "met", False: "missed", None: "unclear"}
+_POOLS_RULE = "the best pools of workers; max_pools in the study gives them"
 
 
 def comparison_page(comparison: Comparison) -> Page:
+    if comparison.policy == POOLS:
+        return layouts_page(comparison)
     own = comparison.rows[comparison.policy]
     slas, names = own.slas.rows, own.workload.names
-    hardest = list(range(len(slas)))
-    if own.latencies:
-        hardest = (-own.slas.ratios(own.latencies)).argsort(kind="stable").tolist()
-    shown, with_weights = sorted(hardest[:_MOST_SLAS]), len(names) <= _MOST_WEIGHTS
+    shown, with_weights = hardest_slas(own), len(names) <= _MOST_WEIGHTS
     labels = sorted(comparison.rows, key=lambda label: comparison.rows[label].speed_needed)
     titles = ["policy", *(["weights"] if with_weights else [])]
     titles += [f"{slas[row].name} {slas[row].metric}" for row in shown]
@@ -33,6 +33,8 @@ def comparison_page(comparison: Comparison) -> Page:
     titles += ["SLAs", *(["chance"] if own.outlook else [])]
     page.table([*titles, "servers", "speed", "capacity"], [targets, *rows], part="settings")
     page.verdict(comparison_verdict(comparison))
+    if POOLS in comparison.rows:
+        page.paragraph(threads_sentence(comparison), part="verdict")
     sampled = any(each.least_speed.interval for each in comparison.rows.values())
     page.paragraph(
         "servers is the fewest with which a policy can meet the SLAs, and speed the least with",
@@ -45,7 +47,7 @@ def comparison_page(comparison: Comparison) -> Page:
         else "",
     )
     key: list[Row] = [
-        [label, result.policy.rule.summary, result.model]
+        [label, _POOLS_RULE if label == POOLS else result.policy.rule.summary, result.model]
         for label, result in comparison.rows.items()
         if label != EQUAL_WEIGHTS
     ]
@@ -62,10 +64,7 @@ def _row(comparison: Comparison, label: str, shown: list[int], with_weights: boo
     for index in shown:
         metric, job_class = result.slas.rows[index].metric, result.slas.classes[index]
         row.append(latency_cell(result, metric, job_class, interval=False))
-    if result.slas_met and result.status != "met":
-        row.append(Outcome("not safe", None))
-    else:
-        row.append(Outcome(_OUTCOMES[result.slas_met], result.slas_met))
+    row.append(outcome_cell(result))
     if comparison.rows[comparison.policy].outlook:
         row.append(format_chance(result.chance))
     row.append(f"{result.servers_needed:,}" if result.servers_needed else "none")

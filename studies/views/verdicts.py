@@ -3,15 +3,16 @@
 import math
 
 from ...models import Trace
-from ...models.policy import utilisation
+from ...models.policy import overload_message, utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
 from ...optimize.knobs import KNOBS
 from ...optimize.problem.slas import Sla
 from ...optimize.results import has_slas
 from ..files.quantities import format_duration, format_share
-from ..text import listed
+from ..text import listed, system_phrase
 from .chance import met_headline, unsafe_headline
+from .pool_table import has_layout
 
 
 def tuning_verdict(result: Tuning) -> str:
@@ -29,8 +30,12 @@ def tuning_verdict(result: Tuning) -> str:
         reasons = [_proof(result, proof) for proof in result.proofs[:3]]
         if len(result.proofs) > 3:
             reasons.append(f"So it is with {len(result.proofs) - 3} more targets.")
-        reasons += [_bottleneck(result.bottleneck)] if result.bottleneck else []
-        return " ".join(["Infeasible: no weights can meet these SLAs.", *reasons])
+        reasons += [_bottleneck(result)] if result.bottleneck else []
+        return " ".join(
+            [f"Infeasible: no {_what_was_tuned(result)} can meet these SLAs.", *reasons]
+        )
+    if result.latencies is None and len(result.policy.pools) > 1:
+        return f"Not found. {overload_message(result.workload, result.policy)}"
     if result.latencies is None:
         return (
             f"Not found. {_overload(result, utilisation(result.workload, result.policy))} This "
@@ -39,11 +44,14 @@ def tuning_verdict(result: Tuning) -> str:
         )
     if result.slas_met is None:
         return f"Not confirmed. {_too_close(result)}"
-    if result.policy.ignores_weights:
+    if result.policy.ignores_weights and not result.policy.pools:
         return f"Not met, and {result.policy.name} has no weights to tune. {_worst_miss(result)}"
-    sentences = [f"Not found: these are the best weights that were tried. {_worst_miss(result)}"]
+    tried = f"these are the best {_what_was_tuned(result)} that were tried"
+    sentences = [f"Not found: {tried}. {_worst_miss(result)}"]
     if result.bottleneck:
-        sentences.append(_bottleneck(result.bottleneck))
+        sentences.append(_bottleneck(result))
+    elif has_layout(result) or result.poll_needed:
+        sentences.append("This is no proof that none exist.")
     elif result.knob and max(result.weights.values()) < 0.8 * result.max_ratio:
         sentences.append(f"This is no proof that none exist; {result.knob} moves in steps.")
     elif result.policy.is_weighted and max(result.weights.values()) >= 0.8 * result.max_ratio:
@@ -69,12 +77,17 @@ def assessment_verdict(result: Assessment) -> str:
         return f"{_all_met(result)} That is on this log; `queuetune tune` judges other periods too."
     if result.slas_met:
         return _all_met(result)
-    return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better weights."
+    better = _what_was_tuned(result)
+    return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better {better}."
 
 
 def guessed_caveat(result: Assessment) -> str:
     """For the headline, if the study still has guesses."""
     return f"Still guessed: {listed(result.guessed, most=12)}." if result.guessed else ""
+
+
+def _what_was_tuned(result: Assessment) -> str:
+    return "settings" if has_layout(result) else "weights"
 
 
 def _tightest(result: Assessment) -> Sla:
@@ -88,13 +101,13 @@ def _target(sla: Sla | Bottleneck) -> str:
 
 def _all_met(result: Assessment) -> str:
     spare = format_share(max(1 - result.worst_ratio, 0))
-    subject = "settings" if result.knob else "weights"
+    subject = "settings" if result.knob else _what_was_tuned(result)
     where = " in every scenario" if result.scenarios else ""
     return f"These {subject} meet every SLA{where}, with {spare} or more to spare."
 
 
 def _baseline(result: Tuning) -> str:
-    if result.policy.ignores_weights:
+    if result.policy.ignores_weights and not result.policy.pools:
         return ""
     today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
     if result.question.settled:
@@ -215,18 +228,20 @@ def _proof(result: Tuning, proof: Proof) -> str:
     return f"Even alone on the server, {names} has a {sla.metric} that is {least}."
 
 
-def _bottleneck(found: Bottleneck) -> str:
+def _bottleneck(result: Tuning) -> str:
+    found = result.bottleneck
+    assert found is not None
     figures = f"{format_duration(found.best)} against {format_duration(found.target)}"
     evidence = f"By the {found.model} model, though without a proof,"
     if found.blocked:
+        advice = "Give it workers of its own, add workers, or split the long jobs."
         return (
-            f"{evidence} no weights can reach {_target(found)}, because long jobs hold every "
-            f"worker and are not interrupted: even when always served next it gets {figures}. "
-            "Give it workers of its own, add workers, or split the long jobs."
-        )
+            f"{evidence} no weights can reach {_target(found)}, because long jobs hold "
+            f"every worker and are not interrupted: even when always served next it gets {figures}."
+        ) + ("" if result.with_pools else f" {advice}")
     return (
-        f"{evidence} no weights can reach {_target(found)}: even alone on the server it gets "
-        f"{figures}."
+        f"{evidence} no {_what_was_tuned(result)} can reach {_target(found)}: even alone on the "
+        f"server it gets {figures}."
     )
 
 
@@ -255,10 +270,10 @@ def policy_sentence(result: Assessment) -> str:
 
 def method_sentence(result: Assessment) -> str:
     """Where the figures come from."""
-    latencies, servers = result.latencies, result.policy.servers
+    latencies = result.latencies
     if latencies is None:
         return ""
-    system = f"{result.policy.name} on {servers} server{'s' if servers > 1 else ''}"
+    system = system_phrase(result.policy)
     if result.model != "simulation":
         source = f"{'exact' if latencies.exact else 'approximate'} figures"
         if result.model != "exact":
@@ -277,7 +292,7 @@ def method_sentence(result: Assessment) -> str:
         source = f"a simulation of {latencies.details['jobs']:,} jobs"
     if latencies.intervals:
         if isinstance(result, Tuning):
-            source += ", apart from those that chose the weights"
+            source += f", apart from those that chose the {_what_was_tuned(result)}"
         source += "; \N{PLUS-MINUS SIGN} covers the 95% interval"
     if not isinstance(result.workload, Trace):
         system += ", Poisson arrivals"

@@ -26,7 +26,7 @@ def least_speed_for_log(request: Request, speeds: Speeds, weights: Floats) -> Sp
     if not (request.settled or has_no_choice(today)):
         search = _in_turns if today.base.policy.is_strict_order else _together
         spare, weights = search(speeds, spare, weights)
-    if request.knob:
+    if request.knob and not request.settled:
         weights = quickly_rounded(speeds.problem(spare), request.knob, weights)
     return speeds.answer(speeds.root(lambda _: weights, spare), weights)
 

@@ -1,0 +1,1 @@
+"""The search for pools of workers: how to divide the threads, and what each pool serves."""
