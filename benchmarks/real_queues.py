@@ -16,7 +16,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -29,7 +29,7 @@ from queuetune.studies import snippet
 
 APP = Path(__file__).parent.resolve() / "job_queues"
 QUEUES = ["critical", "default", "exports"]
-RATES, SIZES, WEIGHTS = [1.3, 0.75, 0.32], [0.8, 2.0, 8.0], [4, 2, 1]
+RATES, SIZES, WEIGHTS = [1.2, 0.7, 0.3], [0.8, 2.0, 8.0], [4, 2, 1]
 WORKLOAD = Workload(map(JobClass, QUEUES, RATES, (Gamma(size, 0.5) for size in SIZES)))
 TWO_POOLS = {"urgent": Pool(2, QUEUES[:2]), "rest": Pool(4, QUEUES[1:], processes=2)}
 LAYOUTS = [
@@ -40,6 +40,8 @@ LAYOUTS = [
     ("rq", "1 pool, order", {"all": Pool(6, QUEUES)}),
     ("rq", "2 pools, order", TWO_POOLS),
 ]
+PACES = {"sidekiq": 4, "celery": 1, "rq": 1}  # Sidekiq's jobs may be shorter, and so more
+MORE_RUNS_IF_RANDOM = 4
 START_UP, LONGEST_DRAIN = 40, 300  # seconds
 
 
@@ -62,6 +64,12 @@ def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def planned_jobs(system: str, count: int, seed: int) -> Trace:
+    pace = PACES[system]
+    jobs = sample_trace(WORKLOAD, count * pace, seed)
+    return Trace(jobs.arrivals / pace, jobs.classes, jobs.sizes / pace, jobs.names)
 
 
 def worker_commands(system: str, policy: Policy, folder: Path) -> list[list[str]]:
@@ -95,7 +103,7 @@ def real_run(system: str, policy: Policy, jobs: Trace, venv: Path) -> tuple[Trac
         env = os.environ | {"REDIS_URL": url, "RQ_REDIS_URL": url, "CELERY_APP": "sleepers"}
         env |= {"JOB_LOG": str(log), "PYTHONPATH": str(APP)}
         env["PATH"] = f"{venv / 'bin'}{os.pathsep}{env['PATH']}"
-        env["RQ_CONFIG"] = "sleepers"  # so that RQ imports it once, and not after every fork
+        env["RQ_WORKER_CLASS"] = "sleepers.LoggingWorker"
         log.touch()
         redis = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
         stack.enter_context(running(redis, folder, env))
@@ -123,31 +131,34 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("venv", type=Path)
     parser.add_argument("--runs", type=int, default=6)
-    parser.add_argument("--at-once", type=int, default=3, help="runs; each needs about 1 GB")
-    parser.add_argument("--jobs", type=int, default=1000, help="in each run, at 2.4 a second")
+    parser.add_argument("--at-once", type=int, default=27, help="runs; each needs about 200 MB")
+    parser.add_argument("--jobs", type=int, default=1000, help="in each run, at 2.2 a second")
     options = parser.parse_args()
     if missing := [name for name in ("redis-server", "sidekiq") if not shutil.which(name)]:
         sys.exit(f"Install {' and '.join(missing)} first (Debian: redis-server, ruby-sidekiq).")
 
     def compared(seed: int, system: str, pools: dict[str, Pool]) -> np.ndarray:
-        policy, jobs = Policy.of_pools(pools), sample_trace(WORKLOAD, options.jobs, seed)
+        policy, jobs = Policy.of_pools(pools), planned_jobs(system, options.jobs, seed)
         logged, waits = real_run(system, policy, jobs, options.venv.resolve())
         return np.array([waits, predicted_waits(system, policy, logged)])
 
-    with ThreadPoolExecutor(options.at_once * len(LAYOUTS)) as threads:
-        runs = [
-            [threads.submit(compared, seed, system, pools) for system, _, pools in LAYOUTS]
-            for seed in range(options.runs)
-        ]
-        waits = np.array([[each.result() for each in run] for run in runs])
-    print(f"Mean waits in seconds, over {options.runs} runs of about {options.jobs} jobs")
-    print(f"{'':25} {'queue':9} measured predicted  difference, and its 95% interval")
-    for (system, title, _), own in zip(LAYOUTS, waits.transpose(1, 3, 2, 0), strict=True):
+    with ThreadPoolExecutor(options.at_once) as threads:
+        runs: list[list[Future[np.ndarray]]] = [[] for _ in LAYOUTS]
+        for seed in range(options.runs):
+            for own, (system, _, pools) in zip(runs, LAYOUTS, strict=True):
+                count = MORE_RUNS_IF_RANDOM if Policy.of_pools(pools).is_random else 1
+                seeds = range(seed * count, (seed + 1) * count)
+                own += [threads.submit(compared, each, system, pools) for each in seeds]
+    print("Mean waits in seconds")
+    print(f"{'':25} runs {'queue':9} measured predicted  difference, and its 95% interval")
+    for (system, title, _), futures in zip(LAYOUTS, runs, strict=True):
+        own = np.array([each.result() for each in futures]).transpose(2, 1, 0)
         for name, (measured, predicted) in zip(QUEUES, own, strict=True):
             gaps = (measured - predicted) / predicted.mean()
-            error = stats.sem(gaps) * stats.t.ppf(0.975, options.runs - 1)
+            error = stats.sem(gaps) * stats.t.ppf(0.975, gaps.size - 1)
             figures = f"{measured.mean():8.3f} {predicted.mean():9.3f}"
-            print(f"{system:8} {title:16} {name:9} {figures}  {gaps.mean():+6.1%} +-{error:.1%}")
+            head = f"{system:8} {title:16} {gaps.size:4} {name:9}"
+            print(f"{head} {figures}  {gaps.mean():+6.1%} +-{error:.1%}")
 
 
 main()

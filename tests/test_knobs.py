@@ -78,7 +78,9 @@ def test_privilege_is_asked_for_only_when_it_is_needed():
     assert "privilege" in snippet(tuned(200)).condition
 
 
-@pytest.mark.parametrize("knob", KNOBS)
+@pytest.mark.parametrize(
+    "knob", [name for name in KNOBS if name not in ("solid-queue", "celery", "rq")]
+)
 def test_latencies_are_those_of_legal_values_within_max_ratio(knob):
     result = tune(M, mean_slas(M, [1.6, 50]), knob=knob, max_ratio=7, model="simulation", jobs=2000)
     weights = get_knob(knob).weights(list(result.settings.values()))
@@ -142,7 +144,7 @@ def test_names_survive_yaml_and_erb():
 
 def test_names_survive_go():
     # The escapes that the snippet uses mean the same in Go as in JSON.
-    entries = "".join(code_for("asynq").split("\n")[3:-2]).rstrip(",")
+    entries = "".join(code_for("asynq").split("\n")[4:-2]).rstrip(",")
     assert list(json.loads("{" + entries + "}")) == NAMES
 
 

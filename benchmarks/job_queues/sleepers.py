@@ -16,14 +16,25 @@ import rq
 app = celery.Celery("sleepers", broker=os.environ["REDIS_URL"])
 
 
-def sleep(queue: str, enqueued: float, size: float) -> None:
-    started = time.time()
-    time.sleep(size)
+def note(queue: str, enqueued: float, started: float) -> None:
     with open(os.environ["JOB_LOG"], "a") as log:
         log.write(f"{queue},{enqueued},{started},{time.time()}\n")
 
 
-task = app.task(sleep, name="sleep", ignore_result=True)
+@app.task(name="sleep", ignore_result=True)
+def task(queue: str, enqueued: float, size: float) -> None:
+    started = time.time()
+    time.sleep(size)
+    note(queue, enqueued, started)
+
+
+class LoggingWorker(rq.Worker):
+    """RQ forks for each job, and the worker is held for all of that."""
+
+    def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
+        started = time.time()
+        super().execute_job(job, queue)
+        note(queue.name, job.enqueued_at.timestamp(), started)
 
 
 def pusher(system: str) -> Callable[[str, float], object]:
@@ -37,7 +48,7 @@ def pusher(system: str) -> Callable[[str, float], object]:
         task.apply_async((queue, time.time(), size), queue=queue)
 
     def to_rq(queue: str, size: float) -> None:
-        rq.Queue(queue, connection=store).enqueue("sleepers.sleep", queue, time.time(), size)
+        rq.Queue(queue, connection=store).enqueue("time.sleep", size)
 
     return {"sidekiq": to_sidekiq, "celery": to_celery, "rq": to_rq}[system]
 

@@ -42,7 +42,7 @@ class _Drawn:
     """The streams of the last question, kept so that a search draws them once."""
 
     workload: Workload | None = None
-    policy: Policy | None = None
+    drawn_for: Policy | bool | None = None
     streams: "dict[int, streams.Stream]" = field(default_factory=dict)
     luck: dict[tuple[int, int], Floats] = field(default_factory=dict)  # by replay and log length
 
@@ -259,8 +259,10 @@ class Simulation(CheckedModel):
     ) -> dict[int, streams.Stream] | None:
         if (drawn := self._drawn) is None or jobs > _MOST_KEPT_JOBS:
             return None
-        if drawn.workload is not workload or drawn.policy != policy:
-            drawn.workload, drawn.policy, drawn.streams = workload, policy, {}
+        # The layouts of one search share their jobs, which differ only in whether they have luck.
+        purpose = policy.is_random if policy.pools else policy
+        if drawn.workload is not workload or drawn.drawn_for != purpose:
+            drawn.workload, drawn.drawn_for, drawn.streams = workload, purpose, {}
         return drawn.streams
 
     def _each(self, work: Callable[[int], Result], lengths: list[int]) -> list[Result]:

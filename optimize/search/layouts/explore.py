@@ -12,13 +12,14 @@ from ...problem.guarded import Guarded
 from ...problem.layouts import Draft, Layout
 from ..balance import balanced
 from ..replays import legal
-from .judge import Grade, Judge, replays_in
+from .judge import Grade, Judge, Score, replays_in
 from .moves import neighbours
 from .splits import rankings, try_splits
 
 _MOST_WEIGHT = 1000
 _BALANCING_ROUNDS = 14
 _PARENTS = 2
+_CLEAR_GAIN = 0.002
 _CHECKED = 2
 _MOST_STEPS_A_REPLAY = 30  # layouts that overload cost no replay, and must not go on for ever
 _WORTH_WEIGHING = 3.0  # a worst ratio beyond this is too far off for weights to mend
@@ -41,11 +42,13 @@ def explore(
     most_weight = min(judge.question.real.max_ratio, _MOST_WEIGHT)
     frontier: list[tuple[object, int, Iterator[Layout]]] = []
     seen: set[Layout] = set()
-    best = None
+    best, last_gain = None, 0
 
     def candidates() -> Iterator[Layout]:
+        nonlocal last_gain
         yield from starts
-        while frontier and judge.meter.replays < limit:
+        last_gain = judge.meter.replays
+        while frontier and judge.meter.replays < min(limit, last_gain + judge.patience):
             if len(seen) > _MOST_STEPS_A_REPLAY * max(replays, 10):
                 return
             if (step := next(frontier[0][2], None)) is None:
@@ -62,10 +65,16 @@ def explore(
         seen.add(layout)
         heapq.heappush(frontier, (score, len(seen), neighbours(space, layout, score.needy, loads)))
         if best is None or score < judge.score(best):
+            if best is None or _is_clearly_better(score, judge.score(best)):
+                last_gain = judge.meter.replays
             best = layout
             if until_enough and judge.is_enough(best):
                 break
     return best
+
+
+def _is_clearly_better(score: Score, other: Score) -> bool:
+    return score[:2] < (other.grade, other.level - _CLEAR_GAIN * abs(other.level))
 
 
 def best_by_pool_count(judge: Judge, replays: float, hints: Iterable[Layout] = ()) -> list[Layout]:

@@ -62,11 +62,13 @@ class Question(NamedTuple):
     """The request at the speed to search at; and the same with a short log in place of any rates.
 
     A search tries its layouts on the `rough` one, and checks the few that it likes on the `real`.
+    Those checks share the `samples`.
     """
 
     space: Layouts
     real: Request
     rough: Request
+    samples: Evaluator
     meter: Meter
 
     @classmethod
@@ -81,13 +83,13 @@ class Question(NamedTuple):
         real = in_one_pool(replace(request, cases=cases))
         cases = real.cases
         if request.model not in ("auto", Simulation.name):
-            return cls(space, real, real, Meter())
+            return cls(space, real, real, Evaluator.of(real), Meter())
         rough = real = replace(real, model=Simulation.name)
         if not all(case.is_replay for case in cases):
             sampled = tuple(_as_log(case, request.simulation) for case in cases)
             simulation = replace(request.simulation, jobs=None)
             rough = replace(real, cases=sampled, simulation=simulation, confidence=0)
-        return cls(space, real, rough, Meter())
+        return cls(space, real, rough, Evaluator.of(real), Meter())
 
     def on(self, threads: int) -> "Question":
         """With that many in the base. A scenario keeps its proportion."""
@@ -118,9 +120,13 @@ def _as_log(case: Case, simulation: Simulation) -> Case:
 
 
 class Judge:
-    """For one number of threads. It wants the chance `aim`, and the share `margin` in reserve."""
+    """For one number of threads. It wants the chance `aim`, and the share `margin` in reserve.
 
-    def __init__(self, question: Question, aim: float, margin: float) -> None:
+    A search gives up after `patience` replays that gain nothing.
+    """
+
+    def __init__(self, question: Question, aim: float, margin: float, patience: int = 300) -> None:
+        self.patience = patience
         self.question, self.space, self.meter = question, question.space, question.meter
         self.threads = question.real.cases[0].policy.servers
         self.scores: dict[Layout, Score] = {}
@@ -164,7 +170,10 @@ class Judge:
         if load := max(map(_overload, variant.cases)):
             return Score(Grade.OVERLOADS, load)
         log.info(f"Trying pools on {self.threads:,} threads: {self.meter.replays:,} replays so far")
-        problem = Evaluator.of(variant).problem(activity="")
+        evaluator = Evaluator.of(variant)
+        if is_check and variant.model == Simulation.name:
+            evaluator = replace(self.question.samples, request=variant)
+        problem = evaluator.problem(activity="")
         if is_check:
             problem = replace(problem, cases=tuple(map(_with_other_draws, problem.cases)))
         weights = weight_vector(self.space.names, layout.weights or None)

@@ -12,6 +12,7 @@ from .plainest import simplified
 
 _QUICK = 20  # replays, to adapt the layouts that are known to another number of threads
 _LEAST_THOROUGH, _FOR_PLAINNESS = 100, 30
+_PATIENCE = 70
 _IDLE = 0.3  # the load under which more threads that gain nothing will never do
 
 
@@ -44,7 +45,7 @@ class _Attempts:
 
     def _judge(self, threads: int) -> Judge:
         if threads not in self._judges:
-            self._judges[threads] = Judge(self._question.on(threads), self._aim, margin=0)
+            self._judges[threads] = Judge(self._question.on(threads), self._aim, 0, _PATIENCE)
         return self._judges[threads]
 
     def _noted(self, judge: Judge, found: list[Layout]) -> Layout | None:
