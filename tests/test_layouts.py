@@ -1,7 +1,7 @@
 """The search for pools, and what a study says about today's."""
 
 import itertools
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -176,8 +176,7 @@ def test_weights_are_used_where_no_order_does():
 
 
 def test_without_max_pools_the_threads_and_queues_stay(batches):
-    backwards = {name: replace(p, queues=p.queues[::-1]) for name, p in SPLIT.pools.items()}
-    found = tune(batches, SLAS, policy=Policy.of_pools(backwards), knob="rq", try_pools=False)
+    found = tune(batches, SLAS, policy=SPLIT, knob="rq")
     kept = {name: (pool.servers, set(pool.queues)) for name, pool in found.policy.pools.items()}
     assert kept == {"urgent": (3, set(QUEUES[:2])), "rest": (5, set(QUEUES))}
     assert found.objective.value < found.objective.before
@@ -309,6 +308,16 @@ def test_the_backtest_finds_a_poll_that_the_study_lacks(cli, tmp_path, wakes):
     assert backtest_of(
         tmp_path, f'{plain}[pools.all]\npoll = "500 ms"\nwakes = {wakes}'.lower()
     ).agrees
+
+
+def test_init_finds_a_strict_order_and_the_targets_in_names(cli):
+    study = cli.json("init", Path(__file__).parents[1] / "examples/generated_queues.csv")["study"]
+    assert 'policy = "priority-np"' in study
+    assert '# knob = "sidekiq"' in study
+    assert '# sla = { wait_p95 = "15 min" }' in study
+    found = cli.json("evaluate", study.replace("# knob =", "knob ="))
+    assert found["backtest"]["agrees"]
+    assert found["pools"]["all"]["queues"][0] == "within_2_seconds"
 
 
 def test_response_times_alone_cannot_describe_several_pools(cli, tmp_path):

@@ -32,6 +32,7 @@ RUNS = [
     "evaluate scenarios.toml --model simulation --jobs 9000 --percentiles 99",
     "tune log.toml",
     "evaluate jobs.toml",
+    "tune pools.toml",
     "tune checkout.toml --model simulation --jobs 9000",
     "tune overloaded.toml",
     "compare checkout.toml --policies fcfs",
@@ -56,7 +57,7 @@ NESTED = [
     "optimize.evidence.holdout.LogCheck",
 ]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
-BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets"}
+BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets", "pools"}
 
 
 def arguments(function):

@@ -13,6 +13,7 @@ _FEWEST_CHOICES = 30
 _ROUNDS = 300
 _HAND_OVER = 0.002  # seconds by which two workers' starts may swap
 _MOST_OVERTAKING = 0.02
+_MOST_UPSETS = 0.003  # a job may arrive between another's fetch and its start
 
 
 def starts_in_turn(trace: Trace, starts: Floats, resolution: float) -> bool:
@@ -21,6 +22,13 @@ def starts_in_turn(trace: Trace, starts: Floats, resolution: float) -> bool:
     overtaking = sum(out_of_order(starts[own], slack) for own in queues_of(trace))
     waited = int(np.count_nonzero(starts - trace.arrivals > slack))
     return overtaking <= _MOST_OVERTAKING * waited
+
+
+def starts_by_rank(trace: Trace, starts: Floats, weights: Floats) -> bool:
+    """Whether the heaviest class that had a job waiting was nearly always the one to start."""
+    offered, chosen = _choices(trace, starts)
+    upsets = np.count_nonzero((offered * weights).argmax(axis=1) != chosen)
+    return bool(upsets <= _MOST_UPSETS * chosen.size)
 
 
 def weights_from_starts(trace: Trace, starts: Floats) -> Floats | None:

@@ -21,7 +21,7 @@ from .occupancy import (
 )
 from .replays import class_checks, figures_by_class, replay_count
 from .result import ClassCheck
-from .start_order import starts_in_turn, weights_from_starts
+from .start_order import starts_by_rank, starts_in_turn, weights_from_starts
 
 TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
@@ -113,6 +113,8 @@ class WaitEvidence:
         rivals = [*queues, system.under("fcfs"), system.under("dps"), system.under("gps-ps")]
         is_in_turn = starts_in_turn(self._jobs, self._starts, self._observed.resolution)
         likeliest = "fcfs" if is_in_turn else system.policy.name
+        if weights is not None and starts_by_rank(self._jobs, self._starts, weights):
+            likeliest = "priority-np"
         yield from sorted(rivals, key=lambda each: each.policy.name != likeliest)
 
     def classes(self, system: System) -> dict[str, ClassCheck]:

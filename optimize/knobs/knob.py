@@ -134,13 +134,18 @@ class Knob:
         enough = 1e-9 if exact else max(_CLOSE_ENOUGH, errors.min())
         return self.settings_at(options[int(np.argmax(errors <= enough))])
 
+    def can_run(self, policy: str) -> bool:
+        """Whether the scheduler has the policy of that name, if only as a single pool."""
+        picks = self.job_queue.picks if self.job_queue else ()
+        return policy in (*self.policies, *map(LONE_POOLS.get, picks))
+
     def require_policy(self, policy: Policy) -> None:
         """Raise `InputError` unless the scheduler can run the policy."""
         picks = self.job_queue.picks if self.job_queue else ()
         queues = {name for pool in policy.pools.values() for name in pool.queues}
         for pool in policy.pools.values():
             self.require_pool(pool, len(queues))
-        if policy.pools or policy.name in (*self.policies, *map(LONE_POOLS.get, picks)):
+        if policy.pools or self.can_run(policy.name):
             return
         if picks and "weights" not in picks:
             raise InputError(

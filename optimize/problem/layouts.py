@@ -14,6 +14,7 @@ from ..knobs import Knob
 from .spaces import Configuration
 
 MOST_POOLS = 12
+_POOL_NAMES = {1: [ALL], 2: ["short", "long"], 3: ["short", "medium", "long"]}
 
 
 class Draft(NamedTuple):
@@ -191,22 +192,16 @@ class Layouts:
         return queues
 
     def _pool_names(self, layout: Layout) -> list[str]:
-        """Today's for the same queues; else "all", or its first queue that no earlier pool has."""
+        """Today's, if every pool has the queues of one of them; else by the length of its jobs."""
         known = {
             frozenset(self._positions_of(pool.queues)): name
             for name, pool in self.today.pools.items()
         }
-        names: list[str] = []
-        earlier: set[int] = set()
-        for draft in layout.pools:
-            own = next((k for k in draft.queues if k not in earlier), draft.queues[0])
-            name = ALL if len(draft.queues) == len(self.names) else self.names[own]
-            name = known.get(frozenset(draft.queues), name)
-            while name in names:
-                name += "_2"
-            names.append(name)
-            earlier.update(draft.queues)
-        return names
+        kept = [known.get(frozenset(draft.queues), "") for draft in layout.pools]
+        if all(kept) and len(set(kept)) == len(kept):
+            return kept
+        numbered = [f"pool_{number + 1}" for number in range(len(kept))]
+        return _POOL_NAMES.get(len(kept), numbered)
 
 
 def _merged(pools: list[Draft], threads: int) -> list[Draft]:

@@ -83,6 +83,8 @@ def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
         meaning = "A target is met if its class's solid line passes to the left of it."
         for name in dict.fromkeys(each.quantity.name for each in with_tails) or ["response"]:
             draw = partial(plots.plot_tails, result, quantity=name)
+            if name == "wait":
+                meaning += " A class with no solid line hardly ever waits."
             drawings.append(
                 Drawing(draw, meaning if with_tails else "The slowest jobs of each class.")
             )

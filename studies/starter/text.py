@@ -1,5 +1,6 @@
 """A starter study as TOML, with comments for a newcomer."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from ...models import Policy, Trace
 from ...models.backtesting import System
 from ...models.forecast.periods import jobs_needed
 from ...models.measures import Measure
+from ...models.policy import LONE_POOLS
 from ...models.support.arrays import Floats
 from ...models.support.text import printable
 from ...optimize.knobs import KNOBS
@@ -22,6 +24,11 @@ if TYPE_CHECKING:
 _MOST_CLASSES = 30
 _WIDTH = 96
 _CONFIDENCE = "confidence = 0.9  # met only if the targets should hold in 9 of 10 such periods"
+_NAMED_TARGET = re.compile(
+    r"(?:within|latency|under|in)[_-]([1-9][0-9]{0,5})[_-]?"
+    r"(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)"
+)
+_UNITS = {"s": "s", "m": "min", "h": "h", "d": "d"}
 _MEANINGS = {
     "started": "when a worker took it",
     "finished": "when it ended",
@@ -82,17 +89,26 @@ def _system_lines(policy: Policy, guess: "Guess") -> list[str]:
         lines.append(_line("policy", policy.name, guess.doubts, meanings))
     elif "policy" in guess.doubts:
         lines.append('# policy = "dps"  # GUESS: jobs share the cores; if they take turns, "fcfs"')
-    knobs = [name for name, knob in KNOBS.items() if policy.name in knob.policies]
+    knobs = [name for name, knob in KNOBS.items() if knob.can_run(policy.name)]
     if is_default:
         lines.append('# knob = "nice"  # or "cgroup" or "docker": gives settings to paste')
-    elif knobs and "class" not in guess.doubts:
-        others = " or ".join(f'"{name}"' for name in knobs[1:])
-        lines.append(f'# knob = "{knobs[0]}"  # or {others}: gives settings to paste')
     elif policy.ignores_weights:
         lines.append(
             "# That policy has no weights. `queuetune compare` shows what others would give."
         )
+    elif knobs and "class" not in guess.doubts:
+        others = " or ".join(f'"{name}"' for name in knobs[1:])
+        lines.append(f'# knob = "{knobs[0]}"  # or {others}: gives settings to paste')
+    if policy.name in LONE_POOLS.values() and policy.servers > 1:
+        lines.append("# max_pools = 3  # lets tune divide the workers among pools")
     return lines
+
+
+def _wait_in_name(name: str) -> str | None:
+    """The target of a queue that is named for it, such as within_5_minutes."""
+    if not (found := _NAMED_TARGET.fullmatch(name.lower())):
+        return None
+    return f"{int(found[1])} {_UNITS[found[2][0]]}"
 
 
 def _class_lines(guess: "Guess", system: System, trace: Trace, tails: Floats) -> list[str]:
@@ -113,7 +129,10 @@ def _class_lines(guess: "Guess", system: System, trace: Trace, tails: Floats) ->
         lines += ["", header if keys else f"# {header}"]
         lines += [_line(key, value, guess.doubts, {}) for key, value in keys.items()]
         tail = format_duration(rounded_up(max(float(tails[k]), 1e-9), 3))
-        lines.append(f'# sla = {{ p95 = "{tail}" }}')
+        if wait := _wait_in_name(name):
+            lines.append(f'# sla = {{ wait_p95 = "{wait}" }}  # from its name')
+        else:
+            lines.append(f'# sla = {{ p95 = "{tail}" }}')
         if trace.counts[k] < (needed := jobs_needed(Measure(percentile=95))):
             lines.append(f"# With confidence, a p95 needs {needed} jobs; use a longer log.")
     if rest := len(busiest) - len(shown):

@@ -29,11 +29,11 @@ def tuning_page(result: Tuning) -> Page:
             page.paragraph(f"Scenario {listed([name])}:" if name and growth else "", growth)
     page.paragraph(remedy_sentence(result), part="verdict")
     page.paragraph(verdicts.objective_sentence(result), capacity_sentences(result), part="verdict")
-    add_needed_layout(page, result, "verdict")
     add_remedies(page, result)
     add_backtest(page, result)
     if result.knob:
         _settings(page, result)
+    add_needed_layout(page, result)
     meaning = "" if result.knob else verdicts.policy_sentence(result)
     if has_layout(result) or not result.policy.is_plain:
         meaning = picks_sentence(result.policy)

@@ -53,7 +53,7 @@ def layouts_page(comparison: Comparison) -> Page:
     page.verdict(threads_sentence(comparison))
     page.paragraph(f"The best pools on {counted(best.policy.servers, 'thread')}:", part="settings")
     add_layout(page, best.policy, best.weights, "settings")
-    add_needed_layout(page, best, "settings")
+    add_needed_layout(page, best)
     page.paragraph(
         "One queue serves all jobs in order of arrival. Strict order and best weights keep the "
         "queues apart, in a single pool. Threads needed are the fewest with which settings were "

@@ -65,15 +65,13 @@ def picks_sentence(policy: Policy) -> str:
     return " ".join(sentences)
 
 
-def add_needed_layout(page: Page, result: Tuning, part: Part) -> None:
-    """The pools for the number of threads that the sentence before has named."""
+def add_needed_layout(page: Page, result: Tuning) -> None:
+    """The pools for the other number of threads that the verdict names."""
     if (layout := result.layout_needed) and layout.policy:
         names = result.workload.names
         weights = dict(zip(names, weight_vector(names, layout.weights).tolist(), strict=True))
-        page.paragraph(
-            f"The pools that would do on {counted(layout.policy.servers, 'thread')}:", part=part
-        )
-        add_layout(page, layout.policy, weights, part)
+        page.paragraph(f"With {counted(layout.policy.servers, 'thread')} instead, use these pools:")
+        add_layout(page, layout.policy, weights, "results")
 
 
 def add_remedies(page: Page, result: Tuning) -> None:
