@@ -97,7 +97,9 @@ def compare(
     knob = get_knob(given) if (given := job_queue or options.get("knob")) else None
     knob = knob if knob and knob.job_queue else None
     today = as_policy(policy)
-    is_about_pools = bool(today.pools) or max_pools is not None
+    # A knob adds such a pool by itself, to carry its poll or its queues that have no jobs.
+    is_usual = not today.pools or (today.name == "wfq" and ALL in today.pools)
+    is_about_pools = max_pools is not None or not is_usual
     own = POOLS if is_about_pools else today.name
     labels = _labels(today, policies, is_about_pools, knob)
     rows: dict[str, Tuning] = {}

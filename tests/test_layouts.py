@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from systems import poisson
 
-from queuetune.models import InputError, Policy, Pool, Trace, response_times
+from queuetune.models import InputError, Policy, Pool, Trace, response_times, sample_trace
 from queuetune.models.policy import utilisation
 from queuetune.models.simulation import model
 from queuetune.optimize import Scenario, assess, compare, plan, tune
@@ -175,10 +175,12 @@ def test_weights_are_used_where_no_order_does():
     assert tune(workload, slas, knob="rq", picks=["order"], jobs=300_000).status == "not_found"
 
 
-def test_without_max_pools_the_threads_and_queues_stay(batches):
-    found = tune(batches, SLAS, policy=SPLIT, knob="rq")
-    kept = {name: (pool.servers, set(pool.queues)) for name, pool in found.policy.pools.items()}
-    assert kept == {"urgent": (3, set(QUEUES[:2])), "rest": (5, set(QUEUES))}
+def test_without_max_pools_the_threads_and_queues_stay():
+    today = Policy.of_pools({"x": Pool(1, ["default", "critical"]), "y": Pool(3, ["exports"])})
+    slas = {"critical": {"wait_mean": 1.1}, "default": {"wait_mean": 60}, "exports": {"mean": 900}}
+    found = tune(small_log(0), slas, policy=today, knob="rq", confidence=0)
+    kept = {name: (pool.servers, pool.queues) for name, pool in found.policy.pools.items()}
+    assert kept == {"x": (1, ("critical", "default")), "y": (3, ("exports",))}
     assert found.objective.value < found.objective.before
 
 
@@ -210,6 +212,16 @@ def test_a_pool_that_overloads_is_no_proof_against_others():
     assert (kept.with_pools.status, kept.with_pools.before) == ("met", None)
     hopeless = tune(workload, slas, policy=today, speed=0.3, max_pools=2, jobs=20_000)
     assert (hopeless.status, hopeless.servers_needed > 6) == ("infeasible", True)
+
+
+def test_a_layout_in_which_a_queue_starves_is_not_chosen():
+    """It would be best for A, and on a log that ends it meets B's target too."""
+    log = sample_trace(poisson([0.9, 0.8], [1, 1]), 5000)
+    starving = Policy.of_pools({"a": Pool(1, ["A"]), "b": Pool(1, ["A", "B"])})
+    slas = {"A": {"mean": 5}, "B": {"mean": 1e5}}
+    assert assess(log, slas, policy=starving).slas_met
+    found = tune(log, slas, policy=starving, picks=["order"], confidence=0)
+    assert found.policy.pools["b"].queues == ("B", "A")
 
 
 def test_a_layout_must_hold_in_every_scenario(batches):

@@ -171,6 +171,14 @@ def test_a_queue_that_starves_below_full_load_has_no_upper_bound():
     assert not evaluate(workload, pools(Pool(1, ["A"]), Pool(1, ["B", "A"]))).warnings
 
 
+def test_a_queue_that_starves_in_a_log_is_warned_of():
+    log = sample_trace(poisson([0.9, 0.8], [1, 1]), 20_000)
+    assert (
+        "'B' seems to grow" in evaluate(log, pools(Pool(1, ["A"]), Pool(1, ["A", "B"]))).warnings[0]
+    )
+    assert not evaluate(log, pools(Pool(1, ["A"]), Pool(1, ["B", "A"]))).warnings
+
+
 def test_formulas_do_not_answer_for_pools():
     workload = poisson([0.3, 0.4], [1, 1])
     for pool in (Pool(1, ["B", "A"]), Pool(1, ["A", "B"], "oldest", poll=1)):

@@ -2,11 +2,19 @@
 
 import numpy as np
 
+from ..measures import WAIT
 from ..policy import Policy, is_overloaded, utilisation
+from ..pools import listed_queues
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import Trace, Workload
 from ..workloads.sizes import Pareto
 from . import streams
+from .replayed import Replays
+
+STARVED = "starved_classes"
+"""The key of `Latencies.details` that counts the classes whose backlog grows, if there are any."""
+
+_FEWEST_JOBS = 40
 
 
 def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) -> Flags:
@@ -23,8 +31,27 @@ def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) ->
     return waiting > 2 * np.sqrt(np.bincount(classes, minlength=class_count))
 
 
+def never_catches_up(replays: Replays, policy: Policy) -> Flags:
+    """The same for a log: every wait in its second half is above the mean of its first quarter."""
+    trace = replays.trace
+    has_shared_queue = len(listed_queues(policy.pools)) < sum(
+        len(pool.queues) for pool in policy.pools.values()
+    )
+    if not has_shared_queue or is_overloaded(trace, policy):
+        return np.zeros(len(trace.names), dtype=bool)
+    by_class = np.split(replays.times_of(WAIT).times[0], np.cumsum(trace.counts)[:-1])
+    rounding = 1e-9 * trace.duration
+    return np.array(
+        [
+            waits.size >= _FEWEST_JOBS
+            and waits[waits.size // 2 :].min() > waits[: waits.size // 4].mean() + rounding
+            for waits in by_class
+        ]
+    )
+
+
 def behind_warning(name: str) -> str:
-    """For a class that `falls_behind` in every stream."""
+    """For a class whose backlog grows."""
     return (
         f"The backlog of {name!r} seems to grow without end, because its pools are kept busy by "
         "other queues. Move it up their lists, or give it more threads."

@@ -167,6 +167,8 @@ class Simulation(CheckedModel):
             for bounds in intervals.values():
                 bounds[k, 1] = math.inf
         details = {"jobs": int(tallies[RESPONSE].counts.sum()), "seed": self.seed}
+        if behind.any():
+            details[doubts.STARVED] = int(behind.sum())
         if workload.period:
             details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
         return Latencies(workload.names, values, self.name, False, intervals, warnings, details)
@@ -247,6 +249,9 @@ class Simulation(CheckedModel):
         if intervals:
             details["seed"] = self.seed
         warnings = doubts.trace_warnings(trace, policy)
+        if len(policy.pools) > 1 and (behind := doubts.never_catches_up(replays, policy)).any():
+            warnings += [doubts.behind_warning(trace.names[k]) for k in np.flatnonzero(behind)]
+            details[doubts.STARVED] = int(behind.sum())
         return Latencies(
             trace.names, values, self.name, not intervals, intervals, warnings, details
         )

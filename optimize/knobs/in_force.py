@@ -60,7 +60,7 @@ def in_force(
         warnings.append(lack)
     if real.pools:
         membership(names, real.pools)
-        if real.ignores_weights:
+        if real.ignores_weights and real.name != LONE_POOLS["weights"]:
             vector, values, rounding = order_as_weights(real, names), (), []
     return InForce(real, vector, values, model, warnings, rounding)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....models import InputError, Simulation, Trace, Workload, sample_trace
 from ....models.policy import undivided, utilisation
+from ....models.simulation.doubts import STARVED
 from ....models.support.arrays import Floats
 from ....models.workloads.classes import weight_vector
 from ...problem.case import Case
@@ -178,20 +179,18 @@ class Judge:
             problem = replace(problem, cases=tuple(map(_with_other_draws, problem.cases)))
         weights = weight_vector(self.space.names, layout.weights or None)
         aim = variant.raised_for_draws(aim)
-        score = self._graded(request, problem, weights, aim, is_check)
+        score = self._graded(request, problem, weights, aim)
         self.meter.replays += replays_in(problem, is_check)
         return score
 
-    def _graded(
-        self, request: Request, problem: Problem, weights: Floats, aim: float, is_check: bool
-    ) -> Score:
+    def _graded(self, request: Request, problem: Problem, weights: Floats, aim: float) -> Score:
         if aim and self._expects_to_meet:
             problem.chance(weights)  # first, since one replay then serves both
         ratios = problem.ratios(weights)
         room = room_for_noise(problem, weights) / 2
-        self._expects_to_meet = (ratios <= 1 - room + ROUNDING).all() or (
-            self._expects_to_meet and not is_check
-        )
+        self._expects_to_meet |= bool((ratios <= 1 + ROUNDING).all())
+        if any(STARVED in case.latencies(weights).details for case in problem.cases):
+            return Score(Grade.OVERLOADS, 1.0)
         guards = {
             Grade.MISSES: Guarded.of(problem, 1 - room, 0),
             Grade.LACKS_CHANCE: Guarded.of(problem, 1 - room, aim),
