@@ -1,5 +1,7 @@
 import itertools
 import json
+import shlex
+import shutil
 import subprocess
 
 import numpy as np
@@ -134,6 +136,44 @@ def test_names_are_inert_in_a_shell(knob, words, comments, tmp_path):
     if comments:
         assert set(run.stdout.split()) <= {str(words), str(words + (knob == "docker"))}
     assert "\x1b" not in code
+
+
+UNITS = [
+    "worker@1",
+    "a\\x2db.service",
+    "api.socket",
+    "api.v2",
+    "my-app@a.b",
+    "two words",
+    "é",
+    "x*",
+]
+
+
+def snippet_for(knob, names):
+    return snippet(assess(Trace(range(len(names)), names, [0.5] * len(names)), knob=knob))
+
+
+def units_in(names):
+    return [shlex.split(line)[2] for line in snippet_for("cgroup", names).code.split("\n")]
+
+
+def test_a_units_name_stays_that_unit():
+    assert units_in(UNITS[:3]) == ["worker@1.service", "a\\x2db.service", "api.socket"]
+
+
+@pytest.mark.skipif(not shutil.which("systemd-escape"), reason="needs systemd-escape")
+def test_units_are_named_as_systemctl_would_name_them():
+    mangled = subprocess.check_output(["systemd-escape", "--mangle", *UNITS], text=True)
+    assert units_in(UNITS) == mangled.split()
+
+
+def test_snippets_say_what_else_they_do():
+    mixed = snippet_for("cgroup", ["worker@1", "worker@2", "api"])
+    assert "Instances of worker@.service sit in a slice of their own" in mixed.instruction
+    assert "slice" not in snippet_for("cgroup", ["worker@1", "worker@2"]).instruction
+    assert "outlives a reboot" in mixed.condition
+    assert "nice -n adds to the level" in snippet_for("nice", ["a", "b"]).condition
 
 
 def test_names_survive_yaml_and_erb():

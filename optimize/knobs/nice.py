@@ -33,7 +33,8 @@ def _snippet(settings: Mapping[str, int], policy: Policy) -> Snippet:
     condition = (
         f"This holds when each job is a thread or process of its own, they compete for "
         f"{phrases.cores(policy)}, and all share one task group: the same cgroup and, with "
-        "autogrouping on, the same session. Between task groups, nice does nothing."
+        "autogrouping on, the same session. Between task groups, nice does nothing. nice -n adds "
+        "to the level of whatever starts it, so start these where `nice` alone prints 0."
     )
     if min(settings.values()) < 0:
         condition += " Levels below 0 need privilege (root or CAP_SYS_NICE)."
