@@ -105,7 +105,7 @@ def six_queues(seeds: int) -> None:
             found = tune(log, slas, max_pools=3, **options)
         single = tune(log, slas, try_pools=False, **options)
         costs.append(counted.call_count)
-        chances.append((found.chance or 0, held(found, slas, fresh)))
+        chances.append((np.nan if found.chance is None else found.chance, held(found, slas, fresh)))
         if found.servers_needed and single.servers_needed:
             savings.append(1 - found.servers_needed / single.servers_needed)
         print(
@@ -123,7 +123,7 @@ def six_queues(seeds: int) -> None:
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--small", type=int, default=20, help="seeds for each small case")
+parser.add_argument("--small", type=int, default=15, help="seeds for each small case")
 parser.add_argument("--large", type=int, default=24, help="seeds for six queues")
 options = parser.parse_args()
 if options.small:

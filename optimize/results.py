@@ -157,8 +157,7 @@ class Tuning(Assessment):
         The fewest servers, at today's speed, with which settings were found that meet the SLAs;
         `None` if no number was found, or there are no SLAs.
     layout_needed
-        With `max_pools`: the pools and weights that were found for `outlook.safe_servers` if there
-        is such a number, and else for `servers_needed`. It is `None` if that is today's number.
+        With `max_pools`: the pools and weights for `servers_needed`, unless that is today's number.
     poll_needed
         If the workers poll and the SLAs are missed: a poll, in seconds, at which they are not.
     with_pools

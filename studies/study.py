@@ -33,6 +33,7 @@ from ..optimize import (
     Comparison,
     Knob,
     Plan,
+    Scenario,
     Search,
     Tuning,
     assess,
@@ -248,6 +249,23 @@ class Study:
         options = {"choose_weights": choose_weights, "all_tiers": all_tiers, "model": model}
         found = best_prices(self.market(), aim, max_ratio=self.max_ratio, **options)
         return self._with_warnings(found)
+
+    def on_servers(self, servers: int) -> "Study":
+        """A variant with that many. Pools and scenarios keep their proportions.
+
+        Its backtest stays that of the study as written, and it warns that "before" is scaled too.
+        """
+        policy, today = replace(self.policy, servers=servers), self.policy.servers
+        scenarios = dict(self.scenarios)
+        for name, each in self.scenarios.items():
+            if isinstance(each, Scenario) and each.servers:
+                scenarios[name] = replace(each, servers=max(each.servers * servers // today, 1))
+        warning = (
+            f"This is for {servers:,} servers in place of the study's {today:,}, and so is what it "
+            "says of today's settings."
+        )
+        warnings = (*self.warnings, *([warning] if servers != today else []))
+        return replace(self, policy=policy, scenarios=scenarios, warnings=warnings)
 
     def weights_in_force(self) -> dict[str, float]:
         """Today's weights, as the knob really gives them."""

@@ -103,7 +103,7 @@ def test_names_of_queues_and_pools_are_inert_in_a_shell(knob, tmp_path):
         assert f"--queues={','.join(shown)}" in [call[4] for call in calls]
         assert len({call[2] for call in calls}) == len(NAMES)
     assert "\x1b" not in found.code
-    assert "would not be served; rename it" in found.condition
+    assert found.instruction.startswith("First rename the queue")
 
 
 def test_names_of_queues_and_pools_survive_yaml_and_erb():

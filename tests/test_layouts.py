@@ -242,6 +242,31 @@ def test_a_class_with_no_target_is_slowed_no_more_than_it_must_be(batches):
     assert all(each.growth > 0 for each in room.leeway)
 
 
+def test_a_cost_buys_a_pool_and_no_objective_loses_to_today():
+    log, today = small_log(0, 2000), Policy("wfq", 4)
+    options = {"costs": {"critical": 100, "exports": 0.1}, "policy": today}
+    one, two = (tune(log, **options, max_pools=most) for most in (1, 2))
+    assert (len(two.policy.pools), two.objective.value < 0.8 * one.objective.value) == (2, True)
+    slas, options = {"exports": {"mean": 900}}, {"max_pools": 2, "confidence": 0}
+    assert len(tune(log, slas, policy=today, **options).policy.pools) == 1
+    kept = tune(log, slas, policy=two.policy, **options)
+    assert kept.objective.value <= kept.objective.before
+
+
+def test_other_threads_can_be_tuned_for_without_contradicting_the_log(cli, tmp_path):
+    write_log(tmp_path, small_log(0), Policy("fcfs", 3))
+    study = f'policy = "fcfs"\nservers = 3\nmax_pools = 2\n{LOG}[classes]\n'
+    study += (
+        "critical.sla.wait_mean = 0.05\nexports.sla.wait_mean = 2\n[scenarios.more]\nservers = 6"
+    )
+    today = cli.json("tune", study)
+    assert (today["slas_met"], today["servers_needed"] > 3) == (False, True)
+    found = cli.json("tune", study, "--servers", str(needed := today["servers_needed"]))
+    assert (found["status"], found["servers"], found["backtest"]["agrees"]) == ("met", needed, True)
+    assert found["scenarios"]["more"]["servers"] == 2 * needed
+    assert "servers is 0" in cli.error("tune", study, "--servers", "0")
+
+
 def test_compare_gives_the_threads_that_each_way_needs(cli, tmp_path):
     write_log(tmp_path, exports_in_batches(seconds=1500), IN_ORDER)
     study = 'knob = "sidekiq"\nmax_pools = 2\n' + ONE_POOL + LOG + TARGETS
@@ -259,6 +284,8 @@ def test_asynqs_idle_sleep_counts(cli):
     found = cli.json("tune", study, "--jobs", "100000")
     assert (found["status"], found["policy"], found["poll_needed"]) == ("not_found", "wfq", 0.1)
     assert found["classes"]["a"]["before"]["p95"] == pytest.approx(1.4, abs=0.06)
+    crowded = study.replace("servers = 4", "servers = 3").replace("300 ms", "200 ms")
+    assert "is long beside the target of 'a'" in cli.words("tune", crowded, "--jobs", "5000")
     quick = study + '[pools.all]\npoll = "100 ms"\n'
     assert cli.json("tune", quick, "--jobs", "100000")["status"] == "met"
     assert "TaskCheckInterval: 100 * time.Millisecond," in cli.words("evaluate", quick)
@@ -348,6 +375,7 @@ def test_scenarios_and_sweeps_scale_the_pools(cli, tmp_path):
     points = cli.json("sweep", study + "[sweep]\nservers = [1, 12]", *flags)["points"]
     assert "give each at least one" in points[0]["reason"]
     assert points[1]["result"]["pools"]["y"]["servers"] == 8
+    assert '""queues"": [""a""]' in (tmp_path / "out/results.csv").read_text()
 
 
 def test_a_fitted_study_keeps_its_pools(cli, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..measures import WAIT
 from ..policy import Policy, is_overloaded, utilisation
-from ..pools import listed_queues
+from ..pools import membership
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import Trace, Workload
 from ..workloads.sizes import Pareto
@@ -17,12 +17,22 @@ STARVED = "starved_classes"
 _FEWEST_JOBS = 40
 
 
-def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) -> Flags:
-    """The classes whose backlog seems to grow without end.
+def can_starve(workload: Workload | Trace, policy: Policy) -> Flags:
+    """The classes whose pools could not do all the work of their lists without help.
 
-    Where pools share a queue, one may spend its time on jobs that another could have done, and so
-    neglect a queue that it alone serves. That can happen at a load well below 1.
+    Such a pool may spend its time on jobs that another could have done, and so neglect a queue that
+    it alone serves. That can happen at a load well below 1.
     """
+    if len(policy.pools) <= 1:
+        return np.zeros(len(workload.names), dtype=bool)
+    serves, loads = membership(workload.names, policy.pools), workload.loads
+    threads = np.array([pool.servers for pool in policy.pools.values()])
+    has_sure_pool = (serves @ loads < threads) @ serves
+    return ~has_sure_pool & ((serves.T @ serves) @ loads >= threads @ serves)
+
+
+def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) -> Flags:
+    """The classes whose backlog seems to grow without end."""
     jobs, end = stream.jobs, stream.edges[-1]
     starts = (jobs.arrivals + responses - jobs.sizes)[:end]
     classes = jobs.classes[:end]
@@ -34,14 +44,11 @@ def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) ->
 def never_catches_up(replays: Replays, policy: Policy) -> Flags:
     """The same for a log: every wait in its second half is above the mean of its first quarter."""
     trace = replays.trace
-    has_shared_queue = len(listed_queues(policy.pools)) < sum(
-        len(pool.queues) for pool in policy.pools.values()
-    )
-    if not has_shared_queue or is_overloaded(trace, policy):
+    if is_overloaded(trace, policy) or not (at_risk := can_starve(trace, policy)).any():
         return np.zeros(len(trace.names), dtype=bool)
     by_class = np.split(replays.times_of(WAIT).times[0], np.cumsum(trace.counts)[:-1])
     rounding = 1e-9 * trace.duration
-    return np.array(
+    return at_risk & np.array(
         [
             waits.size >= _FEWEST_JOBS
             and waits[waits.size // 2 :].min() > waits[: waits.size // 4].mean() + rounding

@@ -198,6 +198,7 @@ class Simulation(CheckedModel):
             for each in quantities_in(measures)
         }
         kept = self._kept(workload, policy, sum(lengths))
+        at_risk = doubts.can_starve(workload, policy)
 
         def simulate(index: int) -> Flags:
             if kept is None:
@@ -211,9 +212,9 @@ class Simulation(CheckedModel):
                 for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
                     batch = (index * parts + part) % tally.counts.shape[1]
                     tally.add(times[start:end], stream.jobs.classes[start:end], batch, index)
-            if len(policy.pools) > 1:
-                return doubts.falls_behind(stream, responses, len(workload.names))
-            return np.zeros(len(workload.names), dtype=bool)
+            if at_risk.any():
+                return at_risk & doubts.falls_behind(stream, responses, at_risk.size)
+            return at_risk
 
         return tallies, np.all(self._each(simulate, lengths), axis=0)
 

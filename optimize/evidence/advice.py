@@ -22,10 +22,9 @@ def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
     servers = _servers_needed(result, found)
     result = replace(result, warnings=tuple(warnings), servers_needed=servers)
     result = replace(result, poll_needed=poll_needed(result, choice))
-    result = _with_safe_servers(result, found)
-    needed = (result.outlook and result.outlook.safe_servers) or servers
-    is_today = needed == result.policy.servers
-    return replace(result, layout_needed=None if is_today else found.layouts.get(needed or 0))
+    if servers and servers != result.policy.servers:
+        result = replace(result, layout_needed=found.layouts.get(servers))
+    return _with_safe_servers(result, found)
 
 
 def _servers_needed(result: Tuning, found: Found) -> int | None:

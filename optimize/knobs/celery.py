@@ -43,9 +43,10 @@ def _write(pools: Mapping[str, Pool], _: Mapping[str, int]) -> Snippet:
             "out the part from --, since one would replace the other."
         )
     return Snippet(
-        "Start these, with CELERY_APP set to your app:",
+        job_queues.about_names(pools, r",|^\s|\s$", in_shell=True)
+        + "Start these, with CELERY_APP set to your app:",
         "\n".join(commands),
-        condition + job_queues.about_names(pools, r",|^\s|\s$", in_shell=True),
+        condition,
     )
 
 

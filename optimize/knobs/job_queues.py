@@ -81,11 +81,11 @@ def about_processes(pools: Mapping[str, Pool], key: str) -> str:
 
 
 def about_names(pools: Mapping[str, Pool], forbidden: str, in_shell: bool = False) -> str:
-    """A warning if the snippet cannot name some queue. `forbidden` is a regular expression."""
+    """A warning to go first, if some queue's name has what the pattern `forbidden` matches."""
     for name in listed_queues(pools):
         if re.search(forbidden, name) or (in_shell and any(map(is_hidden, name))):
             return (
-                f" The queue '{printable(name)}' cannot be named this way, and would not be "
-                "served; rename it."
+                f"First rename the queue '{printable(name)}': it cannot be named this way, and "
+                "would not be served. "
             )
     return ""

@@ -17,10 +17,11 @@ def _command(pool: Pool) -> str:
 
 def _write(pools: Mapping[str, Pool], _: Mapping[str, int]) -> Snippet:
     return Snippet(
-        "Start these, with RQ_REDIS_URL set to your Redis:",
+        job_queues.about_names(pools, "^$", in_shell=True)
+        + "Start these, with RQ_REDIS_URL set to your Redis:",
         "\n".join(map(_command, pools.values())),
         f"This holds when {job_queues.workers(pools)}. A worker forks for every job, and a job's "
-        "size must include that." + job_queues.about_names(pools, "^$", in_shell=True),
+        "size must include that.",
     )
 
 

@@ -24,12 +24,12 @@ def _write(pools: Mapping[str, Pool], _: Mapping[str, int]) -> Snippet:
     entries = [line for label, pool in pools.items() for line in _entry(label, pool)]
     threads = max(pool.threads_per_process for pool in pools.values())
     return Snippet(
-        "In config/queue.yml, put this in place of the workers of your environment:",
+        # A star matches other queues, and spaces at the ends are dropped.
+        job_queues.about_names(pools, r"\*|^\s|\s$")
+        + "In config/queue.yml, put this in place of the workers of your environment:",
         "\n".join(["workers:", *entries]),
         f"This holds when {job_queues.workers(pools)}, and no job has a priority of its own. The "
-        f"database's pool needs {threads + 2:,} connections or more."
-        # A star matches other queues, and spaces at the ends are dropped.
-        + job_queues.about_names(pools, r"\*|^\s|\s$"),
+        f"database's pool needs {threads + 2:,} connections or more.",
     )
 
 

@@ -201,7 +201,8 @@ class Layouts:
         if all(kept) and len(set(kept)) == len(kept):
             return kept
         numbered = [f"pool_{number + 1}" for number in range(len(kept))]
-        return _POOL_NAMES.get(len(kept), numbered)
+        longest = {self._place_of(draft)[0] for draft in layout.pools}
+        return _POOL_NAMES.get(len(kept), numbered) if len(longest) == len(kept) else numbered
 
 
 def _merged(pools: list[Draft], threads: int) -> list[Draft]:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from ...optimize import Tuning
 from ..starter import starter_study
 from ..study import Study
 from ..sweeps.store import MANIFEST, TABLE
@@ -89,12 +90,22 @@ def tune(
     jobs: Jobs = None,
     seed: Seed = 0,
     workers: Workers = None,
+    servers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Tune for this many servers or threads, in place of today's."
+        ),
+    ] = None,
 ) -> None:
-    """Choose weights that meet the SLAs, and say what to set.
+    """Choose weights or pools that meet the SLAs, and say what to set.
 
     Exits with 1 if the SLAs were not met, and 2 on bad input.
     """
-    ask = partial(Study.tune, model=model, search=search, **flags.sampling(jobs, seed, workers))
+    options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
+
+    def ask(study: Study) -> Tuning:
+        return (study if servers is None else study.on_servers(servers)).tune(**options)
+
     if answer(path, ask, as_json, flags.report(context, report)).status != "met":
         raise typer.Exit(NOT_MET)
 

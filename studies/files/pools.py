@@ -83,8 +83,7 @@ def _listed_pools(
             is_typo = difflib.get_close_matches(queue, usual.queues, 1, _LIKELY_TYPO)
             if queue not in usual.queues and (is_typo or not table.logs):
                 fix = f"There is no queue {queue!r}. {suggest(queue, usual.queues)}"
-                if table.logs:
-                    fix += " If it is right and has no jobs in the log, add it under [classes]."
+                fix += " If it is right but has no jobs, give it an empty table under [classes]."
                 raise document.error(["pools", name, "queues"], fix)
         try:
             if knob:
@@ -162,7 +161,7 @@ def _policy_of(document: Document, table: StudyTable, pools: dict[str, Pool]) ->
 
 
 def pool_warnings(table: StudyTable, policy: Policy, names: Sequence[str]) -> list[str]:
-    """About queues that have no jobs, and weights that no pool uses."""
+    """About queues that have no jobs, an unlikely poll, and weights that no pool uses."""
     warnings = []
     idle = [name for name in listed_queues(policy.pools) if name not in names]
     if idle:
@@ -172,6 +171,12 @@ def pool_warnings(table: StudyTable, policy: Policy, names: Sequence[str]) -> li
         )
     if unchecked := [name for name in idle if name in table.classes and table.classes[name].sla]:
         warnings.append(f"With no jobs to judge by, the SLA of {listed(unchecked)} is not checked.")
+    rules = get_knob(table.knob).job_queue if table.knob else None
+    if rules and not rules.poll and any(pool.poll for pool in policy.pools.values()):
+        warnings.append(
+            f"The workers of {table.knob} wait on their queues, and do not usually poll. Remove "
+            "poll unless yours do; the interval at which scheduled jobs are checked is not meant."
+        )
     gives_order = not table.pools and policy.name == LONE_POOLS["order"]
     is_unequal = len({_weight(table, name) or 1 for name in names}) > 1
     if is_unequal and policy.pools and policy.ignores_weights and not gives_order:

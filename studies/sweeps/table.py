@@ -40,7 +40,7 @@ def _row(point: Point) -> dict[str, Any]:
         "seed": point.seed,
         "version": point.version,
     }
-    row |= {key: result[key] for key in ("servers_needed", "chance") if key in result}
+    row |= {key: result[key] for key in ("servers_needed", "chance", "pools") if key in result}
     for name, figures in result.get("classes", {}).items():
         for key, value in figures.items():
             if key.endswith("_ci"):

@@ -81,7 +81,8 @@ def speed_sentence(result: Tuning) -> str:
     if change <= 1e-4 and not math.isinf(result.worst_ratio):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
-    weights = " The weights shown are for that speed." if math.isinf(result.worst_ratio) else ""
+    shown = "settings" if result.question.settled else "weights"
+    weights = f" The {shown} shown are for that speed." if math.isinf(result.worst_ratio) else ""
     aim = "keep up with all the work and " if weights else ""
     aim += f"meet the SLAs{_for_chance(result)}"
     return f"{subject} must be {about}{faster} to {aim} ({figure}).{weights}"

@@ -87,9 +87,10 @@ def remedy_sentence(result: Tuning) -> str:
         f"{format_chance(chance)}."
     )
     servers = result.outlook.safe_servers if result.outlook else None
-    fixes = (
-        [f"use {counted(servers, server_word(result.policy))} and tune again"] if servers else []
-    )
+    fixes = []
+    if servers:
+        count = counted(servers, server_word(result.policy))
+        fixes.append(f"use {count} and tune again (--servers {servers})")
     targets = sorted(outlook.safe_targets, key=lambda each: each[:2] != sla[:2])
     looser = [
         f"the {each.metric} of {listed([each.name])} to "

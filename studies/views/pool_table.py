@@ -12,6 +12,7 @@ from .chance import format_chance
 from .page import Page, Part, Row
 
 _MOST_QUEUES = 12
+_LONG_POLL = 0.3  # as a share of a target
 
 
 def has_layout(result: Assessment) -> bool:
@@ -70,24 +71,42 @@ def add_needed_layout(page: Page, result: Tuning) -> None:
     if (layout := result.layout_needed) and layout.policy:
         names = result.workload.names
         weights = dict(zip(names, weight_vector(names, layout.weights).tolist(), strict=True))
-        page.paragraph(f"With {counted(layout.policy.servers, 'thread')} instead, use these pools:")
+        count = layout.policy.servers
+        page.paragraph(
+            f"These are the pools that would do on {counted(count, 'thread')}.",
+            f"`queuetune tune --servers {count}` gives settings for that number.",
+        )
         add_layout(page, layout.policy, weights, "results")
 
 
 def add_remedies(page: Page, result: Tuning) -> None:
     """For a miss: a shorter poll, and other pools."""
-    if result.poll_needed:
-        poll = format_duration(result.poll_needed)
-        how = "poll" if len(result.policy.pools) > 1 else "[pools.all] and poll"
-        page.paragraph(
-            f"The idle sleep is the cause: at a poll of {poll}, these settings would meet the "
-            f'SLAs. Once you have shortened it, say so with {how} = "{poll}".',
-            part="verdict",
-        )
+    page.paragraph(_about_poll(result), part="verdict")
     if other := result.with_pools:
         page.paragraph(_what_pools_give(result, other), part="verdict")
         if other.status == "met":
             add_layout(page, other.policy, other.weights, "verdict")
+
+
+def _about_poll(result: Tuning) -> str:
+    where = "in each of the study's pools, or under [pools.all] if it has none"
+    if result.poll_needed:
+        poll = format_duration(result.poll_needed)
+        return (
+            f"The idle sleep is the cause: at a poll of {poll}, these settings would meet the "
+            f'SLAs. Once you have shortened it, write poll = "{poll}" {where}.'
+        )
+    poll = max((pool.poll for pool in result.policy.pools.values()), default=0)
+    if not (poll and result.latencies):
+        return ""
+    for sla, ratio in zip(result.slas.rows, result.slas.ratios(result.latencies), strict=True):
+        if ratio > 1 and poll > _LONG_POLL * sla.target:
+            return (
+                f"The idle sleep of about {format_duration(poll)} is long beside the target of "
+                f"{listed([sla.name])}, and more threads do not shorten it. Poll more often, and "
+                f"give the new poll {where}."
+            )
+    return ""
 
 
 def _what_pools_give(result: Tuning, other: Tuning) -> str:

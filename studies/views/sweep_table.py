@@ -29,11 +29,17 @@ def sweep_page(sweep: Sweep) -> Page:
             row.append("-" if ratio is None else format_share(1 - ratio))
             row += [format_chance(result.get("chance"))] if has_chance else []
             row.append(format_speed(speed) if speed else "-")
-            row.append(
-                ":".join(weights[:_MOST_WEIGHTS]) + (":..." if len(weights) > _MOST_WEIGHTS else "")
-            )
+            pools = result.get("pools", {}).values()
+            if not pools or any(pool["pick"] == "weights" for pool in pools):
+                more = ":..." if len(weights) > _MOST_WEIGHTS else ""
+                row.append(":".join(weights[:_MOST_WEIGHTS]) + more)
+            else:
+                row.append("-")
+            row += [" + ".join(str(pool["servers"]) for pool in pools)] if pools else []
         rows.append(row)
     titles = ["status", "margin", *(["chance"] if has_chance else []), "speed needed", "weights"]
+    if any("pools" in (point.result or {}) for point in sweep.points):
+        titles.append("pools' threads")
     page.table([*sweep.axes, *titles], rows, len(sweep.axes) + 1)
     counts = Counter(point.status for point in sweep.points)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())

@@ -210,7 +210,9 @@ def _overload(result: Tuning, load: float) -> str:
 
 def _proof(result: Tuning, proof: Proof) -> str:
     if proof.kind == "overload":
-        return _overload(result, proof.factor)
+        is_all = len(proof.classes) == len(result.workload.names)
+        whose = "" if is_all else f"Take only the jobs of {listed(proof.classes)}. "
+        return whose + _overload(result, proof.factor)
     names, loosen = listed(proof.classes), format_share(proof.factor - 1)
     if proof.kind == "conservation":
         return (

@@ -19,10 +19,13 @@ from .splits import rankings, try_splits
 _MOST_WEIGHT = 1000
 _BALANCING_ROUNDS = 14
 _PARENTS = 2
+_PATIENCE_FOR_STARTS = 5  # times the judge's
 _CLEAR_GAIN = 0.002
 _CHECKED = 2
 _MOST_STEPS_A_REPLAY = 30  # layouts that overload cost no replay, and must not go on for ever
 _WORTH_WEIGHING = 3.0  # a worst ratio beyond this is too far off for weights to mend
+
+Shape = frozenset[frozenset[int]]
 
 
 def explore(
@@ -31,11 +34,13 @@ def explore(
     replays: float,
     is_allowed: Callable[[Layout], bool] = lambda _: True,
     until_enough: bool = True,
+    only_downhill: bool = False,
 ) -> Layout | None:
     """The best layout that was seen, within about so many `replays`; `None` if there is no start.
 
     Each step tries the next neighbour of the best layout that has one left. So the search goes
-    downhill at once where it can, and from a local optimum moves on to the second best.
+    downhill at once where it can, and from a local optimum moves on to the second best, unless it
+    is to go `only_downhill`.
     """
     space, limit = judge.space, judge.meter.replays + replays
     loads = judge.question.real.cases[0].workload.loads
@@ -63,12 +68,17 @@ def explore(
             continue
         score = judge.score(layout)
         seen.add(layout)
-        heapq.heappush(frontier, (score, len(seen), neighbours(space, layout, score.needy, loads)))
-        if best is None or score < judge.score(best):
+        is_best = best is None or score < judge.score(best)
+        if is_best and only_downhill:
+            frontier.clear()
+        if is_best or not only_downhill:
+            steps = neighbours(space, layout, score.needy, loads)
+            heapq.heappush(frontier, (score, len(seen), steps))
+        if is_best:
             if best is None or _is_clearly_better(score, judge.score(best)):
                 last_gain = judge.meter.replays
             best = layout
-            if until_enough and judge.is_enough(best):
+            if until_enough and judge.is_enough(layout):
                 break
     return best
 
@@ -112,17 +122,57 @@ def _best_with(judge: Judge, count: int, starts: Iterable[Layout], limit: float)
 
     (first, again), left = itertools.tee(starts), limit - judge.meter.replays
     may_weigh = "weights" in space.picks
-    best = explore(judge, first, left * (0.7 if may_weigh else 1), is_unweighted)
+    for_lists = judge.meter.replays + left * (0.8 if may_weigh else 1)
+    best = explore(judge, first, for_lists - judge.meter.replays, is_unweighted)
+    if best and not judge.is_enough(best):
+        best = _from_other_starts(judge, best, for_lists, is_unweighted)
     if best and judge.is_enough(best):
         return best
     if may_weigh:
         weighed = [_with_balanced_weights(judge, best)] if best else []
         known = [*weighed, *([best] if best else []), *again]
-        best = explore(judge, known, limit - judge.meter.replays, has_count)
+        best = explore(judge, known, limit - judge.meter.replays, has_count, only_downhill=True)
     if best is None or judge.is_enough(best):
         return best
     ranked = sorted(filter(has_count, judge.scores), key=judge.score)
     return min(ranked[:_CHECKED], key=judge.checked)
+
+
+def _from_other_starts(
+    judge: Judge, best: Layout, limit: float, is_allowed: Callable[[Layout], bool]
+) -> Layout:
+    """Latencies on a log are rugged, so the best start need not lead to the best layout."""
+    tried, last_gain = {_shape(best)}, judge.meter.replays
+    limit -= judge.patience / 2  # for a last walk, which may go anywhere
+    while judge.meter.replays < min(limit, last_gain + _PATIENCE_FOR_STARTS * judge.patience):
+        untried = (each for each in judge.scores if is_allowed(each) and _shape(each) not in tried)
+        if (start := min(untried, key=judge.score, default=None)) is None:
+            break
+        tried.add(_shape(start))
+        found = explore(
+            judge,
+            [start],
+            limit - judge.meter.replays,
+            lambda each, own=start: is_allowed(each) and _is_on_its_way(each, own, tried),
+            only_downhill=True,
+        )
+        if found and judge.score(found) < judge.score(best):
+            if _is_clearly_better(judge.score(found), judge.score(best)):
+                last_gain = judge.meter.replays
+            if judge.is_enough(best := found):
+                return best
+        tried.add(_shape(found or start))
+    return explore(judge, [best], judge.patience, is_allowed, only_downhill=True) or best
+
+
+def _is_on_its_way(layout: Layout, start: Layout, tried: set[Shape]) -> bool:
+    """A walk must not return to a shape that another has been through."""
+    return _shape(layout) == _shape(start) or _shape(layout) not in tried
+
+
+def _shape(layout: Layout) -> Shape:
+    """Which queues go together, whatever their order and threads."""
+    return frozenset(frozenset(pool.queues) for pool in layout.pools)
 
 
 def _first_layouts(
@@ -150,10 +200,10 @@ def _first_layouts(
 
 def _parents(judge: Judge, count: int) -> list[Layout]:
     """The best few with so many pools that differ in more than threads and order."""
-    best: dict[frozenset[frozenset[int]], Layout] = {}
+    best: dict[Shape, Layout] = {}
     for layout in sorted(judge.scores, key=judge.score):
         if len(layout.pools) == count and not layout.weights:
-            best.setdefault(frozenset(frozenset(pool.queues) for pool in layout.pools), layout)
+            best.setdefault(_shape(layout), layout)
     return list(best.values())[:_PARENTS]
 
 

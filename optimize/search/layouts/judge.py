@@ -126,7 +126,7 @@ class Judge:
     A search gives up after `patience` replays that gain nothing.
     """
 
-    def __init__(self, question: Question, aim: float, margin: float, patience: int = 300) -> None:
+    def __init__(self, question: Question, aim: float, margin: float, patience: int = 100) -> None:
         self.patience = patience
         self.question, self.space, self.meter = question, question.space, question.meter
         self.threads = question.real.cases[0].policy.servers

@@ -8,9 +8,10 @@ from ...problem.layouts import Layout
 from .explore import explore
 from .judge import Grade, Judge
 from .moves import with_other_pick, with_queue_dropped, with_threads_moved
+from .splits import rankings, try_splits
 
-_NEARLY_AS_GOOD = 0.01
-_FOR_OBJECTIVE, _FOR_PLAINNESS, _FOR_POLISH = 250, 120, 60  # replays
+_NEARLY_AS_GOOD, _WORTH_A_POOL = 0.01, 0.05
+_FOR_OBJECTIVE, _FOR_PLAINNESS, _FOR_POLISH = 120, 100, 60  # replays
 
 
 def plainest(judge: Judge, found: list[Layout]) -> Layout:
@@ -22,8 +23,7 @@ def plainest(judge: Judge, found: list[Layout]) -> Layout:
     is_enough = judge.checked(best).grade == Grade.ENOUGH
     has_objective = request.objective.name != "headroom"
     if is_enough and has_objective:
-        most = len(best.pools)
-        best = _improved(judge, best, _FOR_OBJECTIVE, lambda each: len(each.pools) <= most)
+        best = _for_objective(judge, best)
     grade, level, _ = judge.checked(best)
     slack = math.inf if is_enough and not has_objective else _NEARLY_AS_GOOD * abs(level)
     quick_grade, quick_level, _ = judge.score(best)
@@ -40,6 +40,33 @@ def plainest(judge: Judge, found: list[Layout]) -> Layout:
     if today and len(today.pools) <= len(plain.pools) and will_do(today):
         return min(today, plain, key=lambda each: judge.checked(each)[:2])
     return plain
+
+
+def _for_objective(judge: Judge, layout: Layout) -> Layout:
+    """From a layout that is enough. Today's pools may stay if they do better.
+
+    Further pools are added only for a cost, or an objective of the user's own, that clearly gains.
+    """
+    space, request = judge.space, judge.question.real
+
+    def lowest_near(start: Layout) -> Layout:
+        count = len(start.pools)
+        return _improved(judge, start, _FOR_OBJECTIVE, lambda each: len(each.pools) <= count)
+
+    def gains(other: Layout, share: float) -> bool:
+        grade, level, _ = judge.checked(best)
+        return judge.checked(other)[:2] < (grade, level - share * abs(level))
+
+    best = lowest_near(layout)
+    today = space.tidy(space.todays(request.today))
+    if today and gains(today, _NEARLY_AS_GOOD):
+        best = lowest_near(today)
+    while request.objective.name != "gentle" and len(best.pools) < (space.max_pools or 0):
+        cuts = list(try_splits(judge, best, rankings(request)))
+        if not (cuts and gains(more := lowest_near(min(cuts, key=judge.score)), _WORTH_A_POOL)):
+            break
+        best = more
+    return best
 
 
 def _is_as_plain(layout: Layout, other: Layout) -> bool:

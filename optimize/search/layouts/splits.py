@@ -1,5 +1,6 @@
 """Where a search for one more pool begins: the ways to cut a pool in two."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...problem.request import Request
 from .judge import Grade, Judge
 
 _MOST_CUTS = 6
+_FEW_QUEUES = 4  # so few can be cut in every way
 
 
 def rankings(request: Request) -> list[tuple[int, ...]]:
@@ -32,8 +34,17 @@ def try_splits(judge: Judge, layout: Layout, orders: Sequence[Sequence[int]]) ->
             places = np.linspace(1, len(ranked) - 1, min(len(ranked) - 1, _MOST_CUTS))
             for place in places.round().astype(int).tolist():
                 cuts.setdefault(frozenset(ranked[:place]), (ranked[:place], ranked[place:]))
+        if len(layout.pools) == 1 and len(pool.queues) <= _FEW_QUEUES:
+            for front in _every_part(tuple(orders[0])):
+                back = tuple(k for k in orders[0] if k not in front)
+                cuts.setdefault(frozenset(front), (front, back))
         for front, back in cuts.values():
             yield from _try_cut(judge, layout, index, front, back)
+
+
+def _every_part(queues: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    for size in range(1, len(queues)):
+        yield from itertools.combinations(queues, size)
 
 
 def _try_cut(

@@ -12,7 +12,7 @@ from .plainest import simplified
 
 _QUICK = 20  # replays, to adapt the layouts that are known to another number of threads
 _LEAST_THOROUGH, _FOR_PLAINNESS = 100, 30
-_PATIENCE = 70
+_PATIENCE = 30
 _IDLE = 0.3  # the load under which more threads that gain nothing will never do
 
 
