@@ -94,7 +94,7 @@ def held(found: Tuning, slas: dict, periods: list[Trace]) -> float:
 
 def six_queues(seeds: int) -> None:
     print("\n6 queues, 32 threads, up to 3 pools, 30,000 jobs; held is over 30 fresh periods")
-    costs, chances, savings = [], [], []
+    costs, chances, savings, at_fewest = [], [], [], []
     for seed in range(seeds):
         log, *fresh = (traffic(6, 32, 30_000, seed, period) for period in range(31))
         waits = np.geomspace(0.1, 60, 6) * (1 + seed % 3)
@@ -108,6 +108,10 @@ def six_queues(seeds: int) -> None:
         chances.append((np.nan if found.chance is None else found.chance, held(found, slas, fresh)))
         if found.servers_needed and single.servers_needed:
             savings.append(1 - found.servers_needed / single.servers_needed)
+        if found.confidence and found.chance is not None and found.layout_needed:
+            options["policy"] = Policy("wfq", found.layout_needed.policy.servers)
+            again = tune(log, slas, max_pools=3, **options)
+            at_fewest.append((again.status == "met", again.chance, held(again, slas, fresh)))
         print(
             f"{found.status:9} {len(found.policy.pools)} pools, {costs[-1]:5,} replays; threads "
             f"needed {found.servers_needed}, by weights {single.servers_needed}; chance "
@@ -120,6 +124,11 @@ def six_queues(seeds: int) -> None:
         f"Threads saved: median {np.median(savings):.0%}, {min(savings):.0%} to {max(savings):.0%}"
     )
     print(f"Where the chance was 90% or more: {said:.0%} said, {true:.0%} held")
+    met, said, true = np.mean(at_fewest, axis=0)
+    print(
+        f"Tuned again on the threads needed for a chance of 90%, {len(at_fewest)} times: {met:.0%} "
+        f"met, {said:.0%} said, {true:.0%} held"
+    )
 
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..policy import Policy, undivided
+from ..workloads.classes import Trace
 from .evidence import Evidence
 from .observed import Observed, ServerRange, System
 from .pools import as_pool_like, pool_changes, with_other_polls
@@ -18,6 +19,7 @@ from .sizes import SizeEvidence
 from .waits import LONGEST_PICKUP, WaitEvidence
 
 _EVIDENCE = {"waits": WaitEvidence, "responses": ResponseEvidence, "sizes": SizeEvidence}
+_FEWEST_POLLS = 50  # in a log, to tell them from any other delay
 Fitted = tuple[System, ServerRange]
 
 log = logging.getLogger("queuetune")
@@ -88,7 +90,7 @@ def _likely_fault(
     """The key, and the least change that was found to make the log agree."""
     names = observed.jobs.names
     if isinstance(evidence, WaitEvidence):
-        if fix := _poll_that_fits(evidence, system, names):
+        if fix := _poll_that_fits(evidence, system, observed.jobs):
             return "poll", fix
         if system.policy.pools:
             return _fault_in_pools(evidence, system, names)
@@ -110,14 +112,14 @@ def _likely_fault(
     return ("weight" if shares_are_off else "response"), None
 
 
-def _poll_that_fits(
-    evidence: WaitEvidence, system: System, names: tuple[str, ...]
-) -> dict[str, Any] | None:
+def _poll_that_fits(evidence: WaitEvidence, system: System, jobs: Trace) -> dict[str, Any] | None:
     polls_already = any(pool.poll for pool in system.policy.pools.values())
     if not polls_already and np.median(evidence.idle_waits) <= LONGEST_PICKUP:
         return None
     longest = float(np.percentile(evidence.idle_waits, 95))
-    for candidate in with_other_polls(system, names, longest):
+    if longest > jobs.duration / _FEWEST_POLLS:
+        return None
+    for candidate in with_other_polls(system, jobs.names, longest):
         if evidence.agrees(candidate):
             pool = next(iter(candidate.policy.pools.values()))
             return {

@@ -87,10 +87,8 @@ def remedy_sentence(result: Tuning) -> str:
         f"{format_chance(chance)}."
     )
     servers = result.outlook.safe_servers if result.outlook else None
-    fixes = []
-    if servers:
-        count = counted(servers, server_word(result.policy))
-        fixes.append(f"use {count} and tune again (--servers {servers})")
+    unit = server_word(result.policy)
+    fixes = [f"use {counted(servers, unit)} and tune again"] if servers else []
     targets = sorted(outlook.safe_targets, key=lambda each: each[:2] != sla[:2])
     looser = [
         f"the {each.metric} of {listed([each.name])} to "
@@ -101,4 +99,5 @@ def remedy_sentence(result: Tuning) -> str:
         looser.append(f"{counted(rest, 'more target')} as --json lists")
     if looser:
         fixes.append(f"loosen {' and '.join(looser)}")
-    return f"{risk} For a chance of {100 * outlook.aim:g}%, {', or '.join(fixes)}."
+    how = f" To tune for that many, add --servers {servers}." if servers else ""
+    return f"{risk} For a chance of {100 * outlook.aim:g}%, {', or '.join(fixes)}.{how}"

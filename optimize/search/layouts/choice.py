@@ -4,9 +4,9 @@ from ....models import InputError
 from ...problem.layouts import Layouts
 from ...problem.request import Request
 from ...problem.spaces import Configuration
-from .explore import best_by_pool_count
 from .judge import Grade, Judge, Question, in_one_pool
 from .plainest import plainest
+from .stages import best_by_pool_count
 from .threads import least_threads
 
 # Replays, for up to 6 queues and 3 pools. Larger searches get up to `_MOST_SCALE` times as many.

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 from ....models.policy import MAX_SERVERS
 from ...problem.layouts import Layout
-from .explore import best_by_pool_count, explore
+from .explore import explore
 from .judge import Grade, Judge, Question, Score
 from .moves import with_threads_moved
 from .plainest import simplified
+from .stages import best_by_pool_count
 
 _QUICK = 20  # replays, to adapt the layouts that are known to another number of threads
 _LEAST_THOROUGH, _FOR_PLAINNESS = 100, 30
-_PATIENCE = 30
+_PATIENCE = 60
 _IDLE = 0.3  # the load under which more threads that gain nothing will never do
 
 
