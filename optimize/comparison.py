@@ -84,9 +84,9 @@ def compare(
     `model` does not cover is left out, with a warning. `options` go to `tune`; a knob among them
     applies to the policies that it can give.
 
-    With `max_pools`, or a `policy` that has pools, the default is one queue (``fcfs``), strict
-    order, weights and "pools". `job_queue` is a knob, such as "asynq", whose idle sleep those rows
-    have, though not its legal values. It adds the row "pools" too.
+    With `max_pools`, or pools other than one named "all" that picks by weights, the default is one
+    queue (``fcfs``), strict order, weights and "pools". `job_queue` is a knob, such as "asynq",
+    whose idle sleep those rows have, though not its legal values. It adds the row "pools" too.
     """
     if isinstance(policies, str):
         raise InputError(f"policies is {policies!r}; give a list of names.")
@@ -145,7 +145,7 @@ def _with_poll(
     equal = np.ones(len(names))
     pools = with_knobs_pools(today, knob, names, equal).pools if today.runs_to_completion else {}
     slowest = max(pools.values(), key=lambda pool: pool.poll, default=None)
-    if not (slowest and slowest.poll and variant.name in _ONE_POOL) or row.get("knob"):
+    if not (slowest and slowest.poll and variant.name in _ONE_POOL):
         return {"policy": variant}
     own = one_pool(variant, names, equal)
     pool = replace(slowest.on(own.servers), queues=own.queues, pick=own.pick)

@@ -242,6 +242,15 @@ def test_a_class_with_no_target_is_slowed_no_more_than_it_must_be(batches):
     assert all(each.growth > 0 for each in room.leeway)
 
 
+def test_a_layout_that_was_hard_to_find_is_said_to_be_partly_luck(batches):
+    def warns(threads):
+        found = tune(batches, SLAS, policy=Policy("wfq", threads), max_pools=3)
+        assert found.status == "met"
+        return any("fits the luck of this log" in each for each in found.warnings)
+
+    assert (warns(7), warns(10)) == (True, False)
+
+
 def test_a_cost_buys_a_pool_and_no_objective_loses_to_today():
     log, today = small_log(0, 2000), Policy("wfq", 4)
     options = {"costs": {"critical": 100, "exports": 0.1}, "policy": today}

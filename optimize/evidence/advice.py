@@ -10,6 +10,8 @@ from ..search.choice import Choice
 from ..search.driver import Found
 from .remedies import poll_needed
 
+_MANY_LAYOUTS, _SAFE_ANYWAY = 200, 0.97
+
 
 def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
     """Add the warnings, the servers needed, and for a low chance those that would make it safe."""
@@ -18,6 +20,7 @@ def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
         *_about_margin(result, choice),
         *_about_neglect(result, choice),
         *_about_confidence(result),
+        *_about_luck(result, found),
     ]
     servers = _servers_needed(result, found)
     result = replace(result, warnings=tuple(warnings), servers_needed=servers)
@@ -62,6 +65,18 @@ def _about_confidence(result: Tuning) -> list[str]:
     return [
         f"Model {result.model!r} does not give each job's time, so it cannot tell the chance that "
         "confidence asks for. Use the model 'simulation', or leave confidence out."
+    ]
+
+
+def _about_luck(result: Tuning, found: Found) -> list[str]:
+    """The best of many layouts fits a log's accidents as well as its traffic."""
+    is_close = result.slas_met and result.chance is not None and result.chance < _SAFE_ANYWAY
+    if not (is_close and found.layouts_tried >= _MANY_LAYOUTS):
+        return []
+    return [
+        f"It took {found.layouts_tried:,} layouts to find this one, so it partly fits the luck of "
+        "this log, and its chance may be about 10 points too high. A thread or two more would be "
+        "safer."
     ]
 
 

@@ -48,7 +48,8 @@ class Found(NamedTuple):
 
     `count_servers` takes the chance to aim for, and whether today's servers reach it. It gives the
     fewest that do. `choose_safer` chooses again, for a higher chance and margin. If the threads
-    may be divided anew, each count that it gives has its layout in `layouts`.
+    may be divided anew, each count that it gives has its layout in `layouts`, and
+    `layouts_tried` counts those on today's threads.
     """
 
     request: Request
@@ -58,6 +59,7 @@ class Found(NamedTuple):
     count_servers: Callable[[float, bool], int | None]
     choose_safer: Callable[[], Choice]
     layouts: Mapping[int, Configuration]
+    layouts_tried: int
 
 
 def search(request: Request, tasks: Tasks) -> Found:
@@ -98,7 +100,8 @@ def search(request: Request, tasks: Tasks) -> Found:
             replace(request, confidence=request.aim and (1 + request.aim) / 2, margin=margin)
         )
 
-    return Found(request, choose(request), *find_speed(), count_servers, choose_safer, layouts)
+    choice, tried = choose(request), divided.tried if divided else 0
+    return Found(request, choice, *find_speed(), count_servers, choose_safer, layouts, tried)
 
 
 def _server_counter(

@@ -10,12 +10,12 @@ from .stages import best_by_pool_count
 from .threads import least_threads
 
 # Replays, for up to 6 queues and 3 pools. Larger searches get up to `_MOST_SCALE` times as many.
-_FOR_TODAY, _IN_ALL = 900, 1750
+_FOR_TODAY, _IN_ALL = 900, 1600
 _MOST_SCALE = 3
 
 
 class LayoutChoice:
-    """`request` has the chosen layout settled."""
+    """`request` has the chosen layout settled. It took so many layouts `tried` to find it."""
 
     def __init__(self, request: Request, space: Layouts) -> None:
         self._space = space
@@ -30,6 +30,7 @@ class LayoutChoice:
                 "No layout of these threads fits max_pools, picks and the size of today's "
                 "processes. Allow more pools or picks."
             )
+        self.tried = len(judge.scores)
         chosen = plainest(judge, found)
         self.request, self._hints = request.at_point(chosen), [*found, chosen]
         self._question = judge.question
@@ -42,6 +43,9 @@ class LayoutChoice:
 
     def count_threads(self, aim: float, is_met: bool) -> int | None:
         """The fewest that reach the chance `aim`. Their layout is then in `fewest`."""
+        if aim and self._space.most_pools > 1:
+            # Of many layouts that only just reach a chance, the one found was probably lucky.
+            aim += (1 - aim) / 2
         found = least_threads(self._question, self._hints, aim, is_met, self._left)
         if found is None:
             return None
