@@ -43,9 +43,6 @@ class LayoutChoice:
 
     def count_threads(self, aim: float, is_met: bool) -> int | None:
         """The fewest that reach the chance `aim`. Their layout is then in `fewest`."""
-        if aim and self._space.most_pools > 1:
-            # Of many layouts that only just reach a chance, the one found was probably lucky.
-            aim += (1 - aim) / 2
         found = least_threads(self._question, self._hints, aim, is_met, self._left)
         if found is None:
             return None

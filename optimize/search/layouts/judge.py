@@ -123,11 +123,19 @@ def _as_log(case: Case, simulation: Simulation) -> Case:
 class Judge:
     """For one number of threads. It wants the chance `aim`, and the share `margin` in reserve.
 
-    A search gives up after `patience` replays that gain nothing.
+    A search gives up after `patience` replays that gain nothing. One that `is_wary` asks more of
+    several pools: of many layouts that only just reach a chance, the one found was probably lucky.
     """
 
-    def __init__(self, question: Question, aim: float, margin: float, patience: int = 100) -> None:
-        self.patience = patience
+    def __init__(
+        self,
+        question: Question,
+        aim: float,
+        margin: float,
+        patience: int = 100,
+        is_wary: bool = False,
+    ) -> None:
+        self.patience, self._is_wary = patience, is_wary
         self.question, self.space, self.meter = question, question.space, question.meter
         self.threads = question.real.cases[0].policy.servers
         self.scores: dict[Layout, Score] = {}
@@ -178,6 +186,8 @@ class Judge:
         if is_check:
             problem = replace(problem, cases=tuple(map(_with_other_draws, problem.cases)))
         weights = weight_vector(self.space.names, layout.weights or None)
+        if aim and self._is_wary and len(layout.pools) > 1:
+            aim += (1 - aim) / 2
         aim = variant.raised_for_draws(aim)
         score = self._graded(request, problem, weights, aim)
         self.meter.replays += replays_in(problem, is_check)

@@ -46,7 +46,8 @@ class _Attempts:
 
     def _judge(self, threads: int) -> Judge:
         if threads not in self._judges:
-            self._judges[threads] = Judge(self._question.on(threads), self._aim, 0, _PATIENCE)
+            question = self._question.on(threads)
+            self._judges[threads] = Judge(question, self._aim, 0, _PATIENCE, is_wary=True)
         return self._judges[threads]
 
     def _noted(self, judge: Judge, found: list[Layout]) -> Layout | None:
