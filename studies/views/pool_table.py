@@ -25,7 +25,7 @@ def _chose_pools(result: Assessment) -> bool:
 
 
 def add_layout(page: Page, policy: Policy, weights: Mapping[str, float], part: Part) -> None:
-    """A row for each pool, and what each of their picks means."""
+    """A table with a row for each pool. `weights` are shown where a pool picks by them."""
     pools = policy.pools
     polls = any(pool.poll for pool in pools.values())
     rows: list[Row] = []
@@ -103,7 +103,7 @@ def _about_poll(result: Tuning) -> str:
         if ratio > 1 and poll > _LONG_POLL * sla.target:
             return (
                 f"The idle sleep of about {format_duration(poll)} is long beside the target of "
-                f"{listed([sla.name])}, and more threads do not shorten it. Poll more often, and "
+                f"{listed([sla.name])}. Poll more often, and "
                 f"give the new poll {where}."
             )
     return ""
