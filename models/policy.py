@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .errors import InputError, NotCoveredError, OverloadError, require_integer, suggest
-from .pools import MAX_POOLS, Pool, crunch, membership, resized
+from .pools import ALL, MAX_POOLS, Pool, crunch, membership, resized
 from .support.arrays import Floats
 from .support.frozen import FrozenDict
 from .workloads.classes import (
@@ -222,6 +222,16 @@ def one_pool(policy: Policy, names: Sequence[str], weights: Floats) -> Pool:
         )
     ranked = np.argsort(-weights, kind="stable") if policy.is_strict_order else range(len(names))
     return Pool(policy.servers, [names[k] for k in ranked], picks[policy.name])
+
+
+def as_pool_like(
+    policy: Policy, pools: Mapping[str, Pool], names: Sequence[str], weights: Floats
+) -> Policy:
+    """A policy without pools as a single one, which polls as the slowest of `pools` does."""
+    own = one_pool(policy, names, weights)
+    slowest = max(pools.values(), key=lambda pool: pool.poll)
+    pool = replace(slowest.on(own.servers), queues=own.queues, pick=own.pick)
+    return Policy.of_pools({ALL: pool})
 
 
 def undivided(policy: Policy) -> Policy:

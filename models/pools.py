@@ -151,6 +151,11 @@ def listed_queues(pools: Mapping[str, Pool]) -> list[str]:
     return list(dict.fromkeys(name for pool in pools.values() for name in pool.queues))
 
 
+def longest_poll(pools: Mapping[str, Pool]) -> float:
+    """In seconds; 0 if no pool polls."""
+    return max((pool.poll for pool in pools.values()), default=0.0)
+
+
 def membership(names: Sequence[str], pools: Mapping[str, Pool]) -> Flags:
     """Entry (pool, class) says whether the pool serves the class. Each class must have a pool."""
     lists = [set(pool.queues) for pool in pools.values()]

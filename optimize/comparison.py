@@ -8,8 +8,8 @@ import numpy as np
 
 from ..models import InputError, NotCoveredError, Policy, Simulation, Trace, Workload
 from ..models.latencies import SCHEMA, json_number
-from ..models.policy import POOLS, RULES, as_policy, one_pool
-from ..models.pools import ALL
+from ..models.policy import POOLS, RULES, as_policy, as_pool_like
+from ..models.pools import ALL, longest_poll
 from ..models.protocol import traits_of
 from ..models.registry import named_model
 from ..models.support.frozen import Frozen
@@ -144,15 +144,13 @@ def _with_poll(
     """The options that give a row its policy. One that a pool could run sleeps as today's do."""
     equal = np.ones(len(names))
     pools = with_knobs_pools(today, knob, names, equal).pools if today.runs_to_completion else {}
-    slowest = max(pools.values(), key=lambda pool: pool.poll, default=None)
-    if not (slowest and slowest.poll and variant.name in _ONE_POOL):
+    if not (longest_poll(pools) and variant.name in _ONE_POOL):
         return {"policy": variant}
-    own = one_pool(variant, names, equal)
-    pool = replace(slowest.on(own.servers), queues=own.queues, pick=own.pick)
+    policy = as_pool_like(variant, pools, names, equal)
     model = row.get("model", "auto")
     return {
-        "policy": Policy.of_pools({ALL: pool}),
-        "picks": None if variant.is_weighted else [own.pick],
+        "policy": policy,
+        "picks": None if variant.is_weighted else [policy.pools[ALL].pick],
         "model": Simulation.name if traits_of(named_model(model)).plain_queue else model,
     }
 

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..policy import Policy, undivided
+from ..policy import LONE_POOLS, Policy, as_pool_like, undivided
+from ..pools import longest_poll
 from ..workloads.classes import Trace
 from .evidence import Evidence
 from .observed import Observed, ServerRange, System
-from .pools import as_pool_like, pool_changes, with_other_polls
+from .pools import pool_changes, with_other_polls
 from .responses import ResponseEvidence
 from .result import Backtest, Key
 from .sizes import SizeEvidence
@@ -113,7 +114,7 @@ def _likely_fault(
 
 
 def _poll_that_fits(evidence: WaitEvidence, system: System, jobs: Trace) -> dict[str, Any] | None:
-    polls_already = any(pool.poll for pool in system.policy.pools.values())
+    polls_already = longest_poll(system.policy.pools) > 0
     if not polls_already and np.median(evidence.idle_waits) <= LONGEST_PICKUP:
         return None
     longest = float(np.percentile(evidence.idle_waits, 95))
@@ -134,9 +135,13 @@ def _fault_in_pools(
 ) -> tuple[Key, dict[str, Any] | None]:
     """Other layouts are not searched, but a single pool is tried."""
     plain = System(undivided(system.policy), system.weights)
-    rivals = (as_pool_like(each, system, names) for each in evidence.rivals(plain))
+    rivals = (
+        System(as_pool_like(policy, system.policy.pools, names, weights), weights)
+        for policy, weights in evidence.rivals(plain)
+        if policy.name in LONE_POOLS.values()
+    )
     own = [system] if len(system.policy.pools) == 1 else []
-    for candidate in itertools.chain(own, filter(None, rivals)):
+    for candidate in itertools.chain(own, rivals):
         if (servers := evidence.servers(candidate)) is None:
             continue
         if evidence.agrees(fitted := candidate.on(servers.likeliest)) is not False:

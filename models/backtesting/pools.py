@@ -32,16 +32,6 @@ def with_other_polls(system: System, names: Sequence[str], longest_wait: float) 
             yield System(Policy.of_pools(polled), system.weights)
 
 
-def as_pool_like(rival: System, system: System, names: Sequence[str]) -> System | None:
-    """A plain `rival` as one pool with the poll of `system`; `None` if no pool schedules so."""
-    if rival.policy.name not in LONE_POOLS.values():
-        return None
-    own = one_pool(rival.policy, names, rival.weights)
-    slowest = max(system.policy.pools.values(), key=lambda pool: pool.poll)
-    pool = replace(slowest.on(own.servers), queues=own.queues, pick=own.pick)
-    return System(Policy.of_pools({ALL: pool}), rival.weights)
-
-
 def pool_changes(old: System, new: System) -> dict[str, Any]:
     """The keys of the single pool of `new`, if it differs by more than threads and weights."""
     (pool,), (first, *others) = new.policy.pools.values(), old.policy.pools.values()

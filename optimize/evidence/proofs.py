@@ -14,6 +14,7 @@ from ...models.latencies import json_number
 from ...models.measures import MEAN, RESPONSE, percentiles_in
 from ...models.overload import falling_root
 from ...models.policy import is_overloaded, undivided, utilisation
+from ...models.pools import longest_poll
 from ...models.workloads.sizes import is_exponential, size_percentile
 from ..problem.slas import ROUNDING, Sla, Slas
 from ..region.polytope import Polytope
@@ -70,7 +71,7 @@ def latency_proofs(
 
     Under pools, a proof holds however their threads are divided.
     """
-    polls, policy = any(pool.poll for pool in policy.pools.values()), undivided(policy)
+    polls, policy = longest_poll(policy.pools) > 0, undivided(policy)
     alone = [proof for sla in suspects if (proof := _alone_proof(workload, policy, sla))]
     if alone:
         return tuple(sorted(alone, key=lambda proof: -proof.factor))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...models import Policy, Simulation
 from ...models.policy import LONE_POOLS
+from ...models.pools import longest_poll
 from ..problem.evaluator import Evaluator
 from ..problem.layouts import MOST_POOLS, Layouts, layouts_of
 from ..problem.request import Request
@@ -44,7 +45,7 @@ def request_with_pools(request: Request, result: Tuning) -> Request | None:
 
 def poll_needed(result: Tuning, choice: Choice) -> float | None:
     """Seconds: a shorter poll at which the same settings would meet the SLAs, if they miss."""
-    longest = max((pool.poll for pool in result.policy.pools.values()), default=0)
+    longest = longest_poll(result.policy.pools)
     request = result.question
     if not longest or result.slas_met or request.is_overloaded:
         return None

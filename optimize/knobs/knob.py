@@ -10,6 +10,7 @@ import numpy as np
 from ...models import InputError, Policy, Pool
 from ...models.errors import require_between, require_integer
 from ...models.policy import LONE_POOLS
+from ...models.pools import listed_queues
 from ...models.support.arrays import Floats, Integers
 from ...models.support.shipping import by_value
 from ...models.workloads.classes import weight_vector
@@ -142,7 +143,7 @@ class Knob:
     def require_policy(self, policy: Policy) -> None:
         """Raise `InputError` unless the scheduler can run the policy."""
         picks = self.job_queue.picks if self.job_queue else ()
-        queues = {name for pool in policy.pools.values() for name in pool.queues}
+        queues = listed_queues(policy.pools)
         for pool in policy.pools.values():
             self.require_pool(pool, len(queues))
         if policy.pools or self.can_run(policy.name):

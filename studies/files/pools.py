@@ -9,7 +9,7 @@ import numpy as np
 from ...models import InputError, Policy, Pool
 from ...models.errors import suggest
 from ...models.policy import LONE_POOLS, one_pool
-from ...models.pools import ALL, MAX_POOLS, listed_queues, membership
+from ...models.pools import ALL, MAX_POOLS, listed_queues, longest_poll, membership
 from ...optimize.knobs import JobQueue, Knob, get_knob
 from ...optimize.knobs.in_force import with_knobs_pools
 from ..text import listed
@@ -78,10 +78,9 @@ def _listed_pools(
         raise InputError(f"{document.where}there are over {MAX_POOLS} pools, which is the limit.")
     pools = {name: _pool(document, table, name, knob, usual) for name in table.pools}
     for name, pool in pools.items():
-        for queue in pool.queues:
+        for queue in (each for each in pool.queues if each not in usual.queues):
             # A log may lack a rare queue, so there only a near miss of a name is an error.
-            is_typo = difflib.get_close_matches(queue, usual.queues, 1, _LIKELY_TYPO)
-            if queue not in usual.queues and (is_typo or not table.logs):
+            if not table.logs or difflib.get_close_matches(queue, usual.queues, 1, _LIKELY_TYPO):
                 fix = f"There is no queue {queue!r}. {suggest(queue, usual.queues)}"
                 fix += " If it is right but has no jobs, give it an empty table under [classes]."
                 raise document.error(["pools", name, "queues"], fix)
@@ -172,7 +171,7 @@ def pool_warnings(table: StudyTable, policy: Policy, names: Sequence[str]) -> li
     if unchecked := [name for name in idle if name in table.classes and table.classes[name].sla]:
         warnings.append(f"With no jobs to judge by, the SLA of {listed(unchecked)} is not checked.")
     rules = get_knob(table.knob).job_queue if table.knob else None
-    if rules and not rules.poll and any(pool.poll for pool in policy.pools.values()):
+    if rules and not rules.poll and longest_poll(policy.pools):
         warnings.append(
             f"The workers of {table.knob} wait on their queues, and do not usually poll. Remove "
             "poll unless yours do; the interval at which scheduled jobs are checked is not meant."

@@ -15,16 +15,7 @@ LAYOUT_TITLES = {
     "wfq": "best weights",
     POOLS: "best pools",
 }
-_MOST_SLAS = 4
 _OUTCOMES = {True: "met", False: "missed", None: "unclear"}
-
-
-def hardest_slas(result: Tuning) -> list[int]:
-    """The rows of as many SLAs as a table has room for."""
-    hardest = list(range(len(result.slas.rows)))
-    if result.latencies:
-        hardest = (-result.slas.ratios(result.latencies)).argsort(kind="stable").tolist()
-    return sorted(hardest[:_MOST_SLAS])
 
 
 def outcome_cell(result: Tuning) -> Outcome:

@@ -3,15 +3,16 @@
 import math
 
 from ...models.policy import POOLS
-from ...optimize import Comparison
+from ...optimize import Comparison, Tuning
 from ...optimize.comparison import EQUAL_WEIGHTS
 from ..files.quantities import format_duration
 from .capacity import format_speed
 from .chance import format_chance
 from .class_table import latency_cell
-from .layout_comparison import hardest_slas, layouts_page, outcome_cell, threads_sentence
+from .layout_comparison import layouts_page, outcome_cell, threads_sentence
 from .page import Page, Row
 
+_MOST_SLAS = 4
 _MOST_WEIGHTS = 5
 _POOLS_RULE = "the best pools of workers; max_pools in the study gives them"
 
@@ -21,7 +22,7 @@ def comparison_page(comparison: Comparison) -> Page:
         return layouts_page(comparison)
     own = comparison.rows[comparison.policy]
     slas, names = own.slas.rows, own.workload.names
-    shown, with_weights = hardest_slas(own), len(names) <= _MOST_WEIGHTS
+    shown, with_weights = _hardest_slas(own), len(names) <= _MOST_WEIGHTS
     labels = sorted(comparison.rows, key=lambda label: comparison.rows[label].speed_needed)
     titles = ["policy", *(["weights"] if with_weights else [])]
     titles += [f"{slas[row].name} {slas[row].metric}" for row in shown]
@@ -53,6 +54,14 @@ def comparison_page(comparison: Comparison) -> Page:
     ]
     page.table(["policy", "rule", "model"], key, text_columns=3)
     return page
+
+
+def _hardest_slas(result: Tuning) -> list[int]:
+    """The rows of as many SLAs as a table has room for."""
+    hardest = list(range(len(result.slas.rows)))
+    if result.latencies:
+        hardest = (-result.slas.ratios(result.latencies)).argsort(kind="stable").tolist()
+    return sorted(hardest[:_MOST_SLAS])
 
 
 def _row(comparison: Comparison, label: str, shown: list[int], with_weights: bool) -> Row:

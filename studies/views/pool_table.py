@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...models import Policy, Pool
-from ...models.pools import PICKS
+from ...models.pools import PICKS, longest_poll
 from ...models.workloads.classes import weight_vector
 from ...optimize import Assessment, Tuning
 from ..files.quantities import format_duration, format_share
@@ -27,7 +27,7 @@ def _chose_pools(result: Assessment) -> bool:
 def add_layout(page: Page, policy: Policy, weights: Mapping[str, float], part: Part) -> None:
     """A table with a row for each pool. `weights` are shown where a pool picks by them."""
     pools = policy.pools
-    polls = any(pool.poll for pool in pools.values())
+    polls = longest_poll(pools) > 0
     rows: list[Row] = []
     for name, pool in pools.items():
         threads = f"{pool.servers:,}"
@@ -58,7 +58,7 @@ def picks_sentence(policy: Policy) -> str:
     pools = policy.pools.values()
     picks = dict.fromkeys(pool.pick for pool in pools if len(pool.queues) > 1)
     sentences = [f"With pick {pick}, a free worker takes {PICKS[pick]}." for pick in picks]
-    if poll := max((pool.poll for pool in pools), default=0):
+    if poll := longest_poll(policy.pools):
         sentences.append(
             f"Idle workers look for jobs about every {format_duration(poll)}, and the latencies "
             "include that wait."
@@ -96,7 +96,7 @@ def _about_poll(result: Tuning) -> str:
             f"The idle sleep is the cause: at a poll of {poll}, these settings would meet the "
             f'SLAs. Once you have shortened it, write poll = "{poll}" {where}.'
         )
-    poll = max((pool.poll for pool in result.policy.pools.values()), default=0)
+    poll = longest_poll(result.policy.pools)
     if not (poll and result.latencies):
         return ""
     for sla, ratio in zip(result.slas.rows, result.slas.ratios(result.latencies), strict=True):

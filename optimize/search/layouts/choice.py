@@ -19,12 +19,12 @@ class LayoutChoice:
 
     def __init__(self, request: Request, space: Layouts) -> None:
         self._space = space
-        self._scale = min(max(len(space.names) * space.most_pools / 18, 1), _MOST_SCALE)
+        scale = min(max(len(space.names) * space.most_pools / 18, 1), _MOST_SCALE)
         # Where nothing keeps up, the layout is for a speed that does.
         least = in_one_pool(request) if space.max_pools else request
         speed = 1.5 * least.overload_speed if least.is_overloaded else request.speed
         judge = Judge(Question.of(request, space, speed), request.aim, request.margin)
-        found = best_by_pool_count(judge, _FOR_TODAY * self._scale)
+        found = best_by_pool_count(judge, _FOR_TODAY * scale)
         if not found:
             raise InputError(
                 "No layout of these threads fits max_pools, picks and the size of today's "
@@ -36,7 +36,7 @@ class LayoutChoice:
         self._question = judge.question
         if speed != request.speed:
             self._question = Question.of(request, space, request.speed)
-        self._left = _IN_ALL * self._scale - judge.meter.replays
+        self._left = _IN_ALL * scale - judge.meter.replays
         if request.confidence is None and judge.checked(chosen).grade == Grade.LACKS_CHANCE:
             self._left /= 2  # the threads are then counted twice: for the log, and for the chance
         self.fewest: dict[int, Configuration] = {}
