@@ -9,6 +9,8 @@ from typing import Any
 
 _PACKAGES = ("models", "optimize", "games", "studies")
 _HOMES = {
+    "ClosedLoop": "models",
+    "Cpus": "models",
     "Exponential": "models",
     "InputError": "models",
     "JobClass": "models",

@@ -1,134 +1,181 @@
-"""Replay a study as real processes under its tuned nice levels, on Linux.
+"""Run studies as real processes under Linux, beside a replay of the same jobs.
 
-Each job is a process that spins until it has had its size in CPU time. All are children of this
-one, so they share a task group, and all are pinned to the same cores. No system setting changes.
+It makes one new cgroup, puts only its own processes there, and removes it. Where it may not, the
+studies that need cgroups are skipped with the reason. Run it on an idle machine.
 """
 
 import argparse
-import mmap
+import contextlib
 import os
-import signal
 import sys
-import time
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-from timing import named_trace
+from own_cgroup import Cgroup, UnavailableError, new_cgroup
+from spinners import Spinner, measure
 
-from queuetune.models import InputError, Policy, Trace, response_times, sample_trace
+from queuetune.models import (
+    ClosedLoop,
+    Cpus,
+    Exponential,
+    Group,
+    InputError,
+    JobClass,
+    Lognormal,
+    Policy,
+    Trace,
+    Workload,
+    evaluate,
+    sample_trace,
+)
 from queuetune.models.support.text import printable
-from queuetune.studies import load_study
-
-MOST_SECONDS = 900
-
-
-def first_jobs(study_jobs: Trace, count: int) -> Trace:
-    arrivals = study_jobs.arrivals[:count] - study_jobs.arrivals[0]
-    classes, sizes = study_jobs.classes[:count], study_jobs.sizes[:count]
-    return named_trace(arrivals, classes, sizes, study_jobs.names)
+from queuetune.optimize import Assessment, get_knob
+from queuetune.studies import Study, load_study
 
 
-def be_job(size: float, level: int, cores: set[int], gate: int, finish: np.ndarray) -> None:
-    """In the child: wait for the arrival, do the work, and note the time."""
-    try:
+def usual_studies(cores: int) -> dict[str, Study]:
+    """None of these was among the runs that the model of run queues was fitted to."""
+
+    def jobs(name: str, load: float, size: Exponential | Lognormal) -> JobClass:
+        return JobClass(name, cores * load / size.mean, size)
+
+    def study(classes: list, knob: str, settings: list[int], cpus: Cpus | None = None) -> Study:
+        work, rule = Workload(classes), "dps" if knob == "nice" else "gps-ps"
+        policy = Policy(rule, cores, cpus=cpus or Cpus())
+        groups = dict.fromkeys(policy.cpus.groups, 400) or None
+        own = dict(zip(work.names, settings, strict=True))
+        return Study(work, policy=policy, knob=knob, settings=own, group_weights=groups)
+
+    api, slow = jobs("api", 0.28, Exponential(0.04)), jobs("slow", 0.42, Exponential(0.12))
+    bursty, pages = jobs("api", 0.3, Lognormal(0.02, 2)), jobs("pages", 0.15, Exponential(0.06))
+    batch = ClosedLoop("batch", cores + 1, Exponential(1.0))
+    tree = Cpus(members={"api": "web", "pages": "web"}, groups={"web": Group()})
+    return {
+        "nice 0 and 6": study([api, slow], "nice", [0, 6]),
+        "cgroups 6:1": study([bursty, slow], "cgroup", [600, 100]),
+        "tree": study(
+            [api, pages, replace(slow, rate=0.7 * slow.mean_rate)], "cgroup", [300, 100, 100], tree
+        ),
+        "limit": study([api, slow], "cgroup", [300, 100], Cpus({"api": 0.45 * cores})),
+        "nice, batch": study([api, batch], "nice", [0, 12]),
+        "pods, batch": study([bursty, batch], "kubernetes", [131, 1]),
+    }
+
+
+def _joins(today: Assessment, top: Cgroup | None) -> list[Callable[[], None]]:
+    """For each class, what makes a process one of it."""
+
+    def be_nice(level: int) -> None:
+        if top:
+            top.enter()
         os.setpriority(os.PRIO_PROCESS, 0, level)
-        os.sched_setaffinity(0, cores)
-        if os.read(gate, 1):
-            done = time.thread_time() + size
-            while time.thread_time() < done:
-                pass
-            finish[0] = time.monotonic()
-            # Freeing an interpreter's memory takes milliseconds; do it away from the jobs.
-            os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
-    finally:
-        os._exit(0)
+
+    if today.knob == "nice":
+        return [partial(be_nice, level) for level in today.settings.values()]
+    assert top is not None
+    cpus, made = today.policy.cpus, {None: top}
+    if cpus.groups and not today.group_settings:
+        raise InputError("These pods are not all of one quality of service, which is not run here.")
+    for name in sorted(today.group_settings, key=lambda each: len(cpus.path_from(each))):
+        group = cpus.groups[name]
+        made[name] = made[group.group].child(today.group_settings[name], group.cpu_limit)
+    weights = get_knob(today.knob).weights(list(today.settings.values()))
+    return [
+        made[cpus.members.get(name)].child(round(weight), cpus.limits.get(name)).enter
+        for name, weight in zip(today.settings, weights, strict=True)
+    ]
 
 
-def measure(jobs: Trace, levels: list[int], cores: set[int]) -> np.ndarray:
-    """Real response times. Processes are forked ahead of time and released at their arrivals."""
-    finishes = np.frombuffer(mmap.mmap(-1, 8 * len(jobs)))
-    released, gates, children = np.zeros(len(jobs)), {}, set()
-
-    def prepare(job: int) -> None:
-        gate, gates[job] = os.pipe()
-        if (child := os.fork()) == 0:
-            for other in gates.values():  # so that a child ends if this process is killed
-                os.close(other)
-            be_job(jobs.sizes[job], levels[jobs.classes[job]], cores, gate, finishes[job:])
-        children.add(child)
-        os.close(gate)
-
-    def reap(flags: int) -> None:
-        while children and (child := os.waitpid(-1, flags)[0]):
-            children.discard(child)
-
-    try:
-        prepared, start = 0, time.monotonic() + 1
-        for job, arrival in enumerate(jobs.arrivals):
-            while prepared <= job or (
-                prepared < min(job + 100, len(jobs)) and time.monotonic() < start + arrival - 0.02
-            ):
-                prepare(prepared)
-                prepared += 1
-            reap(os.WNOHANG)
-            time.sleep(max(start + arrival - time.monotonic(), 0))
-            released[job] = time.monotonic()
-            os.write(gates[job], b"!")
-            os.close(gates.pop(job))
-        reap(0)
-    finally:
-        for child in children:
-            os.kill(child, signal.SIGKILL)
-        reap(0)
-    if not finishes.all():
-        sys.exit("Some jobs could not run. Nice levels below this shell's own need privilege.")
-    return finishes - released
+def _first_seconds(traffic: Workload | Trace, seconds: float, seed: int) -> Trace:
+    if isinstance(traffic, Workload):
+        return sample_trace(traffic, round(seconds * traffic.rates.sum()), seed)
+    times = traffic.arrivals - traffic.arrivals[0]
+    kept, log = times < seconds, traffic.without_loops
+    first = Trace(times[kept], log.classes[kept], log.sizes[kept], log.names)
+    return first.with_loops(traffic.loops)
 
 
-def report(jobs: Trace, levels: list[int], weights: list[float], cores: set[int]) -> None:
-    measured = measure(jobs, levels, cores)
-    predicted = response_times(jobs, Policy("dps", len(cores)), weights)
-    for k, name in enumerate(jobs.names):
-        real, model = (1000 * each[jobs.classes == k] for each in (measured, predicted))
-        print(
-            f"{printable(name):12} {levels[k]:4} {real.mean():9.1f} {model.mean():9.1f} "
-            f"{real.mean() / model.mean() - 1:+7.1%} "
-            f"{np.percentile(real, 95):9.0f} {np.percentile(model, 95):9.0f}"
+def judge(title: str, study: Study, seconds: float, seed: int) -> None:
+    """Print a row for each class: measured, and its error against the model and ideal sharing."""
+    jobs = _first_seconds(study.workload.at_speed(study.speed), seconds, seed)
+    if study.knob is None or not get_knob(study.knob).cpus or any(c.think for c in jobs.loops):
+        raise InputError("This needs a knob of Linux, and clients that do not think.")
+    today = replace(study, workload=jobs, speed=1.0, slas={}, scenarios={}).evaluate(
+        percentiles=[95]
+    )
+    available = sorted(os.sched_getaffinity(0))
+    with contextlib.ExitStack() as stack:
+        top = None
+        try:
+            if len(available) < today.policy.servers:
+                raise InputError(f"It needs {today.policy.servers} cores.")
+            top = stack.enter_context(new_cgroup())
+        except (UnavailableError, InputError) as reason:
+            if study.knob != "nice" or isinstance(reason, InputError):
+                print(f"{title:22} skipped: {reason}")
+                return
+        clients = {each.name: each.clients for each in jobs.loops}
+        spinners = [
+            Spinner(join, jobs.arrivals[own], jobs.sizes[own], clients.get(name, 0))
+            for k, (name, join) in enumerate(zip(jobs.names, _joins(today, top), strict=True))
+            for own in [jobs.classes == k]
+        ]
+        measured, stolen = measure(spinners, set(available[-today.policy.servers :]), jobs.duration)
+    # Stolen time makes every job longer, and Linux does not charge it to a budget.
+    policy, pace = today.policy, 1 - stolen
+    limits = {name: limit / pace for name, limit in policy.cpus.limits.items()}
+    policy = replace(policy, cpus=replace(policy.cpus, limits=limits))
+    models = [
+        evaluate(log, rule, today.weights, [95], jobs=40 * max(len(jobs), 25))
+        for log, rule in (
+            (jobs.at_speed(pace), policy),
+            (jobs, today.policy),
+            (jobs.at_speed(pace), Policy(policy.name, policy.servers)),
         )
+    ]
+    for k, (name, real) in enumerate(zip(jobs.names, measured, strict=True)):
+        if name in clients:
+            figure, keys = (
+                f"{real.sum():.2f} cores",
+                {"throughput": real.sum() / jobs.mean_sizes[k]},
+            )
+        else:
+            figure, keys = (
+                f"{1000 * real.mean():.1f} ms",
+                {"mean": real.mean(), "p95": np.percentile(real, 95)},
+            )
+        errors = (
+            " ".join(f"{value / model[name][key] - 1:+7.1%}" for key, value in keys.items())
+            for model in models
+        )
+        row = f"{title:22} {printable(name):8} {figure:>11} {stolen:6.1%} "
+        print(row + " ".join(f"{each:15}" for each in errors), flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", default=Path(__file__).with_name("w2_30ms.toml"))
-    parser.add_argument("--jobs", type=int, default=800)
-    arguments = parser.parse_args()
-    study = replace(load_study(arguments.study), knob="nice")
-    tuned = study.tune()
-    source, count = tuned.workload, arguments.jobs
-    jobs = first_jobs(
-        source
-        if isinstance(source, Trace)
-        else sample_trace(source, count + 6 * round(count**0.5)),
-        count,
+    parser.add_argument("studies", nargs="*", help="study files, run at their own settings")
+    parser.add_argument(
+        "--cores", type=int, nargs="+", default=[1, 2], help="for the usual studies"
     )
-    if (seconds := max(jobs.duration, jobs.sizes.sum())) > MOST_SECONDS:
-        sys.exit(f"This would take {seconds:.0f} s, twice; use fewer --jobs.")
-    available = sorted(os.sched_getaffinity(0))
-    if len(available) <= study.policy.servers:
-        sys.exit(f"This needs {study.policy.servers + 1} cores: one more than the study's servers.")
-    cores = set(available[-study.policy.servers :])
-    os.sched_setaffinity(0, set(available) - cores)
-
-    print(f"Linux {os.uname().release}, {len(jobs)} jobs, about {seconds:.0f} s a run; times in ms")
-    print("class        nice  measured predicted   error  meas p95  pred p95")
-    report(jobs, [0] * len(jobs.names), [1.0] * len(jobs.names), cores)
-    levels = [tuned.settings[name] for name in jobs.names]
-    report(jobs, levels, [tuned.weights[name] for name in jobs.names], cores)
+    parser.add_argument("--seconds", type=float, default=90, help="of each run")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    studies = {path: load_study(path) for path in arguments.studies} or {
+        f"{cores} core, {title}": study
+        for cores in arguments.cores
+        for title, study in usual_studies(cores).items()
+    }
+    print(f"Linux {os.uname().release}. Errors are measured over predicted, less 1.")
+    print(f"{'':31} {'measured':>11} stolen {'mean':>7} {'p95':>7} if none stolen, if ideal")
+    for index, (title, study) in enumerate(studies.items()):
+        judge(printable(title), study, arguments.seconds, 100 * arguments.seed + index)
 
 
 if __name__ == "__main__":
     try:
         main()
-    except InputError as error:
+    except (InputError, RuntimeError) as error:
         sys.exit(printable(str(error)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..models import InputError, Model, OverloadError, ToleranceError
-from ..models.policy import is_overloaded
+from ..models.load import is_overloaded
 from ..models.support.arrays import Floats
 from .delays import cells, steady_model
 from .market import Market

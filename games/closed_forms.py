@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..models import InputError, NotCoveredError
 from ..models.exact.mean_equations import exponential_refusal, variance_refusal
-from ..models.policy import stationary_weights
+from ..models.load import stationary_weights
 from .market import Market
 
 

@@ -49,7 +49,12 @@ class Market:
     def __post_init__(self) -> None:
         if reason := steady_refusal(self.workload):
             fix = "`queuetune fit` gives them" if isinstance(self.workload, Trace) else "Use means"
+            fix = "Give it a rate" if self.workload.loops else fix
             raise NotCoveredError(f"A game cannot be solved: {reason}. {fix}.")
+        if self.rule.has_cpu_rules:
+            raise NotCoveredError(
+                "A game cannot be solved under CPU limits or groups; remove them."
+            )
         if not self.rule.weighs_every_job:
             raise InputError(
                 f"Games are played under dps or dros, not {self.rule.name}; choose one."

@@ -3,6 +3,7 @@
 from . import decomposition, dps, interpolation, limits, transient
 from .backtesting import Backtest
 from .comparison import ModelComparison, compare_models
+from .cpus import Cpus, Group, weights_in_tree
 from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
 from .exact.model import Exact
@@ -21,6 +22,7 @@ from .simulation import Simulation, response_times
 from .simulation.streams import sample_trace
 from .workloads.classes import JobClass, Trace, Workload
 from .workloads.erlang_mixture import ErlangMixture
+from .workloads.loops import ClosedLoop
 from .workloads.phase_type import PhaseType
 from .workloads.rates import Sinusoid, Steps
 from .workloads.sizes import (
@@ -38,6 +40,8 @@ from .workloads.sizes import (
 __all__ = [
     "Backtest",
     "CheckedModel",
+    "ClosedLoop",
+    "Cpus",
     "Decomposition",
     "Deterministic",
     "Differentiable",
@@ -47,6 +51,7 @@ __all__ = [
     "Exact",
     "Exponential",
     "Gamma",
+    "Group",
     "Hyperexponential",
     "InputError",
     "Interpolation",
@@ -89,4 +94,5 @@ __all__ = [
     "response_times",
     "sample_trace",
     "transient",
+    "weights_in_tree",
 ]

@@ -7,9 +7,10 @@ from typing import cast
 import numpy as np
 
 from .errors import InputError
-from .latencies import Latencies
+from .latencies import Latencies, with_throughputs
+from .load import is_overloaded
 from .measures import MEAN, RESPONSE, Measure, percentiles_in
-from .policy import Policy, is_overloaded
+from .policy import Policy
 from .protocol import Measuring, Model, refusal_of, traits_of
 from .support.arrays import Floats
 from .workloads.classes import Trace, Workload
@@ -42,6 +43,7 @@ def ask(
         found = cast(Measuring, model).measure(workload, policy, weights, measures)
     else:
         found = model.evaluate(workload, policy, weights, percentiles_in(measures))
+    found = with_throughputs(found, workload)
     if not (missing := [each for each in others if each.key not in found.values]):
         return found
     values, intervals = dict(found.values), dict(found.intervals)

@@ -11,8 +11,9 @@ import numpy as np
 from .asking import ask, measures_refusal
 from .errors import NotCoveredError
 from .latencies import SCHEMA, Latencies, json_number
+from .load import require_stable
 from .measures import measures_of, percentiles_in
-from .policy import Policy, as_policy, require_stable
+from .policy import Policy, as_policy
 from .protocol import Model
 from .registry import choose_model, get_model, model_names
 from .simulation import Simulation

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .errors import InputError
-from .measures import MEAN, percentile_key
+from .measures import MEAN, THROUGHPUT, percentile_key
 from .support.arrays import Floats, frozen_floats
 from .support.frozen import FrozenDict
-from .workloads.classes import class_indices
+from .workloads.classes import Trace, Workload, arrival_rates, class_indices
 
 SCHEMA = 1  # of the JSON of every result
 
@@ -31,6 +31,7 @@ class Latencies:
         The classes, in the order of every array.
     values
         For "mean" and each further measure ("p99", "wait_p95"), an array of shape (classes,).
+        If some class is a closed loop, also "throughput", in jobs per second.
     model
         The name of the model that gave them.
     exact
@@ -99,3 +100,18 @@ class Latencies:
                 if metric in self.intervals:
                     figures[f"{metric}_ci"] = list(map(json_number, self.intervals[metric][index]))
         return classes
+
+
+def with_throughputs(latencies: Latencies, workload: Workload | Trace) -> Latencies:
+    """If there are loops. By Little's law, each finishes clients / (mean + think) jobs a second."""
+    if not workload.loops:
+        return latencies
+    rates = np.array(arrival_rates(workload))
+    bounds = np.column_stack([rates, rates])
+    with np.errstate(divide="ignore"):
+        for loop in workload.loops:
+            k = workload.names.index(loop.name)
+            rates[k] = loop.clients / (latencies.means[k] + loop.think)
+            bounds[k] = loop.clients / (latencies.bounds(MEAN)[k, ::-1] + loop.think)
+    intervals = {**latencies.intervals, THROUGHPUT: bounds} if latencies.intervals else {}
+    return replace(latencies, values={**latencies.values, THROUGHPUT: rates}, intervals=intervals)

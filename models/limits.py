@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError, NotCoveredError, require_positive
 from .exact.mean_equations import variance_refusal
+from .load import require_assumptions, stationary_weights
 from .overload import falling_root, sharing_growth
-from .policy import require_assumptions, stationary_weights
 from .support.arrays import Floats, non_negative_vector
 from .workloads.classes import PerClass, Workload, class_indices, weight_vector
 from .workloads.sizes import Pareto

@@ -16,6 +16,8 @@ from .support.arrays import Floats
 from .support.shipping import by_value
 
 MEAN = "mean"
+THROUGHPUT = "throughput"
+"""Jobs finished per second. It is no time, and so no `Measure`: it follows from the mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def parse_measure(key: object) -> Measure:
     )
     if not found or (found[1] and found[1] not in QUANTITIES):
         others = [f"{name}_{each}" for name in list(QUANTITIES)[1:] for each in (MEAN, "p95")]
-        hint = suggest(key, [MEAN, "p50", "p95", "p99", *others])
+        hint = suggest(key, [MEAN, "p50", "p95", "p99", *others, THROUGHPUT])
         raise InputError(
             f"{key!r} is not a latency measure. {hint} "
             'Any other percentile works too, such as "p99.9".'
@@ -120,6 +122,7 @@ def measures_of(percentiles: Iterable[float] = (), keys: Iterable[str] = ()) -> 
     if isinstance(keys, str):
         raise InputError(f"measures is {keys!r}; give a list, such as ['wait_p95'].")
     found = {Measure(RESPONSE, each) for each in checked_percentiles(percentiles)}
+    keys = [MEAN if key == THROUGHPUT else key for key in keys]
     return tuple(sorted(found | set(map(parse_measure, keys)), key=lambda each: each.order))
 
 

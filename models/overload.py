@@ -5,21 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .cpus import Tree
 from .errors import OverloadError
-from .policy import Policy, as_policy, is_overloaded, overload_message
+from .load import is_overloaded, overload_message, usable_servers
+from .policy import Policy, as_policy
+from .simulation.beside_loops import neighbours_of
 from .simulation.replay import run
 from .simulation.streams import jobs_between
 from .support.arrays import Floats
 from .support.frozen import frozen
 from .support.quadrature import size_nodes
-from .workloads.classes import PerClass, Workload, weight_vector
+from .workloads.classes import PerClass, Workload, class_indices, weight_vector
+from .workloads.loops import ClosedLoop
 
 _SIMULATED_JOBS = 1_000_000
 _MOST_NAMED = 6
 
 
 class Growth(NamedTuple):
-    """Jobs per second, for each class. If not `exact`, they come from one simulated run."""
+    """Jobs per second, for each class. If not `exact`, they are estimates."""
 
     rates: Floats
     exact: bool
@@ -34,7 +38,12 @@ def backlog_growth(
     if not is_overloaded(workload, policy):
         return frozen(Growth(np.zeros(weights.size), True))
     has_caps = rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any()
-    if has_caps or not policy.is_plain:
+    is_intricate = has_caps or workload.loops or not policy.is_plain
+    if is_intricate and policy.weighs_classes and not any(each.think for each in workload.loops):
+        # With several cores or a budget, a class cannot always use the share that it is due.
+        is_exact = policy.servers == 1 and not policy.cpus.has_limits
+        return frozen(Growth(_growth_in_tree(workload, policy, weights), is_exact))
+    if is_intricate:
         return frozen(Growth(_simulated(workload, policy, weights), False))
     weights = np.ones(weights.size) if rule.weights == "ignored" else weights
     if rule.weights == "per class":
@@ -51,15 +60,15 @@ def backlog_growth(
     return frozen(Growth(np.where(rates > 1e-9 * workload.rates, rates, 0.0), True))
 
 
-def growth_sentence(names: Sequence[str], growth: Growth) -> str:
+def growth_sentence(names: Sequence[str], growth: Growth, weights: str = "today's") -> str:
     """Which backlogs grow, and how fast; empty at a load of exactly 1."""
     growing = [k for k in np.argsort(-growth.rates, kind="stable") if growth.rates[k] > 0]
     parts = [f"{growth.rates[k]:.4g} for {names[k]!r}" for k in growing[:_MOST_NAMED]]
     if len(growing) > _MOST_NAMED:
         parts.append(f"less for {len(growing) - _MOST_NAMED:,} more")
     others = "; the other classes keep up" if len(growing) < len(names) else ""
-    source = "" if growth.exact else ", by one simulated run,"
-    sentence = f"Jobs added to the backlog each second{source} at today's weights: "
+    source = "" if growth.exact else ", by an estimate,"
+    sentence = f"Jobs added to the backlog each second{source} at {weights} weights: "
     return f"{sentence}{', '.join(parts)}{others}." if growing else ""
 
 
@@ -84,6 +93,31 @@ def _weighted_growth(
     claims = weights * windows * (workload.mean_sizes if policy.runs_to_completion else 1)
     served = _fill(workload.loads[~free], claims[~free], max(spare, 0))
     rates[~free] = (workload.loads[~free] - served) / workload.mean_sizes[~free]
+    return rates
+
+
+def _growth_in_tree(workload: Workload, policy: Policy, weights: Floats) -> Floats:
+    """Each node's servers go to its children by weight, and to none more than it can use."""
+    tree, count = Tree.of(workload.names, policy.cpus), weights.size
+    wanted = [
+        c.clients if isinstance(c, ClosedLoop) else c.mean_rate * c.size.mean
+        for c in workload.classes
+    ]
+    demands = np.r_[
+        np.minimum(wanted, usable_servers(workload.names, policy)), np.zeros(len(tree.groups) + 1)
+    ]
+    for node, parent in enumerate(tree.parents[:-1].tolist()):
+        demands[node] = min(demands[node], tree.limits[node])
+        demands[parent] += demands[node]
+    claims, served = tree.totals(weights), np.full(demands.size, float(policy.servers))
+    for group in reversed(range(count, demands.size)):
+        own = (tree.parents == group) & (claims > 0)
+        served[own] = _fill(demands[own], claims[own], float(served[group]))
+    rates = np.zeros(count)
+    for k in np.flatnonzero(served[:count] < workload.loads * (1 - 1e-9)):
+        rates[k] = (workload.loads[k] - served[k]) / workload.mean_sizes[k]
+        if policy.rule.window != 1:
+            (rates[k],) = sharing_growth(workload.only([workload.names[k]]), np.ones(1), served[k])
     return rates
 
 
@@ -124,9 +158,18 @@ def falling_root(function: Callable[[float], Any], guess: Any) -> float:
 
 
 def _simulated(workload: Workload, policy: Policy, weights: Floats) -> Floats:
-    end = _SIMULATED_JOBS / workload.rates.sum()
-    jobs = jobs_between(workload, policy, 0, end, np.random.default_rng(0))
-    departures = jobs.arrivals + run(jobs, policy, weights, workload.names)
-    left = np.bincount(jobs.classes[departures > end], minlength=weights.size)
+    opened = workload.without_loops
+    assert opened is not None
+    if workload.loops:
+        neighbours = neighbours_of(workload, policy, weights)
+        end = _SIMULATED_JOBS / 5 / (workload.rates.sum() + neighbours.most_rates.sum())
+        jobs = jobs_between(opened, policy, 0, end, np.random.default_rng(0))
+        responses, _ = neighbours.run(jobs, np.array([0, end]), 0, np.random.SeedSequence(0))
+    else:
+        end = _SIMULATED_JOBS / workload.rates.sum()
+        jobs = jobs_between(workload, policy, 0, end, np.random.default_rng(0))
+        responses = run(jobs, policy, weights, workload.names)
+    owners = np.array(class_indices(workload.names, opened.names))[jobs.classes]
+    left = np.bincount(owners[jobs.arrivals + responses > end], minlength=weights.size)
     # A stable queue holds far fewer than the square root of its arrivals.
     return np.where(left > np.sqrt(workload.rates * end), left / end, 0.0)

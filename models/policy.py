@@ -6,23 +6,19 @@ window) compete. They either share the servers by weight, or are drawn by weight
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .errors import InputError, NotCoveredError, OverloadError, require_integer, suggest
-from .pools import ALL, MAX_POOLS, Pool, crunch, membership, resized
+from .cpus import MOST_RUN_QUEUES, Cpus
+from .errors import InputError, NotCoveredError, require_integer, suggest
+from .pools import ALL, MAX_POOLS, Pool, resized
 from .support.arrays import Floats
 from .support.frozen import FrozenDict
 from .workloads.classes import (
-    PerClass,
-    Trace,
-    Workload,
     class_indices,
-    steady_refusal,
-    weight_vector,
 )
 
 MAX_SERVERS = 100_000
@@ -35,6 +31,12 @@ class Rule(NamedTuple):
     weights: Literal["per job", "per class", "rank", "ignored"]
     window: float | None  # None: each class's own limit
     summary: str
+
+    @property
+    def weighs_classes(self) -> bool:
+        """See `Policy.weighs_classes`."""
+        is_one_at_a_time = self.weights == "per job" and self.window == 1
+        return self.service == "shared" and (self.weights == "per class" or is_one_at_a_time)
 
 
 # The rules that the simulator and size recovery know, and whether they can have a finite window.
@@ -76,12 +78,14 @@ class Policy:
 
     `limits` gives the window of each class under ``mps`` and ``mros``; a class that it leaves out
     is unlimited. The other policies ignore it. `of_pools` makes a policy that has `pools`.
+    `cpus` adds CPU limits, groups or run queues to a policy that shares the servers.
     """
 
     name: str = "dps"
     servers: int = 1
     limits: Mapping[str, int] = field(default_factory=dict, hash=False)
     pools: Mapping[str, Pool] = field(default_factory=dict, hash=False, repr=False, kw_only=True)
+    cpus: Cpus = field(default_factory=Cpus, repr=False, kw_only=True)
     # The name as it was filled in, if nobody chose one. A knob may then change it.
     _implied: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
@@ -99,6 +103,10 @@ class Policy:
         for name, limit in self.limits.items():
             require_integer(f"The limit of class {name!r}", limit)
         object.__setattr__(self, "limits", FrozenDict(self.limits))
+        if not isinstance(self.cpus, Cpus):
+            raise InputError(f"cpus is {self.cpus!r}; write it as Cpus(limits={{'api': 0.5}}).")
+        if reason := cpus_refusal(self.rule, self.cpus):
+            raise NotCoveredError(f"The policy {self.name!r} does not apply: {reason}.")
 
     def _checked_pools(self) -> Mapping[str, Pool]:
         """A copy that was given other `servers` shares them out in the same proportions."""
@@ -125,19 +133,35 @@ class Policy:
     def __repr__(self) -> str:
         if self.pools:
             return f"Policy.of_pools({self.pools})"
-        return f"Policy(name={self.name!r}, servers={self.servers}, limits={self.limits})"
+        cpus = "" if self.cpus == Cpus() else f", cpus={self.cpus}"
+        return f"Policy(name={self.name!r}, servers={self.servers}, limits={self.limits}{cpus})"
 
     @property
     def is_plain(self) -> bool:
         """Whether its name, its servers and the weights say all about it, as formulas assume."""
+        return not (self.has_pool_rules or self.has_cpu_rules)
+
+    @property
+    def has_pool_rules(self) -> bool:
+        """Whether it has several pools, or one with an order of queues or a poll."""
         pools = list(self.pools.values())
         if len(pools) != 1:
-            return not pools
-        return pools[0].pick in ("weights", "oldest") and not pools[0].poll
+            return bool(pools)
+        return pools[0].pick not in ("weights", "oldest") or bool(pools[0].poll)
+
+    @property
+    def has_cpu_rules(self) -> bool:
+        """Whether its `cpus` make any difference."""
+        return bool(self.cpus.groups or self.cpus.limits) or self.has_run_queues
+
+    @property
+    def has_run_queues(self) -> bool:
+        """Whether it has several cores, each with its own queue."""
+        return self.cpus.run_queues and 1 < self.servers <= MOST_RUN_QUEUES
 
     @property
     def rule(self) -> Rule:
-        if self.is_plain:
+        if not self.has_pool_rules:
             return RULES[self.name]
         is_weighted = any(pool.draws_by_weight for pool in self.pools.values())
         summary = RULES[self.name].summary if self.name in RULES else "each pool serves its queues"
@@ -169,9 +193,14 @@ class Policy:
         return self.rule.weights == "per job" and self.rule.window == math.inf
 
     @property
+    def weighs_classes(self) -> bool:
+        """Whether a busy class's share of the servers is the same however many jobs it has."""
+        return self.rule.weighs_classes
+
+    @property
     def can_shield(self) -> bool:
         """Whether a class can keep a steady latency while another's backlog grows without end."""
-        if not self.is_plain:
+        if self.has_pool_rules:
             return self.name != "fcfs"
         return not (self.weighs_every_job or self.ignores_weights)
 
@@ -182,8 +211,10 @@ class Policy:
 
     @property
     def is_random(self) -> bool:
-        if not self.is_plain:
+        if self.has_pool_rules:
             return any(pool.is_random for pool in self.pools.values())
+        if self.has_run_queues:
+            return True
         return self.runs_to_completion and self.is_weighted
 
     def windows(self, names: Sequence[str]) -> Floats:
@@ -197,7 +228,22 @@ class Policy:
     def only(self, names: Sequence[str]) -> "Policy":
         """The policy for a workload that has only these classes."""
         limits = {name: self.limits[name] for name in names if name in self.limits}
-        return replace(self, limits=limits, _implied=None)
+        return replace(self, limits=limits, cpus=self.cpus.only(names), _implied=None)
+
+
+def cpus_refusal(rule: Rule, cpus: Cpus) -> str | None:
+    """Why a policy with this rule cannot have these `cpus`."""
+    if cpus.groups and not rule.weighs_classes:
+        return "groups need classes that share the servers as cgroups do, under 'gps-ps' or 'gps'"
+    if (cpus.limits or cpus.run_queues) and rule.service != "shared":
+        what = "a cpu_limit needs" if cpus.limits else "run queues need"
+        return f"{what} jobs that share the servers, as under 'gps-ps' or 'dps'"
+    return None
+
+
+def with_run_queues(policy: Policy, has_them: bool = True) -> Policy:
+    """The same policy with a queue for each core, or with ideal sharing."""
+    return replace(policy, cpus=replace(policy.cpus, run_queues=has_them))
 
 
 def _name_for(pools: Mapping[str, Pool]) -> str:
@@ -249,76 +295,15 @@ def order_as_weights(policy: Policy, names: Sequence[str]) -> Floats:
 
 
 def implied_policy(
-    name: str = "dps", servers: int = 1, limits: Mapping[str, int] | None = None
+    name: str = "dps",
+    servers: int = 1,
+    limits: Mapping[str, int] | None = None,
+    cpus: Cpus | None = None,
 ) -> Policy:
     """A policy that stands in where none was given."""
-    return Policy(name, servers, limits or {}, _implied=name)
+    return Policy(name, servers, limits or {}, cpus=cpus or Cpus(), _implied=name)
 
 
 def is_implied(policy: Policy) -> bool:
     """Whether it is from `implied_policy`, and nobody has renamed it since."""
     return policy._implied == policy.name
-
-
-def usable_servers(names: Sequence[str], policy: Policy) -> Floats:
-    """The most servers that each class can keep busy."""
-    if policy.rule.service == "shared":
-        return np.minimum(policy.windows(names), policy.servers)
-    if policy.pools:
-        threads = np.array([pool.servers for pool in policy.pools.values()], dtype=float)
-        return threads @ membership(names, policy.pools)
-    return np.full(len(names), float(policy.servers))
-
-
-def utilisation(workload: Workload | Trace, policy: Policy) -> float:
-    """Work offered over capacity at the tightest point: all servers, some pools, or a window."""
-    loads = workload.loads
-    if len(policy.pools) > 1:
-        return crunch(workload.names, loads, policy.pools).load
-    if policy.servers == 1:
-        return math.fsum(loads.tolist())
-    by_class = loads / usable_servers(workload.names, policy)
-    return max(math.fsum(loads) / policy.servers, float(by_class.max()))
-
-
-def is_overloaded(workload: Workload | Trace, policy: Policy) -> bool:
-    # Loads such as 0.3 + 0.7 can add up to a hair under 1.
-    return utilisation(workload, policy) >= 1 - 1e-12
-
-
-def overload_message(workload: Workload | Trace, policy: Policy) -> str:
-    load = utilisation(workload, policy)
-    if len(policy.pools) > 1:
-        tightest = crunch(workload.names, workload.loads, policy.pools).pools
-        return (
-            f"The work that only the pool{'s' if len(tightest) > 1 else ''} "
-            f"{', '.join(map(repr, tightest))} can do is {load:.4g} of what the threads there can "
-            "serve, so the backlog grows without end and there is no steady latency. Add threads "
-            "there, or list those queues in another pool too."
-        )
-    return (
-        f"The load is {load:.4g} of what {policy.name} can serve, so the backlog grows without "
-        f"end and there is no steady latency. Lower the rates, or make the servers more than "
-        f"{load:.4g} times as fast."
-    )
-
-
-def require_stable(workload: Workload | Trace, policy: Policy) -> None:
-    if isinstance(workload, Workload) and is_overloaded(workload, policy):
-        raise OverloadError(overload_message(workload, policy))
-
-
-def stationary_weights(
-    workload: Workload, weights: PerClass | None, *refusals: Callable[[Workload], str | None]
-) -> Floats:
-    """Checked weights, for a formula about the steady state of one server."""
-    require_assumptions(workload, *refusals)
-    require_stable(workload, Policy())
-    return weight_vector(workload.names, weights)
-
-
-def require_assumptions(workload: Workload, *refusals: Callable[[Workload], str | None]) -> None:
-    """Steady Poisson arrivals, and whatever `refusals` ask."""
-    for refusal in (steady_refusal, *refusals):
-        if reason := refusal(workload):
-            raise NotCoveredError(f"This formula does not apply: {reason}. Simulate instead.")

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from .errors import NotCoveredError
-from .latencies import Latencies
+from .latencies import Latencies, with_throughputs
+from .load import require_stable
 from .measures import Measure, checked_percentiles
-from .policy import Policy, as_policy, require_stable
+from .policy import Policy, as_policy
 from .support.arrays import Floats
 from .workloads.classes import PerClass, Trace, Workload, steady_refusal, weight_vector
 
@@ -17,7 +18,8 @@ class Model(Protocol):
     """Turns a workload, a policy and weights into latencies. Any object of this shape is one.
 
     It is asked about rates that vary with time only if it has ``takes_varying_rates = True``,
-    and about pools of workers only if it has ``takes_pools = True``.
+    about pools of workers only with ``takes_pools``, about `Policy.cpus` only with ``takes_cpus``,
+    and about closed loops only with ``takes_loops``.
     """
 
     @property
@@ -143,6 +145,11 @@ def takes_pools(model: object) -> bool:
     return bool(getattr(model, "takes_pools", False))
 
 
+def takes_cpus(model: object) -> bool:
+    """Whether the model says that it reads `Policy.cpus`."""
+    return bool(getattr(model, "takes_cpus", False))
+
+
 def refusal_of(
     model: Model, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
 ) -> str | None:
@@ -150,8 +157,12 @@ def refusal_of(
     varies = isinstance(workload, Workload) and workload.period
     if varies and not getattr(model, "takes_varying_rates", False):
         return steady_refusal(workload)
-    if not (policy.is_plain or takes_pools(model)):
+    if workload.loops and not getattr(model, "takes_loops", False):
+        return "it does not cover classes with clients"
+    if policy.has_pool_rules and not takes_pools(model):
         return "it does not cover pools of workers, their order of queues, or their polling"
+    if policy.has_cpu_rules and not takes_cpus(model):
+        return "it does not cover CPU limits, groups, or a run queue for each core"
     return model.refusal(workload, policy, percentiles)
 
 
@@ -186,7 +197,7 @@ class CheckedModel(ABC):
         policy, percentiles = as_policy(policy), checked_percentiles(percentiles)
         vector = weight_vector(workload.names, weights)
         self.require_covered(workload, policy, percentiles)
-        return self.solve(workload, policy, vector, percentiles)
+        return with_throughputs(self.solve(workload, policy, vector, percentiles), workload)
 
     def require_covered(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()

@@ -11,12 +11,13 @@ from .errors import InputError, NotCoveredError, ToleranceError, suggest
 from .exact.model import Exact
 from .interpolation import Interpolation
 from .latencies import Latencies
+from .load import require_room_under_limits, require_stable
 from .markov import MarkovChain
 from .measures import Measure, measures_of, percentiles_in
-from .policy import Policy, as_policy, require_stable
+from .policy import Policy, as_policy
 from .protocol import Model
 from .simulation import Simulation
-from .workloads.classes import PerClass, Trace, Workload, weight_vector
+from .workloads.classes import PerClass, Trace, Workload, class_indices, weight_vector
 
 ENTRY_POINT_GROUP = "queuetune.models"
 _EXACT_MODELS = (Exact(), MarkovChain())
@@ -76,7 +77,8 @@ def choose_model(
     if model == "auto":
         for each in _EXACT_MODELS:
             percentiles = percentiles_in(measures, None)
-            is_quick = policy.is_plain and each.is_quick(workload, policy, percentiles)
+            may_cover = policy.is_plain and (not workload.loops or isinstance(each, Exact))
+            is_quick = may_cover and each.is_quick(workload, policy, percentiles)
             if is_quick and not measures_refusal(each, workload, policy, measures):
                 return each
         return simulation
@@ -123,8 +125,10 @@ def evaluate(
     array([2.3457, 4.0741])
     """
     policy, asked = as_policy(policy), measures_of(percentiles, measures)
+    class_indices(workload.names, [*policy.cpus.limits, *policy.cpus.members])
     vector, simulation = weight_vector(workload.names, weights), Simulation(jobs, seed, workers)
     if overloads(named_model(model), workload, policy, vector):
+        require_room_under_limits(workload, policy)
         require_stable(workload, policy)
 
     def answer(name: Model | str) -> Latencies:

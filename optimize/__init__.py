@@ -4,7 +4,7 @@ from .assessment import assess
 from .comparison import Comparison, compare
 from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
-from .knobs import JobQueue, Knob, Ladder, get_knob, register_knob
+from .knobs import JobQueue, Knob, Ladder, SharedCpus, get_knob, register_knob
 from .planning.curve import TradeOff, trade_off
 from .planning.sensitivity import binding_slas, leeway, loosening
 from .planning.summary import Plan, plan
@@ -37,6 +37,7 @@ __all__ = [
     "Proof",
     "Scenario",
     "Search",
+    "SharedCpus",
     "Space",
     "TradeOff",
     "Tuning",

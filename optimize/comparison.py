@@ -8,15 +8,15 @@ import numpy as np
 
 from ..models import InputError, NotCoveredError, Policy, Simulation, Trace, Workload
 from ..models.latencies import SCHEMA, json_number
-from ..models.policy import POOLS, RULES, as_policy, as_pool_like
+from ..models.policy import POOLS, RULES, as_policy, as_pool_like, cpus_refusal
 from ..models.pools import ALL, longest_poll
-from ..models.protocol import traits_of
+from ..models.protocol import takes_cpus, traits_of
 from ..models.registry import named_model
 from ..models.support.frozen import Frozen
 from .evidence.remedies import POOLS_TO_TRY
 from .evidence.warnings import merged_warnings
 from .knobs import Knob, get_knob
-from .knobs.in_force import weights_in_force, with_knobs_pools
+from .knobs.in_force import weights_in_force, with_knobs_cores, with_knobs_pools
 from .problem.layouts import MOST_POOLS
 from .problem.slas import Targets
 from .results import Tuning
@@ -87,6 +87,7 @@ def compare(
     With `max_pools`, or pools other than one named "all" that picks by weights, the default is one
     queue (``fcfs``), strict order, weights and "pools". `job_queue` is a knob, such as "asynq",
     whose idle sleep those rows have, though not its legal values. It adds the row "pools" too.
+    A knob of Linux in its place gives the rows that share the cores a run queue for each.
     """
     if isinstance(policies, str):
         raise InputError(f"policies is {policies!r}; give a list of names.")
@@ -95,7 +96,7 @@ def compare(
             "No class has an SLA, so there is no capacity to compare; give one a target."
         )
     knob = get_knob(given) if (given := job_queue or options.get("knob")) else None
-    knob = knob if knob and knob.job_queue else None
+    any_knob, knob = knob, knob if knob and knob.job_queue else None
     today = as_policy(policy)
     # A knob adds such a pool by itself, to carry its poll or its queues that have no jobs.
     is_usual = not today.pools or (today.name == "wfq" and ALL in today.pools)
@@ -105,12 +106,17 @@ def compare(
     rows: dict[str, Tuning] = {}
     warnings: dict[str, Sequence[str]] = {}
     for label in labels:
+        if label in RULES and (reason := cpus_refusal(RULES[label], today.cpus)):
+            warnings[label] = [f"Left out, because {reason}."]
+            continue
         row: dict[str, Any] = {"holdout": False, "try_pools": False, "max_ratio": max_ratio}
         if label == POOLS:
             most = max_pools or max(POOLS_TO_TRY, min(len(today.pools), MOST_POOLS))
             row |= {**options, "policy": today, "knob": knob, "max_pools": most}
         else:
             variant = replace(today, name=today.name if label == EQUAL_WEIGHTS else label, pools={})
+            if takes_cpus(named_model(options.get("model", "auto"))):
+                variant = with_knobs_cores(variant, any_knob)
             row |= _for(variant, workload.names, options)
             row |= _with_poll(variant, today, knob, workload.names, row)
         if label == EQUAL_WEIGHTS:

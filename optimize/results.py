@@ -1,10 +1,12 @@
 """What `tune` and `assess` return, and their JSON."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
 from ..models import Backtest, Latencies, Policy, Trace, Workload
+from ..models.cpus import weights_of_groups
 from ..models.latencies import SCHEMA, json_number
 from ..models.measures import MEAN
 from ..models.overload import Growth
@@ -14,6 +16,7 @@ from .evidence.bottleneck import Bottleneck
 from .evidence.holdout import LogCheck
 from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
+from .evidence.throttling import Throttling
 from .knobs import Knob, get_knob
 from .knobs.in_force import by_name
 from .problem.request import Request
@@ -44,6 +47,13 @@ class Assessment(Frozen):
         then cover them all, and the other attributes are the base's.
     backtest, guessed
         From a `Study`: whether it explains its log, and the keys that are still guesses.
+    group_settings
+        The knob's value for each group of a tree.
+    throttling
+        For each class under a CPU limit: what that costs it, and how low its limit could be.
+    growing
+        If the servers are overloaded but the SLAs' classes are shielded: how fast each backlog
+        grows at these weights. The latencies of those that grow are infinite.
     """
 
     workload: Workload | Trace
@@ -59,7 +69,24 @@ class Assessment(Frozen):
     scenarios: Mapping[str, Self] = field(default_factory=dict, kw_only=True)
     backtest: Backtest | None = field(default=None, kw_only=True)
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
+    group_settings: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    throttling: Mapping[str, Throttling] = field(default_factory=dict, kw_only=True)
+    growing: Growth | None = field(default=None, kw_only=True)
     _knob: Knob | None = field(default=None, kw_only=True)
+
+    @property
+    def group_weights(self) -> dict[str, float]:
+        """The weight of each group of a tree, on the scale of `weights`."""
+        return weights_of_groups(self.policy.cpus, self.weights)
+
+    @property
+    def falling_behind(self) -> list[str]:
+        """The classes with no SLA whose backlog grows without end at these weights."""
+        if self.latencies is None:
+            return []
+        promised = [*(row.name for row in self.slas.rows), *(c.name for c in self.workload.loops)]
+        pairs = zip(self.workload.names, self.latencies.means, strict=True)
+        return [name for name, mean in pairs if mean == math.inf and name not in promised]
 
     @property
     def slas_met(self) -> bool | None:
@@ -86,6 +113,7 @@ class Assessment(Frozen):
             "schema": SCHEMA,
             "policy": self.policy.name,
             "knob": self.knob,
+            **({"groups": self._groups()} if self.policy.cpus.groups else {}),
             **self._verdict(),
         }
         if self.scenarios:
@@ -99,6 +127,8 @@ class Assessment(Frozen):
         return {
             "servers": int(self.policy.servers),
             **({"pools": _pools_json(self.policy)} if self.policy.pools else {}),
+            **({"run_queues": True} if self.policy.has_run_queues else {}),
+            **({"backlog_growth_exact": self.growing.exact} if self.growing else {}),
             "speed": self.speed,
             "model": self.model,
             "exact": self.latencies is None or bool(self.latencies.exact),
@@ -122,7 +152,29 @@ class Assessment(Frozen):
             }
         for name, metric, target in self.slas.rows:
             classes[name]["sla"][metric] = target
+        for key, values in (
+            ("group", self.policy.cpus.members),
+            ("cpu_limit", self.policy.cpus.limits),
+        ):
+            for name in values.keys() & classes.keys():
+                classes[name][key] = values[name]
+        for name, each in self.throttling.items():
+            classes[name] |= each.to_dict()
+        for figures, rate in zip(
+            classes.values(), self.growing.rates if self.growing else (), strict=False
+        ):
+            figures["backlog_growth"] = float(rate)
         return classes
+
+    def _groups(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: {
+                "weight": weight,
+                **({"setting": self.group_settings[name]} if self.group_settings else {}),
+                **asdict(self.policy.cpus.groups[name]),
+            }
+            for name, weight in self.group_weights.items()
+        }
 
     def __repr__(self) -> str:
         return f"Assessment(slas_met={self.slas_met}, weights={self.weights}, model={self.model!r})"
@@ -227,7 +279,7 @@ class Tuning(Assessment):
         result = {"status": self.status, **super()._verdict()}
         for name, figures in (self.before.to_dict() if self.before else {}).items():
             result["classes"][name]["before"] = figures
-        if self.growth:
+        if self.growth and not self.growing:
             for figures, rate in zip(result["classes"].values(), self.growth.rates, strict=True):
                 figures["backlog_growth"] = float(rate)
             result["backlog_growth_exact"] = self.growth.exact

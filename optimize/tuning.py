@@ -1,6 +1,6 @@
 """The main job: state the problem, search, confirm, and explain."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +61,7 @@ def tune(
     max_pools: int | None = None,
     picks: Sequence[str] | None = None,
     try_pools: bool = True,
+    group_weights: Mapping[str, float] | None = None,
 ) -> Tuning:
     """Find the best weights, or pools of workers, that meet the SLAs.
 
@@ -68,7 +69,8 @@ def tune(
     ----------
     slas
         Seconds, by class and measure: ``{"checkout": {"mean": 0.025, "p99": 0.2}}``. A target on
-        waiting is "wait_mean", or a percentile such as "wait_p95".
+        waiting is "wait_mean", or a percentile such as "wait_p95". A closed loop may have a least
+        "throughput", in jobs per second.
     policy
         By default the knob's own, or ``dps``.
     speed
@@ -78,8 +80,10 @@ def tune(
     knob
         Answer in its legal values: for headroom, the plainest that keep the margin.
     objective
-        "cost", "headroom", "gentle", or a function of `Latencies` to minimise. By default "cost"
-        if there are `costs`, "headroom" if every class has an SLA, and otherwise "gentle".
+        "cost", "headroom", "gentle", "plain", or a function of `Latencies` to minimise. By default
+        "cost" if there are `costs`, "headroom" if every class has an SLA, and otherwise "gentle".
+        "plain" is the least unequal weights that keep the margin. It stands in for "gentle" under
+        Kubernetes, and where a class with no SLA always has work.
     percentiles
         Those that such a function needs, beyond the SLAs' own.
     costs
@@ -95,6 +99,9 @@ def tune(
         With a knob they are taken as its nearest values give them.
     settings
         The knob's values today, in place of `baseline`.
+    group_weights
+        For a `policy` with groups: today's weight of each. Those of the classes then count among
+        siblings too, as in cgroups. The groups' weights are tuned with the classes'.
     space
         Other settings to search than one weight for each class.
     max_pools
@@ -126,9 +133,11 @@ def tune(
     max_ratio = weighted.max_ratio if isinstance(weighted, Weights) else max_ratio
     max_ratio = require_between("max_ratio", max_ratio, 1, MAX_RATIO)
     policy = resolve_policy(policy, knob, has_pools=max_pools is not None)
-    policy, today, _, used, warnings, _ = in_force(
-        names, policy, baseline, knob, settings, max_ratio, model
-    )
+    real = in_force(names, policy, baseline, knob, settings, max_ratio, model, group_weights)
+    today, used, warnings = real.weights, real.model, real.warnings
+    # Today's settings may have arranged a tree that the answer's do not.
+    cpus = replace(policy.cpus, run_queues=real.policy.cpus.run_queues)
+    policy = real.policy if cpus == real.policy.cpus else replace(real.policy, cpus=cpus)
     cases = cases_of(workload, slas or {}, policy, speed, costs, scenarios, percentiles, used)
     layouts = None
     has_lists = policy.pools and policy.name != LONE_POOLS["weights"]
@@ -138,7 +147,7 @@ def tune(
         layouts = layouts_of(names, workload.mean_sizes, policy, today, knob, max_pools, picks)
     request = Request(
         cases=cases,
-        objective=_objective(objective, cases),
+        objective=_objective(objective, cases, knob),
         space=layouts or weighted,
         max_ratio=min(max_ratio, knob.ladders[-1].reach) if knob else max_ratio,
         knob=knob,
@@ -148,6 +157,7 @@ def tune(
         model=used,
         simulation=Simulation(jobs, seed, workers),
         confidence=None if confidence is None else checked_confidence(confidence),
+        cpus_today=None if policy is real.policy else real.policy.cpus,
     )
     result = simulating_on_failure(
         lambda each: _answer(replace(request, model=each), holdout), used
@@ -160,6 +170,7 @@ def tune(
 def _answer(request: Request, holdout: bool) -> Tuning:
     base = request.cases[0]
     checks_log = holdout and isinstance(base.traffic, Trace) and isinstance(request.space, Weights)
+    checks_log = checks_log and not base.traffic.loops
     with Tasks(_workers(request)) as tasks:
         check_log = start_log_check(request, tasks) if checks_log and base.slas.rows else None
         found = driver.search(request, tasks)
@@ -180,11 +191,24 @@ def _workers(request: Request) -> int:
     return 1 if jobs < _LEAST_JOBS_FOR_THREADS else request.simulation.workers or usable_cores()
 
 
-def _objective(objective: str | Custom | None, cases: Sequence[Case]) -> Objective:
-    has_sla = np.zeros(cases[0].members.size, dtype=bool)
+def _objective(
+    objective: str | Custom | None, cases: Sequence[Case], knob: Knob | None
+) -> Objective:
+    names = cases[0].traffic.names
+    has_sla, costs = np.zeros(len(names), dtype=bool), []
     for case in cases:
         has_sla[case.members[case.slas.classes]] = True
-    return choose_objective(objective, [case.costs for case in cases], has_sla)
+        # The cost of a backlog that grows without end is beyond what weights can change.
+        may_grow = [
+            bool(case.shielded) and name not in case.shielded for name in case.traffic.names
+        ]
+        costs.append(np.where(may_grow, 0.0, case.costs))
+    never_rests = any(case.shielded for case in cases) or any(
+        not (loop.think or has_sla[names.index(loop.name)]) for loop in cases[0].traffic.loops
+    )
+    if objective == "cost" and any(c.costs.any() for c in cases) and not any(map(np.any, costs)):
+        objective = None
+    return choose_objective(objective, costs, has_sla, never_rests, bool(knob and knob.reserves))
 
 
 def _checked_space(space: Space, knob: Knob | None) -> Space:

@@ -9,10 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..models import InputError, JobClass, Policy, Size, Trace, Workload, evaluate, fit_size
+from ..models import (
+    ClosedLoop,
+    InputError,
+    JobClass,
+    Policy,
+    Size,
+    Trace,
+    Workload,
+    evaluate,
+    fit_size,
+)
 from ..models.inference.fitting import SizeFit
 from ..models.latencies import SCHEMA, json_number
-from ..models.policy import is_overloaded
+from ..models.load import is_overloaded
 from ..models.pools import listed_queues
 from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
@@ -85,6 +95,9 @@ def fit_logs(
     seed: int,
 ) -> Fit:
     """`content` is that of the study file, which is kept but for its logs."""
+    loops, trace = trace.loops, trace.without_loops
+    whole, policy = policy, policy.only(trace.names)
+    weights = {name: weights[name] for name in trace.names}
     if trace.duration == 0 or not trace.mean_sizes.all():
         raise InputError(
             "Nothing can be fitted if all jobs arrive at once, or a class has only sizes of 0."
@@ -117,7 +130,10 @@ def fit_logs(
         warnings.append(f"The rates are those of an average one of the {trace.host_count} hosts.")
     if any("logs" in each for each in content.get("scenarios", {}).values()):
         warnings.append("Scenarios with logs of their own are left out; fit each as a study.")
-    return Fit(workload, classes, _study_text(content, classes, policy), tuple(warnings))
+    if loops:
+        warnings.append("The latencies in the comments are without the classes that have clients.")
+    text = _study_text(content, classes, whole, loops)
+    return Fit(Workload([*workload.classes, *loops]), classes, text, tuple(warnings))
 
 
 def _at_random_times(
@@ -159,7 +175,12 @@ def size_table(size: Size) -> dict[str, Any]:
     return table
 
 
-def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit], policy: Policy) -> str:
+def _study_text(
+    content: Mapping[str, Any],
+    classes: Mapping[str, ClassFit],
+    policy: Policy,
+    loops: Sequence[ClosedLoop],
+) -> str:
     def lines(table: Mapping[str, Any]) -> list[str]:
         return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
 
@@ -192,15 +213,19 @@ def _study_text(content: Mapping[str, Any], classes: Mapping[str, ClassFit], pol
             f"# Mean latency: {format_duration(each.logged_mean)} on the log{fitted}.",
             *lines({"rate": rate, "size": size, **kept}),
         ]
+    for loop in loops:
+        own = {"clients": loop.clients, "think": loop.think, "size": size_table(loop.size)}
+        given = content.get("classes", {}).get(loop.name, {})
+        text += ["", f"[classes.{toml_key(loop.name)}]", *lines(own | given)]
     for name in listed_queues(policy.pools):
-        if name not in classes:
+        if name not in [*classes, *(each.name for each in loops)]:
             given = content.get("classes", {}).get(name, {})
             kept = {key: given[key] for key in ("weight", "setting") if key in given}
             text += ["", f"[classes.{toml_key(name)}]", "# The log has no such job.", *lines(kept)]
     for name, pool in policy.pools.items():
         keys = {key: value for key, value in pool.to_dict().items() if value}
         text += ["", f"[pools.{toml_key(name)}]", *lines(keys)]
-    for group in ("tiers", "scenarios"):
+    for group in ("groups", "tiers", "scenarios"):
         for name, table in content.get(group, {}).items():
             if "logs" not in table:
                 text += ["", f"[{group}.{toml_key(name)}]", *lines(table)]

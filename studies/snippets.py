@@ -11,6 +11,8 @@ def snippet(result: Assessment) -> Snippet:
     """The settings of a result that has a knob, and the condition under which they hold."""
     if (knob := knob_of(result)) is None:
         raise InputError('There are no settings without a knob; give one, such as knob = "nice".')
+    if result.group_settings and knob.cpus and knob.cpus.tree_snippet:
+        return knob.cpus.tree_snippet(result.settings, result.group_settings, result.policy)
     if knob.snippet:
         return knob.snippet(result.settings, result.policy)
     lines = [f"{printable(name)}: {setting}" for name, setting in result.settings.items()]

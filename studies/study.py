@@ -27,7 +27,7 @@ from ..models import (
 )
 from ..models.errors import suggest
 from ..models.policy import as_policy, implied_policy
-from ..models.workloads.classes import class_indices, weight_vector
+from ..models.workloads.classes import class_indices
 from ..optimize import (
     Assessment,
     Comparison,
@@ -42,7 +42,7 @@ from ..optimize import (
     plan,
     tune,
 )
-from ..optimize.knobs.in_force import by_name, weights_in_force, with_knobs_policy, with_knobs_pools
+from ..optimize.knobs.in_force import InForce, by_name, in_force, with_knobs_policy
 from ..optimize.problem.objectives import Custom
 from ..optimize.problem.scenarios import Scenarios
 from ..optimize.problem.slas import Slas, Targets
@@ -67,7 +67,7 @@ class Study:
     If no `policy` was ever given, it follows the knob.
     `backtest` says whether the study file explains its log, and `guessed` lists the keys that
     `init` could not settle. A variant keeps both, and so may ask what other servers would give.
-    `confidence` and `max_pools` are as in `queuetune.optimize.tune`.
+    `confidence`, `max_pools` and `group_weights` are as in `queuetune.optimize.tune`.
     The methods' arguments are those of `queuetune.models.evaluate`.
     """
 
@@ -90,6 +90,7 @@ class Study:
     guessed: tuple[str, ...] = field(default=(), kw_only=True)
     confidence: float | None = field(default=None, kw_only=True)
     max_pools: int | None = field(default=None, kw_only=True)
+    group_weights: Mapping[str, float] | None = field(default=None, kw_only=True)
     source: StudySource | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -107,7 +108,7 @@ class Study:
     ) -> Tuning:
         """Choose weights, check them, and say what is known about the SLAs."""
         shared = self._arguments(model, jobs, seed, workers)
-        today: dict[str, Any] = {"baseline": self.weights, "settings": self.settings}
+        today: dict[str, Any] = {"baseline": self.weights, **self._today()}
         return self._checked(tune(**shared, **self._aims(), **today, knob=self.knob, search=search))
 
     def plan(
@@ -149,7 +150,7 @@ class Study:
     ) -> Assessment:
         """Latencies at today's weights: means, the SLAs' percentiles, and `percentiles`."""
         shared = self._arguments(model, jobs, seed, workers)
-        today: dict[str, Any] = {"weights": self.weights, "settings": self.settings}
+        today: dict[str, Any] = {"weights": self.weights, **self._today()}
         return self._checked(assess(**shared, **today, knob=self.knob, percentiles=percentiles))
 
     def compare(
@@ -268,16 +269,20 @@ class Study:
         return replace(self, policy=policy, scenarios=scenarios, warnings=warnings)
 
     def weights_in_force(self) -> dict[str, float]:
-        """Today's weights, as the knob really gives them."""
-        names, knob = self.workload.names, get_knob(self.knob) if self.knob else None
-        vector, _, _ = weights_in_force(names, self.weights, knob, self.settings, self.max_ratio)
-        return by_name(names, vector)
+        """Today's weights, as the knob and any tree really give them."""
+        return by_name(self.workload.names, self._in_force().weights)
 
     def policy_in_force(self) -> Policy:
         """Today's policy as the knob really runs it, such as with the idle sleep of Asynq."""
+        return self._in_force().policy
+
+    def _in_force(self) -> InForce:
         names, knob = self.workload.names, get_knob(self.knob) if self.knob else None
-        weights = weight_vector(names, self.weights_in_force())
-        return with_knobs_pools(self.policy, knob, names, weights)
+        today = (self.weights, knob, self.settings, self.max_ratio)
+        return in_force(names, self.policy, *today, group_weights=self.group_weights)
+
+    def _today(self) -> dict[str, Any]:
+        return {"settings": self.settings, "group_weights": self.group_weights}
 
     def _arguments(
         self, model: Model | str, jobs: int | None, seed: int, workers: int | None

@@ -41,7 +41,7 @@ def server_word(policy: Policy) -> str:
 
 def system_phrase(policy: Policy) -> str:
     """As in "dps on 4 servers" and "2 pools with 8 threads"."""
-    if policy.is_plain:
+    if not policy.has_pool_rules:
         return f"{policy.name} on {counted(policy.servers, 'server')}"
     return f"{counted(len(policy.pools), 'pool')} with {counted(policy.servers, 'thread')}"
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..policy import MAX_SERVERS, usable_servers
+from ..load import usable_servers
+from ..policy import MAX_SERVERS
 from ..simulation.replay import response_times
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import queues_of, with_sizes

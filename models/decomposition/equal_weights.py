@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import OverloadError, require_between, require_positive
-from ..policy import stationary_weights
+from ..load import stationary_weights
 from ..support.arrays import Floats, count_vector, non_negative_vector
 from ..workloads.classes import Workload
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, require_integer
-from ..policy import Policy, require_assumptions, require_stable
+from ..load import require_assumptions, require_stable
+from ..policy import Policy
 from ..support.arrays import Floats, elementwise, frozen_floats
 from ..workloads.classes import PerClass, Workload, class_indices, weight_vector
 

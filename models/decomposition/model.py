@@ -7,8 +7,9 @@ import numpy as np
 
 from ..exact.mean_equations import exponential_refusal
 from ..latencies import Latencies
+from ..load import stationary_weights
 from ..measures import MEAN
-from ..policy import Policy, stationary_weights
+from ..policy import Policy
 from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import PerClass, Trace, Workload, class_indices, per_class, steady_refusal

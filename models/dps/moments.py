@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import NotCoveredError
 from ..exact.mean_equations import MeanEquations, exponential_refusal, variance_refusal
-from ..policy import Policy, stationary_weights
+from ..load import stationary_weights
+from ..policy import Policy
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import PerClass, Workload, per_class
 from . import general

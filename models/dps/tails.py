@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..load import stationary_weights
 from ..measures import checked_percentiles
-from ..policy import stationary_weights
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import PerClass, Workload
 from .moments import Estimate, means

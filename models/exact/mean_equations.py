@@ -14,7 +14,8 @@ from typing import Self
 import numpy as np
 
 from ..errors import NotCoveredError
-from ..policy import Policy, require_stable
+from ..load import require_stable
+from ..policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Trace, Workload, steady_refusal
 from ..workloads.sizes import is_exponential
@@ -37,8 +38,10 @@ def variance_refusal(workload: Workload) -> str | None:
 
 def equations_refusal(workload: Workload | Trace, policy: Policy) -> str | None:
     """Why the system does not hold, for a policy that interrupts jobs or one that does not."""
-    if isinstance(workload, Trace) or workload.period:
+    if isinstance(workload, Trace) or workload.period or workload.loops:
         return steady_refusal(workload)
+    if policy.has_cpu_rules:
+        return "it does not cover CPU limits, groups or run queues"
     if policy.servers > 1:
         return f"it covers {policy.name} on one server only"
     if policy.runs_to_completion:

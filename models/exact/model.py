@@ -15,6 +15,7 @@ from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats
 from ..workloads.classes import PerClass, Trace, Workload, per_class, steady_refusal, weight_vector
 from .mean_equations import MeanEquations, equations_refusal, means_at_rates, variance_refusal
+from .permanent import permanent_means, permanent_refusal
 
 _COVERED = ("dps", "dros", "ps", "fcfs", "priority", "priority-np")
 _QUICK_PHASES = 100
@@ -26,6 +27,7 @@ class Exact(CheckedModel):
     Means: ``dps`` and ``ps`` take any sizes; ``dros``, ``fcfs`` and both priorities any of finite
     variance. On several servers ``ps`` is covered, and the last three with one exponential size for
     all classes. Percentiles: ``dps`` and ``ps`` on one server, with phase-type sizes.
+    Beside closed loops that never pause: the means of ``dps`` and ``ps`` on one server.
 
     A figure that is computed numerically is within 1e-4, with its estimated ``relative_error`` in
     the details; otherwise a `ToleranceError` is raised.
@@ -33,6 +35,7 @@ class Exact(CheckedModel):
 
     name = "exact"
     exact = True
+    takes_loops = True
     traits = Traits(plain_queue=True, smooth=True, closed_form=True)
 
     def refusal(
@@ -40,6 +43,8 @@ class Exact(CheckedModel):
     ) -> str | None:
         if isinstance(workload, Trace) or workload.period:
             return steady_refusal(workload)
+        if workload.loops:
+            return permanent_refusal(workload, policy, percentiles)
         if policy.name not in _COVERED:
             return f"it has no formula for {policy.name}, only for {', '.join(_COVERED)}"
         if len(percentiles):
@@ -74,7 +79,9 @@ class Exact(CheckedModel):
         error = 0.0
         if policy.ignores_weights:
             weights = np.ones_like(weights)
-        if policy.name == "dps" and not workload.is_exponential:
+        if workload.loops:
+            means = permanent_means(workload, policy, weights)
+        elif policy.name == "dps" and not workload.is_exponential:
             means, error = dps.means(workload, weights)
         elif policy.is_weighted:
             means = MeanEquations.of(workload, policy).means(weights)

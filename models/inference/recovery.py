@@ -57,7 +57,12 @@ def recover(
     logged: Trace, policy: Policy, weights: Floats, resolution: float, swaps: float = _SWAPS
 ) -> Recovered:
     """`recover_sizes` for checked arguments. `swaps` bounds the work of placing unseen starts."""
-    if not policy.is_plain:
+    if policy.has_cpu_rules or logged.loops:
+        raise NotCoveredError(
+            "Sizes cannot be recovered exactly under CPU limits, groups or run queues, or beside "
+            "closed loops. Log each job's CPU time."
+        )
+    if policy.has_pool_rules:
         raise NotCoveredError(
             "Sizes cannot be recovered from response times under pools of workers. Log when each "
             "job started, too."

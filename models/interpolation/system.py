@@ -5,7 +5,8 @@ from typing import Self
 
 from ..errors import NotCoveredError
 from ..exact.mean_equations import variance_refusal
-from ..policy import Policy, as_policy, stationary_weights
+from ..load import stationary_weights
+from ..policy import Policy, as_policy
 from ..support.arrays import Floats
 from ..workloads.classes import PerClass, Workload
 

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ..errors import NotCoveredError, require_between, require_integer
 from ..exact.mean_equations import exponential_refusal
 from ..latencies import Latencies
+from ..load import is_overloaded, utilisation
 from ..measures import MEAN, RESPONSE, WAIT, Measure, measures_of, percentile_key, percentiles_in
-from ..policy import Policy, as_policy, is_overloaded, utilisation
+from ..policy import Policy, as_policy
 from ..protocol import CheckedModel, Traits
 from ..support.arrays import Floats, Integers, non_negative_vector
 from ..support.frozen import Frozen

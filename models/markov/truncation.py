@@ -11,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from ..policy import Policy, usable_servers
+from ..load import usable_servers
+from ..policy import Policy
 from ..support.arrays import Flags, Floats, Integers
 from ..workloads.classes import Workload
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..policy import Policy, usable_servers
+from ..load import usable_servers
+from ..policy import Policy
 from ..workloads.classes import Workload, expected_work
 from . import streams
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..load import is_overloaded, utilisation
 from ..measures import WAIT
-from ..policy import Policy, is_overloaded, utilisation
+from ..policy import Policy
 from ..pools import membership
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import Trace, Workload
@@ -62,6 +63,14 @@ def behind_warning(name: str) -> str:
     return (
         f"The backlog of {name!r} seems to grow without end, because its pools are kept busy by "
         "other queues. Move it up their lists, or give it more threads."
+    )
+
+
+def outpaced_warning(name: str) -> str:
+    """For a class whose backlog grows beside a closed loop."""
+    return (
+        f"The backlog of {name!r} seems to grow without end, because the classes with clients "
+        "leave it less time than its work needs. Give it more weight."
     )
 
 

@@ -88,13 +88,18 @@ def summarise(
         values.update(zip(map(percentile_key, percentiles), found, strict=True))
     if not sampled:
         return values, {}
-    means = values[MEAN][:, None]
-    bounds = means * np.exp(_error_ranges(sums, sample.counts) / np.where(means, means, 1))
+    bounds = mean_intervals(sums, sample.counts)
     intervals = {MEAN: np.where(jobs[:, None] < _LEAST_JOBS, [0, np.inf], bounds)}
     for percentile in percentiles:
         key = percentile_key(percentile)
         intervals[key] = _percentile_intervals(sample, percentile / 100, values[key])
     return values, intervals
+
+
+def mean_intervals(sums: Floats, counts: Integers | Floats) -> Floats:
+    """From the total time and the jobs of each class and batch; of shape (classes, 2)."""
+    means = (sums.sum(axis=1) / counts.sum(axis=1))[:, None]
+    return means * np.exp(_error_ranges(sums, counts) / np.where(means, means, 1))
 
 
 def summarise_all(
@@ -127,7 +132,7 @@ def _percentile_intervals(sample: Sample, level: float, values: Floats) -> Float
     return np.column_stack([low, np.where(jobs * (1 - level) < _LEAST_BEYOND, np.inf, high)])
 
 
-def _error_ranges(sums: Floats, counts: Integers) -> Floats:
+def _error_ranges(sums: Floats, counts: Integers | Floats) -> Floats:
     """How far below and above each class's mean the truth may lie, of shape (classes, 2).
 
     Batches differ in size, so the standard error is that of a ratio estimator.

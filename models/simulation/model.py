@@ -7,20 +7,23 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from ..errors import require_integer
 from ..latencies import Latencies
+from ..load import is_overloaded
 from ..measures import RESPONSE, Measure, Quantity, measures_of, percentiles_in, quantities_in
 from ..policy import Policy
 from ..protocol import CheckedModel, Traits
 from ..support.arrays import Flags, Floats
 from ..support.cores import usable_cores
 from ..workloads.classes import Trace, Workload, jobs_by_host, weight_vector
-from . import cycles, doubts, streams
+from . import beside_loops, cycles, doubts, streams
 from .estimates import Sample, summarise_all
+from .loop_figures import as_one_batch, joined_runs, sample_with_loops, with_loops
+from .loops import LoopRun
 from .replay import Jobs, run
 from .replayed import Replays
 from .streams import MAX_JOBS
@@ -35,6 +38,14 @@ _DEFAULT_REPLAYED_JOBS = 50_000
 Result = TypeVar("Result")
 
 log = logging.getLogger("queuetune")
+
+
+class _Runner(NamedTuple):
+    """How to run a stream of a given number, the classes that may fall behind, and what to say."""
+
+    responses: Callable[[streams.Stream, int], Floats]
+    at_risk: Flags
+    warning: Callable[[str], str] = doubts.behind_warning
 
 
 @dataclass
@@ -75,6 +86,8 @@ class Simulation(CheckedModel):
     exact = False
     takes_varying_rates = True
     takes_pools = True
+    takes_cpus = True
+    takes_loops = True
     traits = Traits(plain_queue=True, measures_jobs=True)
 
     def __post_init__(self) -> None:
@@ -87,6 +100,8 @@ class Simulation(CheckedModel):
     def refusal(
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> str | None:
+        if workload.loops and policy.has_pool_rules:
+            return "it does not cover classes with clients under pools of workers. Give them a rate"
         return cycles.refusal(workload) if isinstance(workload, Workload) else None
 
     def pinned(
@@ -112,6 +127,10 @@ class Simulation(CheckedModel):
                 len(workload) * n for n in (_LEAST_SEARCH_REPLAYS, _MOST_DEFAULT_REPLAYS)
             )
             return min(max(min(_DEFAULT_REPLAYED_JOBS, most), least, MIN_JOBS), MAX_JOBS)
+        if is_overloaded(workload, policy):  # only the shielded classes will be measured
+            return 2 * streams.LEAST_DEFAULT_JOBS
+        if workload.loops:
+            return beside_loops.default_jobs(workload, policy, percentiles)
         return streams.default_jobs(workload, policy, percentiles)
 
     def solve(
@@ -149,13 +168,60 @@ class Simulation(CheckedModel):
         if isinstance(workload, Trace):
             return self.latencies_in(self.replays(workload, policy, weights), policy, measures)
         jobs = self._jobs_for(workload, policy, percentiles_in(measures, None))
+        if workload.loops:
+            return self._beside_loops(workload, policy, weights, measures, jobs)
+
+        def run_stream(stream: streams.Stream, _: int) -> Floats:
+            return run(stream.jobs, policy, weights, workload.names)
+
+        at_risk = doubts.can_starve(workload, policy)
+        return self._sampled(workload, policy, measures, jobs, _Runner(run_stream, at_risk))
+
+    def _beside_loops(
+        self,
+        workload: Workload,
+        policy: Policy,
+        weights: Floats,
+        measures: Sequence[Measure],
+        jobs: int,
+    ) -> Latencies:
+        neighbours = beside_loops.neighbours_of(workload, policy, weights)
+        runs: dict[int, list[LoopRun]] = {}
+
+        def run_stream(stream: streams.Stream, index: int) -> Floats:
+            responses, runs[index] = beside_loops.run_stream(
+                neighbours, stream, self._seed_of(index)
+            )
+            return responses
+
+        of_open = None
+        if opened := workload.without_loops:
+            runner = _Runner(run_stream, opened.rates > 0, doubts.outpaced_warning)
+            count = beside_loops.open_jobs(workload, neighbours, jobs)
+            of_open = self._sampled(opened, policy.only(opened.names), measures, count, runner)
+        else:
+            lengths = streams.stream_lengths(jobs)
+            for index, length in enumerate(lengths):
+                runs[index] = beside_loops.run_alone(neighbours, length, self._seed_of(index))
+        by_loop = zip(*(runs[index] for index in sorted(runs)), strict=True)
+        whole = of_open or Latencies((), {}, self.name, details={"jobs": 0, "seed": self.seed})
+        return sample_with_loops(whole, workload, policy, list(map(joined_runs, by_loop)), measures)
+
+    def _sampled(
+        self,
+        workload: Workload,
+        policy: Policy,
+        measures: Sequence[Measure],
+        jobs: int,
+        runner: _Runner,
+    ) -> Latencies:
         if workload.period:
             lengths = cycles.stream_lengths(workload, jobs)
         elif self._drawn is not None:  # pinned: the streams must not change with the speed
             lengths = streams.stream_lengths(jobs)
         else:
             lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))
-        tallies, behind = self._sample(workload, policy, weights, lengths, measures)
+        tallies, behind = self._sample(workload, policy, runner, lengths, measures)
         values, intervals = summarise_all(workload.names, tallies, measures, sampled=True)
         warnings = doubts.sample_warnings(workload, policy, sum(lengths), intervals)
         for quantity in tallies:
@@ -163,7 +229,7 @@ class Simulation(CheckedModel):
                 math.inf
             )
         for k in np.flatnonzero(behind):
-            warnings.append(doubts.behind_warning(workload.names[k]))
+            warnings.append(runner.warning(workload.names[k]))
             for bounds in intervals.values():
                 bounds[k, 1] = math.inf
         details = {"jobs": int(tallies[RESPONSE].counts.sum()), "seed": self.seed}
@@ -177,7 +243,7 @@ class Simulation(CheckedModel):
         self,
         workload: Workload,
         policy: Policy,
-        weights: Floats,
+        runner: _Runner,
         lengths: list[int],
         measures: Sequence[Measure],
     ) -> tuple[Mapping[Quantity, Sample], Flags]:
@@ -198,7 +264,7 @@ class Simulation(CheckedModel):
             for each in quantities_in(measures)
         }
         kept = self._kept(workload, policy, sum(lengths))
-        at_risk = doubts.can_starve(workload, policy)
+        at_risk = runner.at_risk
 
         def simulate(index: int) -> Flags:
             if kept is None:
@@ -206,7 +272,7 @@ class Simulation(CheckedModel):
             stream = (kept or {}).get(index) or make(lengths[index], parts, self._seed_of(index))
             if kept is not None:
                 kept[index] = stream
-            responses = run(stream.jobs, policy, weights, workload.names)
+            responses = runner.responses(stream, index)
             for quantity, tally in tallies.items():
                 times = quantity.of_jobs(responses, stream.jobs.sizes)
                 for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
@@ -221,23 +287,28 @@ class Simulation(CheckedModel):
     def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Replays:
         """Every job's times at these `weights`: one replay, or several if the policy draws."""
         count = 1
-        if policy.is_random:
+        if policy.is_random or trace.loops:
             count = math.ceil(self._jobs_for(trace, policy, ()) / len(trace))
             least = _LEAST_REPLAYS if self._drawn is None else _LEAST_SEARCH_REPLAYS
             count = min(max(count, least), _MOST_REPLAYS)
         is_kept = self._drawn is not None and count * len(trace) <= _MOST_KEPT_JOBS
         kept = self._drawn.luck if self._drawn and is_kept else {}
 
-        def replay(index: int) -> Floats:
+        def replay(index: int) -> tuple[Floats, list[LoopRun]]:
             luck = kept.get((index, len(trace)))
             if luck is None and policy.is_random:
                 luck = np.random.default_rng(self._seed_of(index)).standard_exponential(len(trace))
                 if is_kept:
                     kept[index, len(trace)] = luck
+            if trace.loops:
+                neighbours = beside_loops.neighbours_of(trace, policy, weights)
+                times, runs = beside_loops.run_log(neighbours, trace, luck, self._seed_of(index))
+                return times.take(trace.by_class), list(map(joined_runs, runs))
             jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
-            return run(jobs, policy, weights, trace.names).take(trace.by_class)
+            return run(jobs, policy, weights, trace.names).take(trace.by_class), []
 
-        return Replays(trace, self._each(replay, [len(trace)] * count))
+        responses, runs = zip(*self._each(replay, [len(trace)] * count), strict=True)
+        return Replays(trace, responses, list(zip(*runs, strict=True)))
 
     def latencies_in(
         self, replays: Replays, policy: Policy, measures: Sequence[Measure]
@@ -245,17 +316,22 @@ class Simulation(CheckedModel):
         """The mean response times and the `measures`. Each replay is a batch."""
         trace = replays.trace
         samples = {each: replays.times_of(each) for each in quantities_in(measures)}
-        values, intervals = summarise_all(trace.names, samples, measures, policy.is_random)
+        is_sampled = policy.is_random or bool(replays.loop_runs)
+        values, intervals = summarise_all(trace.names, samples, measures, is_sampled)
         details = {"jobs": len(trace), "replays": replays.count}
         if intervals:
             details["seed"] = self.seed
-        warnings = doubts.trace_warnings(trace, policy)
+        warnings = doubts.trace_warnings(trace, policy.only(trace.names))
         if len(policy.pools) > 1 and (behind := doubts.never_catches_up(replays, policy)).any():
             warnings += [doubts.behind_warning(trace.names[k]) for k in np.flatnonzero(behind)]
             details[doubts.STARVED] = int(behind.sum())
-        return Latencies(
+        found = Latencies(
             trace.names, values, self.name, not intervals, intervals, warnings, details
         )
+        if not replays.loop_runs:
+            return found
+        runs = [joined_runs(list(map(as_one_batch, own))) for own in replays.loop_runs]
+        return with_loops(found, replays.traffic, runs, measures)
 
     def _seed_of(self, stream: int) -> streams.Seed:
         return streams.Seed(self.seed, spawn_key=(self._generation, stream))

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import require_integer
+from ..errors import NotCoveredError, require_integer
 from ..policy import Policy, as_policy
 from ..pools import membership
-from ..support.arrays import Floats, Integers
+from ..support.arrays import Floats, Integers, read_only
 from ..workloads.classes import PerClass, Trace, jobs_by_host, weight_vector
 from .crews import Crews, crews_of
 
@@ -33,12 +33,14 @@ def response_times(
     """The response time of every job, in the order of `trace.arrivals`.
 
     The servers start empty and run until the last job is done. `seed` matters only to the policies
-    that draw the next job at random.
+    that draw at random.
     """
-    policy = as_policy(policy)
+    if trace.loops:
+        raise NotCoveredError("A loop's jobs are not in the trace; use evaluate, or without_loops.")
+    policy, vector = as_policy(policy), weight_vector(trace.names, weights)
     rng = np.random.default_rng(require_integer("seed", seed, least=0))
     jobs = replayed_jobs(trace, policy, rng)
-    return run(jobs, policy, weight_vector(trace.names, weights), trace.names)
+    return run(jobs, policy, vector, trace.names)
 
 
 def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Jobs:
@@ -53,6 +55,8 @@ def run(jobs: Jobs, policy: Policy, weights: Floats, names: Sequence[str]) -> Fl
         membership(names, policy.pools)  # a queue in no pool would never be emptied
     if policy.is_plain:
         run_part = partial(_run_one_queue, policy, weights, policy.windows(names))
+    elif policy.has_cpu_rules:
+        run_part = partial(_run_on_cpus, policy, weights, names)
     else:
         run_part = partial(_run_pools, crews_of(names, policy.pools), weights)
     if not jobs.by_host:
@@ -66,14 +70,20 @@ def run(jobs: Jobs, policy: Policy, weights: Floats, names: Sequence[str]) -> Fl
     return responses
 
 
+def _run_on_cpus(policy: Policy, weights: Floats, names: Sequence[str], jobs: Jobs) -> Floats:
+    from .cpu_setup import run_on_cpus
+
+    return run_on_cpus(policy, weights, names, jobs[:4]) if jobs.arrivals.size else np.empty(0)
+
+
 def _run_pools(crews: Crews, weights: Floats, jobs: Jobs) -> Floats:
     from .kernels.pools import run_pools
 
     luck = np.empty(0) if jobs.luck is None else jobs.luck
     # The lengths of sleeps follow from the jobs' own luck, so that the same jobs run the same way.
     rng = np.random.default_rng(luck[:1].view(np.uint64).tolist())
-    arrivals, classes, sizes = (_read_only(array) for array in jobs[:3])
-    return run_pools(arrivals, classes, sizes, _read_only(luck), np.array(weights), *crews, rng)
+    arrivals, classes, sizes = (read_only(array) for array in jobs[:3])
+    return run_pools(arrivals, classes, sizes, read_only(luck), np.array(weights), *crews, rng)
 
 
 def _run_one_queue(policy: Policy, weights: Floats, windows: Floats, jobs: Jobs) -> Floats:
@@ -81,8 +91,7 @@ def _run_one_queue(policy: Policy, weights: Floats, windows: Floats, jobs: Jobs)
 
     rule, servers = policy.rule, int(policy.servers)
     weights = np.ones(weights.size) if rule.weights == "ignored" else np.array(weights)
-    # numba compiles a kernel again for each mix of writable and read-only arrays.
-    arrivals, classes, sizes = (_read_only(array) for array in jobs[:3])
+    arrivals, classes, sizes = (read_only(array) for array in jobs[:3])
     if rule.service == "shared":
         per_class = rule.weights == "per class"
         if servers == 1 and not per_class and weights.max() <= _ONE_CLOCK_RATIO:
@@ -101,9 +110,3 @@ def _run_one_queue(policy: Policy, weights: Floats, windows: Floats, jobs: Jobs)
     return queueing.run_to_completion(
         arrivals, classes, sizes, tickets, windows, policy.is_random, servers
     )
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    view = array.view()
-    view.setflags(write=False)
-    return view

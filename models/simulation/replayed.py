@@ -7,6 +7,7 @@ import numpy as np
 from ..measures import RESPONSE, Quantity
 from ..support.arrays import Floats, Integers
 from ..workloads.classes import Trace
+from .loops import LoopRun
 
 
 class ReplayedTimes:
@@ -42,10 +43,14 @@ class ReplayedTimes:
 class Replays:
     """A log, and its jobs' response times in one replay or several.
 
-    Each of `responses` is in the order of `Trace.by_class`.
+    Each of `responses` is in the order of `Trace.by_class`. `loop_runs` are by loop and replay.
+    `traffic` is the log with its loops, and `trace` without.
     """
 
-    def __init__(self, trace: Trace, responses: Sequence[Floats]) -> None:
+    def __init__(
+        self, trace: Trace, responses: Sequence[Floats], loop_runs: Sequence[Sequence[LoopRun]] = ()
+    ) -> None:
+        self.traffic, self.loop_runs, trace = trace, loop_runs, trace.without_loops
         self.trace, self.count = trace, len(responses)
         stacked = responses[0][None] if self.count == 1 else np.array(responses)
         self._times = {RESPONSE: ReplayedTimes(trace.counts, stacked)}

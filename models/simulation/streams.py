@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, require_integer
-from ..policy import Policy, usable_servers, utilisation
+from ..load import usable_servers, utilisation
+from ..policy import Policy
 from ..workloads.classes import Trace, Workload
 from ..workloads.rates import arrival_times
 from .replay import Jobs
@@ -48,7 +49,7 @@ def memory_in_jobs(workload: Workload, policy: Policy) -> float:
     variances = workload.rates * np.where(np.isinf(moments), 100 * workload.mean_sizes**2, moments)
     load = workload.loads.sum()
     spare = policy.servers - load
-    if len(policy.pools) > 1:
+    if len(policy.pools) > 1 or (policy.cpus.has_limits and policy.cpus.groups):
         spare = policy.servers * (1 - utilisation(workload, policy))
     pooled = variances.sum() / spare**2
     each = variances / (usable_servers(workload.names, policy) - workload.loads) ** 2
@@ -56,12 +57,20 @@ def memory_in_jobs(workload: Workload, policy: Policy) -> float:
 
 
 def default_jobs(workload: Workload, policy: Policy, percentiles: Sequence[float]) -> int:
+    """The `wanted_jobs`, within reason."""
+    return rounded_jobs(wanted_jobs(workload, policy, percentiles))
+
+
+def wanted_jobs(workload: Workload, policy: Policy, percentiles: Sequence[float]) -> float:
     """Enough for a long memory, and for the rarest class to have jobs beyond each percentile."""
     tail = min([0.1, *(min(each, 100 - each) / 100 for each in percentiles)])
     for_rarest = 200 / tail * workload.rates.sum() / workload.rates.min()
-    wanted = max(2 * MEMORIES_FOR_INTERVALS * memory_in_jobs(workload, policy), for_rarest)
-    # Whole millions, so that rounding in another unit of time cannot change the sample.
-    return int(min(max(round(wanted, -6), LEAST_DEFAULT_JOBS), MOST_DEFAULT_JOBS))
+    return max(2 * MEMORIES_FOR_INTERVALS * memory_in_jobs(workload, policy), for_rarest)
+
+
+def rounded_jobs(wanted: float) -> int:
+    """Whole millions, so that rounding in another unit of time cannot change the sample."""
+    return int(max(round(min(wanted, MOST_DEFAULT_JOBS), -6), LEAST_DEFAULT_JOBS))
 
 
 def stream_lengths(jobs: int, longest: int = _LONGEST_STREAM) -> list[int]:
@@ -122,6 +131,10 @@ def jobs_between(
 def sample_trace(workload: Workload, jobs: int, seed: int = 0) -> Trace:
     """The arrivals from time 0 over the span in which `jobs` are expected."""
     rng = np.random.default_rng(require_integer("seed", seed, least=0))
+    if workload.loops:
+        if workload.without_loops is None:
+            raise InputError("Closed loops have no arrivals to draw; add a class with a rate.")
+        return sample_trace(workload.without_loops, jobs, seed).with_loops(workload.loops)
     end = require_integer("jobs", jobs, most=MAX_JOBS) / workload.rates.sum()
     drawn = jobs_between(workload, Policy(), 0, end, rng)
     if (counts := np.bincount(drawn.classes, minlength=len(workload.names))).min() == 0:

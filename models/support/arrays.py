@@ -23,6 +23,13 @@ def frozen_floats(what: str, values: ArrayLike) -> Floats:
     return array
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view. numba compiles a kernel again for each mix of writable and read-only arrays."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
 def non_negative_vector(what: str, values: ArrayLike) -> Floats:
     array = frozen_floats(what, values)
     if array.ndim != 1 or array.size == 0:

@@ -45,5 +45,18 @@ def fused_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"contract", "reassoc", "arcp", "nsz"})
 
 
+def borrowing_kernel(function: Function) -> Function:
+    """A kernel that makes no array of its own.
+
+    numba then counts no references, which is most of the cost of passing tuples of arrays around.
+    """
+    return kernel(function, _nrt=False)
+
+
+def kernel_part(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a `borrowing_kernel`. It compiles far sooner than `inlined`, and ends up inlined too."""
+    return numba.njit(_nrt=False, forceinline=True, error_model="numpy")(function)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(inline="always")(function)

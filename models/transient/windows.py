@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, require_integer
+from ..errors import InputError, NotCoveredError, require_integer
 from ..latencies import Latencies
 from ..measures import Measure, measures_of, quantities_in
 from ..policy import Policy, as_policy
@@ -69,6 +69,11 @@ def latencies_by_window(
     `backlog` new jobs are waiting at time 0, in proportion to the classes' rates; they are not
     measured. `jobs` is the total over all runs. `measures` are further ones, such as "wait_p95".
     """
+    if workload.loops:
+        raise NotCoveredError(
+            f"Latencies through time need a rate or a log for every class, and "
+            f"{workload.loops[0].name!r} has clients. Give it a rate, or leave it out."
+        )
     policy, asked = as_policy(policy), measures_of(percentiles, measures)
     weights, edges = weight_vector(workload.names, weights), non_negative_vector("edges", edges)
     if edges.size < 2 or not (np.diff(edges) > 0).all():

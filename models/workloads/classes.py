@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, require_positive, suggest
 from ..support.arrays import Flags, Floats, Integers, frozen_floats, grouping, non_negative_vector
+from .loops import ClosedLoop
 from .rates import VaryingRate, common_period, expected_arrivals
 from .sizes import Size, is_exponential
 
@@ -45,20 +46,29 @@ class JobClass:
 
 
 class Workload:
-    """Named classes of Poisson traffic. Every array is in the order of `names`.
+    """Named classes of Poisson traffic, and closed `loops`. Every array is in the order of `names`.
 
     If any rate varies, `period` is the cycle after which all repeat, and `rates` and `loads` are
     averages over it. Otherwise `period` is `None`.
     """
 
-    def __init__(self, classes: Iterable[JobClass]) -> None:
+    def __init__(self, classes: Iterable[JobClass | ClosedLoop]) -> None:
         self.classes = tuple(classes)
+        self.loops = tuple(each for each in self.classes if isinstance(each, ClosedLoop))
         self.names = _distinct_names(job_class.name for job_class in self.classes)
         self.rates = frozen_floats("rates", [each.mean_rate for each in self.classes])
         self.mean_sizes = frozen_floats("sizes", [each.size.mean for each in self.classes])
         self.loads = frozen_floats("loads", self.rates * self.mean_sizes)
         periods = [each.rate.period for each in self.classes if isinstance(each.rate, VaryingRate)]
         self.period = common_period(periods) if periods else None
+
+    @cached_property
+    def without_loops(self) -> Self | None:
+        """The classes that have a rate; `None` if there are none."""
+        if not self.loops:
+            return self
+        opened = [each for each in self.classes if isinstance(each, JobClass)]
+        return type(self)(opened) if opened else None
 
     @cached_property
     def second_moments(self) -> Floats:
@@ -97,6 +107,9 @@ class Trace:
         Each job's host, by any name or number. Every host is a queue of its own, with all of the
         policy's servers. `loads` are then those of an average host.
     """
+
+    loops: tuple[ClosedLoop, ...] = ()
+    _log: "Trace | None" = None
 
     def __init__(
         self,
@@ -144,10 +157,30 @@ class Trace:
     def __len__(self) -> int:
         return self.arrivals.size
 
+    def with_loops(self, loops: Iterable[ClosedLoop]) -> Self:
+        """The same jobs beside these closed loops, which run on every host.
+
+        They come last in `names`, with no jobs and a load of 0.
+        """
+        log, loops = self.without_loops, tuple(loops)
+        if not loops:
+            return log
+        joined = copy.copy(log)
+        joined.loops, joined._log = loops, log
+        joined.names = _distinct_names([*log.names, *(each.name for each in loops)])
+        for cached in ("counts", "_work"):
+            vars(joined).pop(cached, None)
+        return joined
+
+    @property
+    def without_loops(self) -> Self:
+        """The logged classes alone."""
+        return self if self._log is None else cast(Self, self._log)
+
     @cached_property
     def counts(self) -> Integers:
         """Jobs in each class."""
-        counts = np.bincount(self.classes)
+        counts = np.bincount(self.classes, minlength=len(self.names))
         counts.setflags(write=False)
         return counts
 
@@ -178,29 +211,35 @@ class Trace:
 
     @cached_property
     def _work(self) -> Floats:
-        return np.bincount(self.classes, self.sizes).astype(float)
+        return np.bincount(self.classes, self.sizes, len(self.names)).astype(float)
 
     @property
     def mean_sizes(self) -> Floats:
+        if self.loops:
+            return np.r_[self.without_loops.mean_sizes, [each.size.mean for each in self.loops]]
         return self._work / self.counts
 
     @property
     def loads(self) -> Floats:
         """Work per second of each class; infinite if every job arrives at once."""
         if self.duration == 0:
-            return np.full(len(self.names), math.inf)
+            return np.where(self.counts, math.inf, 0)
         return self._work / self.duration / self.mean_hosts
 
     def at_speed(self, speed: float) -> Self:
         """The same jobs as a server `speed` times as fast sees them."""
         if require_positive("speed", speed) == 1:
             return self
-        return with_sizes(self, self.sizes / speed)
+        loops = (replace(each, size=each.size.scaled(1 / speed)) for each in self.loops)
+        return with_sizes(self.without_loops, self.sizes / speed).with_loops(loops)
 
     def only(self, names: Iterable[str]) -> Self:
         """The named classes without the others."""
         kept = sorted(set(class_indices(self.names, names)))
-        return part_of(self, np.isin(self.classes, kept))
+        if not (is_kept := np.isin(self.classes, kept)).any():
+            raise InputError("A trace needs some logged jobs; keep a class that is not a loop.")
+        loops = (each for each in self.loops if self.names.index(each.name) in kept)
+        return part_of(self, is_kept).with_loops(loops)
 
     def __repr__(self) -> str:
         return f"Trace({len(self):,} jobs of classes {list(self.names)})"
@@ -248,6 +287,13 @@ def _numbered_hosts(hosts: ArrayLike, jobs: int) -> Integers:
     return np.searchsorted(np.unique(labels), labels).astype(np.int32)
 
 
+def arrival_rates(workload: Workload | Trace) -> Floats:
+    """Each class's jobs per second, on average."""
+    if isinstance(workload, Workload):
+        return workload.rates
+    return workload.counts / (workload.duration or 1.0)
+
+
 def expected_work(workload: Workload, times: Floats) -> Floats:
     """The seconds of work that arrive from time 0, of shape (classes, times)."""
     return np.array([c.size.mean * expected_arrivals(c.rate, times) for c in workload.classes])
@@ -257,6 +303,8 @@ def steady_refusal(workload: Workload | Trace) -> str | None:
     """Why a formula for steady Poisson arrivals does not apply."""
     if isinstance(workload, Trace):
         return "it needs rates and size distributions, not a log"
+    if workload.loops:
+        return f"it needs a rate for every class, and {workload.loops[0].name!r} has clients"
     return "it needs constant rates, and these vary with time" if workload.period else None
 
 

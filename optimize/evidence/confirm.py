@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ...models import Latencies, Sampled, Trace, Workload, backlog_growth
-from ...models.policy import is_overloaded, order_as_weights, undivided
+from ...models.load import is_overloaded
+from ...models.policy import order_as_weights, undivided
 from ...models.support.arrays import Floats
 from ..knobs.in_force import by_name
+from ..knobs.trees import settings_in_tree
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
 from ..problem.layouts import Layouts
@@ -23,7 +26,9 @@ from ..search.least_speed import SpeedNeeded
 from ..search.replays.guards import risk_of
 from .bottleneck import Bottleneck, find_bottleneck
 from .outlook import outlook_of
+from .overload import shielded_growth
 from .proofs import Proof, latency_proofs, overload_proof
+from .throttling import throttling_in
 from .warnings import merged_warnings, model_warnings
 
 _LONGEST_CHECK = 16
@@ -75,7 +80,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
     searched = choice.problem.cases[index]
     case = _at_own_speed(request, request.cases[index]) if request.is_overloaded else searched
     latencies = bottleneck = growth = outlook = None
-    warnings, proofs = [], ()
+    warnings, proofs, throttling, growing = [], (), {}, None
     if case.is_overloaded:
         assert isinstance(case.workload, Workload)
         if is_overloaded(case.workload, whole := undivided(case.policy)):
@@ -86,7 +91,9 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         fresh = _on_fresh_numbers(case, choice.weights)
         outlook, doubts = outlook_of(fresh, choice.weights, request.aim)
         latencies = fresh.latencies(choice.weights)
-        warnings = [*model_warnings(latencies), *doubts]
+        growing, about_growth = shielded_growth(fresh, choice.weights)
+        warnings = [*model_warnings(latencies), *doubts, *about_growth]
+        throttling = throttling_in(case, choice.weights, request.aim)
         proofs, bottleneck = _why_missed(request, case, latencies)
     if request.settled and not isinstance(request.space, Layouts):
         # A proof is about one policy, and a user's space may hold any others.
@@ -98,7 +105,11 @@ def _in_scenario(found: Found, index: int) -> Tuning:
     names, chosen = base.traffic.names, choice.weights
     if base.policy.pools and base.policy.ignores_weights:
         chosen = order_as_weights(base.policy, names)
-    settings = dict(zip(names, choice.settings, strict=False))
+    settings, groups = dict(zip(names, choice.settings, strict=False)), {}
+    if request.knob and base.policy.cpus.groups:
+        settings, groups = settings_in_tree(request.knob, base.policy.cpus, settings)
+    if growing:
+        growth = backlog_growth(cast(Workload, case.workload), case.policy, case.own(request.today))
     weights, baseline = by_name(names, chosen), by_name(names, request.today)
     return Tuning(
         workload=case.workload,
@@ -126,6 +137,9 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         outlook=outlook,
         confidence=request.confidence,
         _knob=request.knob,
+        group_settings=groups,
+        throttling=throttling,
+        growing=growing,
     )
 
 
@@ -142,6 +156,9 @@ def _before(found: Found, index: int, case: Case, after: Latencies | None) -> La
     if request.settled and request.settled.cases_today[index].policy != case.policy:
         today = _at_own_speed(request, request.settled.cases_today[index])
         return None if today.is_overloaded else today.latencies(request.today)
+    if request.cpus_today:
+        today = case.on_cpus(request.cpus_today, request.cases[0].traffic.names)
+        return None if after is None else today.latencies(request.today)
     same = np.allclose(case.own(found.choice.weights), case.own(request.today))
     if after is None or same or case.policy.ignores_weights:
         return after
@@ -159,8 +176,8 @@ def _on_fresh_numbers(case: Case, weights: Floats) -> Case:
     searched = case.latencies(weights)
     if not (isinstance(case.model, Sampled) and searched.intervals):
         return case
-    ratios = case.slas.ratios(searched)
-    noise = case.slas.ratio_bounds(searched)[:, 1] - ratios
+    ratios = np.minimum(case.slas.ratios(searched), 1e30)
+    noise = np.minimum(case.slas.ratio_bounds(searched)[:, 1], 1e30) - ratios
     length = 1.0
     if (ratios - noise <= 1).all():
         closeness = noise / np.maximum(np.abs(1 - ratios), ROUNDING)
@@ -180,20 +197,26 @@ def _why_missed(
     suspects = [
         row for row, met in zip(slas.rows, outcomes, strict=True) if not (met and is_trusted)
     ]
-    proofs = latency_proofs(workload, case.policy, slas, suspects)
+    proofs = latency_proofs(
+        workload.only(case.shielded) if case.shielded else workload, case.policy, slas, suspects
+    )
     is_explained = any(each.kind != "alone" for each in proofs)
     if False not in outcomes or is_explained or (proofs and not policy.runs_to_completion):
         return proofs, None
     worst = slas.rows[slas.ratios(latencies).argmax()]
+    if worst.name in (each.name for each in workload.loops):
+        return proofs, None
     most_pools = request.space.most_pools if isinstance(request.space, Layouts) else 1
-    found = find_bottleneck(workload, policy, worst, request.simulation, most_pools == 1)
+    found = find_bottleneck(
+        workload, policy, worst, request.simulation, most_pools == 1 and not case.shielded
+    )
     if found:
         found = replace(found, best=min(found.best, latencies[worst.name][worst.metric]))
     return proofs, found if found and (found.blocked or not proofs) else None
 
 
 def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achieved:
-    goal, name = choice.goal, choice.goal.objective.name
+    goal, name = choice.goal, request.objective.name
 
     def value(latencies: list[Latencies | None]) -> float | None:
         known = [each for each in latencies if each]

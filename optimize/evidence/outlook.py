@@ -11,7 +11,7 @@ import numpy as np
 from ...models import Trace
 from ...models.forecast.blocks import LEAST_BLOCKS, load_trend
 from ...models.forecast.periods import jobs_needed
-from ...models.policy import utilisation
+from ...models.load import utilisation
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ..problem.case import Case
@@ -89,7 +89,7 @@ def outlook_of(case: Case, weights: Floats, aim: float) -> tuple[Outlook | None,
     doubts = [_too_few_jobs(case), _too_few_blocks(case), _too_few_bursts(case, forecast, by_sla)]
     longer = max((times for times, _ in filter(None, doubts)), default=0)
     warnings = [text for _, text in filter(None, doubts)]
-    trend = load_trend(trace) if forecast else 0.0
+    trend = load_trend(trace.without_loops) if forecast else 0.0
     trend = trend if abs(trend) >= _TREND_WORTH_SAYING else 0.0
     is_low = forecast and chance is not None and chance < aim
     outlook = Outlook(
@@ -114,7 +114,7 @@ def _safe_targets(case: Case, forecast: Forecast, aim: float) -> tuple[Sla, ...]
 
     factors = ordered[:, bisect.bisect_left(range(ordered.shape[1] - 1), True, key=is_enough)]
     pairs = zip(case.slas.rows, factors.tolist(), strict=True)
-    return tuple(sla._replace(target=sla.target * factor) for sla, factor in pairs if factor > 1)
+    return tuple(sla.loosened(factor) for sla, factor in pairs if factor > 1)
 
 
 def _longer(times: float) -> tuple[int, str]:
@@ -128,6 +128,7 @@ def _too_few_jobs(case: Case) -> tuple[int, str] | None:
     assert isinstance(case.workload, Trace)
     jobs = case.workload.counts[case.slas.classes]
     needed = np.array([jobs_needed(sla.measure) for sla in case.slas.rows])
+    jobs = np.where(jobs, jobs, needed)  # a closed loop has none in the log, and needs none
     if not (short := int((jobs < needed).sum())):
         return None
     row = int((needed / jobs).argmax())

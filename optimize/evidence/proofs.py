@@ -3,17 +3,29 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from ...models import Exact, MarkovChain, Model, Policy, Simulation, ToleranceError, Trace, Workload
+from ...models import (
+    ClosedLoop,
+    Cpus,
+    Exact,
+    MarkovChain,
+    Model,
+    Policy,
+    Simulation,
+    ToleranceError,
+    Trace,
+    Workload,
+)
 from ...models.asking import ask, measures_refusal
 from ...models.latencies import json_number
-from ...models.measures import MEAN, RESPONSE, percentiles_in
+from ...models.load import is_overloaded, usable_servers, utilisation
+from ...models.measures import MEAN, RESPONSE, THROUGHPUT, percentiles_in
 from ...models.overload import falling_root
-from ...models.policy import is_overloaded, undivided, utilisation
+from ...models.policy import undivided
 from ...models.pools import longest_poll
 from ...models.workloads.sizes import is_exponential, size_percentile
 from ..problem.slas import ROUNDING, Sla, Slas
@@ -34,7 +46,8 @@ class Proof:
         next, since it must wait for running jobs. "conservation": the classes miss even with
         strict priority over all others, however they share among themselves.
     factor
-        The least that their `metric` targets must be multiplied by; for "overload", the load.
+        The least that their `metric` targets must be multiplied by, or for throughput divided by;
+        for "overload", the load.
     """
 
     kind: Literal["overload", "alone", "blocking", "conservation"]
@@ -72,12 +85,32 @@ def latency_proofs(
     Under pools, a proof holds however their threads are divided.
     """
     polls, policy = longest_poll(policy.pools) > 0, undivided(policy)
-    alone = [proof for sla in suspects if (proof := _alone_proof(workload, policy, sla))]
+    loops = {each.name: each for each in workload.loops}
+    found = (
+        _loop_proof(loops[sla.name], policy, sla)
+        if sla.name in loops
+        else _alone_proof(workload, policy, sla)
+        for sla in suspects
+    )
+    alone = list(filter(None, found))
     if alone:
         return tuple(sorted(alone, key=lambda proof: -proof.factor))
     # The conservation laws are for a server that never sleeps while a job waits.
-    shared = None if polls else _conservation_proof(workload, policy, slas)
+    opened = workload.without_loops
+    if polls or opened is None or (loops and policy.runs_to_completion):
+        return ()
+    # Limits and loops can only take time away, so what is out of reach without them stays so.
+    shared = _conservation_proof(opened, replace(policy, cpus=Cpus()), slas.only(opened.names))
     return (shared,) if shared else ()
+
+
+def _loop_proof(loop: ClosedLoop, policy: Policy, sla: Sla) -> Proof | None:
+    """Its clients and the cores that it may use bound its throughput, and so its mean."""
+    (servers,) = usable_servers([loop.name], policy.only([loop.name]))
+    most = loop.most_throughput(float(servers))
+    factors = {THROUGHPUT: sla.target / most, MEAN: (loop.clients / most - loop.think) / sla.target}
+    factor = factors.get(sla.metric, 0)
+    return Proof("alone", (sla.name,), sla.metric, factor) if factor > 1 + ROUNDING else None
 
 
 def _conservation_proof(workload: Workload | Trace, policy: Policy, slas: Slas) -> Proof | None:
@@ -157,7 +190,15 @@ def _own_policy(alone: Workload | Trace, policy: Policy, sla: Sla) -> Policy | N
     if policy.rule.service == "shared":
         if window == 1:
             return Policy("fcfs")
-        return Policy("ps", policy.servers) if math.isinf(window) else policy.only(alone.names)
+        # Run queues favour some jobs over others, which only this one mean does not notice.
+        is_memoryless = isinstance(alone, Workload) and alone.is_exponential and math.isinf(window)
+        if policy.has_run_queues and not (is_memoryless and sla.measure.follows_from_mean):
+            return None
+        return (
+            Policy("ps", policy.servers)
+            if math.isinf(window)
+            else replace(policy.only(alone.names), cpus=Cpus())
+        )
     # Others can change the order of a random draw, and only the long-run mean ignores the order.
     shuffled = policy.is_random and window > 1
     if shuffled and (isinstance(alone, Trace) or not sla.measure.follows_from_mean):

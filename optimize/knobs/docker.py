@@ -8,7 +8,7 @@ from ...models import Policy
 from ...models.support.arrays import Integers
 from . import phrases
 from .cgroup import CGROUP
-from .knob import Knob, Snippet
+from .knob import Knob, SharedCpus, Snippet
 
 _SHARES = range(2, 262_145)
 
@@ -19,7 +19,8 @@ def _newer_cpu_weight(shares: int) -> int:
     return math.ceil(round(10 ** ((bits * bits + 125 * bits) / 612 - 7 / 34), 9))
 
 
-def _older_cpu_weight(shares: int) -> int:
+def older_cpu_weight(shares: int) -> int:
+    """The linear conversion."""
     return 1 + (shares - 2) * 9999 // 262_142
 
 
@@ -50,7 +51,8 @@ def _docker(name: str, convert: Callable[[int], float], runtimes: str, other: st
             "This holds when the containers are siblings on cgroup v2, they compete for "
             f"{phrases.cores(policy)}, and {phrases.inside_groups(policy)}. Shares are converted "
             f"as they are {runtimes} runc 1.3.2 and crun 1.23: if /sys/fs/cgroup/cpu.weight in a "
-            f'container differs from the number above, use knob = "{other}".',
+            f'container differs from the number above, use knob = "{other}".'
+            + phrases.kept_limits(policy),
         )
 
     return Knob(
@@ -63,10 +65,11 @@ def _docker(name: str, convert: Callable[[int], float], runtimes: str, other: st
         settings_of=settings_of,
         title="cpu-shares",
         snippet=snippet,
+        cpus=SharedCpus(has_limits=True),
         warnings=phrases.weights_are_not_settings,
         suggested=convert is _newer_cpu_weight,
     )
 
 
 DOCKER = _docker("docker", _newer_cpu_weight, "from", other="docker-older")
-OLDER_DOCKER = _docker("docker-older", _older_cpu_weight, "before", other="docker")
+OLDER_DOCKER = _docker("docker-older", older_cpu_weight, "before", other="docker")

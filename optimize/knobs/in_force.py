@@ -1,6 +1,6 @@
 """The policy and weights that are really in force, given a knob."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,19 +14,22 @@ from ...models.policy import (
     is_implied,
     one_pool,
     order_as_weights,
+    with_run_queues,
 )
 from ...models.pools import ALL, membership
-from ...models.protocol import takes_pools, traits_of
+from ...models.protocol import takes_cpus, takes_pools, traits_of
 from ...models.registry import named_model
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import PerClass, per_class, weight_vector
 from .knob import Knob
+from .trees import settings_in_tree, tree_in_force
 
 
 class InForce(NamedTuple):
     """Today's system. `settings` are empty without a knob, or if no pool has a use for weights.
 
     `rounding` warns if the knob cannot give the weights, and `warnings` are about the model.
+    `group_settings` are the knob's values for the groups of a tree.
     """
 
     policy: Policy
@@ -35,6 +38,7 @@ class InForce(NamedTuple):
     model: Model | str
     warnings: list[str]
     rounding: list[str]
+    group_settings: Mapping[str, int]
 
 
 def in_force(
@@ -45,24 +49,62 @@ def in_force(
     settings: PerClass | None,
     max_ratio: float,
     model: Model | str = "auto",
+    group_weights: Mapping[str, float] | None = None,
 ) -> InForce:
     """From a policy that `resolve_policy` gave. The `model` comes back as one that covers it."""
+    cpus = policy.cpus
     vector, values, rounding = weights_in_force(names, weights, knob, settings, max_ratio)
-    real, warnings = with_knobs_pools(policy, knob, names, vector), []
-    if knob and policy.is_plain and not real.is_plain and not takes_pools(named_model(model)):
-        # The user asked for no pools, so the knob's own must not end in a refusal.
-        asked = named_model(model)
-        lack = f"Model {asked.name!r} does not know how {knob.name} takes its jobs"
-        if traits_of(asked).plain_queue:
-            model, lack = Simulation.name, f"{lack}, so it was simulated instead."
-        elif policy.is_weighted:
-            real, lack = policy, f"{lack}, so any idle sleep comes on top of these latencies."
-        warnings.append(lack)
+    groups: Mapping[str, int] = {}
+    if cpus.groups and group_weights is not None:
+        own = settings if settings is not None else weights
+        local = np.ones(len(names)) if own is None else per_class("weight", names, own)
+        given = dict(zip(names, local.tolist(), strict=True))
+        vector, classes, groups = tree_in_force(
+            cpus, given, group_weights, knob, own is settings and own is not None
+        )
+        values, rounding = list(classes.values()), []
+    elif cpus.groups and knob:
+        classes, groups = settings_in_tree(knob, cpus, dict(zip(names, values, strict=True)))
+        values = list(classes.values())
+    elif knob and knob.cpus and knob.cpus.arrange:
+        policy, shares, requests = knob.cpus.arrange(dict(zip(names, values, strict=True)), policy)
+        vector, values = weight_vector(names, shares), list(requests.values())
+    real = with_knobs_pools(with_knobs_cores(policy, knob), knob, names, vector)
+    real, model, warnings = _covered(policy, real, knob, model)
     if real.pools:
         membership(names, real.pools)
         if real.ignores_weights and real.name != LONE_POOLS["weights"]:
             vector, values, rounding = order_as_weights(real, names), (), []
-    return InForce(real, vector, values, model, warnings, rounding)
+    return InForce(real, vector, values, model, warnings, rounding, groups)
+
+
+def _covered(
+    asked: Policy, real: Policy, knob: Knob | None, model: Model | str
+) -> tuple[Policy, Model | str, list[str]]:
+    """The user did not ask for the knob's pools or run queues, so they must end in no refusal."""
+    chosen = named_model(model)
+    lacks_pools = real.has_pool_rules and not asked.has_pool_rules and not takes_pools(chosen)
+    lacks_cores = real.cpus.run_queues and not asked.cpus.run_queues and not takes_cpus(chosen)
+    if knob is None or not (lacks_pools or lacks_cores):
+        return real, model, []
+    if lacks_cores and not real.has_run_queues:
+        return asked, model, []
+    lack = f"Model {chosen.name!r} does not know how {knob.name} takes its jobs"
+    if lacks_cores:
+        lack = f"Model {chosen.name!r} does not know that Linux has a queue for each core"
+    if traits_of(chosen).plain_queue:
+        return real, Simulation.name, [f"{lack}, so it was simulated instead."]
+    if lacks_cores:
+        return asked, model, [f"{lack}, which can add 20% or more to an urgent class's latency."]
+    if asked.is_weighted:
+        return asked, model, [f"{lack}, so any idle sleep comes on top of these latencies."]
+    return real, model, [lack]
+
+
+def with_knobs_cores(policy: Policy, knob: Knob | None) -> Policy:
+    """Under a knob of Linux, a policy that shares the cores has a run queue for each."""
+    is_linux = knob and knob.cpus and policy.rule.service == "shared"
+    return with_run_queues(policy) if is_linux else policy
 
 
 def with_knobs_pools(
@@ -103,7 +145,7 @@ def with_knobs_policy(policy: Policy, knob: Knob | None, has_pools: bool = False
     own = knob.policies if knob else (LONE_POOLS["weights"],) if has_pools else ()
     if not own or not is_implied(policy) or policy.name in own:
         return policy
-    return implied_policy(own[0], policy.servers, policy.limits)
+    return implied_policy(own[0], policy.servers, policy.limits, policy.cpus)
 
 
 def by_name(names: Sequence[str], weights: Floats) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models import InputError, Policy, Pool
+from ...models import Cpus, InputError, Policy, Pool
 from ...models.errors import require_between, require_integer
 from ...models.policy import LONE_POOLS
 from ...models.pools import listed_queues
@@ -57,6 +57,28 @@ class JobQueue(NamedTuple):
     oldest_takes_all: bool = False
 
 
+Arranged = tuple[Policy, Mapping[str, float], Mapping[str, int]]
+
+
+class SharedCpus(NamedTuple):
+    """What a knob of Linux's CPU scheduler can do. On several cores, each has its own run queue.
+
+    Attributes
+    ----------
+    has_limits
+        Whether a class may have a `cpu_limit`.
+    tree_snippet
+        Given if it has groups: what to paste, from the settings of the classes and of the groups.
+    arrange
+        Given if settings also reserve capacity, and decide where a class sits in a tree. From the
+        settings by class and the policy, it gives the policy, weights and settings in force.
+    """
+
+    has_limits: bool = False
+    tree_snippet: Callable[[Mapping[str, int], Mapping[str, int], Policy], Snippet] | None = None
+    arrange: Callable[[Mapping[str, int], Policy], Arranged] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Knob:
     """A real setting that stands for a weight.
@@ -81,6 +103,8 @@ class Knob:
         Whether answers that have no knob offer this one.
     job_queue
         Given if the scheduler has pools of workers. Its snippet then reads `Policy.pools`.
+    cpus
+        Given if the scheduler is Linux's.
     """
 
     name: str
@@ -96,6 +120,12 @@ class Knob:
     warnings: Callable[[KnobUse], Sequence[str]] | None = None
     suggested: bool = True
     job_queue: JobQueue | None = None
+    cpus: SharedCpus | None = None
+
+    @property
+    def reserves(self) -> bool:
+        """Whether larger settings cost capacity, so that the smallest that work are the best."""
+        return bool(self.cpus and self.cpus.arrange)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return by_value(self)
@@ -143,6 +173,7 @@ class Knob:
     def require_policy(self, policy: Policy) -> None:
         """Raise `InputError` unless the scheduler can run the policy."""
         picks = self.job_queue.picks if self.job_queue else ()
+        self.require_cpus(policy.cpus)
         queues = listed_queues(policy.pools)
         for pool in policy.pools.values():
             self.require_pool(pool, len(queues))
@@ -158,6 +189,19 @@ class Knob:
             f"The knob {self.name!r} schedules as {real}, not as {policy.name!r}, and weights "
             "tuned for one policy mislead under another. Remove the policy, or the knob."
         )
+
+    def require_cpus(self, cpus: Cpus) -> None:
+        """The same for groups and CPU limits."""
+        if cpus.groups and not (self.cpus and self.cpus.tree_snippet):
+            raise InputError(
+                f"The knob {self.name!r} has no groups of your own. Remove the groups, or use the "
+                "knob 'cgroup'."
+            )
+        if cpus.limits and not (self.cpus and self.cpus.has_limits):
+            raise InputError(
+                f"A cpu_limit needs a cgroup for each class, which the knob {self.name!r} does not "
+                "have. Remove cpu_limit, or use the knob 'cgroup', 'docker' or 'kubernetes'."
+            )
 
     def require_pool(self, pool: Pool, queue_count: int) -> None:
         """The same for one pool of a layout that has so many queues in all."""

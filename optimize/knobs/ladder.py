@@ -1,10 +1,11 @@
 """The weights that a knob can give, in the order that a search climbs them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...models import Policy
 from ...models.support.arrays import Floats, Integers, frozen_floats
 
 
@@ -14,11 +15,14 @@ class Ladder:
 
     They are the whole numbers from 1 unless `geometric`, which is for steps of about one ratio.
     The heaviest class then goes on the rung `usual_top` if it can; by default the last.
+    `fitted` is for rungs that depend on the system. From rungs, the classes' names and the policy,
+    it gives the rungs lowered to what each class may have, or `None` if they do not fit together.
     """
 
     weights: Floats
     geometric: bool
     usual_top: int = -1
+    fitted: Callable[[Integers, Sequence[str], Policy], Integers | None] | None = None
 
     @classmethod
     def whole(cls, most: int) -> "Ladder":

@@ -7,7 +7,7 @@ import numpy as np
 from ...models import Policy
 from ...models.support.arrays import Integers
 from . import phrases
-from .knob import Knob, Snippet
+from .knob import Knob, SharedCpus, Snippet
 from .ladder import Ladder
 
 # The kernel's weights for nice -20 to 19.
@@ -51,5 +51,6 @@ NICE = Knob(
     weight_of=lambda level: _WEIGHTS[level + 20],
     settings_of=_levels,
     snippet=_snippet,
+    cpus=SharedCpus(),
     warnings=phrases.weights_are_not_settings,
 )

@@ -38,6 +38,11 @@ def inside_groups(policy: Policy) -> str:
     return 'each runs every job in a thread of its own (with one worker each, set policy = "gps")'
 
 
+def kept_limits(policy: Policy) -> str:
+    """A further sentence for a snippet that leaves the CPU limits alone."""
+    return " The CPU limits stay as they are." if policy.cpus.has_limits else ""
+
+
 def weights_are_not_settings(use: KnobUse) -> list[str]:
     """The warning of a knob whose values are not in proportion to its weights."""
     if not use.has_weights:

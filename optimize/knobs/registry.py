@@ -9,13 +9,14 @@ from .celery import CELERY
 from .cgroup import CGROUP
 from .docker import DOCKER, OLDER_DOCKER
 from .knob import Knob
+from .kubernetes import KUBERNETES
 from .nice import NICE
 from .rq import RQ
 from .sidekiq import SIDEKIQ
 from .solid_queue import SOLID_QUEUE
 
 ENTRY_POINT_GROUP = "queuetune.knobs"
-BUILT_IN = (NICE, CGROUP, DOCKER, OLDER_DOCKER, SIDEKIQ, ASYNQ, SOLID_QUEUE, CELERY, RQ)
+BUILT_IN = (NICE, CGROUP, DOCKER, OLDER_DOCKER, KUBERNETES, SIDEKIQ, ASYNQ, SOLID_QUEUE, CELERY, RQ)
 KNOBS = {knob.name: knob for knob in BUILT_IN}
 
 
@@ -31,8 +32,8 @@ def register_knob(knob: Knob) -> None:
 def get_knob(knob: Knob | str) -> Knob:
     """A knob that is built in, registered, or installed as a ``queuetune.knobs`` entry point.
 
-    The built-in ones are "nice", "cgroup", "docker", "docker-older", "sidekiq", "asynq",
-    "solid-queue", "celery" and "rq".
+    The built-in ones are "nice", "cgroup", "docker", "docker-older", "kubernetes", "sidekiq",
+    "asynq", "solid-queue", "celery" and "rq".
     """
     if isinstance(knob, Knob):
         return knob

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...models import InputError, Latencies
 from ...models.errors import require_integer
-from ...models.measures import MEAN
+from ...models.latencies import json_number
+from ...models.measures import MEAN, THROUGHPUT
 from ...models.support.arrays import Flags, Floats, frozen_floats
 from ...models.support.frozen import Frozen
 from ...models.workloads.classes import class_indices
@@ -51,7 +52,11 @@ class TradeOff(Frozen):
 
     def to_dict(self) -> dict[str, Any]:
         sides = {
-            key: {**side._asdict(), "classes": list(side.classes), "values": side.values.tolist()}
+            key: {
+                **side._asdict(),
+                "classes": list(side.classes),
+                "values": list(map(json_number, side.values)),
+            }
             for key, side in (("first", self.first), ("second", self.second))
         }
         lists = {"factors": self.factors.tolist(), "met": self.met.tolist()}
@@ -100,10 +105,12 @@ def _side(tuning: Tuning, members: Flags, curve: list[Latencies], chosen: int) -
     classes = tuple(name for name, is_in in zip(slas.names, members, strict=True) if is_in)
     rows = np.flatnonzero(members[slas.classes])
     if not rows.size:
-        rates = arrival_rates(tuning.workload) * members
-        return Side(classes, MEAN, None, np.array([rates @ c.means for c in curve]) / rates.sum())
+        rates = arrival_rates(tuning.workload)[members]
+        counted = rates if rates.all() else None  # a closed loop has no rate
+        means = [np.average(each.means[members], weights=counted) for each in curve]
+        return Side(classes, MEAN, None, np.array(means))
     ratios = np.array([slas.ratios(each)[rows] for each in curve])
-    if len(classes) > 1:
+    if len(classes) > 1 or any(slas.rows[row].metric == THROUGHPUT for row in rows):
         return Side(classes, WORST_RATIO, 1.0, ratios.max(axis=1))
     tightest = int(ratios[chosen].argmax())
     _, metric, target = slas.rows[rows[tightest]]

@@ -25,7 +25,8 @@ _BINDING = 0.01
 class Leeway(NamedTuple):
     """What one class can do, all else staying as it is. A limit that was not reached is infinite.
 
-    `least_weight` is then 0. `growth` is a share of today's traffic: 0.2 is 20% more jobs.
+    `least_weight` is then 0. `growth` is a share of today's traffic: 0.2 is 20% more jobs. It is
+    NaN for a closed loop, which has no rate to grow.
     """
 
     name: str
@@ -83,7 +84,8 @@ def leeway(tuning: Tuning, classes: Sequence[str] | None = None) -> tuple[Leeway
 
         least, most = (edge(moved, sign * math.log(WIDEST_MOVE)) for sign in (-1, 1))
         furthest = min(MOST_GROWTH[type(each.traffic)] for each in request.cases)
-        growth = math.expm1(edge(grown, math.log(furthest)))
+        is_loop = any(each.name == names[k] for each in tuning.workload.loops)
+        growth = math.nan if is_loop else math.expm1(edge(grown, math.log(furthest)))
         weight = float(weights[k])
         return Leeway(names[k], weight * math.exp(least), weight * math.exp(most), growth)
 
@@ -108,7 +110,8 @@ def _busier(request: Request, name: str, factor: float) -> tuple[Case, ...]:
         if name not in workload.names or factor == 1:
             return workload
         if isinstance(workload, Trace):
-            return _with_more_jobs(workload, workload.names.index(name), factor - 1)
+            log = _with_more_jobs(workload.without_loops, workload.names.index(name), factor - 1)
+            return log.with_loops(workload.loops)
         classes = workload.classes
         return Workload(replace(c, rate=c.rate * factor) if c.name == name else c for c in classes)
 
@@ -145,6 +148,12 @@ def binding_slas(tuning: Tuning) -> tuple[tuple[str, str], ...]:
     if request.knob:  # legal values leave slack that is no sign of freedom
         weights = search_from(evaluator.changed(knob=None), weights)[1].weights
     allowed = goal_of(request, problem, weights).allowed
+    if request.objective.name == "plain" and problem.worst(weights) <= 1:
+        allowed = (
+            min(problem.worst(weights), 1 - request.margin)
+            if np.ptp(weights)
+            else 1 - request.margin
+        )
     closeness = problem.ratios(weights) / (problem.worst(weights) if allowed is None else allowed)
     rows = [row[:2] for case in problem.cases for row in case.slas.rows]
     order = np.argsort(-closeness.round(4), kind="stable")

@@ -1,17 +1,21 @@
 """One scenario with nothing left out, and the latencies that any weights give in it."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...models import Differentiable, Latencies, Model, Policy, Simulation, Trace, Workload
+from ...models import Cpus, Differentiable, Latencies, Model, Policy, Simulation, Trace, Workload
 from ...models.asking import ask, overloads
+from ...models.cpus import Tree, weights_among
 from ...models.forecast.blocks import LEAST_BLOCKS, Blocks, blocks_of
+from ...models.latencies import with_throughputs
+from ...models.load import is_overloaded, utilisation
 from ...models.measures import MEAN
-from ...models.policy import utilisation
 from ...models.protocol import Traits, traits_of
+from ...models.shielding import Shield
 from ...models.simulation.replayed import Replays
 from ...models.support.arrays import Floats, Integers
 from ...models.support.tasks import stop_if_cancelled
@@ -35,6 +39,10 @@ class Case:
         The positions of its classes among all the weights.
     activity
         What the progress line calls its evaluations; empty if the caller reports them.
+    whole_tree
+        If there are groups and it lacks some classes: the tree of all, whose weights it is given.
+    shielded
+        If today's servers are overloaded: the classes with SLAs, which weights may keep steady.
     """
 
     name: str
@@ -46,6 +54,8 @@ class Case:
     members: Integers
     model: Model = field(default_factory=Simulation)
     activity: str = "Searching for weights"
+    whole_tree: Tree | None = None
+    shielded: tuple[str, ...] = ()
     seen: dict[bytes, Latencies] = field(default_factory=dict, init=False)
     forecasts: dict[bytes, Forecast] = field(default_factory=dict, init=False)
 
@@ -61,8 +71,24 @@ class Case:
 
     @cached_property
     def is_overloaded(self) -> bool:
-        """Whether the backlog grows without end, by its model."""
+        """Whether the backlog grows without end, by its model, whatever is shielded."""
+        if self.shielded:
+            return self.needed_speed >= self.speed * (1 - 1e-12)
         return overloads(self.model, self.workload, self.policy, np.ones(self.members.size))
+
+    @property
+    def needed_speed(self) -> float:
+        """The least at which the servers keep up with all the work, or with that of `shielded`."""
+        traffic = self.traffic.only(self.shielded) if self.shielded else self.traffic
+        return utilisation(
+            traffic, self.policy.only(traffic.names) if self.shielded else self.policy
+        )
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether it is simulated by one of the slower kernels, so that a search must be brief."""
+        is_intricate = self.shielded or self.traffic.loops or self.policy.has_cpu_rules
+        return bool(is_intricate) and type(self.model) is Simulation
 
     @cached_property
     def is_replay(self) -> bool:
@@ -73,7 +99,7 @@ class Case:
     def blocks(self) -> Blocks:
         """Of its log."""
         assert isinstance(self.traffic, Trace)
-        return blocks_of(self.traffic, utilisation(self.workload, self.policy))
+        return blocks_of(self.traffic.without_loops, utilisation(self.workload, self.policy))
 
     @property
     def is_too_busy_to_tell(self) -> bool:
@@ -81,7 +107,7 @@ class Case:
         if not self.is_replay or self.blocks.number >= LEAST_BLOCKS:
             return False
         assert isinstance(self.traffic, Trace)
-        return blocks_of(self.traffic, 0.01).number >= LEAST_BLOCKS
+        return blocks_of(self.traffic.without_loops, 0.01).number >= LEAST_BLOCKS
 
     def serving(
         self, workload: Workload | Trace, speed: float, model: Model, activity: str
@@ -91,9 +117,20 @@ class Case:
         vars(case)["workload"] = workload
         return case
 
+    def on_cpus(self, cpus: Cpus, all_names: Sequence[str]) -> "Case":
+        """The case under other groups and limits, which are for the classes of all the weights."""
+        lacks_some = cpus.groups and self.members.size < len(all_names)
+        policy = replace(self.policy, cpus=cpus.only(self.traffic.names))
+        return replace(
+            self, policy=policy, whole_tree=Tree.of(all_names, cpus) if lacks_some else None
+        )
+
     def own(self, weights: Floats) -> Floats:
         """Those of all the `weights` that are its classes', with the least as 1."""
-        return weights[self.members] / weights[self.members].min()
+        own = weights[self.members]
+        if self.whole_tree:
+            own = weights_among(self.whole_tree, weights, self.members)
+        return own / own.min()
 
     def latencies(self, weights: Floats) -> Latencies:
         """For the weights of all classes. They are infinite in overload."""
@@ -134,11 +171,26 @@ class Case:
         return slopes
 
     def _evaluate(self, weights: Floats) -> Latencies:
+        if self._shield and not self.is_overloaded:
+            return self._shield.latencies(self.model, weights, self.slas.measures)
         if not self.is_overloaded:
             return ask(self.model, self.workload, self.policy, weights, self.slas.measures)
         keys = [MEAN, *(each.key for each in self.slas.measures)]
         endless = dict.fromkeys(keys, np.full(weights.size, np.inf))
-        return Latencies(self.workload.names, endless, self.model.name)
+        return with_throughputs(
+            Latencies(self.workload.names, endless, self.model.name), self.workload
+        )
+
+    @cached_property
+    def _shield(self) -> Shield | None:
+        workload = self.workload
+        if (
+            self.shielded
+            and isinstance(workload, Workload)
+            and is_overloaded(workload, self.policy)
+        ):
+            return Shield(workload, self.policy, self.shielded)
+        return None
 
 
 def _key(weights: Floats) -> bytes:

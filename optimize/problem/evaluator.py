@@ -60,6 +60,7 @@ class Evaluator:
             own_speed = speed / request.speed * case.speed
             if for_speed and traits_of(model).grows_with_load:
                 model = "auto"  # which keeps to it only while it is quick
+            model = simulation if case.shielded else model
             workload = case.traffic.at_speed(own_speed)
             model = choose_model(model, workload, case.policy, case.slas.measures, simulation)
             cases.append(case.serving(workload, own_speed, model, activity))

@@ -7,9 +7,11 @@ import numpy as np
 
 from ...models.forecast.blocks import Blocks
 from ...models.forecast.periods import PERIODS, jobs_needed, next_periods
+from ...models.measures import THROUGHPUT
+from ...models.simulation.loop_figures import joined_runs, loop_figures
 from ...models.simulation.replayed import Replays
 from ...models.support.arrays import Flags, Floats, Integers
-from .slas import Slas
+from .slas import Sla, Slas
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +53,37 @@ def forecast_of(replays: Replays, blocks: Blocks, slas: Slas) -> Forecast:
     """From the replays of a log at some weights."""
     ratios = np.zeros((len(slas.rows), PERIODS), np.float32)
     bursts, is_judged = np.zeros(len(slas.rows)), np.zeros(len(slas.rows), dtype=bool)
-    jobs, metrics = replays.trace.counts[slas.classes], np.array([r.metric for r in slas.rows])
+    jobs, metrics = replays.traffic.counts[slas.classes], np.array([r.metric for r in slas.rows])
     for measure in slas.measures:
         rows = (metrics == measure.key) & (jobs >= jobs_needed(measure))
         if rows.any():
             own = (slas.classes[rows], slas.targets[rows])
             ratios[rows], bursts[rows] = next_periods(replays, blocks, measure, *own)
             is_judged |= rows
-    return Forecast(ratios, bursts, is_judged)
+    for row in np.flatnonzero(jobs == 0):
+        ratios[row], bursts[row] = _of_loop(replays, slas.rows[row]), np.inf
+        is_judged[row] = np.isfinite(ratios[row]).all()
+    return Forecast(np.nan_to_num(ratios, posinf=0), bursts, is_judged)
+
+
+def _of_loop(replays: Replays, sla: Sla) -> Floats:
+    """A loop has no logged jobs to resample, so its spread through the log's time stands in.
+
+    Another period differs from this one by the luck of both. It is drawn apart from the other rows.
+    """
+    names = [each.name for each in replays.traffic.loops]
+    loop, runs = (
+        replays.traffic.loops[names.index(sla.name)],
+        replays.loop_runs[names.index(sla.name)],
+    )
+    key = sla.measure.key
+    value = loop_figures(loop, joined_runs(runs), [sla.measure])[0][key][0]
+    first, bounds = (each[key][0] for each in loop_figures(loop, runs[0], [sla.measure]))
+    if not (math.isfinite(value) and math.isfinite(bounds[1])):
+        return np.full(PERIODS, np.inf)
+    spread = math.sqrt(2) * math.log(bounds[1] / first) / 2 if first else 0.0
+    luck = np.random.default_rng(names.index(sla.name)).standard_t(10, PERIODS)
+    figures = value * np.exp(np.minimum(spread * luck, 20))
+    if sla.metric == THROUGHPUT:
+        return sla.target * (figures + loop.think) / loop.clients
+    return figures / sla.target

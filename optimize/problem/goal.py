@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models.support.arrays import Floats
-from .objectives import Objective
+from .objectives import ENDLESS, Objective
 from .problem import Problem
 from .slas import ROUNDING
 
@@ -57,7 +57,8 @@ class Goal:
         return np.r_[ratios, np.log(np.maximum(self.coefficients @ self.means(weights), 1e-100))]
 
     def means(self, weights: Floats) -> Floats:
-        return np.concatenate([case.latencies(weights).means for case in self.problem.cases])
+        means = np.concatenate([case.latencies(weights).means for case in self.problem.cases])
+        return np.minimum(means, ENDLESS)
 
     def score(self, point: Floats) -> tuple[float, float]:
         """How far a cap is passed, and then the level. The smaller pair is the better point."""

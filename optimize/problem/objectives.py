@@ -8,17 +8,20 @@ from typing import Literal
 
 import numpy as np
 
-from ...models import InputError, Latencies, Trace, Workload
+from ...models import InputError, Latencies
 from ...models.errors import suggest
 from ...models.support.arrays import Floats
+from ...models.workloads.classes import arrival_rates
 from .problem import Problem
 
-OBJECTIVES = ("headroom", "cost", "gentle")
+OBJECTIVES = ("headroom", "cost", "gentle", "plain")
+ENDLESS = 1e30
+"""Stands for the latency of a class that is never served, so that sums stay numbers."""
 
 Custom = Callable[[Latencies], float]
 """A user's own objective: the number to minimise, given every class's latencies."""
 
-Name = Literal["headroom", "cost", "gentle", "custom"]
+Name = Literal["headroom", "cost", "gentle", "plain", "custom"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,11 @@ class Objective:
     costs: Sequence[Floats] = ()
     custom: Custom | None = None
     fixed: Floats | None = None  # a surrogate's coefficients
+
+    @property
+    def is_about_targets(self) -> bool:
+        """Whether it has no terms of its own, so that its value is the worst ratio to a target."""
+        return self.name in ("headroom", "plain")
 
     def coefficients(self, problem: Problem) -> Floats:
         """A row for each term, and a column for the mean of each class of each case."""
@@ -55,11 +63,11 @@ class Objective:
 
     def value(self, problem: Problem, latencies: Sequence[Latencies]) -> float:
         """From each case's latencies."""
-        if self.name == "headroom":
+        if self.is_about_targets:
             pairs = zip(problem.cases, latencies, strict=True)
             return float(max(case.slas.ratios(each).max(initial=0) for case, each in pairs))
         if self.custom is None:
-            means = np.concatenate([each.means for each in latencies])
+            means = np.minimum(np.concatenate([each.means for each in latencies]), ENDLESS)
             return float((self.coefficients(problem) @ means).max())
         values = [self.custom(each) for each in latencies]
         for value in values:
@@ -68,24 +76,28 @@ class Objective:
         return float(np.mean(values))
 
 
-def arrival_rates(workload: Workload | Trace) -> Floats:
-    if isinstance(workload, Workload):
-        return workload.rates
-    return workload.counts / (workload.duration or 1.0)
-
-
 def choose_objective(
-    objective: str | Custom | None, costs: Sequence[Floats] | None, promised: np.ndarray
+    objective: str | Custom | None,
+    costs: Sequence[Floats] | None,
+    promised: np.ndarray,
+    never_rests: bool = False,
+    reserves: bool = False,
 ) -> Objective:
-    """`promised` says which classes have an SLA."""
+    """`promised` says which classes have an SLA.
+
+    If one that has none `never_rests`, weights hardly change its slowdown, so being gentle to it
+    comes to plain weights. They are also the default if the knob `reserves` capacity.
+    """
     if callable(objective):
         return Objective("custom", custom=objective)
     has_costs = costs is not None and any(each.any() for each in costs)
     name = objective or ("cost" if has_costs else "headroom" if promised.all() else "gentle")
     if name not in OBJECTIVES:
         raise InputError(f"There is no objective {name!r}. {suggest(name, OBJECTIVES)}")
+    if name == "gentle" and promised.any() and (never_rests or (reserves and not objective)):
+        name = "plain"
     if name == "cost" and not has_costs:
         raise InputError("The objective is cost, but no class has a cost above 0; give one a cost.")
-    if name == "headroom" and not promised.any():
+    if name in ("headroom", "plain") and not promised.any():
         raise InputError("No class has an SLA, so there is no headroom to tune; give one a target.")
     return Objective(name, costs or ())

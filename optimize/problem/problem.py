@@ -50,6 +50,11 @@ class Problem:
         """Whether some case is a log that the simulator replays."""
         return any(case.is_replay for case in self.cases)
 
+    @property
+    def wants_few_steps(self) -> bool:
+        """Whether its evaluations are rough and costly, as those of a log are."""
+        return any(case.is_replay or case.is_costly for case in self.cases)
+
     @cached_property
     def has_derivatives(self) -> bool:
         for case in self.cases:

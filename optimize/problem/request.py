@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from ...models import Model, Simulation, Workload
-from ...models.policy import MAX_SERVERS, is_overloaded, utilisation
+from ...models import Cpus, Model, Simulation, Workload
+from ...models.load import is_overloaded
+from ...models.policy import MAX_SERVERS
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import weight_vector
 from ..knobs import Knob
@@ -32,7 +33,8 @@ class Request:
 
     `today` are the weights in force. `search` is a name or a `Search`. Once a point of the `space`
     is `settled`, the cases have its policy and no other weights are tried. `confidence` is the
-    chance that a log's SLAs must have to count as met, if one was asked for.
+    chance that a log's SLAs must have to count as met, if one was asked for. `cpus_today` is
+    today's tree, if the answer will have another.
     """
 
     cases: tuple[Case, ...]
@@ -47,6 +49,7 @@ class Request:
     simulation: Simulation
     settled: Settled | None = None
     confidence: float | None = None
+    cpus_today: Cpus | None = None
 
     @property
     def aim(self) -> float:
@@ -71,7 +74,7 @@ class Request:
     def overload_speed(self) -> float:
         """At or below this speed some scenario has no steady state."""
         loads = [
-            utilisation(case.traffic, case.policy) / case.speed
+            case.needed_speed / case.speed
             for case in self.cases
             if isinstance(case.traffic, Workload) and not _gains_with_load(case)
         ]
@@ -85,7 +88,9 @@ class Request:
     @property
     def busy_servers(self) -> float:
         """How many servers the work keeps busy in the busiest scenario, as servers of the base."""
-        loads = [float(case.workload.loads.sum()) / case.policy.servers for case in self.cases]
+        served = [c.workload.only(c.shielded) if c.shielded else c.workload for c in self.cases]
+        pairs = zip(served, self.cases, strict=True)
+        loads = [float(workload.loads.sum()) / case.policy.servers for workload, case in pairs]
         busy = max(loads) * self.cases[0].policy.servers
         return busy if math.isfinite(busy) else 0.0
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from ...models import InputError, Model, Policy, Trace, Workload
+from ...models import InputError, Model, Policy, Simulation, Trace, Workload
 from ...models.errors import require_positive
+from ...models.load import require_room_under_limits
+from ...models.measures import THROUGHPUT
 from ...models.registry import named_model
+from ...models.shielding import may_shield
 from ...models.support.arrays import Floats, non_negative_vector
 from ...models.workloads.classes import PerClass, class_indices, per_class
 from .case import Case
@@ -43,6 +47,7 @@ def cases_of(
 ) -> tuple[Case, ...]:
     """The base, then the others."""
     names = workload.names
+    class_indices(names, [*policy.cpus.limits, *policy.cpus.members])
     members, speed = np.arange(len(names)), require_positive("speed", speed)
     targets = Slas(names, slas, percentiles)
     own_costs = _costs(names, costs)
@@ -59,7 +64,38 @@ def cases_of(
             raise InputError(f"Scenario {name!r}: {error}") from None
     if base.name in (each.name for each in others):
         raise InputError(f"The name {BASE!r} is that of the study itself; rename the scenario.")
-    return base, *others
+    cases = (base, *others)
+    for case in cases:
+        try:
+            _require_sound(case)
+        except InputError as error:
+            raise type(error)(f"Scenario {case.name!r}: {error}" if others else error) from None
+    return tuple(map(_with_shield, cases))
+
+
+def _require_sound(case: Case) -> None:
+    loops = [each.name for each in case.traffic.loops]
+    for row in case.slas.rows:
+        if row.metric == THROUGHPUT and row.name not in loops:
+            raise InputError(
+                f"Class {row.name!r} has a throughput target but no clients, so it finishes jobs "
+                "as fast as they arrive. Give it clients, or a target on latency."
+            )
+    if costly := [name for name in loops if case.costs[case.traffic.names.index(name)]]:
+        raise InputError(
+            f"Class {costly[0]!r} has clients, so it can have no cost. Give it a throughput target."
+        )
+    if case.policy.cpus.has_limits:
+        require_room_under_limits(case.workload, case.policy)
+
+
+def _with_shield(case: Case) -> Case:
+    """In overload, the simulator can still give the latencies of the classes that are shielded."""
+    promised = tuple(dict.fromkeys(row.name for row in case.slas.rows))
+    is_sampled = isinstance(case.traffic, Workload) and type(case.model) is Simulation
+    if is_sampled and may_shield(cast(Workload, case.workload), case.policy, promised):
+        return replace(case, shielded=promised)
+    return case
 
 
 def _resolved(name: str, scenario: Scenario, base: Case) -> Case:
@@ -75,7 +111,7 @@ def _resolved(name: str, scenario: Scenario, base: Case) -> Case:
         base.costs[members] if scenario.costs is None else _costs(names, scenario.costs),
         members,
         base.model,
-    )
+    ).on_cpus(base.policy.cpus, base.traffic.names)
 
 
 def _costs(names: tuple[str, ...], costs: PerClass | None) -> Floats:

@@ -9,6 +9,7 @@ from ...models import InputError, Latencies
 from ...models.errors import require_positive
 from ...models.measures import (
     RESPONSE,
+    THROUGHPUT,
     Measure,
     checked_percentiles,
     measures_of,
@@ -19,14 +20,17 @@ from ...models.support.arrays import Floats
 from ...models.workloads.classes import class_indices
 
 Targets = Mapping[str, Mapping[str, float]]
-"""Seconds, by class and measure: ``{"checkout": {"mean": 0.025, "wait_p99": 0.2}}``."""
+"""Seconds, by class and measure: ``{"checkout": {"mean": 0.025, "wait_p99": 0.2}}``.
+
+A closed loop may also have a least "throughput", in jobs per second.
+"""
 
 ROUNDING = 1e-9
 """A latency within this share of its target counts as equal to it."""
 
 
 class Sla(NamedTuple):
-    """A class, the key of a measure, and its target in seconds."""
+    """A class, the key of a measure, and its target: seconds, or for throughput jobs a second."""
 
     name: str
     metric: str
@@ -34,8 +38,13 @@ class Sla(NamedTuple):
 
     @property
     def measure(self) -> Measure:
-        """What `metric` stands for."""
-        return parse_measure(self.metric)
+        """What `metric` stands for. Throughput follows from the mean."""
+        return Measure() if self.metric == THROUGHPUT else parse_measure(self.metric)
+
+    def loosened(self, factor: float) -> "Sla":
+        """With a target that is so many times as easy."""
+        is_rate = self.metric == THROUGHPUT
+        return self._replace(target=self.target / factor if is_rate else self.target * factor)
 
 
 class Slas:
@@ -54,10 +63,11 @@ class Slas:
         self.targets = np.array([row.target for row in self.rows])
         self.measures = measures_of(self.extra, {row.metric for row in self.rows})
         self.percentiles = percentiles_in(self.measures)
-        by_key = {each.key: each for each in self.measures}
+        by_key = {each.key: each for each in self.measures} | {THROUGHPUT: Measure()}
         self._row_measures = [by_key[row.metric] for row in self.rows]
         self.of_responses = np.array([m.quantity is RESPONSE for m in self._row_measures], bool)
         metrics = np.array([row.metric for row in self.rows])
+        self._are_rates = np.array([row.metric == THROUGHPUT for row in self.rows], dtype=bool)
         self._rows_of_metric = {str(each): np.flatnonzero(metrics == each) for each in set(metrics)}
         for array in (self.classes, self.targets, self.of_responses):
             array.setflags(write=False)
@@ -71,30 +81,37 @@ class Slas:
         """The targets of these classes, for latencies that have no others."""
         return self._with([row for row in self.rows if row.name in names], names)
 
+    def of_class(self, name: str) -> "Slas":
+        """The targets of one class, among the same classes."""
+        return self._with([row for row in self.rows if row.name == name], self.names)
+
     def scaled(self, name: str, metric: str, factor: float) -> "Slas":
-        """With one target multiplied by `factor`."""
-        rows = [
-            row._replace(target=row.target * factor) if row[:2] == (name, metric) else row
-            for row in self.rows
-        ]
+        """With one target loosened by `factor`."""
+        rows = [row.loosened(factor) if row[:2] == (name, metric) else row for row in self.rows]
         return self._with(rows, self.names)
 
     def values(self, latencies: Latencies) -> Floats:
-        """The latency of each row, in seconds."""
+        """The figure of each row, in the unit of its target."""
         values = np.empty(len(self.rows))
         for metric, rows in self._rows_of_metric.items():
             values[rows] = latencies.values[metric][self.classes[rows]]
         return values
 
     def ratios(self, latencies: Latencies) -> Floats:
-        """Latency over target, for each row."""
-        return self.values(latencies) / self.targets
+        """Latency over target for each row; or target over throughput. Up to 1 is met."""
+        ratios = self.values(latencies) / self.targets
+        with np.errstate(divide="ignore"):
+            ratios[self._are_rates] = 1 / ratios[self._are_rates]
+        return ratios
 
     def ratio_bounds(self, latencies: Latencies) -> Floats:
         """The 95% intervals of `ratios`, of shape (rows, 2)."""
         bounds = {metric: latencies.bounds(metric) for metric in latencies.values}
         found = [bounds[row.metric][k] for row, k in zip(self.rows, self.classes, strict=True)]
-        return np.reshape(found, (-1, 2)) / self.targets[:, None]
+        ratios = np.reshape(found, (-1, 2)) / self.targets[:, None]
+        with np.errstate(divide="ignore"):
+            ratios[self._are_rates] = 1 / ratios[self._are_rates, ::-1]
+        return ratios
 
     def outcomes(self, latencies: Latencies) -> list[bool | None]:
         """Whether each row is met; `None` where its interval holds the target."""
@@ -111,8 +128,8 @@ class Slas:
         """
         limits = np.full(len(self.names), np.inf)
         rows = zip(self._row_measures, self.classes, self.targets * factors, strict=True)
-        for measure, k, target in rows:
-            if not measure.follows_from_mean:
+        for (measure, k, target), is_rate in zip(rows, self._are_rates, strict=True):
+            if is_rate or not measure.follows_from_mean:
                 continue
             sizes_less = measure.quantity.sizes_less
             if not sizes_less:
@@ -135,10 +152,15 @@ def _rows_of_class(name: str, targets: Mapping[str, float]) -> list[Sla]:
             "{'mean': 0.025} or {'p99': 0.2}."
         )
     rows: dict[Measure, Sla] = {}
+    rates = []
     for written, target in targets.items():
+        if written == THROUGHPUT:
+            rate = require_positive(f"The throughput target of class {name!r}", target)
+            rates.append(Sla(name, THROUGHPUT, rate))
+            continue
         measure = parse_measure(written)
         if measure in rows:
             raise InputError(f"Class {name!r} has two targets for {measure.key}; keep one.")
         seconds = require_positive(f"The {measure.key} target of class {name!r}", target)
         rows[measure] = Sla(name, measure.key, seconds)
-    return [rows[measure] for measure in sorted(rows, key=lambda each: each.order)]
+    return [rows[measure] for measure in sorted(rows, key=lambda each: each.order)] + rates

@@ -47,7 +47,7 @@ class Achieved:
 
 def _polytope(goal: Goal, index: int = 0) -> Polytope | None:
     case = goal.problem.cases[index]
-    if not case.traits.plain_queue:
+    if not case.traits.plain_queue or case.shielded:
         return None
     try:
         return Polytope(case.workload, case.policy)  # pyright: ignore[reportArgumentType]
@@ -61,7 +61,7 @@ def lower_bounds(goal: Goal) -> tuple[float | None, float | None]:
     polytopes = [each for index in range(len(cases)) if (each := _polytope(goal, index))]
     if name == "custom" or len(polytopes) < len(cases):
         return None, None
-    if name == "headroom":
+    if goal.objective.is_about_targets:
         pairs = zip(polytopes, (case.slas.mean_targets() for case in cases), strict=True)
         factors = [each.tightest(means).factor for each, means in pairs if np.isfinite(means).any()]
         least = max(factors, default=None)

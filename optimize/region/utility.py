@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...models import InputError, Workload, dps
 from ...models.errors import require_positive
 from ...models.exact.mean_equations import exponential_refusal
-from ...models.policy import stationary_weights
+from ...models.load import stationary_weights
 from ...models.support.arrays import Floats, count_vector, non_negative_vector
 from ...models.workloads.classes import PerClass
 

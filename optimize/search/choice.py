@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models import InputError
 from ...models.support.arrays import Floats
+from ..knobs import Knob
 from ..problem.goal import Goal
 from ..problem.problem import Problem
 from ..problem.request import Request
@@ -23,6 +24,15 @@ class Choice(NamedTuple):
     goal: Goal
     search: str
     problem: Problem
+
+
+def todays_settings(request: Request, knob: Knob) -> tuple[int, ...]:
+    """The knob's values for today's weights, if it has any and they may stay for their room."""
+    if knob.reserves or request.objective.name == "plain":
+        return ()
+    current = knob.nearest(request.today, request.max_ratio)
+    weights = knob.weights(current)
+    return current if np.allclose(weights / weights.min(), request.today) else ()
 
 
 def minimise(

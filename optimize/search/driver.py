@@ -24,17 +24,19 @@ from ..problem.problem import Problem
 from ..problem.request import Request
 from ..problem.slas import ROUNDING
 from ..problem.spaces import Configuration, Weights
-from .choice import Choice, minimise
+from .choice import Choice, minimise, todays_settings
 from .headroom import has_no_choice
 from .layouts.choice import LayoutChoice
 from .least_servers import least_servers
 from .least_speed import SpeedNeeded, Speeds, least_speed
+from .least_spread import least_spread
 from .legal_values import best_settings, closest_legal_weights, settings_for_goal
 from .local import settle_point
 from .priority_order import best_ranking, improved_ranking
 from .protocol import GradientSearch, StepSearch
 from .refine import refined_weights
 from .replays.choice import choose as choose_for_log
+from .replays.guards import room_for_noise
 from .replays.order import best_order
 from .replays.speed import least_speed_for_log
 
@@ -134,7 +136,7 @@ def search_from(
     """
     request, problem = evaluator.request, evaluator.problem()
     roomiest = start if request.settled else refined_weights(problem, start)
-    is_stepped = problem.has_replays and not request.objective.custom
+    is_stepped = problem.wants_few_steps and not request.objective.custom
     quick = replace(request, search=StepSearch(rounds) if is_stepped else "gradient")
     return roomiest, _choose(quick, problem, roomiest, "")
 
@@ -146,7 +148,7 @@ def goal_of(
 
     A sampled answer also needs room to pass its check, by the noise at the weights `near`.
     """
-    if request.objective.name == "headroom":
+    if request.objective.is_about_targets:
         return Goal(problem)
     near, worst = roomiest if near is None else near, problem.worst(roomiest)
     noise = np.clip(problem.ratio_bounds(near)[:, 1] / problem.ratios(near) - 1, 0, 0.2)
@@ -205,9 +207,9 @@ def _roomiest(request: Request, problem: Problem, for_log: StepSearch) -> tuple[
             found = best_ranking(problem)
         return min(found, request.today, key=problem.worst), "ranking"
     method = request.search
-    if method == "auto" and problem.has_replays:
+    if method == "auto" and problem.wants_few_steps:
         method = for_log
-    elif method == "auto" and request.objective.name != "headroom":
+    elif method == "auto" and not request.objective.is_about_targets:
         method = GradientSearch()  # these weights are only a start, so the quicker search will do
     return minimise(request, Goal(problem), [], method)
 
@@ -226,8 +228,19 @@ def _choose(request: Request, problem: Problem, roomiest: Floats, method: str) -
     if can_lower and not has_no_choice(problem):
         choice = _for_objective(request, choice)
     if request.knob is None:
-        return choice
+        return _made_plain(request, choice) if request.objective.name == "plain" else choice
     return _for_knob(request, request.knob, choice, roomiest, can_lower)
+
+
+def _made_plain(request: Request, choice: Choice) -> Choice:
+    problem, roomiest = choice.problem, choice.weights
+    if problem.worst(roomiest) > 1 or not problem.base.policy.is_weighted:
+        return choice
+    room = np.maximum(request.margin, room_for_noise(problem, roomiest))
+    # A class that cannot keep the margin keeps nearly as much as it can.
+    best = problem.ratios(roomiest)
+    allowed = np.maximum(1 - room, best + np.minimum(0.01, (1 - best) / 4))
+    return choice._replace(weights=least_spread(Guarded.of(problem, allowed, 0), roomiest))
 
 
 def _for_objective(request: Request, start: Choice) -> Choice:
@@ -258,7 +271,6 @@ def _for_knob(
     else:
         settings = best_settings(problem, knob, ideal.weights, request.margin)
     judge = ideal.goal if can_lower else Goal(problem)
-    current = knob.nearest(request.today, request.max_ratio)
-    if np.allclose(knob.weights(current) / knob.weights(current).min(), request.today):
+    if current := todays_settings(request, knob):
         settings = min(settings, current, key=lambda each: judge.score_of(knob.weights(each)))
     return ideal._replace(weights=knob.weights(settings), settings=settings)

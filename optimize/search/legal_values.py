@@ -98,7 +98,9 @@ def _climb(problem: Problem, ladder: Ladder, goal: float) -> Integers | None:
 def roundings(problem: Problem, ladder: Ladder, ideal: Floats) -> list[Integers]:
     """The plainest roundings of `ideal`, leaving out each that is no closer than a plainer one."""
     kept, closest = [], np.inf
-    for rungs in ladder.roundings(ideal, problem.max_ratio):
+    for rounded in ladder.roundings(ideal, problem.max_ratio):
+        if (rungs := _fitted(problem, ladder, rounded)) is None:
+            continue
         error = np.ptp(np.log(ladder.weights[rungs] / ideal))
         if error < 0.95 * closest or (ladder.geometric and error < 0.15):
             kept.append(rungs if ladder.geometric else ladder.tidy(rungs))
@@ -127,11 +129,21 @@ def _closest(problem: Problem, ladder: Ladder, ideal: Floats) -> Integers:
 
 
 def is_allowed(problem: Problem, ladder: Ladder, rungs: Integers) -> bool:
-    """Whether the rungs are on the ladder, and within `max_ratio` of each other."""
+    """Whether the rungs are on the ladder, fit the system, and keep to `max_ratio`."""
     if rungs.min() < 0 or rungs.max() >= ladder.weights.size:
         return False
     weights = ladder.weights[rungs]
-    return bool(weights.max() / weights.min() <= problem.max_ratio)
+    fitted = _fitted(problem, ladder, rungs)
+    fits = fitted is not None and np.array_equal(fitted, rungs)
+    return fits and bool(weights.max() / weights.min() <= problem.max_ratio)
+
+
+def _fitted(problem: Problem, ladder: Ladder, rungs: Integers) -> Integers | None:
+    """See `Ladder.fitted`. The scenario with the fewest servers counts. The lowest always fit."""
+    if ladder.fitted is None or not rungs.any():
+        return rungs
+    policy = min((case.policy for case in problem.cases), key=lambda each: each.servers)
+    return ladder.fitted(rungs, problem.base.traffic.names, policy)
 
 
 def _budget(problem: Problem, weights: Floats) -> int:

@@ -48,6 +48,6 @@ def settle_point(request: Request, space: Space) -> Request:
 
 
 def _goal(request: Request, problem: Problem) -> Goal:
-    if request.objective.name == "headroom":
+    if request.objective.is_about_targets:
         return Goal(problem)
     return Goal(problem, request.objective, np.full(problem.owners.size, 1 - request.margin))

@@ -65,7 +65,7 @@ class _GradientThenOptuna:
 
 @dataclass(frozen=True)
 class StepSearch:
-    """For a log: every weight moves in each round, so a round costs one replay."""
+    """For a log or a slow simulation: every weight moves in each round, at one evaluation."""
 
     rounds: int = 22
 
@@ -97,7 +97,7 @@ def choose_search(search: Search | str, goal: Goal, weights: Floats, seed: int) 
     if search == "optuna":
         return OptunaSearch(seed=seed)
     problem = goal.problem
-    if search == "auto" and problem.has_replays and not goal.objective.custom:
+    if search == "auto" and problem.wants_few_steps and not goal.objective.custom:
         return StepSearch()
     known = all(case.traits.smooth for case in problem.cases)
     smooth = problem.has_derivatives or (known and problem.is_smooth(weights))

@@ -18,7 +18,7 @@ _NEAR_MISS = 1.3
 
 def refined_weights(problem: Problem, start: Floats) -> Floats:
     """To the end where the model is cheap, and in a few replays on a log."""
-    if problem.has_replays:
+    if problem.wants_few_steps:
         return quickly_refined(problem, start)
     return headroom.refined_weights(problem, start)
 

@@ -31,7 +31,9 @@ def surrogate(problem: Problem, weights: Floats, ratios: Floats) -> Problem | No
     names = workload.names
     rows = zip(names, Exact().evaluate(workload, policy, weights).means, ratios, strict=True)
     slas = Slas(names, {name: {"mean": mean / ratio} for name, mean, ratio in rows if ratio > 0})
-    case = replace(base, traffic=workload, policy=policy, slas=slas, speed=1.0, model=Exact())
+    case = replace(
+        base, traffic=workload, policy=policy, slas=slas, speed=1.0, model=Exact(), shielded=()
+    )
     return Problem((case,), problem.max_ratio)
 
 

@@ -79,6 +79,8 @@ class Document:
             fix = str(cause) if cause else _EXPECTED.get(first["type"], first["msg"])
             if keys == ["pools"]:
                 fix = "Write a table for each pool, such as [pools.urgent]."
+            if keys == ["groups"]:
+                fix = "Write a table for each group, such as [groups.web]."
             raise self.error(keys, fix) from None
 
     def error(self, keys: Keys, fix: str) -> InputError:

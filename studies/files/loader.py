@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...games import Tier
-from ...models import Backtest, InputError, JobClass, Policy, Workload
+from ...models import Backtest, InputError, Policy
 from ...models.backtesting import System
 from ...models.errors import suggest
 from ...models.policy import RULES, implied_policy
@@ -19,15 +19,17 @@ from ...optimize import Scenario, Tuning, get_knob
 from ...optimize.knobs import KnobUse
 from ...optimize.knobs.in_force import with_knobs_policy
 from ..study import Study
+from .cpus import WEIGHT_IN_TREE, cpu_warnings, group_weights, with_cpus
 from .document import Document, changes_in
-from .pools import is_in_a_pool, is_job_queue, pool_warnings, with_pools
-from .schema import MAX_CLASSES, KeyedError, LogTable, StudyTable
+from .pools import pool_warnings, with_pools
+from .schema import KeyedError, LogTable, StudyTable
+from .traffic import given_traffic, logged_traffic, require_logged
 
 if TYPE_CHECKING:
     from ..logs import Logs
 
 _IN_A_SCENARIO = ("speed", "servers", "classes", "logs")
-_OF_A_CLASS_IN_A_SCENARIO = ("rate", "size", "sla", "cost")
+_OF_A_CLASS_IN_A_SCENARIO = ("rate", "size", "sla", "cost", "clients", "think")
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
@@ -67,7 +69,9 @@ class Source:
     @property
     def names(self) -> Sequence[str]:
         if None in self.logs:
-            return self.logs[None].trace.names
+            classes = self.document.content.get("classes", {}).items()
+            loops = [name for name, each in classes if "clients" in each]
+            return [*self.logs[None].trace.names, *loops]
         return list(self.document.content.get("classes", {}))
 
     def tune(self, changes: Mapping[tuple[str, ...], Any], **options: Any) -> Tuning:
@@ -107,7 +111,7 @@ class Source:
         return min(found, key=lambda each: each.agrees is not False, default=None)
 
     def scenario_document(self, document: Document, name: str) -> tuple[Document, set[str]]:
-        """The study as it is in a scenario, and the classes whose rate is 0 there."""
+        """The study as it is in a scenario, and the classes whose rate or clients are 0 there."""
         table = document.content["scenarios"][name]
         try:
             changes = dict(changes_in(table, self.names, _IN_A_SCENARIO, depth=3))
@@ -120,7 +124,9 @@ class Source:
                     ["scenarios", name], f"{'.'.join(keys)} cannot be changed here. {hint}"
                 )
         absent = {
-            keys[1] for keys, value in changes.items() if keys[2:] == ("rate",) and _is_zero(value)
+            keys[1]
+            for keys, value in changes.items()
+            if keys[2:] in (("rate",), ("clients",)) and _is_zero(value)
         }
         kept = {keys: value for keys, value in changes.items() if not absent & set(keys[1:2])}
         return document.changed(kept, f"{document.where}scenario {name!r}: "), absent
@@ -135,11 +141,11 @@ def _study(
 ) -> Study:
     """`absent` is given for a scenario, whose logs may also lack some classes."""
     policy = _policy(document, table)
-    workload, warnings = (
-        (logged.trace, logged.warnings) if logged else (_workload(document, table), ())
-    )
     if logged:
-        _require_logged(document, table, workload.names if absent is None else list(table.classes))
+        workload, warnings = logged_traffic(document, table, logged.trace), logged.warnings
+        require_logged(document, table, workload.names if absent is None else list(table.classes))
+    else:
+        workload, warnings = given_traffic(document, table), ()
     if absent:
         if not (kept := set(workload.names) - absent):
             raise InputError(f"{document.where}every rate is 0. Keep at least one class.")
@@ -149,7 +155,11 @@ def _study(
     weights, settings = _today(document, table, workload.names)
     policy = with_pools(document, table, policy, workload.names)
     if absent is None:
-        warnings = (*warnings, *pool_warnings(table, policy, workload.names))
+        warnings = (
+            *warnings,
+            *pool_warnings(table, policy, workload.names),
+            *cpu_warnings(table, policy),
+        )
     return Study(
         workload=workload,
         slas={name: each.sla for name, each in classes.items() if each.sla},
@@ -168,13 +178,14 @@ def _study(
         tiers={name: Tier(each.weight, each.price) for name, each in table.tiers.items()},
         warnings=(*warnings, *_warnings(table, policy)),
         guessed=tuple(table.guessed),
+        group_weights=group_weights(document, table),
     )
 
 
 def _policy(document: Document, table: StudyTable) -> Policy:
     knob = get_knob(table.knob) if table.knob else None
     limits = {name: each.limit for name, each in table.classes.items() if each.limit}
-    implied = implied_policy("dps", table.servers or 1, limits)
+    implied = implied_policy("gps-ps" if table.groups else "dps", table.servers or 1, limits)
     policy = with_knobs_policy(implied, knob, has_pools=bool(table.pools or table.max_pools))
     if table.policy:
         policy = Policy(table.policy, policy.servers, limits)
@@ -183,36 +194,7 @@ def _policy(document: Document, table: StudyTable) -> Policy:
             knob.require_policy(policy)
         except InputError as error:
             raise document.error(["policy"], str(error)) from None
-    return policy
-
-
-def _workload(document: Document, table: StudyTable) -> Workload:
-    if not table.classes:
-        raise InputError(
-            f"{document.where}there are no classes. Add a table such as [classes.checkout] with a "
-            "rate and a size, or a log under [[logs]]."
-        )
-    if len(table.classes) > MAX_CLASSES:
-        raise InputError(
-            f"{document.where}there are over {MAX_CLASSES:,} classes, which is the limit."
-        )
-    classes = []
-    for name, each in table.classes.items():
-        if not name:
-            raise document.error(["classes", name], "Give the class a name.")
-        if each.match:
-            raise document.error(["classes", name, "match"], "It needs [[logs]]; remove it.")
-        if is_job_queue(table) and each.model_fields_set <= {"weight", "setting"}:
-            continue  # a queue that must be served, though it has next to no jobs
-        if each.rate is None:
-            raise document.error(["classes", name, "rate"], 'Add one, such as rate = "30/s".')
-        if each.size is None:
-            raise document.error(["classes", name, "size"], 'Add one, such as size = "10 ms".')
-        classes.append(JobClass(name, each.rate, each.size))
-    try:
-        return Workload(classes)
-    except InputError as error:
-        raise InputError(f"{document.where}{error}") from None
+    return with_cpus(document, table, policy)
 
 
 def _read(document: Document, table: StudyTable, folder: Path, partial: bool = False) -> "Logs":
@@ -224,11 +206,12 @@ def _read(document: Document, table: StudyTable, folder: Path, partial: bool = F
     as_logged = Logs(reading.observed.jobs, reading.paths, (), None)
     today = _study(document, table, as_logged, set() if partial else None)
     names = as_logged.trace.names
-    system = System(
-        today.policy_in_force().only(names), weight_vector(names, today.weights_in_force())
-    )
     try:
-        return under_system(reading, system, today.speed, check=table.backtest)
+        weights = today.weights_in_force()
+        own = weight_vector(names, [weights[name] for name in names])
+        system = System(today.policy_in_force().only(names), own)
+        neighbours = (today.workload.loops, weights)
+        return under_system(reading, system, today.speed, table.backtest, neighbours)
     except InputError as error:
         raise InputError(f"{document.where}{error}") from None
 
@@ -256,24 +239,6 @@ def _log_tables(document: Document, folder: Path) -> list[LogTable]:
     return tables
 
 
-def _require_logged(document: Document, table: StudyTable, names: Sequence[str]) -> None:
-    for name, each in table.classes.items():
-        for key in sorted({"rate", "size"} & each.model_fields_set):
-            raise document.error(
-                ["classes", name, key], f"The logs give the arrivals and sizes; remove {key}."
-            )
-        # A later log may well lack a rare route, which matters only if it has a target.
-        # So may it lack a queue, which must still be served. A pool's list shows that it is meant.
-        is_idle_queue = is_job_queue(table) and (not each.sla or is_in_a_pool(table, name))
-        if name not in names and (each.sla or not each.match) and not is_idle_queue:
-            fault = f"The logs have no job of class {name!r}."
-            if is_job_queue(table):
-                fault += " If it is a queue that was idle, remove its sla, and it stays listed."
-            if each.match:
-                fault = "Its match takes no job of the logs. Use * for any text."
-            raise document.error(["classes", name], f"{fault} {suggest(name, names)}")
-
-
 def _today(
     document: Document, table: StudyTable, names: Sequence[str]
 ) -> tuple[dict[str, float] | None, dict[str, int] | None]:
@@ -281,8 +246,10 @@ def _today(
     classes = table.classes.items()
     weights = {name: each.weight for name, each in classes if each.weight is not None}
     settings = {name: each.setting for name, each in classes if each.setting is not None}
-    if not settings:
-        complete = {name: weights.get(name, 1.0) for name in names}
+    if not settings and not any(each.setting for each in table.groups.values()):
+        complete = {
+            name: weights.get(name, WEIGHT_IN_TREE if table.groups else 1.0) for name in names
+        }
         try:
             weight_vector(names, complete)
         except InputError as error:
@@ -291,7 +258,8 @@ def _today(
         return complete, None
     if table.knob is None or weights:
         fix = "Give either weights or settings, not both." if weights else "Add its knob."
-        raise document.error(["classes", next(iter(settings)), "setting"], fix)
+        where = ["classes", next(iter(settings)), "setting"] if settings else ["groups"]
+        raise document.error(where, fix)
     knob = get_knob(table.knob)
     for name, setting in settings.items():
         if setting not in knob.legal:

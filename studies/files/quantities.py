@@ -4,7 +4,9 @@ import math
 import re
 
 from ...models import InputError
+from ...models.cpus import LEAST_LIMIT, MOST_LIMIT
 from ...models.errors import suggest
+from ...models.measures import THROUGHPUT
 
 _SPELLINGS = {
     1e-9: "ns nanosecond nanoseconds",
@@ -42,6 +44,17 @@ def parse_rate(value: object, allow_zero: bool = False) -> float:
     return 0.0 if allow_zero and number == 0 else _in_range(number / seconds, "rate")
 
 
+def parse_cores(value: object) -> float:
+    """Cores, from a number or from text such as "500m" or "1.5"."""
+    found = re.fullmatch(_NUMBER + r"\s*(m?)", str(value).strip())
+    if found is None or not isinstance(value, int | float | str):
+        raise InputError('Write a number of cores such as 0.5, or millicores such as "500m".')
+    cores = float(found[1]) / (1000 if found[2] else 1)
+    if not LEAST_LIMIT <= cores <= MOST_LIMIT:
+        raise InputError(f'Use from "1m" to {MOST_LIMIT:,} cores, or remove it for no limit.')
+    return cores
+
+
 def _split(value: object, pattern: re.Pattern[str], expected: str) -> tuple[float, float]:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if abs(value) < 1e300 else math.nan, 1.0
@@ -67,6 +80,20 @@ def format_duration(seconds: float) -> str:
     units = ((36_000, "h"), (1000, "min"), (0.99995, "s"), (0.99995e-3, "ms"), (0.99995e-6, "us"))
     unit = next((unit for least, unit in units if seconds >= least), "ns")
     return f"{seconds / UNITS[unit]:.4g} {unit}"
+
+
+def format_figure(metric: str, value: float) -> str:
+    """A measure's value: a time, or for throughput a rate."""
+    if metric != THROUGHPUT:
+        return format_duration(value)
+    if math.isinf(value):
+        return "unbounded"
+    return f"{value:.4g}/s" if value >= 0.01 or value == 0 else f"{3600 * value:.4g}/h"
+
+
+def format_weight(weight: float) -> str:
+    """Four digits, and no exponent."""
+    return f"{weight:.0f}" if weight >= 1000 else f"{weight:.4g}"
 
 
 def format_share(share: float) -> str:

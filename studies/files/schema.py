@@ -1,6 +1,7 @@
 """The keys of a study file. Each check says how to mend a value; the loader adds where it is."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Annotated, Any
@@ -24,16 +25,17 @@ from ...models import (
     Steps,
 )
 from ...models.errors import suggest
-from ...models.measures import parse_measure
+from ...models.measures import THROUGHPUT, parse_measure
 from ...models.policy import MAX_SERVERS, RULES
 from ...models.pools import PICKS
+from ...models.workloads.loops import MAX_CLIENTS
 from ...models.workloads.rates import VaryingRate
 from ...optimize.knobs import get_knob
 from ...optimize.problem.confidence import checked_confidence
 from ...optimize.problem.layouts import MOST_POOLS
 from ...optimize.problem.objectives import OBJECTIVES
 from ...optimize.tuning import MAX_MARGIN, MAX_RATIO
-from .quantities import parse_duration, parse_rate, unit_in_seconds
+from .quantities import parse_cores, parse_duration, parse_rate, unit_in_seconds
 
 MAX_CLASSES = 5000
 
@@ -168,10 +170,15 @@ def _sla(value: object) -> dict[str, float]:
         if isinstance(target, dict):
             whole = f"{metric}.{next(iter(target), 9)}"
             raise KeyedError(metric, f'Put a percentile with a decimal point in quotes: "{whole}".')
-        _under(metric, parse_measure, metric)
-    if len({parse_measure(metric) for metric in value}) < len(value):
+        if metric != THROUGHPUT:
+            _under(metric, parse_measure, metric)
+    times = [metric for metric in value if metric != THROUGHPUT]
+    if len(set(map(parse_measure, times))) < len(times):
         raise InputError("Two keys name the same percentile; keep one.")
-    return {metric: _under(metric, parse_duration, target) for metric, target in value.items()}
+    return {
+        metric: _under(metric, parse_rate if metric == THROUGHPUT else parse_duration, target)
+        for metric, target in value.items()
+    }
 
 
 def _by_column(
@@ -221,6 +228,12 @@ def _knob(name: object) -> str:
         raise InputError(str(error).replace(f"no knob {name!r}", "no such knob")) from None
 
 
+def _millicores(value: object) -> object:
+    """A CPU request may be written as Kubernetes writes it."""
+    is_request = isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}m", value)
+    return int(str(value)[:-1]) if is_request else value
+
+
 def _guessed(value: object) -> object:
     if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
         raise InputError('Write a list of keys, such as ["servers"], or remove the line.')
@@ -251,6 +264,10 @@ _Positive = Annotated[float, _number(1e-30, 1e30, above="above 0 (from 1e-30 to 
 _NotNegative = Annotated[float, _number(0, 1e30, above="of 0 or more")]
 _Servers = Annotated[int, _number(1, MAX_SERVERS, whole=True)]
 _Text = Annotated[str, Field(min_length=1)]
+_Setting = Annotated[
+    int, _number(-math.inf, math.inf, True, "that the knob takes"), BeforeValidator(_millicores)
+]
+_Cores = Annotated[float, BeforeValidator(parse_cores)]
 
 
 class _Table(BaseModel):
@@ -271,9 +288,20 @@ class ClassTable(_Table):
     cost: _NotNegative | None = None
     value: _Positive | None = None
     weight: _Positive | None = None
-    setting: Annotated[int, _number(-math.inf, math.inf, True, "that the knob takes")] | None = None
+    setting: _Setting | None = None
     limit: Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")] | None = None
     match: Annotated[list[str], BeforeValidator(_texts)] | None = None
+    clients: Annotated[int, _number(1, MAX_CLIENTS, whole=True)] | None = None
+    think: Annotated[float, BeforeValidator(_duration_or_zero)] | None = None
+    group: _Text | None = None
+    cpu_limit: _Cores | None = None
+
+
+class GroupTable(_Table):
+    weight: _Positive | None = None
+    setting: Annotated[int, _number(1, math.inf, True, "that the knob takes")] | None = None
+    group: _Text | None = None
+    cpu_limit: _Cores | None = None
 
 
 Work = Annotated[dict[str, float], BeforeValidator(_work_per_unit)]
@@ -349,6 +377,7 @@ class StudyTable(_Table):
     classes: dict[str, ClassTable] = {}
     logs: list[LogTable] = []
     pools: dict[str, PoolTable] = {}
+    groups: dict[str, GroupTable] = {}
     tiers: dict[str, TierTable] = {}
     scenarios: dict[str, dict[str, Any]] = {}
     sweep: dict[str, Any] = {}

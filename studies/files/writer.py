@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...models.cpus import weights_of_groups
 from ...models.policy import is_implied
 from ...optimize import Scenario, get_knob
 
@@ -32,9 +33,18 @@ def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
         weight={} if study.settings else study.weights,
         setting=study.settings,
         limit=study.policy.limits,
+        cpu_limit=study.policy.cpus.limits,
+        group=study.policy.cpus.members,
         cost=study.costs,
         value=study.values,
     )
+    weights = study.group_weights or weights_of_groups(study.policy.cpus, study.weights_in_force())
+    content["groups"] = {
+        name: {
+            key: each for key, each in {"weight": weights.get(name), **vars(group)}.items() if each
+        }
+        for name, group in study.policy.cpus.groups.items()
+    }
     content["tiers"] = {name: dict(vars(tier)) for name, tier in study.tiers.items()}
     content["scenarios"] = {}
     for name, each in study.scenarios.items():

@@ -1,11 +1,14 @@
 """Logs under a study's system: their sizes recovered, and the study checked against them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...models import Backtest, InputError, Policy, Trace, recover_sizes
+from ...models import Backtest, ClosedLoop, Cpus, InputError, Policy, Trace, recover_sizes
 from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
-from ...models.policy import LONE_POOLS, order_as_weights
+from ...models.backtesting.shared_cpus import second_opinion
+from ...models.inference.calibration import calibrated
+from ...models.policy import LONE_POOLS, order_as_weights, with_run_queues
 from ..files.quantities import format_duration, format_share
 from ..findings import fix_sentence
 from ..text import listed, system_phrase
@@ -24,18 +27,31 @@ class Logs:
     backtest: Backtest | None
 
 
-def under_system(reading: Reading, system: System, speed: float, check: bool) -> Logs:
+Neighbours = tuple[Sequence[ClosedLoop], Mapping[str, float]]
+"""A study's closed loops, and the weights of all its classes."""
+
+
+def under_system(
+    reading: Reading, system: System, speed: float, check: bool, neighbours: Neighbours = ((), {})
+) -> Logs:
     """The `system` is the one that wrote the logs. With `check`, it is backtested."""
     observed, warnings = reading.observed, list(reading.warnings)
-    trace = observed.jobs
-    if observed.logged == "responses" and not system.policy.is_plain:
-        system, note = _without_pools(system, trace)
-        warnings += note
+    trace, real, loops = observed.jobs, system, neighbours[0]
+    system = System(with_run_queues(system.policy, False), system.weights)
     if observed.logged == "responses":
+        system = System(replace(system.policy, cpus=Cpus()), system.weights)
+        if system.policy.has_pool_rules:
+            system, note = _without_pools(system, trace)
+            warnings += note
         recovered, notes = _recovered(observed, system)
-        observed, trace = replace(observed, recovered=recovered), recovered.at_speed(1 / speed)
-        warnings += notes
+        observed = replace(observed, recovered=recovered)
+        if real.policy.has_cpu_rules:
+            recovered = calibrated(recovered, trace.sizes, *real)
+        trace = recovered.at_speed(1 / speed)
+        warnings += [*notes, *_recovery_warnings(real.policy, loops)]
     result = backtest(observed, system) if check else None
+    if result and result.agrees is False:
+        result = second_opinion(result, observed, real, *neighbours, speed)
     if result and reading.unused_host and _is_about_hosts(result, reading.unused_host[1], system):
         result = replace(result, agrees=False, key="host", fix={"host": reading.unused_host[0]})
     return Logs(trace, reading.paths, tuple(warnings), result)
@@ -54,6 +70,23 @@ def _without_pools(system: System, trace: Trace) -> tuple[System, list[str]]:
         f"and the latencies come out too high. {fix}"
     )
     return plain, [warning] if pool.poll else []
+
+
+def _recovery_warnings(policy: Policy, loops: Sequence[ClosedLoop]) -> list[str]:
+    """What response times alone cannot show about shared CPUs."""
+    warnings, fix = [], "Log each job's CPU time as size, if you can."
+    if policy.cpus.has_limits or policy.cpus.groups:
+        warnings.append(
+            "Response times do not show how long a job was held up by its CPU limit or its group. "
+            "The sizes are estimates that reproduce each class's mean, and they are too low unless "
+            f"these were in force when the log was written. {fix}"
+        )
+    if loops:
+        warnings.append(
+            f"If {listed([each.name for each in loops])} ran while the log was written, the time "
+            f"lost to it counts as work, and the latencies come out too high. {fix}"
+        )
+    return warnings
 
 
 def _is_about_hosts(result: Backtest, by_host: Observed, system: System) -> bool:

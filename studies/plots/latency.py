@@ -1,13 +1,16 @@
 """Latency against the SLAs, the tails, and the trade-off."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...models import InputError, Trace, evaluate
+from ...models import InputError, Latencies, Policy, Simulation, Trace, Workload, evaluate
 from ...models.errors import suggest
-from ...models.measures import QUANTITIES, Measure, parse_measure
+from ...models.measures import QUANTITIES, THROUGHPUT, Measure, measures_of, parse_measure
+from ...models.shielding import Shield
+from ...models.workloads.classes import arrival_rates, weight_vector
 from ...optimize import Assessment, TradeOff, Tuning
 from ...optimize.planning.curve import WORST_RATIO
 from ...optimize.results import has_slas
@@ -18,6 +21,7 @@ from .style import as_text
 _MOST_ROWS = 30
 _TAILS = np.geomspace(0.95, 1e-3, 24)
 _TAIL_JOBS = 1_000_000
+_ENDLESS = 1000  # where a latency that has no bound is drawn, as a multiple of its target
 
 
 def _require_latencies(result: Assessment) -> None:
@@ -37,8 +41,11 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
             if scenario:
                 label += f" ({as_text(scenario, 12)})"
             ratios = [each[name][metric] / target if each else np.nan for each in (before, after)]
+            if metric == THROUGHPUT:
+                label, ratios = f"{label}, inverted", 1 / np.maximum(ratios, 1e-12)
+            ratios = np.where(np.isinf(ratios), _ENDLESS if has_slas(result) else np.nan, ratios)
             least = 1e-6 if has_slas(result) else 1e-9
-            if parse_measure(metric).quantity.name != "response":
+            if metric != THROUGHPUT and parse_measure(metric).quantity.name != "response":
                 least = 0.01  # a wait of 0 has no place on this axis
             rows.append((label, *np.clip(ratios, least, 1e12)))
     count = len(rows)
@@ -90,11 +97,12 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
     keys = [Measure(QUANTITIES[quantity], each).key for each in 100 * (1 - _TAILS)]
     workload, axes = result.workload, style.new_axes(axes)
     jobs = None if isinstance(workload, Trace) else _TAIL_JOBS
-    counts = (
-        workload.counts
-        if isinstance(workload, Trace)
-        else _TAIL_JOBS * workload.rates / workload.rates.sum()
-    )
+    assert result.latencies is not None
+    rates = result.latencies.values.get(THROUGHPUT, arrival_rates(workload))
+    if isinstance(workload, Trace):
+        counts = np.where(workload.counts, workload.counts, rates * workload.duration)
+    else:
+        counts = _TAIL_JOBS * rates / rates.sum()
     tightness = np.zeros(counts.size)
     np.maximum.at(
         tightness,
@@ -106,13 +114,15 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
     if isinstance(result, Tuning) and result.before:
         settled = result.question.settled
         today = settled.cases_today[0].policy if settled else result.policy
+        today = replace(today, cpus=result.question.cpus_today or today.cpus)
         systems[":"] = (replace(today, servers=result.policy.servers), result.baseline)
     drawn = []
     for line, system in systems.items():
-        sample = evaluate(workload, *system, model="simulation", jobs=jobs, measures=keys)
+        sample = _sample(result, *system, jobs, keys)
         times = np.array([sample.values[key] for key in keys])
         for colour, k in enumerate(shown):
             seen = (_TAILS * counts[k] >= min(3, counts[k] / 2)) & (times[:, k] > 0)
+            seen &= np.isfinite(times[:, k])
             label = as_text(workload.names[k], 20) if line == "-" else None
             axes.plot(times[seen, k], _TAILS[seen], line, color=f"C{colour}", label=label)
             drawn += times[seen, k].tolist()
@@ -142,6 +152,21 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
     return style.finish(
         axes, f"Tails ({source}{some})", QUANTITIES[quantity].title, "jobs that take longer"
     )
+
+
+def _sample(
+    result: Assessment,
+    policy: Policy,
+    weights: Mapping[str, float],
+    jobs: int | None,
+    keys: list[str],
+) -> Latencies:
+    workload = result.workload
+    if not (result.growing and isinstance(workload, Workload)):
+        return evaluate(workload, policy, weights, model="simulation", jobs=jobs, measures=keys)
+    shield = Shield(workload, policy, [row.name for row in result.slas.rows])
+    vector = weight_vector(workload.names, weights)
+    return shield.latencies(Simulation(jobs), vector, measures_of((), keys))
 
 
 def plot_trade_off(curve: TradeOff, axes: Axes | None = None) -> Axes:

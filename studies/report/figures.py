@@ -63,7 +63,8 @@ def drawings_of(result: object) -> list[Drawing]:
 
 
 def _load(result: Assessment | Timeline, horizon: float | None = None) -> Drawing:
-    draw = partial(plots.plot_load, result.workload, result.policy.servers, horizon)
+    arriving = result.workload.without_loops or result.workload
+    draw = partial(plots.plot_load, arriving, result.policy.servers, horizon)
     return Drawing(
         draw, "Above the line, work arrives faster than it can be done, and a queue builds."
     )
@@ -93,7 +94,9 @@ def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
     )
     if curve is None and isinstance(result, Tuning) and tunable:
         curve = trade_off(result)
-    if curve is not None:
+    if curve is not None and all(
+        np.isfinite(side.values).all() for side in (curve.first, curve.second)
+    ):
         caption = f"What other weights for {listed(curve.first.classes)} would give."
         drawings.append(Drawing(partial(plots.plot_trade_off, curve), caption))
     varies = isinstance(result.workload, Trace) or result.workload.period

@@ -11,6 +11,7 @@ from ..sweeps import Sweep
 from ..timeline import Timeline
 from .backtest_table import contradiction_page
 from .class_table import assessment_page, tuning_page
+from .cpu_table import cores_sentence
 from .game_tables import game_page, pricing_page
 from .model_table import models_page
 from .page import Page
@@ -62,12 +63,14 @@ def assumptions_of(result: object) -> list[str]:
     if isinstance(result, Assessment | Timeline):
         policy = result.policy
         rule = f"The policy is {policy.name}: {policy.rule.summary}. A job uses at most one server."
-        if not policy.is_plain:
+        if policy.has_pool_rules:
             rule = (
                 "A job holds one thread until it ends, and running jobs do not slow each other. A "
                 "job that finds several workers idle goes to the one that has been idle longest."
             )
-        lines.append(rule)
+        lines += filter(None, [rule, cores_sentence(policy)])
+        if result.workload.loops:
+            lines.append("A client sends its next job only after its last, and a random pause.")
         lines.append(
             "Future traffic is like the log's, and does not change when the latencies do."
             if isinstance(result.workload, Trace)

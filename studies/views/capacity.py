@@ -14,6 +14,8 @@ def capacity_sentences(result: Tuning) -> str:
     if is_untold and (result.servers_needed or 0) <= result.policy.servers:
         return ""  # what is lacking is a longer log
     text = f"{servers_sentence(result)} {speed_sentence(result)}".strip()
+    if text and any(each.growing for each in result.scenarios.values() or [result]):
+        text += " That is for the SLAs alone, and need not keep up with all the work."
     if text and result.outlook and result.confidence is None:
         text += (
             " That is to meet the SLAs on this log alone; set confidence = 0.9 to plan for others."
@@ -78,11 +80,15 @@ def speed_sentence(result: Tuning) -> str:
         slower = f"{about}{format_share(-change)} slower"
         again = "" if result.question.settled else " if tuned again"
         return f"{subject} could be {slower}{again}{kept} ({figure})."
-    if change <= 1e-4 and not math.isinf(result.worst_ratio):
+    if change <= 1e-4 and not _is_overloaded(result):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
     shown = "settings" if result.question.settled else "weights"
-    weights = f" The {shown} shown are for that speed." if math.isinf(result.worst_ratio) else ""
+    weights = f" The {shown} shown are for that speed." if _is_overloaded(result) else ""
     aim = "keep up with all the work and " if weights else ""
     aim += f"meet the SLAs{_for_chance(result)}"
     return f"{subject} must be {about}{faster} to {aim} ({figure}).{weights}"
+
+
+def _is_overloaded(result: Tuning) -> bool:
+    return any(each.latencies is None for each in result.scenarios.values() or [result])

@@ -2,8 +2,9 @@
 
 import math
 
+from ...models.measures import THROUGHPUT
 from ...optimize import Outlook, Tuning
-from ..files.quantities import format_duration, rounded_up
+from ..files.quantities import format_figure, rounded_up
 from ..text import counted, listed, server_word
 
 _UNITS = {"week": 604_800, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
@@ -92,7 +93,9 @@ def remedy_sentence(result: Tuning) -> str:
     targets = sorted(outlook.safe_targets, key=lambda each: each[:2] != sla[:2])
     looser = [
         f"the {each.metric} of {listed([each.name])} to "
-        + format_duration(rounded_up(each.target, 3))
+        + format_figure(
+            each.metric, each.target if each.metric == THROUGHPUT else rounded_up(each.target, 3)
+        )
         for each in targets[:_MOST_TARGETS]
     ]
     if rest := len(targets) - len(looser):

@@ -3,18 +3,19 @@
 import math
 
 from ...models import Latencies
-from ...models.measures import MEAN
+from ...models.measures import MEAN, THROUGHPUT
 from ...models.overload import growth_sentence
 from ...optimize import Assessment, Tuning
 from ...optimize.problem.slas import Sla
 from ...optimize.results import knob_of
-from ..files.quantities import format_duration, format_share
+from ..files.quantities import format_figure, format_share, format_weight
 from ..snippets import snippet
-from ..text import listed
-from . import verdicts
+from ..text import counted, listed
+from . import method, verdicts
 from .backtest_table import add_backtest
 from .capacity import capacity_sentences
 from .chance import format_chance, remedy_sentence
+from .cpu_table import add_groups, add_limits, limit_advice
 from .page import Outcome, Page, Part, Row
 from .pool_table import add_layout, add_needed_layout, add_remedies, has_layout, picks_sentence
 
@@ -24,20 +25,21 @@ def tuning_page(result: Tuning) -> Page:
     _class_tables(page, result)
     page.verdict(verdicts.tuning_verdict(result), verdicts.guessed_caveat(result))
     for name, part in (result.scenarios or {"": result}).items():
-        if part.growth:
+        if part.growth and not part.growing:
             growth = growth_sentence(part.workload.names, part.growth)
             page.paragraph(f"Scenario {listed([name])}:" if name and growth else "", growth)
-    page.paragraph(remedy_sentence(result), part="verdict")
+    page.paragraph(remedy_sentence(result), _about_limits(result), part="verdict")
     page.paragraph(verdicts.objective_sentence(result), capacity_sentences(result), part="verdict")
     add_remedies(page, result)
+    add_limits(page, result)
     add_backtest(page, result)
     if result.knob:
         _settings(page, result)
     add_needed_layout(page, result)
-    meaning = "" if result.knob else verdicts.policy_sentence(result)
-    if has_layout(result) or not result.policy.is_plain:
+    meaning = "" if result.knob else method.policy_sentence(result)
+    if has_layout(result) or result.policy.has_pool_rules:
         meaning = picks_sentence(result.policy)
-    page.paragraph(meaning, verdicts.method_sentence(result), part="method")
+    page.paragraph(meaning, method.method_sentence(result), part="method")
     return page
 
 
@@ -45,11 +47,18 @@ def assessment_page(result: Assessment) -> Page:
     page = Page()
     _class_tables(page, result)
     page.verdict(verdicts.assessment_verdict(result), verdicts.guessed_caveat(result))
+    page.paragraph(_about_limits(result), part="verdict")
+    add_limits(page, result)
     add_backtest(page, result)
     if result.knob:
         _settings(page, result)
-    page.paragraph(picks_sentence(result.policy), verdicts.method_sentence(result), part="method")
+    page.paragraph(picks_sentence(result.policy), method.method_sentence(result), part="method")
     return page
+
+
+def _about_limits(result: Assessment) -> str:
+    advice = map(limit_advice, result.scenarios.values() or [result])
+    return next(filter(None, advice), "")
 
 
 def _settings(page: Page, result: Assessment) -> None:
@@ -77,6 +86,7 @@ def _class_tables(page: Page, result: Assessment) -> None:
         page.table(
             *_class_table(each, each.before if isinstance(each, Tuning) else None), part=where
         )
+    add_groups(page, result, where)
 
 
 def latency_cell(result: Assessment, metric: str, index: int, interval: bool = True) -> str:
@@ -95,28 +105,44 @@ def _overloaded(result: Assessment, index: int, at_todays_weights: bool) -> str:
 
 def format_latency(latencies: Latencies, metric: str, index: int, interval: bool = True) -> str:
     value = latencies.values[metric][index]
-    if not (interval and latencies.intervals and value > 0):
-        return format_duration(value)
+    if not (interval and latencies.intervals and 0 < value < math.inf):
+        return format_figure(metric, value)
     error = max(abs(latencies.bounds(metric)[index] / value - 1))
     spread = "?" if math.isinf(error) else f"{error:.1%}" if error < 0.0995 else f"{error:.0%}"
-    return f"{format_duration(value)} \N{PLUS-MINUS SIGN}{spread}"
+    return f"{format_figure(metric, value)} \N{PLUS-MINUS SIGN}{spread}"
+
+
+def _spares(result: Assessment) -> list[str]:
+    """How much of each target is to spare."""
+    if result.latencies is None:
+        return ["-"] * len(result.slas.rows)
+    ratios = result.slas.ratios(result.latencies)
+    return [format_share(1 - each) if math.isfinite(each) else "-" for each in ratios]
 
 
 def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str], list[Row]]:
     """A row for each class and measure: after tuning, only the measures that have a target."""
     latencies, tuned = result.latencies, isinstance(result, Tuning)
     outlook = result.outlook if isinstance(result, Tuning) else None
-    targets: dict[str, dict[str, tuple[float, bool | None]]] = {name: {} for name in result.weights}
+    targets: dict[str, dict[str, tuple[float, Outcome]]] = {name: {} for name in result.weights}
     outcomes = result.slas.outcomes(latencies) if latencies else [False] * len(result.slas.rows)
-    for (name, metric, target), outcome in zip(result.slas.rows, outcomes, strict=True):
-        targets[name][metric] = (target, outcome)
+    spares = _spares(result)
+    for (name, metric, target), spare, is_met in zip(
+        result.slas.rows, spares, outcomes, strict=True
+    ):
+        targets[name][metric] = (target, Outcome(spare, is_met))
+    clients = {each.name: counted(each.clients, "client") for each in result.workload.loops}
     rows, shows_weights = [], not has_layout(result)  # a layout has its own
     for index, (name, load) in enumerate(zip(result.weights, result.workload.loads, strict=True)):
         head = [name, format_share(load / result.policy.servers) if math.isfinite(load) else "-"]
+        head[1] = clients.get(name, head[1])
         if shows_weights:
             head.append(format_weight(result.weights[name]))
             head += [str(result.settings.get(name))] if result.knob else []
-        for metric in (targets[name] or [MEAN]) if tuned or not latencies else latencies.values:
+        metrics = list(targets[name]) or [THROUGHPUT if name in clients and latencies else MEAN]
+        if latencies and not tuned:
+            metrics = [key for key in latencies.values if key != THROUGHPUT or name in clients]
+        for metric in metrics:
             row: Row = [*head, metric]
             if before:
                 row.append(format_latency(before, metric, index, interval=False))
@@ -125,8 +151,7 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
             row.append(latency_cell(result, metric, index))
             if metric in targets[name]:
                 target, outcome = targets[name][metric]
-                spare = format_share(1 - latencies[name][metric] / target) if latencies else "-"
-                row += [format_duration(target), Outcome(spare, outcome)]
+                row += [format_figure(metric, target), outcome]
                 if outlook:
                     chance = outlook.by_sla[Sla(name, metric, target)]
                     is_safe = True if chance is not None and chance >= outlook.aim else None
@@ -139,7 +164,3 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
     titles += ["", "before", "after"] if tuned else ["", "latency"]
     titles += ["target", "margin"] if result.slas.rows else []
     return [*titles, *(["chance"] if outlook else [])], rows
-
-
-def format_weight(weight: float) -> str:
-    return f"{weight:.0f}" if weight >= 1000 else f"{weight:.4g}"

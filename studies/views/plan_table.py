@@ -6,15 +6,14 @@ from ...models import Trace
 from ...optimize import Plan, TradeOff
 from ...optimize.planning.curve import WORST_RATIO, Side
 from ...optimize.planning.sensitivity import MOST_GROWTH
-from ..files.quantities import format_duration, format_share
+from ..files.quantities import format_duration, format_share, format_weight
 from ..text import listed
-from . import verdicts
+from . import method, verdicts
 from .chance import remedy_sentence
-from .class_table import format_weight
 from .page import Outcome, Page, Row
 from .pool_table import add_layout, has_layout
 
-_OBJECTIVES = {"headroom": "worst ratio", "gentle": "worst slowdown"}
+_OBJECTIVES = {"headroom": "worst ratio", "plain": "worst ratio", "gentle": "worst slowdown"}
 
 
 def plan_page(plan: Plan) -> Page:
@@ -30,7 +29,7 @@ def plan_page(plan: Plan) -> Page:
         _curve(page, plan.trade_off)
     sampled = bool(tuning.latencies and tuning.latencies.intervals)
     estimates = "The limits above are estimates from one sample." if sampled else ""
-    page.paragraph(verdicts.method_sentence(tuning), estimates, part="method")
+    page.paragraph(method.method_sentence(tuning), estimates, part="method")
     return page
 
 
@@ -40,6 +39,7 @@ def _leeway(page: Page, plan: Plan) -> None:
     for name, least, most, growth in plan.leeway:
         ends = [format_weight(end) if 0 < end < math.inf else "any" for end in (least, most)]
         room = format_share(growth) if math.isfinite(growth) else unreached
+        room = "-" if math.isnan(growth) else room
         rows.append([name, format_weight(tuning.weights[name]), *ends, room])
     page.paragraph(
         "How far each class can move, one change at a time, before an SLA breaks:",

@@ -5,7 +5,7 @@ import math
 from ...models.policy import POOLS
 from ...optimize import Comparison, Tuning
 from ...optimize.comparison import EQUAL_WEIGHTS
-from ..files.quantities import format_duration
+from ..files.quantities import format_figure
 from .capacity import format_speed
 from .chance import format_chance
 from .class_table import latency_cell
@@ -27,7 +27,7 @@ def comparison_page(comparison: Comparison) -> Page:
     titles = ["policy", *(["weights"] if with_weights else [])]
     titles += [f"{slas[row].name} {slas[row].metric}" for row in shown]
     targets: Row = ["(target)", *([""] if with_weights else [])]
-    targets += [format_duration(slas[row].target) for row in shown]
+    targets += [format_figure(slas[row].metric, slas[row].target) for row in shown]
     rows = [_row(comparison, label, shown, with_weights) for label in labels]
 
     page = Page()

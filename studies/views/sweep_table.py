@@ -2,14 +2,13 @@
 
 from collections import Counter
 
-from ..files.quantities import format_share
+from ..files.quantities import format_share, format_weight
 from ..sweeps import Sweep
 from ..sweeps.store import TABLE
 from ..sweeps.table import cell_text
 from ..text import listed
 from .capacity import format_speed
 from .chance import format_chance
-from .class_table import format_weight
 from .page import Outcome, Page, Row
 
 _MOST_ROWS = 40

@@ -3,14 +3,14 @@
 import math
 
 from ...models import Trace
-from ...models.policy import overload_message, utilisation
+from ...models.load import overload_message, utilisation
+from ...models.measures import THROUGHPUT
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
-from ...optimize.knobs import KNOBS
 from ...optimize.problem.slas import Sla
-from ...optimize.results import has_slas
-from ..files.quantities import format_duration, format_share
-from ..text import listed, system_phrase
+from ...optimize.results import has_slas, knob_of
+from ..files.quantities import format_duration, format_figure, format_share
+from ..text import listed
 from .chance import met_headline, unsafe_headline
 from .pool_table import has_layout
 
@@ -19,7 +19,8 @@ def tuning_verdict(result: Tuning) -> str:
     if result.status == "met":
         if not has_slas(result):
             return "Done. There are no SLAs to meet."
-        return f"{met_headline(result)} {_all_met(result)} {_baseline(result)}".strip()
+        sentences = (met_headline(result), _all_met(result), _growing(result), _baseline(result))
+        return " ".join(filter(None, sentences))
     if result.slas_met and result.confidence:
         return unsafe_headline(result)
     if result.scenarios:
@@ -31,9 +32,7 @@ def tuning_verdict(result: Tuning) -> str:
         if len(result.proofs) > 3:
             reasons.append(f"So it is with {len(result.proofs) - 3} more targets.")
         reasons += [_bottleneck(result)] if result.bottleneck else []
-        return " ".join(
-            [f"Infeasible: no {_what_was_tuned(result)} can meet these SLAs.", *reasons]
-        )
+        return " ".join([f"Infeasible: no {what_was_tuned(result)} can meet these SLAs.", *reasons])
     if result.latencies is None and len(result.policy.pools) > 1:
         return f"Not found. {overload_message(result.workload, result.policy)}"
     if result.latencies is None:
@@ -46,12 +45,17 @@ def tuning_verdict(result: Tuning) -> str:
         return f"Not confirmed. {_too_close(result)}"
     if result.policy.ignores_weights and not result.policy.pools:
         return f"Not met, and {result.policy.name} has no weights to tune. {_worst_miss(result)}"
-    tried = f"these are the best {_what_was_tuned(result)} that were tried"
+    tried = f"these are the best {what_was_tuned(result)} that were tried"
     sentences = [f"Not found: {tried}. {_worst_miss(result)}"]
     if result.bottleneck:
         sentences.append(_bottleneck(result))
     elif has_layout(result) or result.poll_needed:
         sentences.append("This is no proof that none exist.")
+    elif (knob := knob_of(result)) and knob.reserves:
+        sentences.append(
+            "This is no proof that none exist. The requests must fit the node together, and each "
+            "must stay under its limit."
+        )
     elif result.knob and max(result.weights.values()) < 0.8 * result.max_ratio:
         sentences.append(f"This is no proof that none exist; {result.knob} moves in steps.")
     elif result.policy.is_weighted and max(result.weights.values()) >= 0.8 * result.max_ratio:
@@ -76,8 +80,8 @@ def assessment_verdict(result: Assessment) -> str:
     if result.slas_met and isinstance(result.workload, Trace):
         return f"{_all_met(result)} That is on this log; `queuetune tune` judges other periods too."
     if result.slas_met:
-        return _all_met(result)
-    better = _what_was_tuned(result)
+        return f"{_all_met(result)} {_growing(result)}".strip()
+    better = what_was_tuned(result)
     return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better {better}."
 
 
@@ -86,7 +90,8 @@ def guessed_caveat(result: Assessment) -> str:
     return f"Still guessed: {listed(result.guessed, most=12)}." if result.guessed else ""
 
 
-def _what_was_tuned(result: Assessment) -> str:
+def what_was_tuned(result: Assessment) -> str:
+    """One word for it."""
     return "settings" if has_layout(result) else "weights"
 
 
@@ -101,9 +106,18 @@ def _target(sla: Sla | Bottleneck) -> str:
 
 def _all_met(result: Assessment) -> str:
     spare = format_share(max(1 - result.worst_ratio, 0))
-    subject = "settings" if result.knob else _what_was_tuned(result)
+    subject = "settings" if result.knob else what_was_tuned(result)
     where = " in every scenario" if result.scenarios else ""
     return f"These {subject} meet every SLA{where}, with {spare} or more to spare."
+
+
+def _growing(result: Assessment) -> str:
+    """If the SLAs are met at the cost of another class's backlog."""
+    parts = result.scenarios.values() or [result]
+    names = list(dict.fromkeys(name for part in parts for name in part.falling_behind))
+    return (
+        f"But the backlog of {listed(names)}, which has no SLA, grows without end." if names else ""
+    )
 
 
 def _baseline(result: Tuning) -> str:
@@ -132,7 +146,14 @@ def _baseline(result: Tuning) -> str:
         return f"{today} are too close to call."
     ratio, _, worst, name = max(rows, key=lambda row: row[0])
     where = f" in scenario {listed([name])}" if name else ""
-    return f"{today} miss {_target(worst)} by {format_share(ratio - 1)}{where}."
+    return f"{today} miss {_target(worst)} {_by(worst, ratio)}{where}."
+
+
+def _by(sla: Sla, ratio: float) -> str:
+    """How far a target is missed."""
+    if math.isinf(ratio):
+        return "altogether"
+    return f"by {format_share(1 - 1 / ratio if sla.metric == THROUGHPUT else ratio - 1)}"
 
 
 def objective_sentence(result: Tuning) -> str:
@@ -151,6 +172,10 @@ def objective_sentence(result: Tuning) -> str:
         anyone += " that runs jobs to completion"
     parts = result.scenarios.values() or [result]
     tails = any(not row.measure.follows_from_mean for part in parts for row in part.slas.rows)
+    if achieved.name == "plain":
+        smallest = (knob := knob_of(result)) and knob.reserves
+        what = "smallest settings" if smallest else "most nearly equal weights"
+        return f"These are the {what} that were found to keep the margin."
     if achieved.name == "headroom":
         return "" if bound is None else f"{anyone} could spare over {format_share(1 - bound)}."
     subject = {
@@ -180,8 +205,8 @@ def _worst_miss(result: Assessment) -> str:
     assert result.latencies is not None
     others = result.slas.outcomes(result.latencies).count(False) - 1
     rest = f", and {others} other{'s' if others > 1 else ''} by no more" if others > 0 else ""
-    miss = format_share(result.worst_ratio - 1)
-    return f"They miss {_target(_tightest(result))} by {miss}{rest}."
+    worst = _tightest(result)
+    return f"They miss {_target(worst)} {_by(worst, result.worst_ratio)}{rest}."
 
 
 def _too_close(result: Assessment) -> str:
@@ -189,12 +214,14 @@ def _too_close(result: Assessment) -> str:
     bounds = result.slas.ratio_bounds(result.latencies)
     row = int(bounds[:, 1].argmax())
     sla = result.slas.rows[row]
-    low, high = (format_duration(each * sla.target) for each in bounds[row])
+    ends = result.latencies.bounds(sla.metric)[result.slas.classes[row]]
+    low, high, target = (format_figure(sla.metric, each) for each in (*ends, sla.target))
+    what = THROUGHPUT if sla.metric == THROUGHPUT else "latency"
     if math.isinf(bounds[row, 1]):
         return f"The sample sets no upper bound to hold against {_target(sla)}; see the warning."
     return (
-        f"The sample cannot tell whether {_target(sla)} ({format_duration(sla.target)}) is met: "
-        f"the latency lies between {low} and {high}. Simulate more jobs with --jobs."
+        f"The sample cannot tell whether {_target(sla)} ({target}) is met: "
+        f"the {what} lies between {low} and {high}. Simulate more jobs with --jobs."
     )
 
 
@@ -220,6 +247,12 @@ def _proof(result: Tuning, proof: Proof) -> str:
             f"targets must all be loosened by at least {loosen}."
         )
     sla = next(row for row in result.slas.rows if row[:2] == (proof.classes[0], proof.metric))
+    if sla.metric == THROUGHPUT:
+        most = format_figure(THROUGHPUT, sla.target / proof.factor)
+        return (
+            f"Even alone on the server, {names} has a throughput of at most {most}. That is all "
+            "that its clients can send, on the cores that it may use."
+        )
     best = format_duration(proof.factor * sla.target)
     least = best if math.isinf(proof.factor) else f"at least {best}, {loosen} over its target"
     if proof.kind == "blocking":
@@ -241,63 +274,8 @@ def _bottleneck(result: Tuning) -> str:
             f"{evidence} no weights can reach {_target(found)}, because long jobs hold "
             f"every worker and are not interrupted: even when always served next it gets {figures}."
         ) + ("" if result.with_pools else f" {advice}")
+    limited = ", under its CPU limit," if found.name in result.throttling else ""
     return (
-        f"{evidence} no {_what_was_tuned(result)} can reach {_target(found)}: even alone on the "
-        f"server it gets {figures}."
+        f"{evidence} no {what_was_tuned(result)} can reach {_target(found)}: even alone on the "
+        f"server{limited} it gets {figures}."
     )
-
-
-def policy_sentence(result: Assessment) -> str:
-    """What the weights mean, and how to get them as settings."""
-    policy = result.policy
-    if policy.ignores_weights:
-        return ""
-    if policy.is_strict_order:
-        return "Only the order of the weights counts: the heavier class is served first."
-    if policy.runs_to_completion:
-        unit = "queue" if policy.rule.window == 1 else "waiting job"
-        meaning = f"a {unit} of weight 4 is 4 times as likely to be served next as one of weight 1"
-    else:
-        by_class = policy.rule.weights == "per class" or policy.rule.window == 1
-        unit = "busy class" if by_class else "running job"
-        meaning = f"a {unit} of weight 4 gets 4 times the processor time of one of weight 1"
-    knobs = [
-        f'"{name}"'
-        for name, knob in KNOBS.items()
-        if policy.name in knob.policies and knob.suggested
-    ]
-    paste = f" For settings to paste, add knob = {' or '.join(knobs)}." if knobs else ""
-    return f"Under {policy.name}, {meaning}.{paste}"
-
-
-def method_sentence(result: Assessment) -> str:
-    """Where the figures come from."""
-    latencies = result.latencies
-    if latencies is None:
-        return ""
-    system = system_phrase(result.policy)
-    if result.model != "simulation":
-        source = f"{'exact' if latencies.exact else 'approximate'} figures"
-        if result.model != "exact":
-            source += f" from the model {result.model}"
-        if "relative_error" in latencies.details:
-            source += f" (estimated relative error: {latencies.details['relative_error']:.0e})"
-        if "mass_cut_off" in latencies.details:
-            source += f" (probability cut off: {latencies.details['mass_cut_off']:.0e})"
-    elif isinstance(result.workload, Trace):
-        source = f"a replay of all {len(result.workload):,} logged jobs"
-        if (hosts := result.workload.host_count) > 1:
-            system += f" on each of {hosts:,} hosts"
-        if latencies.intervals:
-            source += f", {latencies.details['replays']} times with different draws"
-    else:
-        source = f"a simulation of {latencies.details['jobs']:,} jobs"
-    if latencies.intervals:
-        if isinstance(result, Tuning):
-            source += f", apart from those that chose the {_what_was_tuned(result)}"
-        source += "; \N{PLUS-MINUS SIGN} covers the 95% interval"
-    if not isinstance(result.workload, Trace):
-        system += ", Poisson arrivals"
-        if period := result.workload.period:
-            system += f" that vary over {format_duration(period)}, and all jobs of a cycle together"
-    return f"Method: {system}; {source}."

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models import InputError, Simulation, Trace, Workload, sample_trace
-from ....models.policy import undivided, utilisation
+from ....models.load import utilisation
+from ....models.policy import undivided
 from ....models.simulation.doubts import STARVED
 from ....models.support.arrays import Floats
 from ....models.workloads.classes import weight_vector
@@ -210,7 +211,7 @@ class Judge:
             if (ratios := guarded.ratios(weights)).max(initial=0) > 1 + ROUNDING:
                 return Score(grade, _level(ratios), int(problem.owners[ratios.argmax()]))
         needy = int(problem.owners[ratios.argmax()]) if ratios.size else 0
-        if request.objective.name == "headroom":
+        if request.objective.is_about_targets:
             return Score(Grade.ENOUGH, _level(ratios), needy)
         return Score(Grade.ENOUGH, Goal(problem, request.objective).value(weights), needy)
 

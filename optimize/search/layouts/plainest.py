@@ -21,7 +21,7 @@ def plainest(judge: Judge, found: list[Layout]) -> Layout:
     """
     request, best = judge.question.real, min(found, key=judge.checked)
     is_enough = judge.checked(best).grade == Grade.ENOUGH
-    has_objective = request.objective.name != "headroom"
+    has_objective = not request.objective.is_about_targets
     if is_enough and has_objective:
         best = _for_objective(judge, best)
     grade, level, _ = judge.checked(best)

@@ -11,8 +11,9 @@ from ...problem.guarded import Guarded
 from ...problem.problem import Problem
 from ...problem.request import Request
 from ...problem.slas import ROUNDING
-from ..choice import Choice, minimise
+from ..choice import Choice, minimise, todays_settings
 from ..headroom import has_no_choice
+from ..least_spread import least_spread
 from ..refine import refined_weights
 from . import legal
 from .guards import NEARLY_AS_LIKELY, Guards, guards_for, risk_of
@@ -29,10 +30,12 @@ def choose(request: Request, problem: Problem, roomiest: Floats, method: str) ->
     if problem.worst(roomiest) > 1 + ROUNDING:
         return Choice(roomiest, (), _plain_goal(request, problem, roomiest), method, problem)
     guards = guards_for(problem, roomiest, request.search_aim, request.margin)
-    if request.objective.name != "headroom":
+    if not request.objective.is_about_targets:
         return _for_objective(request, problem, guards, method)
     weights = guards.safest
-    if weights is not roomiest and problem.base.policy.is_weighted:
+    if request.objective.name == "plain" and problem.base.policy.is_weighted:
+        weights = least_spread(_with_room_to_round(guards.problem, request.margin), weights)
+    elif weights is not roomiest and problem.base.policy.is_weighted:
         weights = _nearest_guarded(problem, guards, roomiest)
     return Choice(weights, (), Goal(problem), method, problem)
 
@@ -53,7 +56,7 @@ def _nearest_guarded(problem: Problem, guards: Guards, roomiest: Floats) -> Floa
 
 def _plain_goal(request: Request, problem: Problem, roomiest: Floats) -> Goal:
     """With no guards, as where the SLAs are missed."""
-    if request.objective.name == "headroom":
+    if request.objective.is_about_targets:
         return Goal(problem)
     return Goal(problem, request.objective, np.full(problem.owners.size, problem.worst(roomiest)))
 
@@ -83,10 +86,8 @@ def _for_knob(
         if risk == (0, 0) or found.weights.max() / found.weights.min() < ladder.reach / 2:
             break
     assert best is not None
-    current = knob.nearest(request.today, request.max_ratio)
-    weights = knob.weights(current)
-    if np.allclose(weights / weights.min(), request.today):
-        today = best._replace(weights=weights, settings=current)
+    if current := todays_settings(request, knob):
+        today = best._replace(weights=knob.weights(current), settings=current)
         best = min(best, today, key=lambda each: _rank(request, each))
     return best
 
@@ -103,7 +104,7 @@ def _on_ladder(
     else:
         guards = guards_for(problem, roomiest, request.search_aim, request.margin)
         guards = guards._replace(problem=_with_room_to_round(guards.problem, request.margin))
-        if request.objective.name == "headroom":
+        if request.objective.is_about_targets:
             tried = legal.plainest(guards.problem, ladder, guards.safest)
         else:
             ideal, _, goal, method, _ = _for_objective(request, problem, guards, method)

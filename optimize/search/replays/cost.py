@@ -71,6 +71,7 @@ def _crude_stand_in(problem: Problem) -> tuple[Workload, Policy]:
     log = problem.base.workload
     sizes = np.maximum(log.mean_sizes, 1e-3 * log.mean_sizes.max() or 1)
     rates = log.counts if isinstance(log, Trace) else log.rates
+    rates = np.where(rates, rates, (rates @ sizes or 1) / sizes)  # a closed loop has none
     rates = 0.9 * rates / (rates @ sizes)
     return Workload(map(JobClass, log.names, rates, map(Exponential, sizes))), Policy("dps")
 

@@ -1,0 +1,79 @@
+"""Samples and replays of traffic that has closed loops."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..policy import Policy
+from ..support.arrays import Floats
+from ..workloads.classes import Trace, Workload, class_indices, queues_of
+from ..workloads.loops import ClosedLoop
+from . import streams
+from .loops import LoopRun, Neighbours
+from .replay import Jobs
+
+_CYCLES_WANTED = 2000
+
+
+def neighbours_of(workload: Workload | Trace, policy: Policy, weights: Floats) -> Neighbours:
+    """Its loops, with the classes in the order that the kernels want."""
+    own = [loop.name for loop in workload.loops]
+    names = [*(name for name in workload.names if name not in own), *own]
+    return Neighbours(workload.loops, names, weights[class_indices(workload.names, names)], policy)
+
+
+def is_felt_by_job(loop: ClosedLoop, policy: Policy) -> bool:
+    """Whether it matters to the other classes where one of its jobs ends and the next begins."""
+    return bool(loop.think) or policy.rule.service != "shared"
+
+
+def default_jobs(workload: Workload, policy: Policy, percentiles: Sequence[float]) -> int:
+    """Of all classes together: enough for the open ones, and for many cycles of each loop."""
+    most_rates = neighbours_of(workload, policy, np.ones(len(workload.names))).most_rates
+    pairs = zip(workload.loops, most_rates, strict=True)
+    seconds = [_CYCLES_WANTED / rate for loop, rate in pairs if is_felt_by_job(loop, policy)]
+    if opened := workload.without_loops:
+        wanted = streams.wanted_jobs(opened, policy.only(opened.names), percentiles)
+        seconds.append(max(wanted, streams.LEAST_DEFAULT_JOBS / 2) / opened.rates.sum())
+    return streams.rounded_jobs(max(seconds, default=0) * (workload.rates.sum() + most_rates.sum()))
+
+
+def open_jobs(workload: Workload, neighbours: Neighbours, jobs: int) -> int:
+    """The open classes' part of so many. It goes by halves, so that it seldom moves with speed."""
+    share = workload.rates.sum() / (workload.rates.sum() + neighbours.most_rates.sum())
+    return max(round(jobs * 2.0 ** round(math.log2(share))), 1000)
+
+
+def run_stream(
+    neighbours: Neighbours, stream: streams.Stream, seed: streams.Seed
+) -> tuple[Floats, list[LoopRun]]:
+    """The loops are measured while the stream's own batches arrive."""
+    arrivals = stream.jobs.arrivals
+    marks = arrivals[np.minimum(stream.edges, arrivals.size - 1)]
+    return neighbours.run(stream.jobs, marks, float(arrivals[0]), seed)
+
+
+def run_alone(neighbours: Neighbours, jobs: int, seed: streams.Seed) -> list[LoopRun]:
+    """About so many jobs, where every class is a loop. The first tenth is not measured."""
+    luck = np.empty(0) if neighbours.policy.is_random else None
+    nothing = Jobs(np.empty(0), np.empty(0, np.int32), np.empty(0), luck)
+    marks = np.linspace(0.1, 1.1, streams.BATCHES + 1) * jobs / neighbours.most_rates.sum()
+    return neighbours.run(nothing, marks, 0.0, seed)[1]
+
+
+def run_log(
+    neighbours: Neighbours, trace: Trace, luck: Floats | None, seed: streams.Seed
+) -> tuple[Floats, list[list[LoopRun]]]:
+    """Each host has loops of its own. Gives every job's time, and each loop's run on each host."""
+    responses, by_host = np.empty(len(trace)), []
+    hosts = queues_of(trace)
+    for own, own_seed in zip(hosts, seed.spawn(len(hosts)), strict=True):
+        columns = (trace.arrivals, trace.classes, trace.sizes)
+        jobs = Jobs(*(each[own] for each in columns), None if luck is None else luck[own])  # pyright: ignore[reportCallIssue]
+        start = float(jobs.arrivals[0])
+        span = float(jobs.arrivals[-1]) - start or float(jobs.sizes.max()) or 1.0
+        marks = start + np.linspace(0, span, streams.BATCHES + 1)
+        responses[own], runs = neighbours.run(jobs, marks, start, own_seed)
+        by_host.append(runs)
+    return responses, [list(each) for each in zip(*by_host, strict=True)]

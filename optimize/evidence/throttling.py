@@ -1,0 +1,97 @@
+"""What CPU limits cost each class, and how low they could be."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models import Cpus
+from ...models.support.arrays import Floats
+from ..problem.case import Case
+from ..problem.guarded import Guarded
+from ..problem.problem import Problem
+from ..problem.slas import ROUNDING
+from ..search.replays.guards import room_for_noise
+
+_MOST_CLASSES = 8  # each least limit takes several evaluations
+_HALVINGS = 7
+_STEP = 0.01  # cores
+_NARROWEST = 1 / 50  # of the first guess's room above the class's load
+
+
+class Throttling(NamedTuple):
+    """For a class that is under a CPU limit.
+
+    Attributes
+    ----------
+    share
+        The part of its mean latency that would go if its limit and its groups' were removed.
+    limit_needed
+        The least limit of its own, in cores, that keeps its SLA at the same weights. It is infinite
+        if none does, and `None` if the class has no SLA or no limit of its own.
+    chance
+        On a log: the chance of keeping the SLA in another period that `limit_needed` is for.
+    """
+
+    share: float
+    limit_needed: float | None = None
+    chance: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON."""
+        needed = self.limit_needed if self.limit_needed != math.inf else None
+        return {"throttled_share": self.share, "cpu_limit_needed": needed}
+
+
+def throttling_in(case: Case, weights: Floats, aim: float) -> dict[str, Throttling]:
+    """For each limited class that has a latency. `aim` is the chance that a log's SLAs need."""
+    cpus, found = case.policy.cpus, {}
+    if not cpus.has_limits:
+        return found
+    names, latencies = case.workload.names, case.latencies(weights)
+    ratios = np.zeros(len(names))
+    np.maximum.at(ratios, case.slas.classes, case.slas.ratios(latencies))
+    has_both = [k for k, name in enumerate(names) if ratios[k] and name in cpus.limits]
+    tightest = sorted(has_both, key=lambda k: -ratios[k])[:_MOST_CLASSES]
+    for k, name in enumerate(names):
+        if math.isfinite(cpus.limit_on(name)) and 0 < latencies.means[k] < math.inf:
+            freed = _under(case, cpus.unlimited_for(name)).latencies(weights).means[k]
+            share = max(1 - float(freed / latencies.means[k]), 0.0)
+            needed = _least_limit(case, k, weights, aim) if k in tightest else ()
+            found[name] = Throttling(share, *needed)
+    return found
+
+
+def _under(case: Case, cpus: Cpus) -> Case:
+    return replace(case, policy=replace(case.policy, cpus=cpus), activity="Trying other CPU limits")
+
+
+def _least_limit(case: Case, k: int, weights: Floats, aim: float) -> tuple[float, float | None]:
+    """And the chance that it is for. That is given up if no limit reaches it."""
+    cpus, name, servers = case.policy.cpus, case.workload.names[k], case.policy.servers
+    own = replace(case, slas=case.slas.of_class(name))
+
+    def holds(limit: float, chance: float) -> bool:
+        limited = _under(own, replace(cpus, limits={**cpus.limits, name: limit}))
+        problem = Problem((limited,), math.inf)
+        if chance:
+            problem.chance(weights)  # first, since one replay then serves both
+        allowed = 1 - room_for_noise(problem, weights)
+        return Guarded.of(problem, allowed, chance).worst(weights) <= 1 + ROUNDING
+
+    forecast = case.forecast(weights) if aim else None
+    can_tell = forecast is not None and forecast.is_judged[case.slas.classes == k].all()
+    for chance in (aim, 0.0) if can_tell else (0.0,):
+        tried = dict.fromkeys([min(cpus.limits[name], servers), servers])
+        if enough := next((limit for limit in tried if holds(limit, chance)), None):
+            load = float(case.workload.loads[k])
+            floor = load if load < enough else 0.0  # a short log may have any load
+            too_low = floor + _NARROWEST * (enough - floor)
+            for _ in range(_HALVINGS):
+                middle = floor + math.sqrt((too_low - floor) * (enough - floor))
+                if (middle := round(math.ceil(middle / _STEP) * _STEP, 2)) >= enough:
+                    break
+                too_low, enough = (too_low, middle) if holds(middle, chance) else (middle, enough)
+            return float(enough), chance or None
+    return math.inf, None
