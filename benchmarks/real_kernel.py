@@ -102,9 +102,7 @@ def judge(title: str, study: Study, seconds: float, seed: int) -> None:
     jobs = _first_seconds(study.workload.at_speed(study.speed), seconds, seed)
     if study.knob is None or not get_knob(study.knob).cpus or any(c.think for c in jobs.loops):
         raise InputError("This needs a knob of Linux, and clients that do not think.")
-    today = replace(study, workload=jobs, speed=1.0, slas={}, scenarios={}).evaluate(
-        percentiles=[95]
-    )
+    today = replace(study, workload=jobs, speed=1.0, slas={}, scenarios={}).evaluate()
     available = sorted(os.sched_getaffinity(0))
     with contextlib.ExitStack() as stack:
         top = None
@@ -123,17 +121,14 @@ def judge(title: str, study: Study, seconds: float, seed: int) -> None:
             for own in [jobs.classes == k]
         ]
         measured, stolen = measure(spinners, set(available[-today.policy.servers :]), jobs.duration)
-    # Stolen time makes every job longer, and Linux does not charge it to a budget.
-    policy, pace = today.policy, 1 - stolen
-    limits = {name: limit / pace for name, limit in policy.cpus.limits.items()}
-    policy = replace(policy, cpus=replace(policy.cpus, limits=limits))
+    # Linux does not charge stolen time to a budget, though it counts as work here.
+    cpus = today.policy.cpus
+    limits = {name: limit / (1 - stolen) for name, limit in cpus.limits.items()}
+    linux = replace(today.policy, cpus=replace(cpus, limits=limits))
+    ideal = Policy(today.policy.name, today.policy.servers)
     models = [
-        evaluate(log, rule, today.weights, [95], jobs=40 * max(len(jobs), 25))
-        for log, rule in (
-            (jobs.at_speed(pace), policy),
-            (jobs, today.policy),
-            (jobs.at_speed(pace), Policy(policy.name, policy.servers)),
-        )
+        evaluate(jobs, policy, today.weights, [95], jobs=40 * max(len(jobs), 25))
+        for policy in (linux, ideal)
     ]
     for k, (name, real) in enumerate(zip(jobs.names, measured, strict=True)):
         if name in clients:
@@ -169,7 +164,7 @@ def main() -> None:
         for title, study in usual_studies(cores).items()
     }
     print(f"Linux {os.uname().release}. Errors are measured over predicted, less 1.")
-    print(f"{'':31} {'measured':>11} stolen {'mean':>7} {'p95':>7} if none stolen, if ideal")
+    print(f"{'':31} {'measured':>11} stolen {'mean':>7} {'p95':>7} the same, if ideal")
     for index, (title, study) in enumerate(studies.items()):
         judge(printable(title), study, arguments.seconds, 100 * arguments.seed + index)
 

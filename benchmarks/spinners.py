@@ -1,13 +1,18 @@
-"""Run jobs as real processes that spin until they have had their size in CPU time.
+"""Run jobs as real processes that spin until Linux has let them run for their size.
 
 Each class has a pool of processes, as a server has of threads. They take its jobs in turn, and each
 sleeps until its next job arrives, so no dispatcher competes for the cores.
+
+A job's progress is the time since it arrived, less the time that Linux kept it waiting in a run
+queue. So time that a hypervisor steals from a running job counts as work, and does not pass for an
+effect of the scheduler.
 """
 
 import mmap
 import os
 import signal
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -28,23 +33,37 @@ class Spinner(NamedTuple):
     clients: int = 0
 
 
+def _queue_clock() -> Callable[[], float]:
+    """Gives the seconds that this process has waited for a core so far, or was throttled."""
+    file = os.open("/proc/self/schedstat", os.O_RDONLY)
+    return lambda: int(os.pread(file, 100, 0).split()[1]) / 1e9
+
+
+def _sleep_until(moment: float, waited: Callable[[], float]) -> float:
+    """Returns what the time, less the time waited, was at that `moment`."""
+    before = waited()
+    time.sleep(max(moment - time.monotonic(), 0))
+    after = waited()
+    # Some kernels now and then count a whole sleep as waiting.
+    return moment - after + min(after - before, time.monotonic() - moment)
+
+
 def _take_jobs(spinner: Spinner, worker: int, start: float, responses: np.ndarray) -> None:
-    done = time.thread_time()
+    waited = _queue_clock()
     for job in range(worker, spinner.arrivals.size, WORKERS):
         arrival, size = start + float(spinner.arrivals[job]), float(spinner.sizes[job])
-        time.sleep(max(arrival - time.monotonic(), 0))
-        done += size  # going to sleep and waking up are part of it
-        while time.thread_time() < done:
+        done = _sleep_until(max(arrival, time.monotonic()), waited) + size
+        while time.monotonic() - waited() < done:
             pass
         responses[job] = time.monotonic() - arrival
 
 
 def _never_rest(start: float, seconds: float, cores_used: np.ndarray) -> None:
-    time.sleep(max(start - time.monotonic(), 0))
-    before = time.thread_time()
-    while time.monotonic() < start + seconds:
+    waited = _queue_clock()
+    before = _sleep_until(start, waited)
+    while (now := time.monotonic()) < start + seconds:
         pass
-    cores_used[0] = (time.thread_time() - before) / seconds
+    cores_used[0] = (now - waited() - before) / (now - start)
 
 
 def _fork(
@@ -58,6 +77,8 @@ def _fork(
         os.sched_setaffinity(0, cores)
         work()
         os.read(gate[0], 1)  # an exit takes milliseconds, so it waits until all jobs are done
+    except Exception:
+        traceback.print_exc(limit=-1)
     finally:
         os._exit(0)
 

@@ -35,6 +35,7 @@ RUNS = [
     "tune pools.toml",
     "tune checkout.toml --model simulation --jobs 9000",
     "tune overloaded.toml",
+    "tune kubernetes.toml --jobs 20000",
     "compare checkout.toml --policies fcfs",
     "compare checkout.toml --models --jobs 9000",
     "plan cost.toml",
@@ -55,9 +56,10 @@ NESTED = [
     "optimize.evidence.bottleneck.Bottleneck",
     "optimize.region.bounds.Achieved",
     "optimize.evidence.holdout.LogCheck",
+    "optimize.evidence.throttling.Throttling",
 ]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
-BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets", "pools"}
+BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets", "pools", "groups"}
 
 
 def arguments(function):

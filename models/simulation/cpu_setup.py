@@ -13,7 +13,7 @@ from .kernels.heaps import NO_JOB
 from .kernels.machine import CELL, NODE, NONE, QUEUE, TOTALS, Machine
 
 # Seconds, fitted to Linux: until an idle core takes a job that missed it, and between balancings.
-IDLE_DELAY, BALANCE_INTERVAL = 0.004, 0.1
+IDLE_DELAY, BALANCE_INTERVAL = 0.012, 0.1
 
 
 def run_on_cpus(

@@ -54,7 +54,7 @@ def is_crowded(machine: Machine) -> bool:
 
 @kernel_part
 def fill_idle_cores(machine: Machine, luck: float) -> None:
-    """Each takes the heaviest job of the longest queue."""
+    """Each takes the lightest job of the longest queue: a running job cannot be moved."""
     while is_crowded(machine) and machine.totals[0].busy_queues < machine.queues.size:
         divide_one_core(machine)
         longest = 0
@@ -62,7 +62,7 @@ def fill_idle_cores(machine: Machine, luck: float) -> None:
             if machine.queues[queue].runnable > machine.queues[longest].runnable:
                 longest = queue
         idle = _idle_among(machine, 0, machine.queues.size)
-        _move(machine, _heaviest(machine, longest, np.inf), idle, luck)
+        _move(machine, _lightest(machine, longest), idle, luck)
 
 
 @kernel_part
@@ -102,6 +102,17 @@ def _heaviest(machine: Machine, queue: int, most: float) -> int:
         share = machine.nodes[machine.cells[place].job_class].share
         if machine.cells[place].queue == queue and heaviest < share <= most:
             found, heaviest = place, share
+    return found
+
+
+@kernel_part
+def _lightest(machine: Machine, queue: int) -> int:
+    """The cell of that queue whose jobs weigh the least, of those that may run."""
+    found, lightest = NONE, np.inf
+    for place in range(machine.totals[0].cells):
+        share = machine.nodes[machine.cells[place].job_class].share
+        if machine.cells[place].queue == queue and 0 < share < lightest:
+            found, lightest = place, share
     return found
 
 
