@@ -16,7 +16,7 @@ lint: .venv/installed
 	$(BIN)/pyright
 
 BENCHMARKS := simulation replay exact_percentiles accuracy many_classes search sweep games big_log \
-	access_log backtest start_up chance log_search million_jobs pool_replay pool_search
+	access_log backtest start_up chance log_search million_jobs cpu_replay pool_replay pool_search
 
 bench: .venv/installed .venv-peers/installed
 	$(BIN)/python benchmarks/against_peers.py .venv-peers/bin/python

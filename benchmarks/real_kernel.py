@@ -120,15 +120,19 @@ def judge(title: str, study: Study, seconds: float, seed: int) -> None:
             for k, (name, join) in enumerate(zip(jobs.names, _joins(today, top), strict=True))
             for own in [jobs.classes == k]
         ]
-        measured, stolen = measure(spinners, set(available[-today.policy.servers :]), jobs.duration)
+        measured, stolen, others = measure(
+            spinners, set(available[-today.policy.servers :]), jobs.duration
+        )
     # Linux does not charge stolen time to a budget, though it counts as work here.
     cpus = today.policy.cpus
     limits = {name: limit / (1 - stolen) for name, limit in cpus.limits.items()}
     linux = replace(today.policy, cpus=replace(cpus, limits=limits))
     ideal = Policy(today.policy.name, today.policy.servers)
+    # Other processes take their part of the cores from all the classes.
+    slowed, sample = jobs.at_speed(1 - others), 40 * max(len(jobs), 25)
     models = [
-        evaluate(jobs, policy, today.weights, [95], jobs=40 * max(len(jobs), 25))
-        for policy in (linux, ideal)
+        evaluate(log, policy, today.weights, [95], jobs=sample)
+        for log, policy in ((slowed, linux), (jobs, linux), (slowed, ideal))
     ]
     for k, (name, real) in enumerate(zip(jobs.names, measured, strict=True)):
         if name in clients:
@@ -145,7 +149,7 @@ def judge(title: str, study: Study, seconds: float, seed: int) -> None:
             " ".join(f"{value / model[name][key] - 1:+7.1%}" for key, value in keys.items())
             for model in models
         )
-        row = f"{title:22} {printable(name):8} {figure:>11} {stolen:6.1%} "
+        row = f"{title:22} {printable(name):8} {figure:>11} {stolen:6.1%} {others:6.1%} "
         print(row + " ".join(f"{each:15}" for each in errors), flush=True)
 
 
@@ -164,7 +168,7 @@ def main() -> None:
         for title, study in usual_studies(cores).items()
     }
     print(f"Linux {os.uname().release}. Errors are measured over predicted, less 1.")
-    print(f"{'':31} {'measured':>11} stolen {'mean':>7} {'p95':>7} the same, if ideal")
+    print(f"{'':31} {'measured':>11} stolen others {'mean':>7} {'p95':>7}  no others, ideal")
     for index, (title, study) in enumerate(studies.items()):
         judge(printable(title), study, arguments.seconds, 100 * arguments.seed + index)
 

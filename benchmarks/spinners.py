@@ -8,6 +8,7 @@ queue. So time that a hypervisor steals from a running job counts as work, and d
 effect of the scheduler.
 """
 
+import contextlib
 import mmap
 import os
 import signal
@@ -20,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-WORKERS = 150
+WORKERS = 80
 _START_UP = 3.0
 
 
@@ -90,13 +91,37 @@ def _ticks(cores: set[int]) -> np.ndarray:
     return np.array([own[:, [0, 1, 2, 5, 6]].sum(), own[:, 7].sum()])
 
 
-def measure(
-    spinners: Sequence[Spinner], cores: set[int], seconds: float
-) -> tuple[list[np.ndarray], float]:
-    """For each class, its jobs' response times; or the share of a core that each client got.
+def _seconds_of_others(cores: set[int], own: Sequence[int]) -> dict[Path, float]:
+    """The CPU time so far of each thread that has only these `cores`, but for `own` processes."""
+    found = {}
+    for thread in Path("/proc").glob("[0-9]*/task/*"):
+        with contextlib.suppress(OSError):  # it has ended
+            allowed = os.sched_getaffinity(int(thread.name))
+            if int(thread.parts[2]) not in own and allowed <= cores:
+                found[thread] = int((thread / "schedstat").read_text().split()[0]) / 1e9
+    return found
 
-    Also the share of the cores' busy time that was stolen, if this is a virtual machine.
+
+class Measured(NamedTuple):
+    """A run.
+
+    Attributes
+    ----------
+    by_class
+        Its jobs' response times; or the share of a core that each client got.
+    stolen
+        The share of the cores' busy time that a hypervisor took.
+    others
+        The share of the cores that went to other processes, which had no other core to go to.
     """
+
+    by_class: list[np.ndarray]
+    stolen: float
+    others: float
+
+
+def measure(spinners: Sequence[Spinner], cores: set[int], seconds: float) -> Measured:
+    """Run the classes on these `cores`. Arrivals count from 0, and end by `seconds`."""
     counts = [each.clients or each.arrivals.size for each in spinners]
     results = [np.frombuffer(mmap.mmap(-1, 8 * count)) for count in counts]
     start, gate, children = time.monotonic() + _START_UP * len(spinners), os.pipe(), []
@@ -109,9 +134,11 @@ def measure(
                     work = partial(_take_jobs, spinner, worker, start, own)
                 children.append(_fork(spinner, cores, work, gate))
         time.sleep(max(start - time.monotonic(), 0))
-        before = _ticks(cores)
+        before, earlier = _ticks(cores), _seconds_of_others(cores, children)
         time.sleep(seconds)
         worked, stolen = _ticks(cores) - before
+        later = _seconds_of_others(cores, children)
+        others = sum(spent - earlier.get(thread, 0) for thread, spent in later.items())
         while not all(each.all() for each in results):
             if time.monotonic() > start + 2 * seconds + 10:
                 raise RuntimeError("Some jobs never ran. A nice level below 0 needs privilege.")
@@ -123,4 +150,5 @@ def measure(
             os.waitpid(child, 0)
         for end in gate:
             os.close(end)
-    return [each.copy() for each in results], stolen / (worked + stolen)
+    by_class = [each.copy() for each in results]
+    return Measured(by_class, stolen / (worked + stolen), others / seconds / len(cores))

@@ -12,7 +12,7 @@ from ..models.overload import overload_error
 from ..models.workloads.classes import PerClass
 from .evidence.overload import shielded_growth
 from .evidence.throttling import throttling_in
-from .evidence.warnings import merged_warnings, model_warnings
+from .evidence.warnings import merged_warnings, model_warnings, run_queue_warnings
 from .knobs import Knob, get_knob
 from .knobs.in_force import by_name, in_force, resolve_policy
 from .problem.case import Case
@@ -66,6 +66,7 @@ def assess(
             served, each.policy, own, measures=each.slas.keys, **sampling
         )
         growing, about_growth = shielded_growth(pinned, vector)
+        about_cores = run_queue_warnings(each.policy, each.slas.ratios(latencies))
         parts[each.name] = Assessment(
             workload=served,
             policy=each.policy,
@@ -76,7 +77,7 @@ def assess(
             settings={name: chosen[name] for name in served.names if chosen},
             model=latencies.model,
             latencies=latencies,
-            warnings=(*model_warnings(latencies), *about_growth),
+            warnings=(*model_warnings(latencies), *about_growth, *about_cores),
             group_settings=today.group_settings,
             throttling=throttling_in(pinned, vector, DEFAULT_AIM),
             growing=growing,

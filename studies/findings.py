@@ -38,6 +38,11 @@ def agreement(found: Backtest) -> str:
         return (
             "The log has no response times or waits, so the study could not be checked against it."
         )
+    if found.agrees is None and found.logged == "responses" and found.servers is None:
+        return (
+            "With response times alone, the log can neither confirm nor contradict this study. "
+            "Check servers, policy and weights yourself."
+        )
     if found.agrees is None:
         fits = "" if found.servers == (1, None) else _servers_sentence(found)
         return (

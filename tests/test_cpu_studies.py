@@ -44,6 +44,17 @@ def test_a_target_that_only_ideal_sharing_meets_is_not_met():
     assert tune(work, slas, knob="cgroup", **options).status == "not_found"
 
 
+def test_a_close_call_on_run_queues_is_warned_about():
+    work, options = (
+        poisson([20], [0.025]),
+        {"policy": Policy("dps", 2), "knob": "nice", "jobs": 20_000},
+    )
+    mean = assess(work, **options).latencies.means[0]
+    for factor, is_close in ((1.05, True), (1.2, False)):
+        warnings = assess(work, {"A": {"mean": factor * mean}}, **options).warnings
+        assert any("On two real cores" in each for each in warnings) is is_close
+
+
 def test_more_than_two_cores_are_called_an_extrapolation(cli):
     study = 'knob = "nice"\nservers = {}\n[classes.A]\nrate = 1\nsize = 1'
     assert "extrapolation" in cli.words("evaluate", study.format(3), *FEW)

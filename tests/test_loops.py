@@ -119,10 +119,12 @@ def test_a_loop_that_is_never_served_finishes_nothing():
     assert found["B"] == {"mean": math.inf, "p95": math.inf, "throughput": 0}
 
 
-def test_a_loop_can_outpace_a_class_whose_load_is_under_one():
+@pytest.mark.parametrize("as_log", [False, True])
+def test_a_loop_can_outpace_a_class_whose_load_is_under_one(as_log):
     work = Workload([JobClass("A", 6.0, Exponential(0.1)), BATCH])
+    work = sample_trace(work, 5000) if as_log else work
     found = assess(work, {"A": {"mean": 1e6}}, policy="gps-ps", jobs=50_000)
-    assert not found.slas_met
+    assert (found.slas_met, found.latencies["A"]["mean"]) == (False, math.inf)
     assert any("backlog of 'A' seems to grow" in each for each in found.warnings)
 
 

@@ -1,9 +1,12 @@
 """What a sample or a replay cannot be trusted for."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..latencies import Latencies
 from ..load import is_overloaded, utilisation
-from ..measures import WAIT
+from ..measures import RESPONSE, WAIT
 from ..policy import Policy
 from ..pools import membership
 from ..support.arrays import Flags, Floats
@@ -58,6 +61,20 @@ def never_catches_up(replays: Replays, policy: Policy) -> Flags:
     )
 
 
+def backlogs_keep_growing(replays: Replays) -> Flags:
+    """By class: the jobs present rise through the log, to far more than a stable queue holds."""
+    trace = replays.trace
+    ends = trace.arrivals[trace.by_class] + replays.times_of(RESPONSE).times[0]
+    starts, owners = trace.arrivals[trace.by_class], trace.classes[trace.by_class]
+    present = [
+        np.bincount(owners[(starts <= time) & (ends > time)], minlength=len(trace.names))
+        for time in np.linspace(trace.arrivals[0], trace.arrivals[-1], 5)[1:]
+    ]
+    is_rising = (np.diff(present, axis=0) > 0).all(axis=0)
+    is_large = present[-1] > 2 * np.sqrt(trace.counts * trace.host_count)
+    return is_rising & is_large & (trace.counts >= _FEWEST_JOBS)
+
+
 def behind_warning(name: str) -> str:
     """For a class whose backlog grows."""
     return (
@@ -66,12 +83,17 @@ def behind_warning(name: str) -> str:
     )
 
 
-def outpaced_warning(name: str) -> str:
-    """For a class whose backlog grows beside a closed loop."""
-    return (
-        f"The backlog of {name!r} seems to grow without end, because the classes with clients "
-        "leave it less time than its work needs. Give it more weight."
-    )
+def with_outpaced(latencies: Latencies, behind: Flags) -> Latencies:
+    """The classes whose backlog grows beside a closed loop have no latency, and get a warning."""
+    values = {key: np.where(behind, np.inf, each) for key, each in latencies.values.items()}
+    intervals = {key: np.where(behind[:, None], np.inf, latencies.bounds(key)) for key in values}
+    warnings = [
+        f"The backlog of {latencies.names[k]!r} seems to grow without end, because the classes with "
+        "clients leave it less time than its work needs. Give it more weight."
+        for k in np.flatnonzero(behind)
+    ]
+    warnings = (*latencies.warnings, *warnings)
+    return replace(latencies, values=values, intervals=intervals, warnings=warnings)
 
 
 def mean_is_unbounded(workload: Workload, policy: Policy) -> np.ndarray:

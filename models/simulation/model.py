@@ -41,11 +41,11 @@ log = logging.getLogger("queuetune")
 
 
 class _Runner(NamedTuple):
-    """How to run a stream of a given number, the classes that may fall behind, and what to say."""
+    """How to run a stream of a given number, and the classes that may fall behind."""
 
     responses: Callable[[streams.Stream, int], Floats]
     at_risk: Flags
-    warning: Callable[[str], str] = doubts.behind_warning
+    is_beside_loops: bool = False
 
 
 @dataclass
@@ -196,7 +196,7 @@ class Simulation(CheckedModel):
 
         of_open = None
         if opened := workload.without_loops:
-            runner = _Runner(run_stream, opened.rates > 0, doubts.outpaced_warning)
+            runner = _Runner(run_stream, opened.rates > 0, is_beside_loops=True)
             count = beside_loops.open_jobs(workload, neighbours, jobs)
             of_open = self._sampled(opened, policy.only(opened.names), measures, count, runner)
         else:
@@ -228,8 +228,8 @@ class Simulation(CheckedModel):
             intervals[Measure(quantity).key][doubts.mean_is_unbounded(workload, policy), 1] = (
                 math.inf
             )
-        for k in np.flatnonzero(behind):
-            warnings.append(runner.warning(workload.names[k]))
+        for k in np.flatnonzero(behind & (not runner.is_beside_loops)):
+            warnings.append(doubts.behind_warning(workload.names[k]))
             for bounds in intervals.values():
                 bounds[k, 1] = math.inf
         details = {"jobs": int(tallies[RESPONSE].counts.sum()), "seed": self.seed}
@@ -237,7 +237,8 @@ class Simulation(CheckedModel):
             details[doubts.STARVED] = int(behind.sum())
         if workload.period:
             details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
-        return Latencies(workload.names, values, self.name, False, intervals, warnings, details)
+        found = Latencies(workload.names, values, self.name, False, intervals, warnings, details)
+        return doubts.with_outpaced(found, behind) if runner.is_beside_loops else found
 
     def _sample(
         self,
@@ -330,6 +331,7 @@ class Simulation(CheckedModel):
         )
         if not replays.loop_runs:
             return found
+        found = doubts.with_outpaced(found, doubts.backlogs_keep_growing(replays))
         runs = [joined_runs(list(map(as_one_batch, own))) for own in replays.loop_runs]
         return with_loops(found, replays.traffic, runs, measures)
 

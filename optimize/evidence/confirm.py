@@ -29,7 +29,7 @@ from .outlook import outlook_of
 from .overload import shielded_growth
 from .proofs import Proof, latency_proofs, overload_proof
 from .throttling import throttling_in
-from .warnings import merged_warnings, model_warnings
+from .warnings import merged_warnings, model_warnings, run_queue_warnings
 
 _LONGEST_CHECK = 16
 
@@ -93,6 +93,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         latencies = fresh.latencies(choice.weights)
         growing, about_growth = shielded_growth(fresh, choice.weights)
         warnings = [*model_warnings(latencies), *doubts, *about_growth]
+        warnings += run_queue_warnings(case.policy, case.slas.ratios(latencies))
         throttling = throttling_in(case, choice.weights, request.aim)
         proofs, bottleneck = _why_missed(request, case, latencies)
     if request.settled and not isinstance(request.space, Layouts):

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...models import Latencies
+from ...models import Latencies, Policy
+from ...models.support.arrays import Floats
+
+_RUN_QUEUE_ERROR = 0.1
 
 
 def model_warnings(latencies: Latencies) -> list[str]:
@@ -14,6 +17,17 @@ def model_warnings(latencies: Latencies) -> list[str]:
             "that rests on it. Check them with the model 'simulation'."
         )
     return warnings
+
+
+def run_queue_warnings(policy: Policy, ratios: Floats) -> list[str]:
+    """If the SLAs hold by less than the model of Linux's run queues has been seen to be off."""
+    if not (policy.has_run_queues and 1 - _RUN_QUEUE_ERROR < ratios.max(initial=0) <= 1):
+        return []
+    return [
+        f"On two real cores, latencies were up to about {_RUN_QUEUE_ERROR:.0%} above this model's, "
+        f"and these settings have less than that to spare. Tune with margin = {_RUN_QUEUE_ERROR:g} "
+        "or more to allow for it."
+    ]
 
 
 def merged_warnings(by_source: Mapping[str, Sequence[str]]) -> list[str]:

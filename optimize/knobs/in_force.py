@@ -59,9 +59,8 @@ def in_force(
         own = settings if settings is not None else weights
         local = np.ones(len(names)) if own is None else per_class("weight", names, own)
         given = dict(zip(names, local.tolist(), strict=True))
-        vector, classes, groups = tree_in_force(
-            cpus, given, group_weights, knob, own is settings and own is not None
-        )
+        are_settings = settings is not None
+        vector, classes, groups = tree_in_force(cpus, given, group_weights, knob, are_settings)
         values, rounding = list(classes.values()), []
     elif cpus.groups and knob:
         classes, groups = settings_in_tree(knob, cpus, dict(zip(names, values, strict=True)))

@@ -110,6 +110,7 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
         result.slas.ratios(result.latencies) if result.latencies else 0,
     )
     shown = sorted(np.lexsort((-counts, -tightness))[: style.MOST_LINES].tolist())
+    shown = [k for k in shown if np.isfinite(result.latencies.means[k])]
     systems = {"-": (result.policy, result.weights)}
     if isinstance(result, Tuning) and result.before:
         settled = result.question.settled

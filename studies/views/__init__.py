@@ -11,7 +11,6 @@ from ..sweeps import Sweep
 from ..timeline import Timeline
 from .backtest_table import contradiction_page
 from .class_table import assessment_page, tuning_page
-from .cpu_table import cores_sentence
 from .game_tables import game_page, pricing_page
 from .model_table import models_page
 from .page import Page
@@ -68,7 +67,7 @@ def assumptions_of(result: object) -> list[str]:
                 "A job holds one thread until it ends, and running jobs do not slow each other. A "
                 "job that finds several workers idle goes to the one that has been idle longest."
             )
-        lines += filter(None, [rule, cores_sentence(policy)])
+        lines.append(rule)
         if result.workload.loops:
             lines.append("A client sends its next job only after its last, and a random pause.")
         lines.append(
