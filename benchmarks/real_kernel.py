@@ -97,6 +97,12 @@ def _first_seconds(traffic: Workload | Trace, seconds: float, seed: int) -> Trac
     return first.with_loops(traffic.loops)
 
 
+def _not_charged(policy: Policy, share: float) -> Policy:
+    """So large a `share` of each job's size is time that Linux does not charge to a budget."""
+    limits = {name: limit / (1 - share) for name, limit in policy.cpus.limits.items()}
+    return replace(policy, cpus=replace(policy.cpus, limits=limits))
+
+
 def judge(title: str, study: Study, seconds: float, seed: int) -> None:
     """Print a row for each class: measured, and its error against the model and ideal sharing."""
     jobs = _first_seconds(study.workload.at_speed(study.speed), seconds, seed)
@@ -123,17 +129,14 @@ def judge(title: str, study: Study, seconds: float, seed: int) -> None:
         measured, stolen, others = measure(
             spinners, set(available[-today.policy.servers :]), jobs.duration
         )
-    # Linux does not charge stolen time to a budget, though it counts as work here.
-    cpus = today.policy.cpus
-    limits = {name: limit / (1 - stolen) for name, limit in cpus.limits.items()}
-    linux = replace(today.policy, cpus=replace(cpus, limits=limits))
-    ideal = Policy(today.policy.name, today.policy.servers)
     # Other processes take their part of the cores from all the classes.
     slowed, sample = jobs.at_speed(1 - others), 40 * max(len(jobs), 25)
-    models = [
-        evaluate(log, policy, today.weights, [95], jobs=sample)
-        for log, policy in ((slowed, linux), (jobs, linux), (slowed, ideal))
-    ]
+    systems = (
+        (slowed, _not_charged(today.policy, stolen + others)),
+        (jobs, _not_charged(today.policy, stolen)),
+        (slowed, Policy(today.policy.name, today.policy.servers)),
+    )
+    models = [evaluate(*system, today.weights, [95], jobs=sample) for system in systems]
     for k, (name, real) in enumerate(zip(jobs.names, measured, strict=True)):
         if name in clients:
             figure, keys = (

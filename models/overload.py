@@ -39,7 +39,8 @@ def backlog_growth(
         return frozen(Growth(np.zeros(weights.size), True))
     has_caps = rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any()
     is_intricate = has_caps or workload.loops or not policy.is_plain
-    if is_intricate and policy.weighs_classes and not any(each.think for each in workload.loops):
+    pauses = any(each.think for each in workload.loops)
+    if is_intricate and policy.weighs_classes and not (has_caps or pauses):
         # With several cores or a budget, a class cannot always use the share that it is due.
         is_exact = policy.servers == 1 and not policy.cpus.has_limits
         return frozen(Growth(_growth_in_tree(workload, policy, weights), is_exact))

@@ -265,7 +265,8 @@ def test_the_samples_of_four_cores_and_six_hosts(cli, sample_logs):
         [3, 4],
         "infeasible",
     )
-    assert 0.12 * four["proofs"][0]["factor"] == pytest.approx(0.153, abs=5e-4)
+    # Under ideal sharing the pages alone take 0.153 s. With run queues only their sizes are sure.
+    assert 0.14 < 0.12 * four["proofs"][0]["factor"] < 0.153
     assert tuned("six_hosts.csv.gz", 0.25, extra='host = "host"')["status"] == "met"
     assert "column 'host'" in tuned("six_hosts.csv.gz", 0.25)["warnings"][0]
 

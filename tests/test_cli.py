@@ -235,9 +235,9 @@ def test_a_class_that_may_be_shielded_from_an_overload_is_not_called_unbounded(c
     study = (
         "[classes.a]\nrate = 0.3\nsize = 1\nsla = { mean = 9 }\n[classes.b]\nrate = 0.9\nsize = 1"
     )
-    assert "mean unknown unknown 9 s" in cli.words(
-        "tune", 'policy = "gps"\n' + study, "--jobs", "9000"
-    )
+    shielded = ('policy = "gps"\n' + study, "--model")
+    assert "Met." in cli.words("tune", *shielded, "simulation", "--jobs", "9000")
+    assert "mean unknown unknown 9 s" in cli.words("tune", *shielded, "ctmc")
     assert "mean unbounded unbounded 9 s" in cli.words("tune", study)
     assert "Move it to the top" in cli.error("tune", study + "\nservers = 2")
 

@@ -107,7 +107,13 @@ def test_the_servers_needed_meet_and_one_fewer_does_not(name, knob, today, confi
         return tune(log, slas, policy=Policy(name, servers), **asked)
 
     needed = on(today).servers_needed
-    assert [on(n).status == "met" for n in (needed, needed - 1)] == [True, False]
+    assert on(needed).status == "met"
+    fewer = on(needed - 1)
+    if confidence and fewer.policy.has_run_queues:
+        # The count allows for other draws, so it asks for a higher chance than the verdict does.
+        assert fewer.chance < fewer.question.raised_for_draws(fewer.question.search_aim)
+    else:
+        assert fewer.status != "met"
 
 
 def test_servers_for_rates_are_those_of_erlangs_formula():

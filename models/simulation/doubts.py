@@ -88,9 +88,9 @@ def with_outpaced(latencies: Latencies, behind: Flags) -> Latencies:
     values = {key: np.where(behind, np.inf, each) for key, each in latencies.values.items()}
     intervals = {key: np.where(behind[:, None], np.inf, latencies.bounds(key)) for key in values}
     warnings = [
-        f"The backlog of {latencies.names[k]!r} seems to grow without end, because the classes with "
-        "clients leave it less time than its work needs. Give it more weight."
-        for k in np.flatnonzero(behind)
+        f"The backlog of {latencies.names[k]!r} seems to grow without end, because the classes "
+        "with clients leave it less time than its work needs. Give it more weight."
+        for k in np.flatnonzero(behind).tolist()
     ]
     warnings = (*latencies.warnings, *warnings)
     return replace(latencies, values=values, intervals=intervals, warnings=warnings)

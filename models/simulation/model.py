@@ -1,31 +1,29 @@
 """The simulator as a model."""
 
-import itertools
-import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import NamedTuple, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from ..errors import require_integer
 from ..latencies import Latencies
 from ..load import is_overloaded
-from ..measures import RESPONSE, Measure, Quantity, measures_of, percentiles_in, quantities_in
+from ..measures import Measure, measures_of, percentiles_in, quantities_in
 from ..policy import Policy
 from ..protocol import CheckedModel, Traits
-from ..support.arrays import Flags, Floats
+from ..support.arrays import Floats
 from ..support.cores import usable_cores
 from ..workloads.classes import Trace, Workload, jobs_by_host, weight_vector
 from . import beside_loops, cycles, doubts, streams
-from .estimates import Sample, summarise_all
-from .loop_figures import as_one_batch, joined_runs, sample_with_loops, with_loops
+from .estimates import summarise_all
+from .loop_figures import as_one_batch, joined_runs, with_loops
 from .loops import LoopRun
 from .replay import Jobs, run
 from .replayed import Replays
+from .sampler import NAME, Sampler
 from .streams import MAX_JOBS
 
 MIN_JOBS = 1000
@@ -36,16 +34,6 @@ _LEAST_SEARCH_REPLAYS = 3  # its answer is checked on more
 _DEFAULT_REPLAYED_JOBS = 50_000
 
 Result = TypeVar("Result")
-
-log = logging.getLogger("queuetune")
-
-
-class _Runner(NamedTuple):
-    """How to run a stream of a given number, and the classes that may fall behind."""
-
-    responses: Callable[[streams.Stream, int], Floats]
-    at_risk: Flags
-    is_beside_loops: bool = False
 
 
 @dataclass
@@ -82,7 +70,7 @@ class Simulation(CheckedModel):
     _may_grow: bool = field(default=False, repr=False)
     _drawn: _Drawn | None = field(default=None, repr=False, compare=False)
 
-    name = "simulation"
+    name = NAME
     exact = False
     takes_varying_rates = True
     takes_pools = True
@@ -168,122 +156,8 @@ class Simulation(CheckedModel):
         if isinstance(workload, Trace):
             return self.latencies_in(self.replays(workload, policy, weights), policy, measures)
         jobs = self._jobs_for(workload, policy, percentiles_in(measures, None))
-        if workload.loops:
-            return self._beside_loops(workload, policy, weights, measures, jobs)
-
-        def run_stream(stream: streams.Stream, _: int) -> Floats:
-            return run(stream.jobs, policy, weights, workload.names)
-
-        at_risk = doubts.can_starve(workload, policy)
-        return self._sampled(workload, policy, measures, jobs, _Runner(run_stream, at_risk))
-
-    def _beside_loops(
-        self,
-        workload: Workload,
-        policy: Policy,
-        weights: Floats,
-        measures: Sequence[Measure],
-        jobs: int,
-    ) -> Latencies:
-        neighbours = beside_loops.neighbours_of(workload, policy, weights)
-        runs: dict[int, list[LoopRun]] = {}
-
-        def run_stream(stream: streams.Stream, index: int) -> Floats:
-            responses, runs[index] = beside_loops.run_stream(
-                neighbours, stream, self._seed_of(index)
-            )
-            return responses
-
-        of_open = None
-        if opened := workload.without_loops:
-            runner = _Runner(run_stream, opened.rates > 0, is_beside_loops=True)
-            count = beside_loops.open_jobs(workload, neighbours, jobs)
-            of_open = self._sampled(opened, policy.only(opened.names), measures, count, runner)
-        else:
-            lengths = streams.stream_lengths(jobs)
-            for index, length in enumerate(lengths):
-                runs[index] = beside_loops.run_alone(neighbours, length, self._seed_of(index))
-        by_loop = zip(*(runs[index] for index in sorted(runs)), strict=True)
-        whole = of_open or Latencies((), {}, self.name, details={"jobs": 0, "seed": self.seed})
-        return sample_with_loops(whole, workload, policy, list(map(joined_runs, by_loop)), measures)
-
-    def _sampled(
-        self,
-        workload: Workload,
-        policy: Policy,
-        measures: Sequence[Measure],
-        jobs: int,
-        runner: _Runner,
-    ) -> Latencies:
-        if workload.period:
-            lengths = cycles.stream_lengths(workload, jobs)
-        elif self._drawn is not None:  # pinned: the streams must not change with the speed
-            lengths = streams.stream_lengths(jobs)
-        else:
-            lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))
-        tallies, behind = self._sample(workload, policy, runner, lengths, measures)
-        values, intervals = summarise_all(workload.names, tallies, measures, sampled=True)
-        warnings = doubts.sample_warnings(workload, policy, sum(lengths), intervals)
-        for quantity in tallies:
-            intervals[Measure(quantity).key][doubts.mean_is_unbounded(workload, policy), 1] = (
-                math.inf
-            )
-        for k in np.flatnonzero(behind & (not runner.is_beside_loops)):
-            warnings.append(doubts.behind_warning(workload.names[k]))
-            for bounds in intervals.values():
-                bounds[k, 1] = math.inf
-        details = {"jobs": int(tallies[RESPONSE].counts.sum()), "seed": self.seed}
-        if behind.any():
-            details[doubts.STARVED] = int(behind.sum())
-        if workload.period:
-            details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
-        found = Latencies(workload.names, values, self.name, False, intervals, warnings, details)
-        return doubts.with_outpaced(found, behind) if runner.is_beside_loops else found
-
-    def _sample(
-        self,
-        workload: Workload,
-        policy: Policy,
-        runner: _Runner,
-        lengths: list[int],
-        measures: Sequence[Measure],
-    ) -> tuple[Mapping[Quantity, Sample], Flags]:
-        """The jobs' times, and the classes that fell behind in every stream."""
-        from .tally import Tally
-
-        parts = math.ceil(streams.BATCHES / len(lengths))
-        if workload.period:
-            parts = min(parts, cycles.cycle_count(workload, min(lengths)))
-            make = partial(cycles.sampled_stream, workload, policy)
-        else:
-            make = streams.steady_streams(workload, policy)
-        batches = min(parts * len(lengths), streams.BATCHES if parts == 1 else math.inf)
-        tallies = {
-            each: Tally(
-                workload, int(batches), bool(percentiles_in(measures, each)), each is RESPONSE
-            )
-            for each in quantities_in(measures)
-        }
-        kept = self._kept(workload, policy, sum(lengths))
-        at_risk = runner.at_risk
-
-        def simulate(index: int) -> Flags:
-            if kept is None:
-                log.info(f"Simulating: {index * lengths[0]:,} of {sum(lengths):,} jobs")
-            stream = (kept or {}).get(index) or make(lengths[index], parts, self._seed_of(index))
-            if kept is not None:
-                kept[index] = stream
-            responses = runner.responses(stream, index)
-            for quantity, tally in tallies.items():
-                times = quantity.of_jobs(responses, stream.jobs.sizes)
-                for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
-                    batch = (index * parts + part) % tally.counts.shape[1]
-                    tally.add(times[start:end], stream.jobs.classes[start:end], batch, index)
-            if at_risk.any():
-                return at_risk & doubts.falls_behind(stream, responses, at_risk.size)
-            return at_risk
-
-        return tallies, np.all(self._each(simulate, lengths), axis=0)
+        sampler = Sampler(self.seed, self._seed_of, self._each, self._kept, self._drawn is not None)
+        return sampler.latencies(workload, policy, weights, measures, jobs)
 
     def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Replays:
         """Every job's times at these `weights`: one replay, or several if the policy draws."""

@@ -55,7 +55,8 @@ def borrowing_kernel(function: Function) -> Function:
 
 def kernel_part(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a `borrowing_kernel`. It compiles far sooner than `inlined`, and ends up inlined too."""
-    return numba.njit(_nrt=False, forceinline=True, error_model="numpy")(function)
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    return numba.njit(**options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
