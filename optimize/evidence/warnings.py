@@ -24,7 +24,7 @@ def run_queue_warnings(policy: Policy, ratios: Floats) -> list[str]:
     if not (policy.has_run_queues and 1 - _RUN_QUEUE_ERROR < ratios.max(initial=0) <= 1):
         return []
     return [
-        f"On two real cores, latencies were up to about {_RUN_QUEUE_ERROR:.0%} above this model's, "
+        f"On two real cores, latencies were often {_RUN_QUEUE_ERROR:.0%} above this model's, "
         f"and these settings have less than that to spare. Tune with margin = {_RUN_QUEUE_ERROR:g} "
         "or more to allow for it."
     ]
