@@ -16,6 +16,7 @@ from ..knobs.trees import settings_in_tree
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
 from ..problem.layouts import Layouts
+from ..problem.objectives import ENDLESS
 from ..problem.request import Request
 from ..problem.slas import ROUNDING
 from ..region.bounds import Achieved, lower_bounds
@@ -177,8 +178,8 @@ def _on_fresh_numbers(case: Case, weights: Floats) -> Case:
     searched = case.latencies(weights)
     if not (isinstance(case.model, Sampled) and searched.intervals):
         return case
-    ratios = np.minimum(case.slas.ratios(searched), 1e30)
-    noise = np.minimum(case.slas.ratio_bounds(searched)[:, 1], 1e30) - ratios
+    ratios = np.minimum(case.slas.ratios(searched), ENDLESS)
+    noise = np.minimum(case.slas.ratio_bounds(searched)[:, 1], ENDLESS) - ratios
     length = 1.0
     if (ratios - noise <= 1).all():
         closeness = noise / np.maximum(np.abs(1 - ratios), ROUNDING)

@@ -79,10 +79,9 @@ class Case:
     @property
     def needed_speed(self) -> float:
         """The least at which the servers keep up with all the work, or with that of `shielded`."""
-        traffic = self.traffic.only(self.shielded) if self.shielded else self.traffic
-        return utilisation(
-            traffic, self.policy.only(traffic.names) if self.shielded else self.policy
-        )
+        if not self.shielded:
+            return utilisation(self.traffic, self.policy)
+        return utilisation(self.traffic.only(self.shielded), self.policy.only(self.shielded))
 
     @property
     def is_costly(self) -> bool:

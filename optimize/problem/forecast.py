@@ -71,18 +71,15 @@ def _of_loop(replays: Replays, sla: Sla) -> Floats:
 
     Another period differs from this one by the luck of both. It is drawn apart from the other rows.
     """
-    names = [each.name for each in replays.traffic.loops]
-    loop, runs = (
-        replays.traffic.loops[names.index(sla.name)],
-        replays.loop_runs[names.index(sla.name)],
-    )
+    index = [each.name for each in replays.traffic.loops].index(sla.name)
+    loop, runs = replays.traffic.loops[index], replays.loop_runs[index]
     key = sla.measure.key
     value = loop_figures(loop, joined_runs(runs), [sla.measure])[0][key][0]
     first, bounds = (each[key][0] for each in loop_figures(loop, runs[0], [sla.measure]))
     if not (math.isfinite(value) and math.isfinite(bounds[1])):
         return np.full(PERIODS, np.inf)
     spread = math.sqrt(2) * math.log(bounds[1] / first) / 2 if first else 0.0
-    luck = np.random.default_rng(names.index(sla.name)).standard_t(10, PERIODS)
+    luck = np.random.default_rng(index).standard_t(10, PERIODS)
     figures = value * np.exp(np.minimum(spread * luck, 20))
     if sla.metric == THROUGHPUT:
         return sla.target * (figures + loop.think) / loop.clients
