@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models import InputError, Model, OverloadError, ToleranceError
+from ..models import InputError, Model, NotCoveredError, OverloadError, Sampled, ToleranceError
 from ..models.load import is_overloaded
 from ..models.support.arrays import Floats
-from .delays import cells, steady_model
+from ..models.workloads.classes import steady_refusal
+from .delays import cells
 from .market import Market
 from .results import Equilibria
+from .sources import steady_model
 from .tiers import model_warnings
 from .welfare import Yardsticks
 
@@ -22,6 +24,7 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
     """Where all of a class bid the same, which is its `payment`. Tiers are ignored."""
     from scipy.optimize import root
 
+    _require_one_bid_for_a_class(market)
     costs, count = market.delay_costs, len(market.workload.names)
     if not costs.all() or count > _MOST_CLASSES:
         raise InputError(
@@ -37,7 +40,12 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
             "Raise the speed, or use tiers."
         )
     market = replace(market, tiers={}, values={})
-    chosen = steady_model(market, model, market.workload)
+    chosen = steady_model(market, model, cells(market, np.arange(count), np.ones(count)))
+    if isinstance(chosen, Sampled):
+        raise NotCoveredError(
+            "Bids need delays without sampling noise, and here only simulation was on offer. Use "
+            "one server and, under dros, sizes of finite variance; or use tiers."
+        )
 
     def lone_delays(bids: Floats, factors: Floats) -> Floats:
         """Of one job of each class that bids these multiples, of shape (factors, classes)."""
@@ -65,12 +73,27 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
     slopes = [(wanted(logs + step) - wanted(logs - step)) / 0.02 for step in 0.01 * np.eye(count)]
     stable = bool(np.linalg.eigvals(slopes).real.max() < 1)
     shares, ones = {name: {} for name in market.workload.names}, np.ones(count)
-    found = Yardsticks.of(market, model).equilibrium(
-        shares, ones, delays, bids, regrets, stable, ones
+    found = Yardsticks.of(market, chosen).equilibrium(
+        shares, ones, delays, costs * delays, bids, regrets, stable, ones
     )
     return Equilibria(
         market, "bids", chosen, (found,), count == 1, tuple(notes), (), model_warnings(chosen)
     )
+
+
+def _require_one_bid_for_a_class(market: Market) -> None:
+    if reason := steady_refusal(market.workload):
+        raise NotCoveredError(f"A game of bids cannot be solved: {reason}. Use tiers.")
+    if not market.rule.weighs_every_job:
+        raise NotCoveredError(
+            f"Bids need a weight for each job, as under dps or dros, not {market.rule.name}. "
+            "Choose one of those, or use tiers."
+        )
+    if market.rankings:
+        raise NotCoveredError(
+            "Customers who differ would each bid differently, which is not covered. Give each "
+            "class one cost, or use tiers."
+        )
 
 
 def _cheapest(

@@ -6,7 +6,7 @@ The two-tier game is Theorem 13 of Altman, Avrachenkov and Ayesta's survey, afte
 import math
 from typing import NamedTuple
 
-from ..models import InputError, NotCoveredError
+from ..models import InputError, NotCoveredError, Workload
 from ..models.exact.mean_equations import exponential_refusal, variance_refusal
 from ..models.load import stationary_weights
 from .market import Market
@@ -29,6 +29,10 @@ def _one_class(market: Market) -> tuple[float, float]:
     workload = market.workload
     if len(workload.names) > 1 or market.values or market.rule.servers > 1:
         raise NotCoveredError("The closed form needs one server and one class, with no value.")
+    if market.rankings or not market.rule.weighs_every_job or not isinstance(workload, Workload):
+        raise NotCoveredError(
+            "The closed form needs rates, dps or dros, and one cost for all; use solve_tiers."
+        )
     waits = market.rule.runs_to_completion
     stationary_weights(workload, None, variance_refusal if waits else exponential_refusal)
     time = workload.rates[0] * workload.second_moments[0] / 2 if waits else workload.mean_sizes[0]

@@ -10,9 +10,11 @@ from ..models.errors import require_between, require_integer, require_positive, 
 from ..models.support.arrays import Floats
 from ..models.support.frozen import frozen
 from ..models.workloads.classes import class_indices
-from .delays import Delays, excess_costs, option_costs
+from .costs import excess_costs, option_costs
+from .delays import Delays
 from .market import Market
 from .results import Equilibrium
+from .sources import delays_for
 
 Shares = Equilibrium | Mapping[str, Mapping[str, float]]
 """By class and tier. What is missing from 1 stays away."""
@@ -43,7 +45,7 @@ def follow(
     """
     if rule not in _RULES:
         raise InputError(f"There is no rule {rule!r}. {suggest(rule, _RULES)}")
-    delays, shares = Delays.of(market, model), _as_array(market, start)
+    delays, shares = delays_for(market, model), _as_array(market, start)
     times = np.linspace(
         0, require_positive("duration", duration), require_integer("points", points, 2)
     )
@@ -53,10 +55,7 @@ def follow(
     path, substeps = [shares], int(np.clip(times[1] / 0.01, 1, 100))
     for _ in times[1:]:
         for _ in range(substeps):
-            best = (
-                excess_costs(option_costs(market, delays.at(shares[None])[0][0]))
-                <= delays.tolerance
-            )
+            best = excess_costs(_costs(market, delays, shares)) <= delays.tolerance
             kept = shares * best + 1e-300 * best  # nobody leaves an option that is as good as any
             target = kept / kept.sum(axis=1, keepdims=True)
             shares = target + (shares - target) * np.exp(-times[1] / substeps)
@@ -68,10 +67,11 @@ def tipping_point(
     market: Market, first: Shares, second: Shares, model: Model | str = "auto"
 ) -> float:
     """The share of the way from one stable equilibrium to another at which the drift back ends."""
-    delays = Delays.of(market, model)
+    delays = delays_for(market, model)
     ends = np.array([_as_array(market, each) for each in (first, second)])
-    excess = excess_costs(option_costs(market, delays.at(ends)[0]))
-    if np.allclose(ends[0], ends[1]) or (excess[ends > 0] > 1e-3).any():
+    is_sampled = delays.learn(ends, is_careful=True)
+    excess = excess_costs(option_costs(market, ends, delays.at(ends)[0]))
+    if np.allclose(ends[0], ends[1]) or excess[ends > 0].max() > (0.1 if is_sampled else 1e-3):
         raise InputError("Give two different equilibria of this market, as solve_tiers finds them.")
     return basin_edge(market, delays, ends[0], ends[1], halvings=20)
 
@@ -80,7 +80,7 @@ def basin_edge(
     market: Market, delays: Delays, first: Floats, second: Floats, halvings: int
 ) -> float:
     """Under the replicator dynamics."""
-    costs = option_costs(market, delays.at(first[None])[0][0]).min(axis=1)
+    costs = _costs(market, delays, first).min(axis=1)
     duration, gap = (
         1e6 / max(costs[costs > 0].min(initial=np.inf), 1e-100),
         np.abs(second - first).max(),
@@ -122,7 +122,7 @@ def _replicate(
 
     def drift(_: float, logs: Floats) -> Floats:
         shares = as_shares(logs)
-        costs = np.where(used, option_costs(market, delays.at(shares[None])[0][0]), 0)
+        costs = np.where(used, _costs(market, delays, shares), 0)
         return ((shares * costs).sum(axis=1, keepdims=True) - costs)[used]
 
     if until is not None:
@@ -132,6 +132,10 @@ def _replicate(
     return solve_ivp(
         drift, (0, duration), logs, "LSODA", atol=options["rtol"], **options
     ), as_shares
+
+
+def _costs(market: Market, delays: Delays, shares: Floats) -> Floats:
+    return option_costs(market, shares, delays.at(shares[None])[0][0])
 
 
 def _as_array(market: Market, given: Shares) -> Floats:

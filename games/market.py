@@ -9,23 +9,54 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import InputError, NotCoveredError, OverloadError, Policy, Trace, Workload
-from ..models.errors import require_between, require_positive
-from ..models.policy import as_policy
-from ..models.support.arrays import Flags, Floats, non_negative_vector
+from ..models import InputError, NotCoveredError, OverloadError, Policy, Size, Trace, Workload
+from ..models.errors import require_between, require_integer, require_positive
+from ..models.measures import THROUGHPUT, parse_measure
+from ..models.policy import RULES, as_policy
+from ..models.support.arrays import Flags, Floats, Integers, non_negative_vector
 from ..models.support.frozen import FrozenDict
-from ..models.workloads.classes import class_indices, steady_refusal
+from ..models.workloads.classes import arrival_rates, class_indices
+from ..optimize.problem.slas import Slas
+from .customers import LARGEST, Cost, Ranking, Uniform, mean_cost, ranking_of, varies
 
 MAX_CHOICES = 400
-_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
 class Tier:
-    """`price` is paid for each job. A tier of weight 0 is served only when the others are empty."""
+    """A level of service that any job may choose.
+
+    Attributes
+    ----------
+    weight
+        As a class's weight; under strict priority the highest goes first. A tier of weight 0 is
+        served only when the others are empty.
+    price
+        Paid for each job.
+    sla
+        What it promises to its jobs, in seconds by measure, such as ``{"p99": 0.5}``.
+    limit
+        Under ``mps`` and ``mros``, how many of its jobs compete at once.
+    """
 
     weight: float
     price: float = 0.0
+    sla: Mapping[str, float] = field(default_factory=dict, hash=False, kw_only=True)
+    limit: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sla, Mapping):
+            raise InputError(f"A tier's sla is {self.sla!r}; name the measure: {{'p99': 0.5}}.")
+        object.__setattr__(self, "sla", FrozenDict(self.sla))
+
+    def to_dict(self) -> dict[str, object]:
+        """Its weight and price, and its `sla` and `limit` if it has them."""
+        extras = {"sla": dict(self.sla), "limit": self.limit}
+        given = {key: value for key, value in extras.items() if value}
+        return {"weight": self.weight, "price": self.price, **given}
+
+    def __repr__(self) -> str:
+        return f"Tier({', '.join(f'{key}={each!r}' for key, each in self.to_dict().items())})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +65,23 @@ class Market:
 
     Attributes
     ----------
+    workload
+        Rates, or a log. A class in a log keeps its times of arrival whichever tiers it chooses.
     costs
-        For every class, the cost of each second that a job is in the system.
+        For every class, the cost of each second that a job is in the system. If its customers
+        differ, give `Uniform` or any distribution of sizes.
     values
         What being served is worth to a class that may stay away. The others always come.
     """
 
-    workload: Workload
-    costs: Mapping[str, float]
+    workload: Workload | Trace
+    costs: Mapping[str, Cost]
     tiers: Mapping[str, Tier] = field(default_factory=dict)
     values: Mapping[str, float] = field(default_factory=dict)
     policy: Policy | str = "dps"
 
     def __post_init__(self) -> None:
-        if reason := steady_refusal(self.workload):
-            fix = "`queuetune fit` gives them" if isinstance(self.workload, Trace) else "Use means"
-            fix = "Give it a rate" if self.workload.loops else fix
-            raise NotCoveredError(f"A game cannot be solved: {reason}. {fix}.")
-        if self.rule.has_cpu_rules:
-            raise NotCoveredError(
-                "A game cannot be solved under CPU limits or groups; remove them."
-            )
-        if not self.rule.weighs_every_job:
-            raise InputError(
-                f"Games are played under dps or dros, not {self.rule.name}; choose one."
-            )
+        _require_playable(self.workload, self.rule)
         for attribute in ("costs", "tiers", "values"):
             if not isinstance(given := getattr(self, attribute), Mapping):
                 raise InputError(f"{attribute} is {given!r}; give a dict, by name.")
@@ -68,14 +91,11 @@ class Market:
         for name in names:
             if name not in self.costs:
                 raise InputError(f"Class {name!r} has no cost; give that of a second of delay.")
-            require_between(f"The cost of class {name!r}", self.costs[name], 0, _LARGEST)
+            require_between(f"The cost of class {name!r}", mean_cost(self.costs[name]), 0, LARGEST)
         for name, value in self.values.items():
             require_positive(f"The value of class {name!r}", value)
         for name, tier in self.tiers.items():
-            if not isinstance(tier, Tier):
-                raise InputError(f"Tier {name!r} is {tier!r}; write it as Tier(weight, price).")
-            require_between(f"The weight of tier {name!r}", tier.weight, 0, _LARGEST)
-            require_between(f"The price of tier {name!r}", tier.price, 0, _LARGEST)
+            _check_tier(name, tier)
         if (choices := len(names) * len(self.tiers)) > MAX_CHOICES:
             raise InputError(
                 f"Classes times tiers is {choices:,}; the limit is {MAX_CHOICES}. Merge some."
@@ -95,7 +115,19 @@ class Market:
 
     @cached_property
     def delay_costs(self) -> Floats:
-        return np.array([self.costs[name] for name in self.workload.names], dtype=float)
+        """Each class's cost for a second of delay; its mean, if the customers differ."""
+        return np.array([mean_cost(self.costs[name]) for name in self.workload.names], dtype=float)
+
+    @cached_property
+    def rankings(self) -> dict[int, Ranking]:
+        """By position, for each class whose customers differ."""
+        costs = enumerate(self.costs[name] for name in self.workload.names)
+        return {k: ranking_of(c) for k, c in costs if isinstance(c, Uniform | Size) and varies(c)}
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Each class's jobs per second, with those that stay away."""
+        return arrival_rates(self.workload)
 
     @cached_property
     def may_leave(self) -> Flags:
@@ -115,6 +147,37 @@ class Market:
         return np.array([tier.weight for tier in self.tiers.values()], dtype=float)
 
     @cached_property
+    def by_price(self) -> Integers:
+        """The tiers' positions, from the cheapest up; and at one price, from the lightest."""
+        return np.lexsort((self.weights, self.prices))
+
+    @cached_property
+    def is_dear(self) -> Flags:
+        """For each tier, whether using it counts as buying: it costs more than the cheapest."""
+        return self.prices > (self.prices.min() if len(self.tiers) > 1 else 0)
+
+    @cached_property
+    def promised(self) -> Slas:
+        """The tiers' SLAs, with tiers in the place of classes."""
+        return Slas(list(self.tiers), {name: tier.sla for name, tier in self.tiers.items()})
+
+    @cached_property
+    def tier_policy(self) -> Policy:
+        """The policy, with tiers in the place of classes."""
+        limits = {name: tier.limit for name, tier in self.tiers.items() if tier.limit}
+        return Policy(self.rule.name, self.rule.servers, limits)
+
+    @cached_property
+    def windows(self) -> Floats:
+        """How many jobs of each tier compete at once; may be infinite."""
+        return self.tier_policy.windows(list(self.tiers))
+
+    @property
+    def tiers_are_queues(self) -> bool:
+        """Whether a tier's weight is shared by its jobs, so that a crowded tier is a slow one."""
+        return not (self.rule.weighs_every_job or self.rule.is_strict_order)
+
+    @cached_property
     def options(self) -> Flags:
         """What each class may choose: the tiers, then staying away. Shares have this shape."""
         return np.column_stack(
@@ -127,10 +190,54 @@ class Market:
         columns = [non_negative_vector(*each).tolist() for each in given.items()]
         if any(len(column) != len(self.tiers) for column in columns):
             raise InputError(f"There are {len(self.tiers)} tiers; give one figure for each.")
-        pairs = zip(*columns, strict=True)
-        return replace(
-            self, tiers={n: Tier(*pair) for n, pair in zip(self.tiers, pairs, strict=True)}
+        rows = zip(self.tiers.items(), *columns, strict=True)
+        tiers = {name: replace(tier, weight=w, price=p) for (name, tier), w, p in rows}
+        return replace(self, tiers=tiers)
+
+
+def _require_playable(workload: Workload | Trace, policy: Policy) -> None:
+    if workload.loops:
+        raise NotCoveredError(
+            f"A game needs a rate for every class, and {workload.loops[0].name!r} has clients. "
+            "Give it a rate."
         )
+    if isinstance(workload, Trace) and not (workload.duration and workload.loads.any()):
+        raise InputError("The log's jobs take no time, or all arrive at once. Use a longer log.")
+    if policy.has_cpu_rules:
+        raise NotCoveredError(
+            "A game cannot be solved under CPU limits, groups, or a run queue for each core. "
+            "Remove them and the knob, and name a policy."
+        )
+    if policy.has_pool_rules:
+        raise NotCoveredError(
+            "A game cannot be solved under pools, which list classes and not tiers. Remove the "
+            "pools, and name a policy such as 'priority-np' or 'wfq'."
+        )
+    if policy.ignores_weights:
+        able = ", ".join(name for name, rule in RULES.items() if rule.weights != "ignored")
+        raise InputError(
+            f"The policy {policy.name} treats all jobs alike, so no tier is faster and nobody "
+            f"would pay. Choose one that tells tiers apart: {able}."
+        )
+    if policy.limits and policy.rule.window is None:
+        raise InputError(
+            f"Class {next(iter(policy.limits))!r} has a limit, but in a game jobs queue by tier. "
+            "Give the limit to a tier."
+        )
+
+
+def _check_tier(name: str, tier: Tier) -> None:
+    if not isinstance(tier, Tier):
+        raise InputError(f"Tier {name!r} is {tier!r}; write it as Tier(weight, price).")
+    require_between(f"The weight of tier {name!r}", tier.weight, 0, LARGEST)
+    require_between(f"The price of tier {name!r}", tier.price, 0, LARGEST)
+    if tier.limit is not None:
+        require_integer(f"The limit of tier {name!r}", tier.limit)
+    if THROUGHPUT in tier.sla:
+        raise InputError(f"Tier {name!r} cannot promise a throughput; promise a time, such as p99.")
+    for metric, target in tier.sla.items():
+        parse_measure(metric)
+        require_positive(f"The {metric} that tier {name!r} promises", target)
 
 
 def require_tiers(market: Market) -> None:

@@ -6,36 +6,44 @@ On a support, the set of options in use, each class's options must cost the same
 import numpy as np
 
 from ..models.support.arrays import Flags, Floats
-from .delays import Delays, cost_slopes, excess_costs, option_costs
+from .costs import cost_slopes, excess_costs, option_costs
+from .delays import Delays
 from .market import Market
 
 _MOST_STEPS = 40
 _MOST_SETTLING_STEPS = 150
 
 
-def on_supports(market: Market, delays: Delays, shares: Floats, supports: Flags) -> Floats:
-    """The equilibria that these starts lead to without leaving their supports."""
+def on_supports(
+    market: Market, delays: Delays, shares: Floats, supports: Flags, patience: int = 5
+) -> Floats:
+    """The equilibria that these starts lead to without leaving their supports.
+
+    A start is given up after `patience` steps that would have taken some share below 0.
+    """
     found, stalls = [shares[:0]], np.zeros(len(shares), dtype=int)
     for _ in range(_MOST_STEPS):
         if not len(shares):
             break
         mixed = supports & (supports.sum(axis=-1, keepdims=True) > 1)
         times, slopes = delays.at(shares, mixed)
-        costs = option_costs(market, times)
+        costs = option_costs(market, shares, times)
         level = (excess_costs(np.where(supports, costs, np.inf)) < delays.tolerance / 8) | ~supports
         best = (excess_costs(costs) <= delays.tolerance) | (shares == 0)
         done = level.all(axis=(1, 2))
         found.append(shares[done & best.all(axis=(1, 2)) & (delays.load(shares) < 1)])
-        jacobians = cost_slopes(market, slopes[~done])
+        jacobians = cost_slopes(market, shares[~done], times[~done], slopes[~done])
         shares, supports, stalls, costs = (
             shares[~done],
             supports[~done],
             stalls[~done],
             costs[~done],
         )
-        change = _step(market, delays, shares, supports, costs, jacobians, np.zeros(len(shares)))
+        change = newton_step(
+            market, delays, shares, supports, costs, jacobians, np.zeros(len(shares))
+        )
         stalls += (shares + change < -1e-9).any(axis=(1, 2))
-        keep = stalls < 5
+        keep = stalls < patience
         shares, supports, stalls = (
             _moved(delays, shares, change)[keep],
             supports[keep],
@@ -50,24 +58,38 @@ def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floa
     Steps are implicit ones of customers drifting to cheaper options. They lengthen until they are
     Newton's, so a slow first `pace` finds stable equilibria, and a quick one unstable ones too.
     """
-    found, paces, before = [shares[:0]], np.full(len(shares), pace), 0 * shares
+    found = settled_at(market, delays, shares, np.tile(market.prices, (len(shares), 1)), pace)
+    return found[~np.isnan(found[:, 0, 0])]
+
+
+def settled_at(
+    market: Market, delays: Delays, shares: Floats, prices: Floats, pace: float
+) -> Floats:
+    """The same with a row of `prices` for each start. One that leads nowhere gives NaN."""
+    found, starts = np.full(shares.shape, np.nan), np.arange(len(shares))
+    paces, before = np.full(len(shares), pace), 0 * shares
     for _ in range(_MOST_SETTLING_STEPS if pace < 1 else _MOST_STEPS):
         if not len(shares):
             break
         times, slopes = delays.at(shares, np.broadcast_to(market.options, shares.shape))
-        costs = option_costs(market, times)
+        costs = option_costs(market, shares, times, prices[starts])
         excess = excess_costs(costs)
         done = ((excess < delays.tolerance / 2) | (shares == 0)).all(axis=(1, 2))
-        found.append(shares[done & (delays.load(shares) < 1)])
-        jacobians = cost_slopes(market, slopes[~done])
-        shares, paces, before, costs, excess = (
-            x[~done] for x in (shares, paces, before, costs, excess)
-        )
+        if done.any():
+            is_found = done & (delays.load(shares) < 1)
+            found[starts[is_found]] = shares[is_found]
+            if done.all():
+                break
+            starts = starts[~done]
+            shares, paces, before, times, slopes, costs, excess = (
+                x[~done] for x in (shares, paces, before, times, slopes, costs, excess)
+            )
+        jacobians = cost_slopes(market, shares, times, slopes)
         supports, change = (shares > 0) | (excess == 0), 0 * shares
         runs = np.arange(len(shares))
         for _ in range(4):
             state = (shares[runs], supports[runs], costs[runs], jacobians[runs])
-            change[runs] = _step(market, delays, *state, 1 / paces[runs])
+            change[runs] = newton_step(market, delays, *state, 1 / paces[runs])
             leaving = supports & (shares + change < 0)
             supports &= ~leaving
             if not (runs := np.flatnonzero(leaving.any(axis=(1, 2)))).size:
@@ -77,10 +99,10 @@ def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floa
         stuck = np.abs(change).max(axis=(1, 2)) < 1e-13
         paces = np.clip(paces * np.where(turned | stuck, 0.3, 1.7), 1e-6, 1e12)
         shares, before = np.where(shares + change > 1e-14, shares + change, 0), change
-    return np.concatenate(found)
+    return found
 
 
-def _step(
+def newton_step(
     market: Market,
     delays: Delays,
     shares: Floats,
@@ -89,7 +111,10 @@ def _step(
     jacobians: Floats,
     damping: Floats,
 ) -> Floats:
-    """The unknowns are the change in each share, and each class's common cost."""
+    """The change of shares that makes each class's options on its support cost the same.
+
+    The unknowns are that change, and each class's common cost.
+    """
     sets, count, options = shares.shape
     size, used = count * options, supports.reshape(sets, count * options)
     least = np.where(supports, costs, np.inf).min(axis=-1, keepdims=True)

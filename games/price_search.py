@@ -1,97 +1,132 @@
-"""Search prices and weights for an aim that jumps wherever an equilibrium appears or goes.
+"""Search prices for an aim that jumps wherever an equilibrium appears or goes.
 
 Customers compare a tier with the next one down, so the jumps lie along the steps in price between
-neighbours. Those steps are searched one at a time, each over its whole range.
+neighbours. Those steps are searched one at a time, each over its whole range, and then together.
 """
 
-import logging
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..models.support.arrays import Floats, Integers
-from .delays import option_costs, unavoidable_costs
-from .market import Market
-from .solver import Solver
+from .costs import cost_ranges
+from .delays import Delays
+from .following import Aim, Follower
 
 Judge = Callable[[Floats], float]
 """From the aim's value in each equilibrium to one number: `min` to be safe, `max` to hope."""
 
 _DIGITS = 5
 _PROHIBITIVE = 1e6
-_MOST_FOR_A_FINE_SEARCH = 400  # supports
-
-log = logging.getLogger("queuetune")
-
-
-def rounded_down(price: float) -> float:
-    if price <= 0:
-        return 0.0
-    unit = 10.0 ** (math.floor(math.log10(price)) - _DIGITS + 1)
-    return float(f"{math.floor(price / unit + 1e-7) * unit:.{_DIGITS}g}")
+_MOST_FOR_A_FINE_SEARCH = 12  # classes times tiers
+_MOST_CHECKS = 4
 
 
-@dataclass(frozen=True, eq=False)
+class _Effort(NamedTuple):
+    """The points of a `grid` on a line; the `zooms` on a peak, each of so many `close_ups`; the
+    `starts`; the `sweeps` from each; and the rounds of a last `climb`.
+    """
+
+    grid: int
+    zooms: int
+    close_ups: int
+    starts: int
+    sweeps: int
+    climb: int
+
+
+_FINE, _LARGE, _SLOW = (
+    _Effort(16, 5, 14, 3, 2, 30),
+    _Effort(5, 3, 6, 2, 2, 30),
+    _Effort(5, 9, 2, 2, 2, 0),
+)
+
+
+def rounded_down(prices: Floats, digits: int = _DIGITS) -> Floats:
+    """To so many significant digits."""
+    with np.errstate(divide="ignore"):
+        powers = np.where(prices > 0, digits - 1 - np.floor(np.log10(np.abs(prices))), 0)
+    # Whole powers of ten are exact, so the result is the float nearest to the decimal.
+    up, down = 10.0 ** np.maximum(powers, 0), 10.0 ** np.maximum(-powers, 0)
+    return np.floor(np.maximum(prices, 0) * up / down + 1e-7) * down / up
+
+
 class PriceSearch:
-    """At one set of weights. Of the tiers in `order`, the first `fixed` keep their price."""
+    """At the weights of `delays`. Of the tiers in `order`, the first `fixed` keep their price.
 
-    solver: Solver
-    aim: str
-    order: Integers
-    fixed: int
-    seen: dict[bytes, Floats] = field(default_factory=dict)
+    Steps are those from each other tier's price to the one before it.
+    """
 
-    @property
-    def market(self) -> Market:
-        return self.solver.delays.market
+    def __init__(self, delays: Delays, aim: Aim, order: Integers, fixed: int) -> None:
+        self.delays, self.aim, self.order, self.fixed = delays, aim, order, fixed
+        self._today = delays.market.prices
+        # The follower needs to know only that prices rise with the weight.
+        self.market = delays.market.with_tiers(np.argsort(order) + 1.0)
+        is_small = self.market.options[:, :-1].size <= _MOST_FOR_A_FINE_SEARCH
+        self._effort = _SLOW if not delays.is_quick else _FINE if is_small else _LARGE
+        self.follower = Follower(self.market, delays, aim, from_both_ends=is_small)
 
     def prices(self, steps: Floats) -> Floats:
-        prices, level = self.market.prices.copy(), self.market.prices[self.order[0]] * self.fixed
-        for tier, step in zip(self.order[self.fixed :], steps, strict=True):
-            prices[tier] = level = max(rounded_down(level + step), level)
+        """For steps of shape (..., priced tiers): every tier's price, in the market's order."""
+        prices = np.broadcast_to(self._today, (*steps.shape[:-1], self.order.size)).copy()
+        level = prices[..., self.order[0]] * self.fixed
+        for n, tier in enumerate(self.order[self.fixed :]):
+            prices[..., tier] = level = np.maximum(rounded_down(level + steps[..., n]), level)
         return prices
 
-    def values(self, steps: Floats) -> Floats:
-        """The aim in each equilibrium that is found."""
-        prices = self.prices(steps)
-        if (key := prices.tobytes()) not in self.seen:
-            log.info(f"Searching for prices: {len(self.seen):,} tried")
-            # Exactly on a threshold an equilibrium still exists, but is no longer stable.
-            market = self.market.with_tiers(prices * (1 + 1e-8))
-            self.seen[key] = self.measure(market, self.solver.quickly(market))
-        return self.seen[key]
+    def steps(self, prices: Floats) -> Floats:
+        """The inverse of `prices`."""
+        return np.maximum(np.diff(prices[..., self.order], prepend=0)[..., self.fixed :], 0)
 
-    def measure(self, market: Market, found: Floats) -> Floats:
-        if not len(found):
-            return np.array([-np.inf])
-        revenue = found[..., :-1] @ market.prices @ market.workload.rates
-        if self.aim == "revenue":
-            return revenue
-        costs = option_costs(market, self.solver.delays.at(found)[0]).min(axis=-1)
-        return revenue - (costs + unavoidable_costs(market)) @ market.workload.rates
+    def values(self, judge: Judge, steps: Floats) -> Floats:
+        """For a stack of steps."""
+        return np.array([judge(each.values) for each in self.follower.at(self.prices(steps))])
 
-    @property
-    def _is_cheap(self) -> bool:
-        return self.solver.delays.is_quick and self.solver.support_count <= _MOST_FOR_A_FINE_SEARCH
+    def value(self, judge: Judge, steps: Floats) -> float:
+        """For one set of steps."""
+        return float(self.values(judge, steps[None])[0])
+
+    def best(self, judge: Judge, start: Floats | None = None) -> Floats:
+        """The best steps found; from `start` only, if there is one."""
+        lines = self.lines
+        ends = (np.array([line[end] for line in lines]) for end in (0, -1))
+        starts = [self.steps(self._today), *ends][: 1 if len(lines) == 1 else self._effort.starts]
+        found = [
+            self._checked(judge, each, False) for each in (starts if start is None else [start])
+        ]
+        return self._checked(judge, found[self.values(judge, np.array(found)).argmax()], True)
+
+    def _checked(self, judge: Judge, steps: Floats, is_close: bool) -> Floats:
+        """A sweep, made again if the game at its end has an equilibrium that it missed."""
+        for _ in range(_MOST_CHECKS):
+            steps = self._sweep(judge, steps, is_close)
+            if is_close and steps.size > 1:
+                steps = self._climb(judge, steps)
+            claimed = self.value(judge, steps)
+            truth = judge(self.follower.in_full(self.prices(steps)).values)
+            if not _gains(claimed, truth, 1e-5) and not _gains(truth, claimed, 1e-5):
+                break
+        return steps
 
     @cached_property
-    def _candidates(self) -> list[Floats]:
+    def lines(self) -> list[Floats]:
         """For each step: a grid, and just under the tier's worth to each class in some states."""
-        market, (shares, times) = self.market, self.solver.corners
-        times = np.concatenate([times[self.solver.delays.load(shares) < 1], *self._crowded_times()])
-        bills = market.delay_costs[:, None] * times[..., self.order]
+        market, (shares, times) = self.market, self.follower.solver.corners
+        times = np.concatenate([times[self.delays.load(shares) < 1], *self._crowded_times()])
+        # Where customers differ, the most impatient hundredth stand for the class.
+        keenest = np.zeros(market.options.shape)
+        keenest[:, -1] = 0.01
+        bills = cost_ranges(market, keenest)[:, -1, :1] * times[..., self.order]
         worths = np.concatenate([market.worth[:, None] - bills[..., :1], -np.diff(bills)], axis=-1)
-        budget, found = 24 if self._is_cheap else 5, []
+        budget, found = self._effort.grid, []
         for step in range(self.fixed, self.order.size):
             edges = np.unique(worths[..., step][worths[..., step] > 0]) * (1 - 1e-6)
             top = 1.05 * max(edges.max(initial=0), market.worth.max()) or 1.0
-            grids = (
-                np.linspace(0, top, budget),
-                np.geomspace(edges.min(initial=top) / 4, top, budget),
-            )
+            bottom = edges.min(initial=top) / (40 if market.rankings else 4)
+            grids = np.linspace(0, top, budget), np.geomspace(bottom, top, budget)
             found.append(np.unique(np.r_[*grids, edges[:: 1 + edges.size // (2 * budget)]]))
         return found
 
@@ -101,76 +136,82 @@ class PriceSearch:
         They are those of the equilibria where the first few tiers are free and the rest too dear,
         and where those who cannot leave have the next tier to themselves.
         """
-        market, delays = self.market, self.solver.delays
+        market = self.market
         if not market.may_leave.any():
             return
         for step in range(1, self.order.size):
             for price in (market.worth.max(), _PROHIBITIVE * market.worth.max()):
                 prices = np.zeros(self.order.size)
                 prices[self.order[step:]] = price
-                prices += market.prices[self.order[0]] * self.fixed
-                if len(found := self.solver.quickly(market.with_tiers(prices))):
-                    yield delays.at(found)[0]
+                prices += self._today[self.order[0]] * self.fixed
+                if len(found := self.follower.solver.quickly(market.with_tiers(prices))):
+                    yield self.delays.at(found)[0]
 
-    def best(self, judge: Judge, start: Floats | None = None) -> tuple[Floats, float]:
-        """The best steps found, and their value."""
-        lines = self._candidates
-        today = np.diff(self.market.prices[self.order], prepend=0)[self.fixed :]
-        ends = (np.array([line[end] for line in lines]) for end in (0, -1))
-        starts = [np.maximum(today, 0), *ends][
-            : 1 if len(lines) == 1 else 3 if self._is_cheap else 2
-        ]
-        starts = starts if start is None else [start]
-        steps = max(
-            (self._sweep(judge, each, 0) for each in starts), key=lambda s: judge(self.values(s))
-        )
-        steps = self._sweep(judge, steps, 14 if self._is_cheap else 9)
-        return steps, judge(self.values(steps))
-
-    def _sweep(self, judge: Judge, steps: Floats, halvings: int) -> Floats:
+    def _sweep(self, judge: Judge, steps: Floats, is_close: bool) -> Floats:
         """Also along each tier's price alone, which moves two steps at once."""
         units = np.eye(steps.size)
         directions = [
             *enumerate(units),
             *((k, units[k] - units[k + 1]) for k in range(steps.size - 1)),
         ]
-        for _ in range(1 if steps.size == 1 else 3 if self._is_cheap else 2):
-            before = judge(self.values(steps))
+        for _ in range(1 if steps.size == 1 else self._effort.sweeps):
+            before = self.value(judge, steps)
             for k, direction in directions:
-                steps = self._along(judge, steps, k, direction, halvings)
-            if not _gains(judge(self.values(steps)), before, 1e-4):
+                steps = self._along(judge, steps, k, direction, is_close)
+            if not _gains(self.value(judge, steps), before, 1e-4):
                 break
         return steps
 
     def _along(
-        self, judge: Judge, steps: Floats, k: int, direction: Floats, halvings: int
+        self, judge: Judge, steps: Floats, k: int, direction: Floats, is_close: bool
     ) -> Floats:
-        def moved(step: float) -> Floats:
-            return np.maximum(steps + (step - steps[k]) * direction, 0)
+        def moved(places: Floats) -> Floats:
+            return np.maximum(steps + np.multiply.outer(places - steps[k], direction), 0)
 
-        def value(step: float) -> float:
-            return judge(self.values(moved(step)))
-
-        grid = np.unique(np.r_[self._candidates[k], steps[k]])
-        values = np.array(list(map(value, grid)))
+        grid = np.unique(np.r_[self.lines[k], steps[k]])
+        values = self.values(judge, moved(grid))
         # On a plateau the middle is the safest place.
         level = np.flatnonzero([not _gains(values.max(), each) for each in values])
-        best = float(grid[level[level.size // 2]])
+        best, best_value = grid[level[level.size // 2]], values.max()
         padded = np.r_[-np.inf, values, -np.inf]
         peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        highest = sorted(peaks, key=lambda at: -values[at])[: 2 if self._is_cheap else 1]
-        for peak in highest if halvings else []:
-            low, middle, high = grid[np.clip([peak - 1, peak, peak + 1], 0, grid.size - 1)].tolist()
-            for _ in range(halvings):
-                left, right = (low + middle) / 2, (middle + high) / 2
-                if _gains(value(right), value(middle)):
-                    low, middle = middle, right
-                elif _gains(value(left), value(middle)):
-                    middle, high = left, middle
-                else:
-                    low, high = left, right
-            best = middle if _gains(value(middle), value(best)) else best
+        peaks = peaks[np.argsort(-values[peaks], kind="stable")][
+            : 2 if self._effort is _FINE else 1
+        ]
+        around = grid[np.clip(peaks[:, None] + [-1, 0, 1], 0, grid.size - 1)]
+        side = self._effort.close_ups // 2
+        for _ in range(self._effort.zooms if is_close else 0):
+            parts = np.linspace(0, 2, 2 * side + 3)
+            places = np.array([np.interp(parts, [0, 1, 2], each) for each in around])
+            close = self.values(judge, moved(places.ravel())).reshape(places.shape)
+            for n, (own, heights) in enumerate(zip(places, close, strict=True)):
+                top = heights.argmax() if _gains(heights.max(), heights[side + 1]) else side + 1
+                around[n] = own[np.clip([top - 1, top, top + 1], 0, own.size - 1)]
+                if _gains(heights[top], best_value):
+                    best, best_value = own[top], heights[top]
         return moved(best)
+
+    def _climb(self, judge: Judge, steps: Floats) -> Floats:
+        """Up a ridge that runs across the lines, by the cross-entropy method.
+
+        Each round draws steps around the best so far, spread as the better half of the last were.
+        """
+        rng, count = np.random.default_rng(0), 8 * steps.size
+        spread = np.diag(0.1 * steps + 0.01 * (steps.sum() or 1.0))
+        best = self.value(judge, steps)
+        for _ in range(self._effort.climb):
+            trials = np.maximum(steps + rng.standard_normal((count, steps.size)) @ spread.T, 0)
+            values = self.values(judge, trials)
+            moves = trials[np.argsort(-values)[: count // 4]] - steps
+            covariance = 0.7 * moves.T @ moves / len(moves) + 0.3 * spread @ spread.T
+            if _gains(values.max(), best):
+                steps, best = trials[values.argmax()], values.max()
+            else:
+                covariance *= 0.5
+            if covariance.trace() ** 0.5 < 1e-5 * steps.sum():
+                break
+            spread = np.linalg.cholesky(covariance + 1e-9 * covariance.trace() * np.eye(steps.size))
+        return steps
 
 
 def _gains(new: float, old: float, share: float = 1e-9) -> bool:

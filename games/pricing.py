@@ -1,77 +1,34 @@
 """The prices, and the weights, that earn the most revenue or do customers the most good."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..models import InputError, Model
+from ..models import InputError, Model, NotCoveredError, Simulation
 from ..models.errors import require_between, suggest
-from ..models.latencies import SCHEMA
-from ..models.support.arrays import Floats, non_negative_vector
+from ..models.support.arrays import Floats
+from ..optimize.tuning import MAX_MARGIN
+from .curves import CurvePoint, price_curve
 from .delays import Delays
+from .externalities import priority_prices
+from .following import BROKEN, Aim
 from .market import Market, require_tiers
+from .offers import Offer, Pricing
 from .price_search import Judge, PriceSearch
-from .results import Equilibria, Equilibrium
-from .solver import Solver
-from .stability import classify
-from .tiers import solve_tiers
+from .results import Equilibrium
+from .robustness import CLEARANCE, price_ranges, round_prices, stresses
+from .sampled.delays import SampledDelays
+from .sources import delays_for
+from .tiers import TierGame
+from .weight_search import best_weights
+from .welfare import Yardsticks
+
+__all__ = ["AIMS", "CurvePoint", "Offer", "Pricing", "best_prices", "price_curve"]
 
 AIMS = ("revenue", "welfare")
 _MOST_CORRECTIONS = 5
-
-
-class Offer(NamedTuple):
-    """The game at some prices, and the `equilibrium` of it that is counted on."""
-
-    game: Equilibria
-    equilibrium: Equilibrium
-
-    def to_dict(self) -> dict[str, Any]:
-        game = self.game.to_dict()
-        return {
-            "prices": {name: tier["price"] for name, tier in game["tiers"].items()},
-            "weights": {name: tier["weight"] for name, tier in game["tiers"].items()},
-            "revenue": self.equilibrium.revenue,
-            "social_cost": self.equilibrium.social_cost,
-            "counts_on": self.game.equilibria.index(self.equilibrium),
-            **{key: game[key] for key in ("equilibria", "complete", "tipping_points", "notes")},
-        }
-
-
-@dataclass(frozen=True, eq=False)
-class Pricing:
-    """The best offers that a search found; it proves nothing about others.
-
-    Attributes
-    ----------
-    safe
-        Best in its worst equilibrium, so whatever customers do today.
-    optimistic
-        Best in its best equilibrium, which relies on customers being there already.
-    today
-        At the market's own prices, in the worst equilibrium.
-    """
-
-    aim: str
-    safe: Offer
-    optimistic: Offer
-    today: Offer
-    warnings: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        game = self.today.game
-        offers = {key: getattr(self, key).to_dict() for key in ("safe", "optimistic", "today")}
-        head = {
-            "schema": SCHEMA,
-            "policy": game.market.rule.name,
-            "model": game.model,
-            "aim": self.aim,
-        }
-        return {**head, **offers, "warnings": list(self.warnings)}
+_NOISE = 0.03  # how far off a simulated price at which customers switch may be
 
 
 def best_prices(
@@ -82,11 +39,43 @@ def best_prices(
     all_tiers: bool = False,
     max_ratio: float = 1000,
     model: Model | str = "auto",
+    margin: float = 0.05,
+    jobs: int | None = None,
+    seed: int = 0,
 ) -> Pricing:
-    """Prices have five digits, and rise with the weight. "welfare" is the least `social_cost`.
+    """Find the prices to charge, at which every tier keeps its SLA.
 
-    The lightest tier keeps its price unless it is the only one, or `all_tiers`. With
-    `choose_weights`, those keep their order and stay within `max_ratio`.
+    Prices rise with the weight. The best ones have five digits.
+
+    Parameters
+    ----------
+    market
+    aim
+        "revenue", or "welfare" for the least `social_cost`.
+    choose_weights
+        Whether to choose the weights too. They keep their order, and stay within `max_ratio`. They
+        are also chosen if no price that anybody pays keeps the SLAs at the market's own.
+    all_tiers
+        Whether to price the lightest tier too. Otherwise it keeps its price, unless it is alone.
+    margin
+        The share of each SLA's target that the search tries to leave unused.
+    model, jobs, seed
+        As in `solve_tiers`.
+
+    Returns
+    -------
+    Pricing
+        Its `rounded` offer has the prices to charge, and `slas_met` says whether promises are kept.
+
+    Examples
+    --------
+    >>> from queuetune.games import Market, Tier, Uniform
+    >>> from queuetune.models import Exponential, JobClass, Workload
+    >>> users = Workload([JobClass("users", 0.6, Exponential(1))])
+    >>> tiers = {"free": Tier(1), "fast": Tier(2)}
+    >>> found = best_prices(Market(users, {"users": Uniform(0, 2)}, tiers, policy="priority"))
+    >>> round(found.safe.equilibrium.revenue, 4), found.rounded.game.market.tiers["fast"].price
+    (0.6754, 1.8)
     """
     require_tiers(market)
     if aim not in AIMS:
@@ -98,105 +87,167 @@ def best_prices(
             f"Class {name!r} cannot stay away, so raising every price earns without limit. Give it "
             "a value, or keep a tier at a fixed price."
         )
-    span = math.log(require_between("max_ratio", max_ratio, 1, 1e9))
-    order = np.lexsort((market.prices, market.weights))
-    searches: dict[bytes, PriceSearch] = {}
-
-    def search_at(tier_weights: Floats) -> PriceSearch:
-        if (key := tier_weights.tobytes()) not in searches:
-            delays = Delays.of(market.with_tiers(market.prices, tier_weights), model)
-            searches[key] = PriceSearch(Solver(delays), aim, order, fixed)
-        return searches[key]
-
-    def value(each: Equilibrium) -> float:
-        return each.revenue if aim == "revenue" else -each.social_cost
-
-    def offer(judge: Callable[..., Any]) -> Offer:
-        search, steps = search_at(market.weights), None
-        if choose_weights and order.size > 1:
-            search, steps = _best_weights(search_at, order, span, judge)
-        priced = _checked_prices(search, judge, steps)
-        game = solve_tiers(priced, model)
-        counted = [e for e in game.equilibria if e.stable and judge is max] or game.equilibria
-        return Offer(game, judge(counted, key=value))
-
-    game = solve_tiers(market, model)
-    today, safe, hopeful = Offer(game, min(game.equilibria, key=value)), offer(min), offer(max)
-    allowed = not choose_weights or market.weights.max() <= max_ratio * market.weights.min()
-    if allowed and value(today.equilibrium) > value(safe.equilibrium):
-        safe = today
-    if value(hopeful.equilibrium) <= value(safe.equilibrium) + 1e-3 * abs(value(safe.equilibrium)):
-        hopeful = safe
-    return Pricing(aim, safe, hopeful, today, game.warnings)
-
-
-def _checked_prices(search: PriceSearch, judge: Judge, start: Floats | None) -> Market:
-    """The search solves each game quickly, so its winner is solved again thoroughly."""
-    for _ in range(_MOST_CORRECTIONS):
-        start, claimed = search.best(judge, start)
-        priced = search.market.with_tiers(search.prices(start))
-        values = search.measure(priced, search.solver.thoroughly(priced)[0])
-        if judge(values) >= claimed - 1e-6 * abs(claimed):
-            break
-        search.seen[priced.prices.tobytes()] = values
-    return priced  # pyright: ignore[reportPossiblyUnboundVariable]
-
-
-def _best_weights(
-    search_at: Callable[[Floats], PriceSearch], order: np.ndarray, span: float, judge: Judge
-) -> tuple[PriceSearch, Floats]:
-    """A pattern search on each tier's log-weight, with the best prices at each."""
-    results: dict[bytes, tuple[float, PriceSearch, Floats]] = {}
-
-    def result(logs: Floats, start: Floats | None = None) -> tuple[float, PriceSearch, Floats]:
-        if (key := logs.round(9).tobytes()) not in results:
-            tier_weights = np.empty(order.size)
-            tier_weights[order] = [float(f"{each:.4g}") for each in np.exp(np.r_[0, logs])]
-            search = search_at(np.minimum(tier_weights, round(math.exp(span), 6)))
-            steps, found = search.best(judge, start)
-            results[key] = (found, search, steps)
-        return results[key]
-
-    even = np.arange(1, order.size) / (order.size - 1)
-    best = max(
-        (even * span * part for part in (1, 0.6, 0.3, 0.1)), key=lambda logs: result(logs)[0]
+    require_between("max_ratio", max_ratio, 1, 1e9)
+    require_between("margin", margin, 0, MAX_MARGIN)
+    delays = delays_for(market, model, margin, Simulation(jobs, seed))
+    pricer = _Pricer(delays, Aim(aim), fixed, margin)
+    has_weights = market.rule.is_weighted and len(market.tiers) > 1
+    safe, hopeful = pricer.offers(max_ratio if choose_weights and has_weights else None)
+    needs_weights = bool(market.promised.rows) and not _is_of_use(safe)
+    if needs_weights and has_weights and not choose_weights:
+        others = pricer.offers(max_ratio)
+        if pricer.worst(others[0]) > pricer.worst(safe):
+            safe, hopeful = others
+    today = pricer.offer(market, min)
+    allowed = (
+        not (choose_weights and has_weights)
+        or market.weights.max() <= max_ratio * market.weights.min()
     )
-    for step in span / 2.0 ** np.arange(2, 7 if order.size == 2 else 4):
-        for move in np.r_[np.eye(even.size), -np.eye(even.size)]:
-            trial = np.sort(np.clip(best + step * move, 0, span))
-            if result(trial, result(best)[2])[0] > result(best)[0] + 1e-4 * abs(result(best)[0]):
-                best = trial
-    return result(best)[1:]
+    if allowed and delays.model.exact and pricer.worst(today) > pricer.worst(safe):
+        safe = today
+    hoped, sure = pricer.value(hopeful.equilibrium), pricer.worst(safe)
+    if hoped <= max(sure + 1e-3 * abs(sure), BROKEN):
+        hopeful = safe
+    found = Pricing(aim, safe, hopeful, today, ())
+    if safe.keeps_promises:
+        found = pricer.with_advice(found)
+    with suppress(NotCoveredError):
+        found = replace(found, tariff=priority_prices(market)) if aim == "welfare" else found
+    shown = filter(None, (found.rounded, safe, hopeful, today))
+    warnings = dict.fromkeys(each for offer in shown for each in offer.game.warnings)
+    return replace(found, warnings=tuple(warnings))
 
 
-class CurvePoint(NamedTuple):
-    """One equilibrium at one price. Those of one `branch` have the same options in use."""
-
-    price: float
-    share: float
-    revenue: float
-    stable: bool
-    branch: int
+def _is_of_use(offer: Offer) -> bool:
+    return offer.keeps_promises and offer.equilibrium.share_buying > 0
 
 
-def price_curve(
-    market: Market, tier: str, prices: ArrayLike, model: Model | str = "auto"
-) -> tuple[CurvePoint, ...]:
-    """The equilibria at each price of one tier, with the share of all jobs that use it."""
-    if tier not in market.tiers:
-        raise InputError(f"There is no tier {tier!r}. {suggest(tier, market.tiers)}")
-    solver, rates = Solver(Delays.of(market, model)), market.workload.rates
-    points, column, branches = [], list(market.tiers).index(tier), {}
-    for price in non_negative_vector("prices", prices).tolist():
-        priced = replace(
-            market, tiers={**market.tiers, tier: replace(market.tiers[tier], price=price)}
+class _Pricer:
+    """Keeps the delays and the search for each set of weights, and each game that was solved."""
+
+    def __init__(self, delays: Delays, aim: Aim, fixed: int, margin: float) -> None:
+        self.market, self.aim, self._fixed, self._margin = delays.market, aim, fixed, margin
+        self._model, self._order = (
+            delays.model,
+            np.lexsort((self.market.prices, self.market.weights)),
         )
-        for shares in solver.quickly(priced):
-            revenue = float(shares[:, :-1] @ priced.prices @ rates)
-            stable, share = (
-                classify(priced, solver.delays, shares).stable,
-                shares[:, column] @ rates,
-            )
-            branch = branches.setdefault((shares > 0).tobytes(), len(branches))
-            points.append(CurvePoint(price, float(share / rates.sum()), revenue, stable, branch))
-    return tuple(points)
+        self._yardsticks = Yardsticks.of(self.market, delays.model)
+        self._delays = {self.market.weights.tobytes(): delays}
+        self._searches: dict[bytes, PriceSearch] = {}
+        self._games = {}
+
+    def offers(self, max_ratio: float | None) -> tuple[Offer, Offer]:
+        """The safe one and the optimistic one; with weights too, if there is a `max_ratio`."""
+        hopeful = self._best(max, max_ratio)
+        hoped = self.value(hopeful.equilibrium)
+        if self.worst(hopeful) >= hoped - 1e-9 * abs(hoped):  # no safe price can do better
+            return self.offer(hopeful.game.market, min), hopeful
+        return self._best(min, max_ratio), hopeful
+
+    def value(self, each: Equilibrium) -> float:
+        """As in `Aim.values`, from what was confirmed."""
+        if not each.keeps_promises:
+            return BROKEN * max(1, *(one.value / one.target for one in each.promises))
+        return each.revenue if self.aim.name == "revenue" else -each.social_cost
+
+    def worst(self, offer: Offer) -> float:
+        """The value of its worst equilibrium."""
+        return min(map(self.value, offer.game.equilibria))
+
+    def offer(self, priced: Market, judge: Judge) -> Offer:
+        """The game at these prices, solved thoroughly."""
+        if (key := np.r_[priced.weights, priced.prices].tobytes()) not in self._games:
+            delays = self._delays_at(priced.weights)
+            self._games[key] = TierGame(priced, delays, self._yardsticks).solved()
+        game = self._games[key]
+        counted = [e for e in game.equilibria if e.stable and judge is max] or game.equilibria
+        return Offer(game, (max if judge is max else min)(counted, key=self.value))
+
+    def with_advice(self, found: Pricing) -> Pricing:
+        """With the round prices, their stresses, and the range around the safe prices."""
+        best = found.safe.game.market
+        delays, rounded = self._delays_at(best.weights), found.safe
+
+        def solve() -> tuple[Floats, dict[str, tuple[float, float]]]:
+            search = self._search_at(best.weights)
+            return round_prices(search, best.prices), price_ranges(search, best.prices)
+
+        def rests_on(answer: tuple[Floats, dict[str, tuple[float, float]]]) -> Floats:
+            ends = [answer[0] * (1 + part * CLEARANCE) for part in (0, 1, -1)]
+            for name, prices in answer[1].items():
+                own = np.array(list(best.tiers)) == name
+                ends += [np.where(own, each, best.prices) for each in prices if np.isfinite(each)]
+            return self._equilibria_at(best.weights, ends)
+
+        prices, ranges = delays.learning(solve, at=rests_on)
+        if (offer := self.offer(best.with_tiers(prices), min)).keeps_promises:
+            rounded = offer
+        wrong = stresses(rounded.game.market, delays, self.aim)
+        return replace(found, rounded=rounded, price_ranges=ranges, stresses=wrong)
+
+    def _best(self, judge: Judge, max_ratio: float | None) -> Offer:
+        """The search solves each game quickly, so its winner is solved again thoroughly."""
+
+        def priced(weights: Floats, start: Floats | None) -> tuple[float, Floats]:
+            steps = self._search_at(weights).best(judge, start)
+            return self._search_at(weights).value(judge, steps), steps
+
+        weights, steps = self.market.weights, None
+        if max_ratio:
+            weights, steps = best_weights(priced, self._order, max_ratio)
+        for _ in range(_MOST_CORRECTIONS):
+            steps = self._best_steps(judge, weights, steps)
+            prices = self._search_at(weights).prices(steps)
+            offer = self.offer(self.market.with_tiers(prices, weights), judge)
+            if self._holds(offer, judge):
+                break
+        return offer  # pyright: ignore[reportPossiblyUnboundVariable]
+
+    def _holds(self, offer: Offer, judge: Judge) -> bool:
+        """Whether the search saw what the thorough solution shows."""
+        market, found = offer.game.market, np.array([e.as_array() for e in offer.game.equilibria])
+        search = self._search_at(market.weights)
+        claimed = search.value(judge, search.steps(market.prices))
+        if search.follower.checks_out(market.prices, found):
+            return True
+        truth = search.value(judge, search.steps(market.prices))
+        return truth >= claimed - 1e-5 * abs(claimed)
+
+    def _best_steps(self, judge: Judge, weights: Floats, start: Floats | None) -> Floats:
+        delays, latest = self._delays_at(weights), start
+
+        def solve() -> Floats:
+            nonlocal latest
+            latest = self._search_at(weights).best(judge, latest)
+            return latest
+
+        def rests_on(steps: Floats) -> Floats:
+            prices = self._search_at(weights).prices(np.outer([1, 1 + _NOISE], steps))
+            return self._equilibria_at(weights, list(prices))
+
+        if not isinstance(delays, SampledDelays):
+            return solve()
+        steps = delays.learning(solve, at=rests_on)
+        # A cliff may be a little nearer than it seems.
+        here, beyond, back = self._search_at(weights).values(
+            judge, np.outer([1, 1 + _NOISE, 1 - _NOISE], steps)
+        )
+        is_on_cliff = beyond < here - 3 * _NOISE * abs(here) and back > beyond
+        return steps * (1 - _NOISE) if is_on_cliff else steps
+
+    def _equilibria_at(self, weights: Floats, prices: list[Floats]) -> Floats:
+        follower = self._search_at(weights).follower
+        return np.concatenate([follower.in_full(each).shares for each in prices])
+
+    def _delays_at(self, weights: Floats) -> Delays:
+        if (key := weights.tobytes()) not in self._delays:
+            market = self.market.with_tiers(self.market.prices, weights)
+            self._delays[key] = delays_for(market, self._model, self._margin)
+        return self._delays[key]
+
+    def _search_at(self, weights: Floats) -> PriceSearch:
+        """A new one whenever the delays have learnt more."""
+        delays = self._delays_at(weights)
+        if (key := np.r_[weights, delays.lessons].tobytes()) not in self._searches:
+            self._searches[key] = PriceSearch(delays, self.aim, self._order, self._fixed)
+        return self._searches[key]

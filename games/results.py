@@ -1,7 +1,7 @@
 """An equilibrium with its consequences, and the list of them."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from ..models import Model
 from ..models.latencies import SCHEMA, json_number
 from ..models.support.arrays import Floats
-from ..models.support.frozen import Frozen
+from ..models.support.frozen import Frozen, FrozenDict
 from .market import Market
+from .promises import Promise
 
 Standing = Literal["better", "same", "worse"]
 
@@ -21,6 +22,10 @@ class ClassOutcome:
 
     `total_cost` counts the payment, the delay, and the value lost by those who stay away.
     `standing` sets it against `cost_without_tiers`, where all share equally and nobody pays.
+
+    Where the customers differ, `thresholds` has the lowest cost of delay that chooses each tier in
+    use, and those above `stays_away_above` do not come. `externalities` has, for each tier, the
+    cost of the delay that one more job there would cause the others.
     """
 
     joining: float
@@ -29,6 +34,9 @@ class ClassOutcome:
     total_cost: float
     cost_without_tiers: float
     standing: Standing
+    thresholds: Mapping[str, float] = field(default_factory=FrozenDict)
+    stays_away_above: float | None = None
+    externalities: Mapping[str, float] = field(default_factory=FrozenDict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,10 @@ class Equilibrium(Frozen):
         Per second. The second counts delay and lost value, since payments only change hands.
     price_of_anarchy
         `social_cost` over the least possible, by the c-mu rule; `None` where that does not apply.
+    promises
+        One for each target in the tiers' SLAs.
+    regret_ci, share_buying_ci, revenue_ci
+        For a simulated game, 95% intervals from random numbers that the search never saw.
     """
 
     shares: Mapping[str, Mapping[str, float]]
@@ -57,6 +69,15 @@ class Equilibrium(Frozen):
     price_of_anarchy: float | None
     classes: Mapping[str, ClassOutcome]
     share_buying: float
+    promises: tuple[Promise, ...] = ()
+    regret_ci: tuple[float, float] | None = None
+    share_buying_ci: tuple[float, float] | None = None
+    revenue_ci: tuple[float, float] | None = None
+
+    @property
+    def keeps_promises(self) -> bool:
+        """Whether every tier is shown to meet its SLA; true if none has one."""
+        return all(each.kept for each in self.promises)
 
     @property
     def nobody_gains(self) -> bool:
@@ -69,12 +90,18 @@ class Equilibrium(Frozen):
         return np.c_[joining, [1 - each.joining for each in self.classes.values()]]
 
     def to_dict(self) -> dict[str, Any]:
-        return _strict({**asdict(self), "nobody_gains": self.nobody_gains})
+        """Ready for strict JSON. Intervals are there only for a simulated game."""
+        given = asdict(self).items()
+        fields = {key: each for key, each in given if each is not None or not key.endswith("_ci")}
+        return strict_json({**fields, "nobody_gains": self.nobody_gains})
 
 
-def _strict(value: Any) -> Any:
+def strict_json(value: Any) -> Any:
+    """With lists for tuples, and `None` for figures that are not finite."""
     if isinstance(value, Mapping):
-        return {key: _strict(each) for key, each in value.items()}
+        return {key: strict_json(each) for key, each in value.items()}
+    if isinstance(value, tuple | list):
+        return list(map(strict_json, value))
     return json_number(value) if isinstance(value, float) else value
 
 
@@ -87,7 +114,8 @@ class Equilibria(Frozen):
     kind
         "tiers", "tenants" or "bids".
     complete
-        Whether every set of options in use was tried. If not, there may be more.
+        Whether every set of options in use was tried. If not, there may be more. A simulated
+        game is never complete.
     tipping_points
         Between stable equilibria that are neighbours in the list: their positions, and the share of
         the way from the first to the second beyond which customers drift on to the second.
@@ -115,7 +143,7 @@ class Equilibria(Frozen):
             "game": self.kind,
             "policy": self.market.rule.name,
             "model": self.model,
-            "tiers": {name: asdict(tier) for name, tier in self.market.tiers.items()},
+            "tiers": {name: tier.to_dict() for name, tier in self.market.tiers.items()},
             "equilibria": [each.to_dict() for each in self.equilibria],
             "complete": self.complete,
             "tipping_points": tipping,

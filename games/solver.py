@@ -4,19 +4,21 @@ import itertools
 import logging
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..models import ToleranceError
 from ..models.support.arrays import Flags, Floats
-from .delays import Delays, option_costs
+from .costs import option_costs
+from .delays import Delays
 from .market import Market
 from .newton import below_capacity, on_supports, settled
 from .stability import classify
 
 _MOST_SUPPORTS = {True: 4000, False: 9}  # by whether the model is quick
 _MOST_SCREENED = {True: 20_000, False: 400}
+_MOST_UNSCREENED = 400
 MOST_ENTRIES = 4_000_000  # of one stack of matrices
 
 log = logging.getLogger("queuetune")
@@ -30,9 +32,18 @@ def not_found_error() -> ToleranceError:
     )
 
 
+@lru_cache(maxsize=8)
+def _every_support(tiers: int, may_leave: tuple[bool, ...]) -> Flags:
+    """The smallest first."""
+    subsets = np.array(list(itertools.product([False, True], repeat=tiers + 1))[1:])
+    rows = [subsets[subsets[:, -1] <= each] for each in may_leave]
+    every = np.array(list(itertools.product(*rows)))
+    return every[np.argsort(every.sum(axis=(1, 2)), kind="stable")]
+
+
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """For one set of weights, at any prices."""
+    """For one set of weights, at any prices. Make a new one when the delays have learnt more."""
 
     delays: Delays
 
@@ -44,15 +55,10 @@ class Solver:
     def can_screen(self) -> bool:
         return self.support_count <= _MOST_SCREENED[self.delays.is_quick]
 
-    @cached_property
+    @property
     def _supports(self) -> Flags:
-        """The smallest first."""
-        options = self.delays.market.options
-        subsets = np.array(list(itertools.product([False, True], repeat=options.shape[1]))[1:])
-        every = np.array(
-            list(itertools.product(*(subsets[(subsets <= row).all(1)] for row in options)))
-        )
-        return every[np.argsort(every.sum(axis=(1, 2)), kind="stable")]
+        market = self.delays.market
+        return _every_support(len(market.tiers), tuple(market.may_leave.tolist()))
 
     @cached_property
     def corners(self) -> tuple[Floats, Floats]:
@@ -78,38 +84,46 @@ class Solver:
         if self.support_count > _MOST_SUPPORTS[self.delays.is_quick]:
             log.info("Searching for equilibria from many starts")
             found = self._from_starts(market, 64 if self.delays.is_quick else 0)
-            return self._distinct(np.concatenate([self.quickly(market), found])), False
+            return self.distinct(np.concatenate([self.quickly(market), found])), False
         found, quick = np.empty((0, *market.options.shape)), self.quickly(market)
         for starts in (3, 20):
-            more = self._on(market, self._supports, starts)
-            found = self._distinct(np.concatenate([found, more, quick]))
+            supports = self._supports
+            if starts == 3 and self.delays.is_quick and not market.rankings:
+                # The corners all but rule most supports out, so those get one short try.
+                is_plausible = self._plausible(market)
+                found = self._on(market, supports[~is_plausible], 1, patience=2)
+                supports = supports[is_plausible]
+            more = self._on(market, supports, starts)
+            found = self.distinct(np.concatenate([found, more, quick]))
             # The indices of a game's equilibria add up to 1, if none is a tie.
             indices = [classify(market, self.delays, each).sign for each in found]
             if sum(indices) == 1 or 0 in indices:
                 return found, True
-        return self._distinct(np.concatenate([found, self._from_starts(market, 64)])), False
+        return self.distinct(np.concatenate([found, self._from_starts(market, 64)])), False
 
     def quickly(self, market: Market) -> Floats:
         """Nearly always all equilibria of a small game, and the main stable ones of a large one."""
-        if self.can_screen:
+        if self.can_screen and not (market.rankings and self.support_count > _MOST_UNSCREENED):
             found = self._on(market, self._supports[self._plausible(market)], 2)
             if len(found):
-                return self._distinct(found)
+                return self.distinct(found)
         return self.by_drift(market)
 
     def by_drift(self, market: Market) -> Floats:
         """Where customers end up after all starting in one tier."""
-        return self._distinct(settled(market, self.delays, self._stable_starts(market, 0), 0.3))
+        return self.distinct(settled(market, self.delays, self.stable_starts(market, 0), 0.3))
 
     def _plausible(self, market: Market) -> Flags:
         """The supports on whose corners each option in use is somewhere as cheap as each other."""
-        costs = option_costs(market, self.corners[1])
+        if market.rankings:  # in a corner, only the most and the least patient are compared
+            return np.ones(len(self._supports), dtype=bool)
+        costs = option_costs(market, *self.corners)
         no_dearer = costs[..., :, None] <= costs[..., None, :] * (1 + self.delays.tolerance)
         somewhere = self._faces @ no_dearer.reshape(len(costs), -1).astype(np.float32) > 0
         beats_all = somewhere.reshape(-1, *no_dearer.shape[1:]).all(axis=-1)
         return np.asarray((beats_all | ~self._supports).all(axis=(1, 2)))
 
-    def _on(self, market: Market, supports: Flags, starts: int) -> Floats:
+    def _on(self, market: Market, supports: Flags, starts: int, patience: int = 5) -> Floats:
         """From the middle of each support, and from points scattered over it."""
         mixed = supports[supports.sum(axis=(1, 2)) > len(market.options)]
         scattered = np.tile(mixed, (starts - 1, 1, 1))
@@ -122,7 +136,9 @@ class Solver:
         stable = self.delays.load(shares) < 1
         pieces = 1 + int(stable.sum()) * market.options.size**2 // MOST_ENTRIES
         stacks = zip(*(np.array_split(x[stable], pieces) for x in (shares, supports)), strict=True)
-        return np.concatenate([on_supports(market, self.delays, *stack) for stack in stacks])
+        return np.concatenate(
+            [on_supports(market, self.delays, own, used, patience) for own, used in stacks]
+        )
 
     def _starts(self, market: Market, scattered: int) -> Floats:
         """Everyone in each tier in turn, and then random shares."""
@@ -132,14 +148,15 @@ class Solver:
         masses = np.r_[together, masses * market.options]
         return masses / masses.sum(axis=-1, keepdims=True)
 
-    def _stable_starts(self, market: Market, scattered: int) -> Floats:
+    def stable_starts(self, market: Market, scattered: int) -> Floats:
+        """Everyone in each tier in turn, and so many random shares; none of them overloads."""
         starts = self._starts(market, scattered)
         return below_capacity(self.delays, starts, np.broadcast_to(market.options, starts.shape))
 
     def _from_starts(self, market: Market, scattered: int) -> Floats:
         scattered = min(scattered, MOST_ENTRIES // 8 // market.options.size**2)
-        starts = self._stable_starts(market, scattered)
-        found = self._distinct(
+        starts = self.stable_starts(market, scattered)
+        found = self.distinct(
             np.concatenate([settled(market, self.delays, starts, p) for p in (0.1, 30)])
         )
         # An unstable equilibrium lies between two stable ones.
@@ -149,7 +166,8 @@ class Solver:
             found = np.concatenate([found, on_supports(market, self.delays, middles, middles > 0)])
         return found
 
-    def _distinct(self, found: Floats) -> Floats:
+    def distinct(self, found: Floats) -> Floats:
+        """One of each set of shares that are nearly the same."""
         nearness = max(1e-6, 100 * self.delays.tolerance)
         kept = found[:0]
         for shares in found[np.argsort((found > 0).sum(axis=(1, 2)), kind="stable")]:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.support.arrays import Floats
-from .delays import Delays, cost_slopes, excess_costs, option_costs
+from .costs import cost_slopes, excess_costs, option_costs
+from .delays import Delays
 from .market import Market
 
 
@@ -20,8 +21,8 @@ class Kind(NamedTuple):
 def classify(market: Market, delays: Delays, shares: Floats) -> Kind:
     """By the replicator dynamics, linearised. A tied option counts as just coming into use."""
     times, slopes = delays.at(shares[None], market.options[None])
-    best = excess_costs(option_costs(market, times[0])) <= 10 * delays.tolerance
-    jacobian, used = cost_slopes(market, slopes)[0], shares > 0
+    best = excess_costs(option_costs(market, shares, times[0])) <= 10 * delays.tolerance
+    jacobian, used = cost_slopes(market, shares[None], times, slopes)[0], shares > 0
     precision = 1e-8 if delays.is_quick else max(1e-8, 10 * delays.tolerance**0.5)
 
     def directions(options: np.ndarray) -> Floats:

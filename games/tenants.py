@@ -2,17 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ..models import InputError, Model
+from ..models import InputError, Model, Simulation
 from ..models.support.arrays import Floats
 from .bimatrix import MOST_OPTIONS, solve_bimatrix
-from .delays import MOST_LOAD, Delays, option_costs, unavoidable_costs
-from .market import Market
+from .costs import option_costs, unavoidable_costs
+from .delays import MOST_LOAD, Delays
+from .market import Market, Tier
 from .results import Equilibria, Equilibrium
+from .sampled import doubts
+from .sampled.confirm import REPLAYS, regret_interval
+from .sampled.delays import SampledDelays
 from .solver import MOST_ENTRIES
+from .sources import delays_for
 from .tiers import market_notes, model_warnings
 from .welfare import Yardsticks
 
@@ -25,12 +32,24 @@ def tenant_costs(market: Market, model: Model | str = "auto") -> Floats:
 
     The choices are the tiers, then staying away if it has a value. Overload costs infinity.
     """
-    return _table(market, Delays.of(market, model)) + unavoidable_costs(market)
+    market = _of_tenants(market)
+    return _table(market, delays_for(market, model)) + unavoidable_costs(market)
+
+
+def _of_tenants(market: Market) -> Market:
+    """A tenant bears the mean cost of its jobs. Promises are not judged."""
+    costs = dict(zip(market.workload.names, market.delay_costs.tolist(), strict=True))
+    tiers = {name: Tier(t.weight, t.price, limit=t.limit) for name, t in market.tiers.items()}
+    return replace(market, costs=costs, tiers=tiers)
+
+
+def _overloads(delays: Delays, shares: Floats) -> np.ndarray:
+    return (delays.load(shares) >= MOST_LOAD) | ~doubts.keeps_up(delays.market, shares)
 
 
 def _table(market: Market, delays: Delays) -> Floats:
-    shape = market.options.sum(axis=1).tolist()
-    if (count := math.prod(shape)) > (most := _MOST_PROFILES[delays.is_quick]):
+    shape, is_sampled = market.options.sum(axis=1).tolist(), isinstance(delays, SampledDelays)
+    if (count := math.prod(shape)) > (most := _MOST_PROFILES[delays.is_quick and not is_sampled]):
         raise InputError(
             f"The tenants can choose in {count:,} ways, and the limit is {most:,}. "
             "Use fewer tenants or tiers."
@@ -39,19 +58,31 @@ def _table(market: Market, delays: Delays) -> Floats:
     costs = []
     for part in np.array_split(profiles, 1 + count * market.options.size**2 // MOST_ENTRIES):
         shares = np.eye(market.options.shape[1])[part]
-        times = delays.at(shares)[0]
-        own = np.take_along_axis(option_costs(market, times), part[..., None], axis=-1)[..., 0]
-        stuck = (delays.load(shares) >= MOST_LOAD)[:, None] & (shares[..., -1] == 0)
+        times, overloads = delays.at(shares)[0], _overloads(delays, shares)
+        for n in np.flatnonzero(~overloads) if is_sampled else ():
+            times[n] = delays.plainly(shares[n])
+        every = option_costs(market, shares, times)
+        own = np.take_along_axis(every, part[..., None], axis=-1)[..., 0]
+        stuck = overloads[:, None] & (shares[..., -1] == 0)
         costs.append(np.where(stuck, np.inf, own))
     return np.concatenate(costs).reshape(*shape, len(shape))
 
 
-def solve_tenants(market: Market, model: Model | str = "auto") -> Equilibria:
+def solve_tenants(
+    market: Market, model: Model | str = "auto", *, jobs: int | None = None, seed: int = 0
+) -> Equilibria:
     """All equilibria of two tenants; of more, the pure ones, of which there may be none.
 
-    One is `stable` if each tenant strictly prefers its choice.
+    One is `stable` if each tenant strictly prefers its choice. The arguments are those of
+    `solve_tiers`.
     """
-    delays, notes = Delays.of(market, model), market_notes(market)
+    notes = market_notes(market)
+    if market.rankings:
+        notes.append("A tenant chooses for all its jobs, so it goes by their mean cost of delay.")
+    if market.tiers and market.promised.rows:
+        notes.append("The tiers' SLAs are not judged in a game of tenants.")
+    market = _of_tenants(market)
+    delays = delays_for(market, model, simulation=Simulation(jobs, seed))
     costs, count = _table(market, delays), len(market.options)
     if count == 2:
         if max(costs.shape) > MOST_OPTIONS:
@@ -83,35 +114,57 @@ def solve_tenants(market: Market, model: Model | str = "auto") -> Equilibria:
             notes.append("With more than two tenants, only pure equilibria are sought.")
         if len(mixes) > _MOST_LISTED:
             notes.append(f"There are {len(mixes):,}; the first {_MOST_LISTED} are listed.")
-    yardsticks = Yardsticks.of(market, model)
-    found = filter(None, (_describe(delays, yardsticks, each) for each in mixes[:_MOST_LISTED]))
-    listed = tuple(sorted(found, key=lambda each: each.revenue))
-    warnings = model_warnings(delays.model)
+    yardsticks, times_at = Yardsticks.of(market, delays.model), _times_by_profile(delays)
+    found = (_describe(delays, yardsticks, each, times_at) for each in mixes[:_MOST_LISTED])
+    listed = sorted(filter(None, found), key=lambda each: each.revenue)
+    complete, warnings = count <= 2, model_warnings(delays.model)
+    if isinstance(delays, SampledDelays):
+        complete, warnings = False, doubts.warnings(market, listed)
+        notes += doubts.notes(listed)
+        listed = [each for each in listed if not doubts.is_refuted(each)]
     return Equilibria(
-        market, "tenants", delays.model, listed, count <= 2, tuple(notes), (), warnings
+        market, "tenants", delays.model, tuple(listed), complete, tuple(notes), (), warnings
     )
+
+
+def _times_by_profile(delays: Delays) -> Callable[[tuple[int, ...]], Floats]:
+    """From each tenant's choice to the delays: (fresh replays, or 1; classes; tiers)."""
+
+    @cache
+    def times_at(profile: tuple[int, ...]) -> Floats:
+        pure = np.eye(delays.market.options.shape[1])[list(profile)]
+        if _overloads(delays, pure[None])[0]:
+            return np.full((1, *pure[:, :-1].shape), 1e100)
+        if not isinstance(delays, SampledDelays):
+            return delays.plainly(pure)[None]
+        replays = delays.replays
+        return np.array([replays.times(replays.run(d, pure)) for d in replays.fresh(REPLAYS)])
+
+    return times_at
 
 
 def _describe(
-    delays: Delays, yardsticks: Yardsticks, mixes: Sequence[Floats]
+    delays: Delays,
+    yardsticks: Yardsticks,
+    mixes: Sequence[Floats],
+    times_at: Callable[[tuple[int, ...]], Floats],
 ) -> Equilibrium | None:
-    """Worked out again by the model's ordinary route. `None` if they may overload the server."""
-    market = delays.market
+    """Worked out again, apart from the table. `None` if they may overload the server."""
+    market, is_sampled = delays.market, isinstance(delays, SampledDelays)
     shares = np.array([np.r_[mix, 0][: market.options.shape[1]] for mix in mixes])
-    times = np.zeros(shares[:, :-1].shape)
-    for k, tier in np.ndindex(*times.shape):
+    by_replay = np.zeros((REPLAYS if is_sampled else 1, *shares[:, :-1].shape))
+    for k, tier in np.ndindex(*shares[:, :-1].shape):
         choices = [[tier] if n == k else np.flatnonzero(mix) for n, mix in enumerate(shares)]
         for profile in itertools.product(*choices):
             chance = math.prod(shares[n, at] for n, at in enumerate(profile) if n != k)
-            pure = np.eye(shares.shape[1])[list(profile)]
-            steady = delays.load(pure) < MOST_LOAD
-            times[k, tier] += chance * delays.plainly(pure)[k, tier] if steady else 1e100
+            by_replay[:, k, tier] += chance * times_at(profile)[:, k, tier]
+    times = by_replay.mean(axis=0)
     if (times * shares[:, :-1] > 1e50).any():
         return None
-    costs = option_costs(market, times)
+    costs = option_costs(market, shares, times)
     own = np.where(shares > 0, costs, 0).max(axis=1)
     strict = (costs <= own[:, None] * (1 + 1e-9)).sum() == len(shares)
-    regrets = own - costs.min(axis=1)
-    return yardsticks.among_tiers(
-        shares, (shares[:, :-1] * times).sum(axis=1), regrets, bool(strict)
-    )
+    found = yardsticks.among_tiers(market, shares, times, own - costs.min(axis=1), bool(strict))
+    if not is_sampled:
+        return found
+    return replace(found, regret_ci=regret_interval(market, shares, by_replay))

@@ -1,26 +1,58 @@
 """The equilibria of many small customers, each choosing a tier for its own job."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..models import Model
+from ..models import Model, Simulation
 from ..models.support.arrays import Floats
-from .delays import Delays, option_costs
+from .costs import deviation_gains
+from .delays import Delays
 from .dynamics import basin_edge
-from .market import Market, require_tiers
+from .externalities import with_externalities
+from .market import Market
+from .promises import exact_promises
 from .results import Equilibria, Equilibrium
+from .sampled import doubts
+from .sampled.confirm import confirmed, regret_interval, share_intervals
+from .sampled.delays import SampledDelays
 from .solver import Solver, not_found_error
+from .sources import delays_for
 from .stability import Kind, classify
 from .welfare import Yardsticks
 
 _MOST_TIPPING_POINTS = 4
 
 
-def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = True) -> Equilibria:
-    """All equilibria, pure and mixed, stable and not; for a large game, those that a search finds.
+def solve_tiers(
+    market: Market,
+    model: Model | str = "auto",
+    tipping: bool = True,
+    *,
+    jobs: int | None = None,
+    seed: int = 0,
+) -> Equilibria:
+    """Find who buys which tier, at the market's prices.
 
+    Parameters
+    ----------
+    market
+    model
+        Where the delays come from. "auto" takes formulas if there are any, and else simulates.
+    tipping
+        Whether to work out the tipping points between stable equilibria.
+    jobs, seed
+        For a simulated game: the jobs in each replay, and the seed of its random numbers.
+
+    Returns
+    -------
+    Equilibria
+        Pure and mixed, stable and not. They are all there are only if it is `complete`.
+
+    Examples
+    --------
     >>> from queuetune.games import Market, Tier
     >>> from queuetune.models import Exponential, JobClass, Workload
     >>> users = Workload([JobClass("users", 1.2, Exponential(0.5))])
@@ -28,42 +60,94 @@ def solve_tiers(market: Market, model: Model | str = "auto", tipping: bool = Tru
     >>> [(round(e.share_buying, 4), e.stable) for e in solve_tiers(market).equilibria]
     [(0.0, True), (0.5694, False), (1.0, True)]
     """
-    require_tiers(market)
-    distinct, spread = without_twins(market)
-    delays = Delays.of(distinct, model)
-    found, complete = Solver(delays).thoroughly(distinct)
-    if not len(found):
-        raise not_found_error()
-    kinds = [classify(distinct, delays, shares) for shares in found]
-    kept = [n for n, kind in enumerate(kinds) if kind.isolated or _stands_for_more(n, found, kinds)]
-    every, yardsticks = Delays.of(market, delays.model), Yardsticks.of(market, model)
-    described = {n: describe(every, yardsticks, found[n] @ spread, kinds[n].stable) for n in kept}
-    kept.sort(key=lambda n: (round(described[n].revenue, 12), described[n].share_buying))
-    notes = market_notes(market)
+    delays = delays_for(market, model, simulation=Simulation(jobs, seed))
+    return TierGame(market, delays, Yardsticks.of(market, delays.model)).solved(tipping)
+
+
+@dataclass(frozen=True, eq=False)
+class TierGame:
+    """A `market` at its prices. The `delays` may be those of any market with the same weights."""
+
+    market: Market
+    delays: Delays
+    yardsticks: Yardsticks
+
+    def solved(self, tipping: bool = True) -> Equilibria:
+        """As `solve_tiers` gives it."""
+        distinct, spread = without_twins(self.market)
+        delays = self._delays_without_twins
+        found, complete = delays.learning(
+            lambda: Solver(delays).thoroughly(distinct), at=lambda answer: answer[0]
+        )
+        found = found[doubts.keeps_up(distinct, found)]
+        if not len(found):
+            raise not_found_error()
+        kinds = [classify(distinct, delays, shares) for shares in found]
+        kept = [
+            n for n, kind in enumerate(kinds) if kind.isolated or _stands_for_more(n, found, kinds)
+        ]
+        described = {n: self._described(found[n] @ spread, kinds[n].stable) for n in kept}
+        notes, warnings = (
+            market_notes(self.market) + _tie_notes(kinds),
+            model_warnings(delays.model),
+        )
+        if isinstance(delays, SampledDelays):
+            kept = [n for n in kept if not doubts.is_refuted(described[n])]
+            complete, warnings = False, doubts.warnings(self.market, list(described.values()))
+            notes += doubts.notes(list(described.values()))
+        elif not complete:
+            notes.append(
+                "Not every case of this game could be tried, so the list may be incomplete."
+            )
+        kept.sort(key=lambda n: (round(described[n].revenue, 12), described[n].share_buying))
+        stable = [place for place, n in enumerate(kept) if kinds[n].stable and tipping]
+        pairs = itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
+        edges = tuple(
+            (a, b, edge)
+            for a, b in pairs
+            if (edge := _edge(distinct, delays, found, kept[a], kept[b])) is not None
+        )
+        listed = tuple(described[n] for n in kept)
+        return Equilibria(
+            self.market, "tiers", delays.model, listed, complete, tuple(notes), edges, warnings
+        )
+
+    @cached_property
+    def _delays_without_twins(self) -> Delays:
+        distinct = without_twins(self.market)[0]
+        has_twins = len(distinct.tiers) < len(self.market.tiers)
+        return delays_for(distinct, self.delays.model) if has_twins else self.delays
+
+    def _described(self, shares: Floats, stable: bool) -> Equilibrium:
+        """From the model's ordinary route, or from fresh replays; not from the solver's delays."""
+        market, delays, intervals = self.market, self.delays, {}
+        if isinstance(delays, SampledDelays):
+            by_replay, promises = confirmed(market, delays, shares)
+            times = by_replay.mean(axis=0)
+            intervals["regret_ci"] = regret_interval(market, shares, by_replay)
+            intervals["share_buying_ci"], intervals["revenue_ci"] = share_intervals(
+                market, delays, shares, by_replay
+            )
+        else:
+            times = delays.plainly(shares)
+            promises = exact_promises(market, shares, times)
+        regrets = deviation_gains(market, shares, times).max(axis=1, initial=0)
+        found = self.yardsticks.among_tiers(market, shares, times, regrets, stable)
+        return replace(with_externalities(found, market, delays), promises=promises, **intervals)
+
+
+def _tie_notes(kinds: list[Kind]) -> list[str]:
     if not all(kind.isolated for kind in kinds):
-        notes.append(
+        return [
             "Some equilibria form a continuum, along which customers can swap places at no cost; "
             "the list gives its ends or one point of it."
-        )
-    elif any(kind.sign == 0 for kind in kinds):
-        notes.append(
+        ]
+    if any(kind.sign == 0 for kind in kinds):
+        return [
             "A price is exactly on a threshold: in one equilibrium an unused option is just as "
             "good, so the least change of price adds or removes an equilibrium."
-        )
-    if not complete:
-        notes.append("Not every case of this game could be tried, so the list may be incomplete.")
-    stable = [place for place, n in enumerate(kept) if kinds[n].stable and tipping]
-    pairs = itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
-    edges = tuple(
-        (a, b, edge)
-        for a, b in pairs
-        if (edge := _edge(distinct, delays, found, kept[a], kept[b])) is not None
-    )
-    equilibria = tuple(described[n] for n in kept)
-    warnings = model_warnings(delays.model)
-    return Equilibria(
-        market, "tiers", delays.model, equilibria, complete, tuple(notes), edges, warnings
-    )
+        ]
+    return []
 
 
 def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int) -> float | None:
@@ -94,43 +178,41 @@ def _stands_for_more(n: int, found: Floats, kinds: list[Kind]) -> bool:
     )
 
 
-def describe(delays: Delays, yardsticks: Yardsticks, shares: Floats, stable: bool) -> Equilibrium:
-    """Everything here comes from the model's ordinary route, and nothing from the solver's."""
-    times = delays.plainly(shares)
-    costs = option_costs(yardsticks.market, times)
-    regrets = np.where(shares > 0, costs, 0).max(axis=1) - costs.min(axis=1)
-    return yardsticks.among_tiers(shares, (shares[:, :-1] * times).sum(axis=1), regrets, stable)
-
-
 def without_twins(market: Market) -> tuple[Market, Floats]:
     """The market with one of each set of equal tiers, and the matrix that shares its users out."""
-    firsts = {tier: name for name, tier in list(market.tiers.items())[::-1]}
-    tiers = {name: tier for name, tier in market.tiers.items() if firsts[tier] == name}
-    same = np.array(
-        [[a == b for b in [*market.tiers.values(), None]] for a in [*tiers.values(), None]]
-    )
+    terms = [(tier.weight, tier.price) for tier in market.tiers.values()]
+    if market.tiers_are_queues or len(set(terms)) == len(terms):
+        return market, np.eye(len(terms) + 1)
+    firsts = sorted(map(terms.index, set(terms)))
+    tiers = dict(list(market.tiers.items())[n] for n in firsts)
+    same = np.array([[a == b for b in [*terms, None]] for a in [*(terms[n] for n in firsts), None]])
     return replace(market, tiers=tiers), same / same.sum(axis=1, keepdims=True)
 
 
 def market_notes(market: Market) -> list[str]:
+    """About tiers that give customers no real choice."""
     notes = []
     if len(market.tiers) == 1:
         notes.append(
             "There is one tier, so nothing faster is on offer; add another to give a choice."
         )
+    if market.tiers_are_queues:  # an empty queue is worth joining, whatever its weight
+        return notes
     for (a, first), (b, second) in itertools.permutations(market.tiers.items(), 2):
-        if first == second and a < b:
+        are_equal = (first.weight, first.price) == (second.weight, second.price)
+        if are_equal and a < b:
             notes.append(
                 f"Tiers {a!r} and {b!r} are equal, so customers may split between them in any way."
             )
-        elif first != second and first.weight >= second.weight and first.price <= second.price:
+        elif not are_equal and first.weight >= second.weight and first.price <= second.price:
             why = "is free and no slower" if first.price == 0 else "is no dearer and no slower"
             notes.append(f"Tier {a!r} {why} than {b!r}, so nobody has a reason to choose {b!r}.")
     return notes[:6]
 
 
 def model_warnings(model: Model) -> tuple[str, ...]:
+    """That the model approximates, if it does."""
     warning = (
         f"Model {model.name!r} is an approximation, and so is every equilibrium that rests on it."
     )
-    return () if model.exact else (warning,)
+    return () if model.exact or isinstance(model, Simulation) else (warning,)

@@ -6,20 +6,27 @@ from typing import Self
 
 import numpy as np
 
-from ..models import Model
+from ..models import Model, Policy, Simulation, Workload
 from ..models.exact.mean_equations import equations_refusal
 from ..models.protocol import traits_of
 from ..models.support.arrays import Floats
+from ..models.support.frozen import FrozenDict
 from ..optimize.region.polytope import priority_delays
-from .delays import Delays, option_costs
+from .costs import cost_ranges, losses
 from .market import Market, Tier
 from .results import ClassOutcome, Equilibrium
 from .solver import Solver, not_found_error
+from .sources import delays_for
+
+_SAME_IN_A_SAMPLE = 0.03  # of a class's cost
 
 
 @dataclass(frozen=True, eq=False)
 class Yardsticks:
-    """Each class's cost for a job with no tiers, and the least social cost per second."""
+    """Each class's cost for a job with no tiers, and the least social cost per second.
+
+    Costs within the share `tolerance` of each other count as the same.
+    """
 
     market: Market
     without_tiers: Floats
@@ -27,30 +34,45 @@ class Yardsticks:
     tolerance: float
 
     @classmethod
-    def of(cls, market: Market, model: Model | str) -> Self:
-        plain = replace(market, tiers={"": Tier(1)})
-        delays = Delays.of(plain, model)
-        found = Solver(delays).by_drift(plain)
-        if not len(found) and not len(found := Solver(delays).quickly(plain)):
+    def of(cls, market: Market, model: Model) -> Self:
+        """They hold at any prices and weights. `model` is the game's own."""
+        policy = market.rule
+        if market.tiers_are_queues:
+            policy = Policy("dros" if policy.runs_to_completion else "dps", policy.servers)
+        plain = replace(market, tiers={"": Tier(1)}, policy=policy)
+        if isinstance(model, Simulation):  # with no tiers there may be a formula
+            delays = delays_for(plain, "auto", simulation=model)
+        else:
+            delays = delays_for(plain, model)
+
+        def solve() -> Floats:
+            found = Solver(delays).by_drift(plain)
+            return found if len(found) else Solver(delays).quickly(plain)
+
+        if not len(found := delays.learning(solve, at=lambda found: found[:1])):
             raise not_found_error()
-        costs = option_costs(plain, delays.plainly(found[0])).min(axis=1)
-        optimum = least_social_cost(market) if traits_of(delays.model).plain_queue else None
-        return cls(market, costs, optimum, max(100 * delays.tolerance, 1e-6))
+        costs = losses(plain, found[0], delays.at(found[:1])[0][0])
+        optimum = least_social_cost(market) if traits_of(model).plain_queue else None
+        same = _SAME_IN_A_SAMPLE if isinstance(model, Simulation) else 100 * delays.tolerance
+        return cls(market, costs, optimum, max(same, 1e-6))
 
     def equilibrium(
         self,
         shares: Mapping[str, Mapping[str, float]],
         joining: Floats,
         delays: Floats,
+        borne: Floats,
         payments: Floats,
         regrets: Floats,
         stable: bool,
         buying: Floats,
     ) -> Equilibrium:
-        """Each array is by class, averaged over all its jobs, those that stay away too."""
-        market, rates = self.market, self.market.workload.rates
-        losses = market.delay_costs * delays + (1 - joining) * market.worth
-        totals, classes = losses + payments, {}
+        """Each array is by class, averaged over all its jobs, those that stay away too.
+
+        `borne` is the cost of delay and of lost value.
+        """
+        market, rates = self.market, self.market.rates
+        totals, classes = borne + payments, {}
         for k, name in enumerate(market.workload.names):
             change, came = totals[k] - self.without_tiers[k], float(joining[k])
             same = abs(change) <= self.tolerance * self.without_tiers[k]
@@ -62,7 +84,7 @@ class Yardsticks:
                 float(self.without_tiers[k]),
                 "same" if same else "worse" if change > 0 else "better",
             )
-        social = float(rates @ losses)
+        social = float(rates @ borne)
         return Equilibrium(
             shares=shares,
             stable=stable,
@@ -78,27 +100,42 @@ class Yardsticks:
         )
 
     def among_tiers(
-        self, shares: Floats, delays: Floats, regrets: Floats, stable: bool
+        self, market: Market, shares: Floats, times: Floats, regrets: Floats, stable: bool
     ) -> Equilibrium:
-        """`delays` are each class's, as above. To buy is to pay more than the cheapest tier."""
-        market, used = self.market, shares[:, :-1]
-        rows = zip(market.workload.names, used.tolist(), strict=True)
+        """At this `market`'s prices, with the mean response `times` by class and tier."""
+        used, names = shares[:, :-1], market.workload.names
+        rows = zip(names, used.tolist(), strict=True)
         named = {name: dict(zip(market.tiers, row, strict=True)) for name, row in rows}
-        dear = market.prices > (market.prices.min() if len(market.tiers) > 1 else 0)
         joining = np.where(used.any(axis=1), 1 - shares[:, -1], 0)
-        return self.equilibrium(
-            named, joining, delays, used @ market.prices, regrets, stable, used @ dear
-        )
+        figures = ((used * times).sum(axis=1), losses(market, shares, times), used @ market.prices)
+        found = self.equilibrium(named, joining, *figures, regrets, stable, used @ market.is_dear)
+        classes, lowest = dict(found.classes), cost_ranges(market, shares)[..., 0].tolist()
+        for k in market.rankings:
+            tiers = [(list(market.tiers)[n], lowest[k][n]) for n in market.by_price if used[k, n]]
+            classes[names[k]] = replace(
+                classes[names[k]],
+                thresholds=FrozenDict(tiers),
+                stays_away_above=lowest[k][-1] if shares[k, -1] else None,
+            )
+        return replace(found, classes=classes)
 
 
 def least_social_cost(market: Market) -> float | None:
-    """By the c-mu rule, with the best share of each class turned away, as found by a search."""
+    """Per second, by the c-mu rule; `None` where that rule is not known to be the best."""
+    if market.rankings or equations_refusal(market.workload, market.rule):
+        return None
+    return planners_choice(market)[0]
+
+
+def planners_choice(market: Market) -> tuple[float, Floats]:
+    """The least social cost under the c-mu rule, and the share of each class that then comes.
+
+    Those shares are the best that a search finds.
+    """
     from scipy.optimize import minimize
 
     workload, leavers = market.workload, market.may_leave
-    if equations_refusal(workload, market.rule):
-        return None
-
+    assert isinstance(workload, Workload)
     sizes, waits = workload.mean_sizes, market.rule.runs_to_completion
     order = np.argsort(-market.delay_costs / sizes)
 
@@ -113,8 +150,9 @@ def least_social_cost(market: Market) -> float | None:
             (market.delay_costs * rates)[order] @ times + (workload.rates - rates) @ market.worth
         )
 
+    joining = np.ones(sizes.size)
     if not leavers.any():
-        return cost(np.empty(0))
+        return cost(np.empty(0)), joining
     loads, room = workload.loads[leavers], 1 - workload.loads[~leavers].sum()
     starts = np.r_[np.eye(loads.size)[:8], np.random.default_rng(0).random((4, loads.size))]
     starts *= np.minimum(1, 0.7 * room / (starts @ loads))[:, None]
@@ -125,6 +163,6 @@ def least_social_cost(market: Market) -> float | None:
         "tol": 1e-12,
         "method": "SLSQP",
     }
-    return float(
-        min(unit, *(cost(minimize(lambda x: cost(x) / unit, s, **options).x) for s in starts))
-    )
+    ends = [0 * loads, *(minimize(lambda x: cost(x) / unit, s, **options).x for s in starts)]
+    joining[leavers] = np.clip(min(ends, key=cost), 0, 1)
+    return cost(joining[leavers]), joining

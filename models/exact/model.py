@@ -16,6 +16,7 @@ from ..support.arrays import Floats
 from ..workloads.classes import PerClass, Trace, Workload, per_class, steady_refusal, weight_vector
 from .mean_equations import MeanEquations, equations_refusal, means_at_rates, variance_refusal
 from .permanent import permanent_means, permanent_refusal
+from .priorities import equal_sharing_slowdown, priority_means, priority_slopes
 
 _COVERED = ("dps", "dros", "ps", "fcfs", "priority", "priority-np")
 _QUICK_PHASES = 100
@@ -86,9 +87,11 @@ class Exact(CheckedModel):
         elif policy.is_weighted:
             means = MeanEquations.of(workload, policy).means(weights)
         elif policy.name == "ps":
-            means = workload.mean_sizes * _slowdown(workload.loads.sum(), policy.servers)
+            means = workload.mean_sizes * equal_sharing_slowdown(
+                workload.loads.sum(), policy.servers
+            )
         else:
-            means = _priority_means(workload, policy, weights)
+            means = priority_means(workload, policy, weights, workload.rates)
         values = {MEAN: means}
         if percentiles:
             table, tail_error = dps.response_percentiles(workload, weights, percentiles)
@@ -118,9 +121,13 @@ class Exact(CheckedModel):
         self, workload: Workload, policy: Policy, weights: Floats, rates: Floats
     ) -> tuple[Floats, Floats]:
         """See `RateAware`. A class of rate 0 gets the mean of a lone job."""
+        if policy.is_strict_order and not self.refusal(workload, policy):
+            question = (workload, policy, weights, rates)
+            return priority_means(*question), priority_slopes(*question)
         if policy.name not in ("dps", "dros") or equations_refusal(workload, policy):
             raise NotCoveredError(
-                "Only the linear system of dps and dros takes many rates at once."
+                "Only strict priority, and the linear system of dps and dros, take many rates "
+                "at once."
             )
         return means_at_rates(workload, policy, weights, rates)
 
@@ -128,36 +135,3 @@ class Exact(CheckedModel):
 def has_one_exponential_size(workload: Workload) -> bool:
     same_mean = np.ptp(workload.mean_sizes) <= 1e-12 * workload.mean_sizes.max()
     return bool(same_mean) and workload.is_exponential
-
-
-def _waiting_probability(load: float, servers: int) -> float:
-    """Erlang's C formula."""
-    blocking = 1.0
-    for count in range(1, servers + 1):
-        blocking = load * blocking / (count + load * blocking)
-    return blocking / (1 - load / servers * (1 - blocking))
-
-
-def _slowdown(load: float, servers: int) -> float:
-    """Mean response time over mean size in M/M/c, and so in M/G/c with equal sharing."""
-    return 1 + _waiting_probability(load, servers) / (servers - load)
-
-
-def _priority_means(workload: Workload, policy: Policy, ranks: Floats) -> Floats:
-    """Strict priority; classes of equal rank form one first-come-first-served level."""
-    _, level = np.unique(-ranks, return_inverse=True)
-    sizes, servers = workload.mean_sizes, policy.servers
-    level_loads = np.bincount(level, workload.loads)
-    down_to = np.cumsum(level_loads)
-    free_above, free_with = 1 - (down_to - level_loads) / servers, 1 - down_to / servers
-    residual = np.cumsum(np.bincount(level, workload.rates * workload.second_moments / 2))
-    if policy.runs_to_completion:
-        in_service = residual[-1]
-        if servers > 1:
-            in_service = _waiting_probability(down_to[-1], servers) * sizes[0] / servers
-        return sizes + (in_service / (free_above * free_with))[level]
-    if servers == 1:
-        return sizes / free_above[level] + (residual / (free_above * free_with))[level]
-    # The top levels together are an M/M/c queue that never sees the rest.
-    present = [load * _slowdown(load, servers) for load in down_to]
-    return sizes * (np.diff(present, prepend=0) / level_loads)[level]

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...games import Equilibria, Pricing, price_curve
-from ...games.delays import Delays
-from ...games.solver import Solver
+from ...games import Equilibria, Pricing
+from ...games.curves import whole_curve
 from ...models import Backtest, ModelComparison, Trace
 from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
 from ...optimize.results import has_slas
@@ -132,19 +131,9 @@ def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]
     """As the price of the heaviest tier moves, up to where nobody would pay it."""
     market = game.market
     top = int(market.weights.argmax())
-    tier, solver = list(market.tiers)[top], Solver(Delays.of(market, game.delay_model))
+    tier = list(market.tiers)[top]
     marks = {name: float(each.market.prices[top]) for name, each in marked.items()}
-    end = (
-        max(*marks.values(), 0.1 * float((market.delay_costs * market.workload.mean_sizes).min()))
-        or 1.0
-    )
-    has_another_option = len(market.tiers) > 1 or market.may_leave.all()
-    for _ in range(12 if has_another_option else 0):
-        if not any(point.share for point in price_curve(market, tier, [end], game.delay_model)):
-            break
-        end *= 1.5
-    count = 200 if solver.delays.is_quick and solver.can_screen else 40
-    curve = price_curve(market, tier, np.linspace(0, 1.1 * end, count + 1)[1:], game.delay_model)
+    curve = whole_curve(market, tier, max(marks.values()), game.delay_model)
     caption = f"By the price of {listed([tier])}. Customers drift away from a dashed line."
     return [
         Drawing(partial(plots.plot_buying, curve, marks), caption),

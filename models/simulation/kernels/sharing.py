@@ -101,7 +101,7 @@ def share_by_class(
         arrival = arrivals[arriving] - origin if arriving < total else np.inf
         level = np.inf  # while there is a server for every job
         if all_serving > servers:
-            level = _water_level(serving, claims, busy_count, servers)
+            level = water_level(serving, claims, busy_count, servers)
         step, slot = np.inf, 0
         for each in range(busy_count):
             at = unsigned(each)
@@ -155,7 +155,7 @@ def share_by_class(
 
 
 @inlined
-def _water_level(serving: Floats, claims: Floats, busy_count: int, servers: int) -> float:
+def water_level(serving: Floats, claims: Floats, busy_count: int, servers: int) -> float:
     """A job runs at this level times its claim, but at most at 1. There are more jobs than servers.
 
     What the jobs at 1 cannot use goes to the rest, which may bring more of them to 1.

@@ -1,0 +1,1 @@
+"""Games whose delays come from replays of a log, or of jobs drawn from rates."""
