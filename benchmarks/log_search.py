@@ -5,17 +5,13 @@ With `--beside COMMIT`, each objective is also set against the one that this com
 """
 
 import argparse
-import json
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from log_studies import all_studies, study
+from releases import printed_at
 from timing import cpu_seconds
 
 from queuetune.models import response_times
@@ -29,24 +25,13 @@ options = parser.parse_args()
 STUDIES = [each for each in all_studies() if options.classes in (None, each[1])]
 
 
-def objectives_at(commit: str) -> list[float]:
-    """This script again, on that commit's package."""
-    root = Path(__file__).parents[1]
-    archive = ["git", "archive", commit, "models", "optimize", "games", "studies"]
-    with tempfile.TemporaryDirectory() as folder:
-        (package := Path(folder, "queuetune")).mkdir()
-        (package / "__init__.py").touch()
-        files = subprocess.check_output(archive, cwd=root)
-        subprocess.run(["tar", "-x", "-C", package], input=files, check=True)
-        command = [sys.executable, *sys.argv, "--objectives-only"]
-        return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder}))
-
-
 if options.objectives_only:
     print([tune(**study(*each), holdout=False).objective.value for each in STUDIES])
     sys.exit()
 
-theirs = objectives_at(options.beside) if options.beside else [None] * len(STUDIES)
+theirs = [None] * len(STUDIES)
+if options.beside:
+    theirs = printed_at(options.beside, "--objectives-only")
 for (policy, classes, aim), their_value in zip(STUDIES, theirs, strict=True):
     arguments = study(policy, classes, aim)
     replay = partial(response_times, arguments["workload"], policy, np.arange(1, classes + 1))

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,13 +49,7 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
             "one server and, under dros, sizes of finite variance; or use tiers."
         )
 
-    def lone_delays(bids: Floats, factors: Floats) -> Floats:
-        """Of one job of each class that bids these multiples, of shape (factors, classes)."""
-        owners = np.tile(np.arange(count), len(factors) + 1)
-        workload = cells(market, owners, 1.0 * (np.arange(owners.size) < count))
-        weights = np.r_[bids, (factors.reshape(len(factors), -1) * bids).ravel()]
-        weights = np.maximum(weights / weights.max(), 1e-14)
-        return chosen.evaluate(workload, market.rule, weights, ()).means[count:].reshape(-1, count)
+    lone_delays = partial(_lone_delays, market, chosen)
 
     def wanted(logs: Floats) -> Floats:
         """Scaling all bids changes no delay, so a best bid is the cost saved by an e-fold rise."""
@@ -79,6 +75,35 @@ def solve_bids(market: Market, model: Model | str = "auto") -> Equilibria:
     return Equilibria(
         market, "bids", chosen, (found,), count == 1, tuple(notes), (), model_warnings(chosen)
     )
+
+
+class BidCosts(NamedTuple):
+    """What one job would bear in all at each of some `bids`. The middle one is its own."""
+
+    bids: Floats
+    costs: Floats
+
+
+def bid_costs(game: Equilibria) -> dict[str, BidCosts]:
+    """For each class of a `game` from `solve_bids`, from a tenth of its bid to four times it."""
+    market, factors = game.market, np.r_[np.geomspace(0.1, 1, 13), np.geomspace(1, 4, 13)[1:]]
+    bids = np.array([each.payment for each in game.equilibria[0].classes.values()])
+    delays = np.concatenate(
+        [_lone_delays(market, game.delay_model, bids, part) for part in np.array_split(factors, 5)]
+    )
+    tried = factors[:, None] * bids
+    curves = map(BidCosts, tried.T, (tried + market.delay_costs * delays).T)
+    return dict(zip(market.workload.names, curves, strict=True))
+
+
+def _lone_delays(market: Market, model: Model, bids: Floats, factors: Floats) -> Floats:
+    """Of one job of each class that bids these multiples, of shape (factors, classes)."""
+    owners = np.tile(np.arange(bids.size), len(factors) + 1)
+    workload = cells(market, owners, 1.0 * (np.arange(owners.size) < bids.size))
+    weights = np.r_[bids, (factors.reshape(len(factors), -1) * bids).ravel()]
+    weights = np.maximum(weights / weights.max(), 1e-14)
+    means = model.evaluate(workload, market.rule, weights, ()).means
+    return means[bids.size :].reshape(-1, bids.size)
 
 
 def _require_one_bid_for_a_class(market: Market) -> None:

@@ -1,5 +1,6 @@
 """Customers of one class who differ in what a second of delay costs them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
@@ -47,6 +48,11 @@ Cost = float | Uniform | Size
 def mean_cost(cost: Cost) -> float:
     """The average over a class's customers."""
     return cost.mean if isinstance(cost, Uniform | Size) else cost
+
+
+def mean_costs(costs: Mapping[str, Cost]) -> dict[str, float]:
+    """The `mean_cost` of each class, by name."""
+    return {name: mean_cost(each) for name, each in costs.items()}
 
 
 def scaled_cost(cost: Cost, factor: float) -> Cost:

@@ -109,7 +109,7 @@ class Market:
                 "them away, or raise the speed."
             )
 
-    @property
+    @cached_property
     def rule(self) -> Policy:
         return as_policy(self.policy)
 

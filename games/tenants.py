@@ -12,6 +12,7 @@ from ..models import InputError, Model, Simulation
 from ..models.support.arrays import Floats
 from .bimatrix import MOST_OPTIONS, solve_bimatrix
 from .costs import option_costs, unavoidable_costs
+from .customers import mean_costs
 from .delays import MOST_LOAD, Delays
 from .market import Market, Tier
 from .results import Equilibria, Equilibrium
@@ -25,6 +26,7 @@ from .welfare import Yardsticks
 
 _MOST_PROFILES = {True: 100_000, False: 2000}  # by whether the model is quick
 _MOST_LISTED = 200
+_ENDLESS = 1e100  # stands for the delay in overload, since a chance of 0 may multiply it
 
 
 def tenant_costs(market: Market, model: Model | str = "auto") -> Floats:
@@ -36,11 +38,27 @@ def tenant_costs(market: Market, model: Model | str = "auto") -> Floats:
     return _table(market, delays_for(market, model)) + unavoidable_costs(market)
 
 
+def choice_costs(game: Equilibria, found: Equilibrium) -> dict[str, dict[str | None, float]]:
+    """What a job would cost each tenant in each tier, while the others choose as in `found`.
+
+    `game` is from `solve_tenants`. The key `None` is for staying away. Overload costs infinity.
+    """
+    market, shares = game.market, found.as_array()
+    times_at = _times_by_profile(delays_for(market, game.delay_model))
+    times = _times_after_moving(shares, times_at).mean(axis=0)
+    costs = option_costs(market, shares, times) + unavoidable_costs(market)[:, None]
+    costs[:, :-1][times > _ENDLESS**0.5] = np.inf
+    choices = [*market.tiers, None]
+    return {
+        name: {choices[n]: float(own[n]) for n in np.flatnonzero(allowed)}
+        for name, own, allowed in zip(market.workload.names, costs, market.options, strict=True)
+    }
+
+
 def _of_tenants(market: Market) -> Market:
     """A tenant bears the mean cost of its jobs. Promises are not judged."""
-    costs = dict(zip(market.workload.names, market.delay_costs.tolist(), strict=True))
     tiers = {name: Tier(t.weight, t.price, limit=t.limit) for name, t in market.tiers.items()}
-    return replace(market, costs=costs, tiers=tiers)
+    return replace(market, costs=mean_costs(market.costs), tiers=tiers)
 
 
 def _overloads(delays: Delays, shares: Floats) -> np.ndarray:
@@ -128,19 +146,30 @@ def solve_tenants(
 
 
 def _times_by_profile(delays: Delays) -> Callable[[tuple[int, ...]], Floats]:
-    """From each tenant's choice to the delays: (fresh replays, or 1; classes; tiers)."""
+    """From each tenant's choice to the delays: (replays, classes, tiers). Exact ones have 1."""
 
     @cache
     def times_at(profile: tuple[int, ...]) -> Floats:
         pure = np.eye(delays.market.options.shape[1])[list(profile)]
         if _overloads(delays, pure[None])[0]:
-            return np.full((1, *pure[:, :-1].shape), 1e100)
+            return np.full((1, *pure[:, :-1].shape), _ENDLESS)
         if not isinstance(delays, SampledDelays):
             return delays.plainly(pure)[None]
         replays = delays.replays
         return np.array([replays.times(replays.run(d, pure)) for d in replays.fresh(REPLAYS)])
 
     return times_at
+
+
+def _times_after_moving(shares: Floats, times_at: Callable[[tuple[int, ...]], Floats]) -> Floats:
+    """Each tenant's delay in each tier if it alone moved there: (`REPLAYS`, classes, tiers)."""
+    found = np.zeros((REPLAYS, *shares[:, :-1].shape))
+    for k, tier in np.ndindex(*shares[:, :-1].shape):
+        choices = [[tier] if n == k else np.flatnonzero(mix) for n, mix in enumerate(shares)]
+        for profile in itertools.product(*choices):
+            chance = math.prod(shares[n, at] for n, at in enumerate(profile) if n != k)
+            found[:, k, tier] += chance * times_at(profile)[:, k, tier]
+    return found
 
 
 def _describe(
@@ -152,14 +181,9 @@ def _describe(
     """Worked out again, apart from the table. `None` if they may overload the server."""
     market, is_sampled = delays.market, isinstance(delays, SampledDelays)
     shares = np.array([np.r_[mix, 0][: market.options.shape[1]] for mix in mixes])
-    by_replay = np.zeros((REPLAYS if is_sampled else 1, *shares[:, :-1].shape))
-    for k, tier in np.ndindex(*shares[:, :-1].shape):
-        choices = [[tier] if n == k else np.flatnonzero(mix) for n, mix in enumerate(shares)]
-        for profile in itertools.product(*choices):
-            chance = math.prod(shares[n, at] for n, at in enumerate(profile) if n != k)
-            by_replay[:, k, tier] += chance * times_at(profile)[:, k, tier]
+    by_replay = _times_after_moving(shares, times_at)
     times = by_replay.mean(axis=0)
-    if (times * shares[:, :-1] > 1e50).any():
+    if (times * shares[:, :-1] > _ENDLESS**0.5).any():
         return None
     costs = option_costs(market, shares, times)
     own = np.where(shares > 0, costs, 0).max(axis=1)

@@ -1,8 +1,6 @@
 """A study with its logs replaced by rates and distributions, and how well those stand for them."""
 
-import inspect
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +12,6 @@ from ..models import (
     InputError,
     JobClass,
     Policy,
-    Size,
     Trace,
     Workload,
     evaluate,
@@ -28,6 +25,7 @@ from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
 from .files.document import toml_key, toml_value
 from .files.quantities import format_duration, format_share
+from .files.writer import size_table
 from .text import listed
 
 _FEW_JOBS = 30
@@ -162,17 +160,6 @@ def _arrival_warnings(names: Sequence[str], logged: Floats, shuffled: Floats) ->
                 f"{error}. Tune on the log itself."
             )
     return warnings
-
-
-def size_table(size: Size) -> dict[str, Any]:
-    """As a study file writes it, in seconds."""
-
-    table: dict[str, Any] = {"dist": re.sub("(?<=.)([A-Z])", r"_\1", type(size).__name__).lower()}
-    for key in inspect.signature(type(size)).parameters:
-        values = np.asarray(getattr(size, key))
-        short = np.vectorize(lambda value: float(f"{value:.8g}"))
-        table[key] = (short(values) if values.dtype.kind == "f" else values).tolist()
-    return table
 
 
 def _study_text(

@@ -15,6 +15,7 @@ from ..games import (
     solve_tenants,
     solve_tiers,
 )
+from ..games.customers import Cost, mean_costs
 from ..models import (
     Backtest,
     InputError,
@@ -81,7 +82,7 @@ class Study:
     weights: Mapping[str, float] | None = None
     settings: Mapping[str, int] | None = None
     objective: str | Custom | None = None
-    costs: Mapping[str, float] = field(default_factory=dict)
+    costs: Mapping[str, Cost] = field(default_factory=dict)
     values: Mapping[str, float] = field(default_factory=dict)
     tiers: Mapping[str, Tier] = field(default_factory=dict)
     scenarios: Scenarios = field(default_factory=dict)
@@ -229,15 +230,27 @@ class Study:
         return self._with_warnings(result)
 
     def market(self) -> Market:
-        """The study as `queuetune.games` takes it."""
-        workload: Any = self.workload.at_speed(self.speed)
+        """The study as `queuetune.games` takes it. One that its log contradicts is refused."""
+        if (found := self._backtest()) and found.agrees is False and found.scenario is None:
+            raise InputError(
+                f"{findings.contradiction(found)} If you are sure of the study, as when the log is "
+                "from before the tiers and their policy, backtest = false turns this check off."
+            )
+        workload = self.workload.at_speed(self.speed)
         return Market(workload, self.costs, self.tiers, self.values, self.policy)
 
-    def game(self, kind: str = "tiers", model: Model | str = "auto") -> Equilibria:
+    def game(
+        self,
+        kind: str = "tiers",
+        model: Model | str = "auto",
+        jobs: int | None = None,
+        seed: int = 0,
+    ) -> Equilibria:
         """The equilibria of many small customers ("tiers"), of "tenants", or of "bids"."""
         if kind not in _GAMES:
             raise InputError(f"There is no game {kind!r}. {suggest(kind, _GAMES)}")
-        return self._with_warnings(_GAMES[kind](self.market(), model))
+        sampling = {} if kind == "bids" else {"jobs": jobs, "seed": seed}
+        return self._of_a_game(_GAMES[kind](self.market(), model, **sampling))
 
     def price(
         self,
@@ -245,11 +258,22 @@ class Study:
         choose_weights: bool = False,
         all_tiers: bool = False,
         model: Model | str = "auto",
+        jobs: int | None = None,
+        seed: int = 0,
     ) -> Pricing:
         """The best prices; see `queuetune.games.best_prices`."""
-        options = {"choose_weights": choose_weights, "all_tiers": all_tiers, "model": model}
-        found = best_prices(self.market(), aim, max_ratio=self.max_ratio, **options)
-        return self._with_warnings(found)
+        found = best_prices(
+            self.market(),
+            aim,
+            choose_weights=choose_weights,
+            all_tiers=all_tiers,
+            max_ratio=self.max_ratio,
+            model=model,
+            margin=self.margin,
+            jobs=jobs,
+            seed=seed,
+        )
+        return self._of_a_game(found)
 
     def on_servers(self, servers: int) -> "Study":
         """A variant with that many. Pools and scenarios keep their proportions.
@@ -301,8 +325,9 @@ class Study:
         }
 
     def _aims(self) -> dict[str, Any]:
-        keys = ("objective", "costs", "margin", "confidence", "max_pools")
-        return {key: getattr(self, key) for key in keys}
+        keys = ("objective", "margin", "confidence", "max_pools")
+        costs = mean_costs(self.costs) if isinstance(self.costs, Mapping) else self.costs
+        return {"costs": costs, **{key: getattr(self, key) for key in keys}}
 
     def _backtest(self) -> Backtest | None:
         return self.backtest if isinstance(self.workload, Trace) else None
@@ -313,6 +338,20 @@ class Study:
         if is_contradicted(result):
             warnings = ()  # they are about an answer that is not given
         return self._with_warnings(replace(result, warnings=warnings), has_headline=True)
+
+    def _of_a_game(self, result: Result) -> Result:
+        """With a warning of what the tiers' promises might be taken to cover, but do not."""
+        unused = {
+            "the classes' own SLAs": any(self.slas.values()),
+            "the scenarios": self.scenarios,
+            "confidence": self.confidence,
+        }
+        given: Any = result
+        if any(tier.sla for tier in self.tiers.values()) and any(unused.values()):
+            keys = " and ".join(key for key, value in unused.items() if value)
+            warning = f"A game judges only the tiers' SLAs, on the study's traffic; not {keys}."
+            given = replace(given, warnings=(*given.warnings, warning))
+        return self._with_warnings(given)
 
     def _with_warnings(self, result: Result, has_headline: bool = False) -> Result:
         given: Any = result

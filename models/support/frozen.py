@@ -34,8 +34,9 @@ def frozen(value: Any) -> Any:
         value = value.copy()
         value.setflags(write=False)
     elif isinstance(value, tuple):
-        make = getattr(type(value), "_make", tuple)
-        return make(map(frozen, value))
+        members = list(map(frozen, value))
+        if any(new is not old for new, old in zip(members, value, strict=True)):
+            return getattr(type(value), "_make", tuple)(members)
     return value
 
 

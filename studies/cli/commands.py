@@ -15,6 +15,7 @@ from ..sweeps.store import MANIFEST, TABLE
 from . import flags
 from .answer import NOT_MET, answer, fail, show, working_on
 from .flags import (
+    GameJobs,
     Jobs,
     Json,
     ModelName,
@@ -232,14 +233,16 @@ def game(
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
+    jobs: GameJobs = None,
+    seed: Seed = 0,
 ) -> None:
     """Show who buys which tier, at the study's prices."""
     if tenants and bids:
         fail("--tenants and --bids are different games; drop one.")
+    flags.sampling(jobs, seed, None)
     kind = "tenants" if tenants else "bids" if bids else "tiers"
-    answer(
-        path, partial(Study.game, kind=kind, model=model), as_json, flags.report(context, report)
-    )
+    ask = partial(Study.game, kind=kind, model=model, jobs=jobs, seed=seed)
+    answer(path, ask, as_json, flags.report(context, report))
 
 
 @app.command()
@@ -254,10 +257,18 @@ def price(
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
+    jobs: GameJobs = None,
+    seed: Seed = 0,
 ) -> None:
-    """Find the best prices for the tiers."""
-    ask = partial(Study.price, aim=aim, choose_weights=weights, all_tiers=all_tiers, model=model)
-    answer(path, ask, as_json, flags.report(context, report))
+    """Find the prices to charge, at which each tier keeps its SLA.
+
+    Exits with 1 if no such prices were found, and 2 on bad input.
+    """
+    flags.sampling(jobs, seed, None)
+    choices = {"aim": aim, "choose_weights": weights, "all_tiers": all_tiers}
+    ask = partial(Study.price, **choices, model=model, jobs=jobs, seed=seed)
+    if answer(path, ask, as_json, flags.report(context, report)).slas_met is False:
+        raise typer.Exit(NOT_MET)
 
 
 @app.command()

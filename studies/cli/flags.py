@@ -31,6 +31,12 @@ Percentiles = Annotated[
 Jobs = Annotated[
     int | None, typer.Option(metavar="N", help="Jobs to simulate. By default 1 to 10 million.")
 ]
+GameJobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Jobs in each replay of a simulated game. By default 100,000 or more."
+    ),
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. By default all.")]
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...games import Tier
+from ...games.customers import mean_costs
 from ...models import Backtest, InputError, Policy
 from ...models.backtesting import System
 from ...models.errors import suggest
@@ -92,7 +93,7 @@ class Source:
         for name, changes in table.scenarios.items():
             varied, absent = self.scenario_document(document, name)
             own = _study(varied, varied.table(), self.logs.get(name) or self.logs.get(None), absent)
-            parts = (own.workload, own.slas, own.speed, own.policy.servers, own.costs)
+            parts = (own.workload, own.slas, own.speed, own.policy.servers, mean_costs(own.costs))
             scenarios[name] = Scenario(*parts) if changes else Scenario()
             warnings += own.warnings
         warnings = tuple(dict.fromkeys(warnings))
@@ -175,7 +176,7 @@ def _study(
         objective=table.objective,
         costs={name: each.cost for name, each in classes.items() if each.cost is not None},
         values={name: each.value for name, each in classes.items() if each.value is not None},
-        tiers={name: Tier(each.weight, each.price) for name, each in table.tiers.items()},
+        tiers={name: Tier(**dict(each)) for name, each in table.tiers.items()},
         warnings=(*warnings, *_warnings(table, policy)),
         guessed=tuple(table.guessed),
         group_weights=group_weights(document, table),

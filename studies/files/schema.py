@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
+from ...games.customers import LARGEST, Cost, Uniform
 from ...models import (
     Deterministic,
     Empirical,
@@ -124,7 +125,7 @@ def _rate(value: object) -> float | VaryingRate:
     )
 
 
-_Form = tuple[tuple[str, ...], Callable[..., Size]]
+_Form = tuple[tuple[str, ...], Callable[..., Any]]
 _DISTRIBUTIONS: dict[str, list[_Form]] = {
     "exponential": [(("mean",), Exponential)],
     "deterministic": [(("mean",), Deterministic)],
@@ -141,22 +142,62 @@ _DISTRIBUTIONS: dict[str, list[_Form]] = {
     "empirical": [(("samples",), Empirical)],
 }
 _WITH_UNITS = {"mean": parse_duration, "means": _durations, "samples": _durations}
+_COST_DISTRIBUTIONS = {"uniform": [(("low", "high"), Uniform)], **_DISTRIBUTIONS}
+
+
+def _distribution(
+    given: dict[str, Any],
+    usual: str,
+    known: Mapping[str, list[_Form]],
+    parsers: Mapping[str, Callable[[Any], Any]],
+) -> Any:
+    """The `known` one that the key `dist` names, or else the `usual` one."""
+    table = dict(given)
+    name = table.pop("dist", usual)
+    if not isinstance(name, str) or name not in known:
+        raise KeyedError("dist", f"There is no such distribution. {suggest(name, known)}")
+    forms = known[name]
+    _require_known(table, ["dist", *(key for keys, _ in forms for key in keys)])
+    for keys, make in forms:
+        if set(keys) == set(table):
+            return make(*(_under(key, parsers.get(key, _same), table[key]) for key in keys))
+    wanted = "; or ".join(" and ".join(keys) for keys, _ in forms)
+    raise InputError(f"For the {name} distribution, give {wanted}.")
 
 
 def _size(value: object) -> Size:
     if not isinstance(value, dict):
         return Exponential(parse_duration(value))
-    table = dict(value)
-    name = table.pop("dist", "exponential")
-    if not isinstance(name, str) or name not in _DISTRIBUTIONS:
-        raise KeyedError("dist", f"There is no such distribution. {suggest(name, _DISTRIBUTIONS)}")
-    forms = _DISTRIBUTIONS[name]
-    _require_known(table, ["dist", *(key for keys, _ in forms for key in keys)])
-    for keys, make in forms:
-        if set(keys) == set(table):
-            return make(*(_under(key, _WITH_UNITS.get(key, _same), table[key]) for key in keys))
-    wanted = "; or ".join(" and ".join(keys) for keys, _ in forms)
-    raise InputError(f"For the {name} distribution, give {wanted}.")
+    return _distribution(value, "exponential", _DISTRIBUTIONS, _WITH_UNITS)
+
+
+def _amount(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= LARGEST:
+        quotes = ", without quotes" if isinstance(value, str) else ""
+        raise InputError(f"Use a number of 0 or more{quotes}: what a second of delay costs.")
+    return float(value)
+
+
+def _mean_amount(value: object) -> float:
+    if not _amount(value):
+        raise InputError("Use a number above 0. If delay costs nothing, write cost = 0.")
+    return _amount(value)
+
+
+_AMOUNTS = {
+    "low": _amount,
+    "high": _amount,
+    "mean": _mean_amount,
+    "means": partial(_each, _mean_amount, "[0.5, 2]"),
+    "samples": partial(_each, _amount, "[0.5, 2]"),
+}
+
+
+def _cost(value: object) -> Cost:
+    if not isinstance(value, dict):
+        return _amount(value)
+    usual = "exponential" if "mean" in value else "uniform"
+    return _distribution(value, usual, _COST_DISTRIBUTIONS, _AMOUNTS)
 
 
 def _same(value: object) -> object:
@@ -267,6 +308,7 @@ _Text = Annotated[str, Field(min_length=1)]
 _Setting = Annotated[
     int, _number(-math.inf, math.inf, True, "that the knob takes"), BeforeValidator(_millicores)
 ]
+_Limit = Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")]
 _Cores = Annotated[float, BeforeValidator(parse_cores)]
 
 
@@ -285,11 +327,11 @@ class ClassTable(_Table):
     rate: Annotated[Any, PlainValidator(_rate)] = None
     size: Annotated[Any, PlainValidator(_size)] = None
     sla: Annotated[dict[str, float], BeforeValidator(_sla)] = {}
-    cost: _NotNegative | None = None
+    cost: Annotated[Any, PlainValidator(_cost)] = None
     value: _Positive | None = None
     weight: _Positive | None = None
     setting: _Setting | None = None
-    limit: Annotated[int, _number(1, 10**15, whole=True, above="of 1 or more")] | None = None
+    limit: _Limit | None = None
     match: Annotated[list[str], BeforeValidator(_texts)] | None = None
     clients: Annotated[int, _number(1, MAX_CLIENTS, whole=True)] | None = None
     think: Annotated[float, BeforeValidator(_duration_or_zero)] | None = None
@@ -360,6 +402,8 @@ class PoolTable(_Table):
 class TierTable(_Table):
     weight: _NotNegative
     price: _NotNegative = 0.0
+    sla: Annotated[dict[str, float], BeforeValidator(_sla)] = {}
+    limit: _Limit | None = None
 
 
 class StudyTable(_Table):

@@ -1,8 +1,14 @@
 """A study that was made in Python, as the tables of a study file."""
 
+import inspect
+import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from ...games.customers import Cost, Uniform
+from ...models import Size
 from ...models.cpus import weights_of_groups
 from ...models.policy import is_implied
 from ...optimize import Scenario, get_knob
@@ -35,7 +41,7 @@ def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
         limit=study.policy.limits,
         cpu_limit=study.policy.cpus.limits,
         group=study.policy.cpus.members,
-        cost=study.costs,
+        cost={name: _cost(each) for name, each in study.costs.items()},
         value=study.values,
     )
     weights = study.group_weights or weights_of_groups(study.policy.cpus, study.weights_in_force())
@@ -45,7 +51,7 @@ def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
         }
         for name, group in study.policy.cpus.groups.items()
     }
-    content["tiers"] = {name: dict(vars(tier)) for name, tier in study.tiers.items()}
+    content["tiers"] = {name: tier.to_dict() for name, tier in study.tiers.items()}
     content["scenarios"] = {}
     for name, each in study.scenarios.items():
         is_plain = isinstance(each, Scenario) and isinstance(each.costs, Mapping | None)
@@ -54,6 +60,20 @@ def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
         else:
             warnings.append(f"Scenario {name!r} has traffic of its own, so it is left out.")
     return content, warnings
+
+
+def size_table(size: Size | Uniform) -> dict[str, Any]:
+    """A distribution as a study file writes it. Sizes are in seconds."""
+    table: dict[str, Any] = {"dist": re.sub("(?<=.)([A-Z])", r"_\1", type(size).__name__).lower()}
+    for key in inspect.signature(type(size)).parameters:
+        values = np.asarray(getattr(size, key))
+        short = np.vectorize(lambda value: float(f"{value:.8g}"))
+        table[key] = (short(values) if values.dtype.kind == "f" else values).tolist()
+    return table
+
+
+def _cost(cost: Cost) -> object:
+    return size_table(cost) if isinstance(cost, Size | Uniform) else cost
 
 
 def _scenario(scenario: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from ...games.pricing import CurvePoint
+from ...games.curves import CurvePoint
 from . import style
 
 
@@ -63,7 +63,7 @@ def _branches(
             label="stable" if stable else "unstable",
         )
     for (name, price), colour in zip(
-        marks.items(), ("black", style.MET, "C1") * len(marks), strict=False
+        marks.items(), ("black", style.MET, "C1", "C4") * len(marks), strict=False
     ):
         axes.axvline(price, color=colour, linestyle=":", label=style.as_text(name))
     style.grow_for(axes, 2, base=3.2)

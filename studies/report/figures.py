@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...games import Equilibria, Pricing
+from ...games.bids import bid_costs
 from ...games.curves import whole_curve
+from ...games.tenants import choice_costs
 from ...models import Backtest, ModelComparison, Trace
 from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
 from ...optimize.results import has_slas
@@ -17,8 +19,8 @@ from ..sweeps import Sweep
 from ..text import listed
 from ..timeline import Timeline
 from ..views import contradiction_in
-from ..views.game_tables import distinct_offers
 from ..views.pool_table import has_layout
+from ..views.price_table import distinct_offers
 
 
 class Drawing(NamedTuple):
@@ -53,8 +55,8 @@ def drawings_of(result: object) -> list[Drawing]:
             ]
         case Timeline():
             return _of_timeline(result)
-        case Equilibria() if result.kind == "tiers":
-            return _of_prices(result, {"today": result})
+        case Equilibria():
+            return _OF_GAMES[result.kind](result) if result.equilibria else []
         case Pricing():
             offers = distinct_offers(result)
             return _of_prices(result.safe.game, {name: each.game for name, each in offers.items()})
@@ -142,3 +144,34 @@ def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]
             "Where lines overlap, revenue depends on what customers do already.",
         ),
     ]
+
+
+def _of_tiers(game: Equilibria) -> list[Drawing]:
+    return _of_prices(game, {"today": game})
+
+
+def _of_tenants(game: Equilibria) -> list[Drawing]:
+    """For the first stable equilibrium."""
+    shown = max(game.equilibria, key=lambda each: each.stable)
+    which = f"In equilibrium {game.equilibria.index(shown) + 1}. " * (len(game.equilibria) > 1)
+    return [
+        Drawing(
+            partial(plots.plot_choices, choice_costs(game, shown)),
+            f"{which}Each tenant takes its shortest bar, given what the others take.",
+        ),
+        Drawing(partial(plots.plot_costs, shown), which + _AGAINST_NO_TIERS),
+    ]
+
+
+def _of_bids(game: Equilibria) -> list[Drawing]:
+    return [
+        Drawing(
+            partial(plots.plot_bids, bid_costs(game)),
+            "While the others keep their bids. Each class bids at the lowest point of its line.",
+        ),
+        Drawing(partial(plots.plot_costs, game.equilibria[0]), _AGAINST_NO_TIERS),
+    ]
+
+
+_AGAINST_NO_TIERS = "A class whose bar passes its mark would be better off if nobody could pay."
+_OF_GAMES = {"tiers": _of_tiers, "tenants": _of_tenants, "bids": _of_bids}

@@ -11,11 +11,12 @@ from ..sweeps import Sweep
 from ..timeline import Timeline
 from .backtest_table import contradiction_page
 from .class_table import assessment_page, tuning_page
-from .game_tables import game_page, pricing_page
+from .game_tables import game_page
 from .model_table import models_page
 from .page import Page
 from .plan_table import plan_page
 from .policy_table import comparison_page
+from .price_table import pricing_page
 from .sweep_table import sweep_page
 from .timeline_table import timeline_page
 
@@ -84,6 +85,12 @@ def assumptions_of(result: object) -> list[str]:
     if isinstance(result, Equilibria | Pricing):
         lines.append(
             "Customers know the long-run delays but not the queue, and mind only price and mean "
-            "delay."
+            "delay. They choose a tier without knowing how large the job will be."
         )
+        market = (result.today.game if isinstance(result, Pricing) else result).market
+        if isinstance(market.workload, Trace):
+            lines.append(
+                "Future traffic is like the log's. Customers choose for the whole period, and do "
+                "not buy more when it is busy."
+            )
     return lines

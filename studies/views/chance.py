@@ -53,7 +53,11 @@ def unsafe_headline(result: Tuning) -> str:
 
 
 def _how_often(outlook: Outlook, only: str = "") -> str:
-    chance = outlook.chance or 0.0
+    return how_often(outlook.chance or 0.0, outlook.period, only)
+
+
+def how_often(chance: float, period: float, only: str = "") -> str:
+    """Such as "about 9 of 10 hours like this one", for a `period` in seconds."""
     if chance > 0.99:
         share = "nearly all"
     elif chance >= 0.95:
@@ -62,7 +66,7 @@ def _how_often(outlook: Outlook, only: str = "") -> str:
         share = f"{only}about {math.floor(10 * chance + 1e-9)} of 10"
     else:
         share = "fewer than 1 of 10"
-    return f"{share} {_periods_like(outlook.period)}"
+    return f"{share} {_periods_like(period)}"
 
 
 def _periods_like(seconds: float) -> str:

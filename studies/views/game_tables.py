@@ -1,27 +1,33 @@
-"""The answers of `game` and `price`."""
+"""The answer of `game`, and the tables that `price` shares with it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from ...games import Equilibria, Equilibrium, Pricing
-from ...games.pricing import Offer
+from ...games import Equilibria, Equilibrium
+from ...models import Simulation, Trace
 from ..files.quantities import format_duration, format_share
-from ..text import listed
+from ..text import listed, system_phrase
 from .page import Outcome, Page, Row
+from .promise_table import add_promises, promise_sentence
+
+Labelled = Sequence[tuple[object, Equilibrium]]
 
 _MOST_IN_FULL = 7
 _STANDINGS = {"better": True, "same": None, "worse": False}
 
 
 def game_page(game: Equilibria) -> Page:
-    page = Page()
+    page, shown = Page(), list(enumerate(game.equilibria, start=1))[:_MOST_IN_FULL]
     if game.equilibria:
         _summary(page, game)
-        _classes(page, game, list(enumerate(game.equilibria, start=1))[:_MOST_IN_FULL])
+        add_classes(page, game, shown)
+        add_thresholds(page, shown)
+        add_promises(page, shown)
     page.verdict(_verdict(game))
-    for number, each in list(enumerate(game.equilibria, start=1))[:_MOST_IN_FULL]:
+    for number, each in shown:
         if each.stable or len(game.equilibria) == 1:
             subject = f"In equilibrium {number}," if len(game.equilibria) > 1 else "There"
-            page.paragraph(subject, _welfare(each), part="verdict")
+            promises = promise_sentence(game.market, each)
+            page.paragraph(subject, welfare_phrase(each), promises, part="verdict")
     for note in game.notes:
         page.paragraph("Note:", note, part="verdict")
     page.paragraph(
@@ -31,14 +37,29 @@ def game_page(game: Equilibria) -> Page:
         "cost is payment plus delay for one job, and any value lost by staying away. regret is the",
         "most that anyone gains by deviating. anarchy is the cost of delay and lost value over the",
         "least that a planner could reach.",
-        _method(game),
+        method_sentence(game),
         part="method",
     )
     return page
 
 
-def _money(amount: float | None) -> str:
+def format_money(amount: float | None) -> str:
     return "-" if amount is None else f"{amount:,.0f}" if amount >= 1e4 else f"{amount:.4g}"
+
+
+def with_interval(
+    as_text: Callable[[float], str], figure: float, ends: tuple[float, float] | None
+) -> str:
+    """A figure, and in brackets its interval if that has any width."""
+    if ends is None or as_text(ends[0]) == as_text(ends[1]):
+        return as_text(figure)
+    return f"{as_text(figure)} ({as_text(ends[0])} to {as_text(ends[1])})"
+
+
+def _regret(each: Equilibrium) -> str:
+    if each.regret_ci:
+        return "{:.2g} to {:.2g}".format(*each.regret_ci) if each.regret_ci[1] else "0"
+    return f"{each.regret:.0e}" if each.regret else "0"
 
 
 def _summary(page: Page, game: Equilibria) -> None:
@@ -46,10 +67,10 @@ def _summary(page: Page, game: Equilibria) -> None:
         [
             str(number),
             Outcome("stable" if each.stable else "unstable", each.stable or None),
-            format_share(each.share_buying),
-            _money(each.revenue),
+            with_interval(format_share, each.share_buying, each.share_buying_ci),
+            with_interval(format_money, each.revenue, each.revenue_ci),
             "-" if each.price_of_anarchy is None else f"{each.price_of_anarchy:.3f}",
-            f"{each.regret:.0e}" if each.regret else "0",
+            _regret(each),
         ]
         for number, each in enumerate(game.equilibria, start=1)
     ]
@@ -58,7 +79,8 @@ def _summary(page: Page, game: Equilibria) -> None:
     )
 
 
-def _classes(page: Page, game: Equilibria, shown: Sequence[tuple[object, Equilibrium]]) -> None:
+def add_classes(page: Page, game: Equilibria, shown: Labelled) -> None:
+    """What each class chooses, and how it fares."""
     leaving, rows = bool(game.market.values), []
     for label, each in shown:
         for index, (name, outcome) in enumerate(each.classes.items()):
@@ -69,7 +91,10 @@ def _classes(page: Page, game: Equilibria, shown: Sequence[tuple[object, Equilib
                     name,
                     *(format_share(share) if share > 1e-12 else "-" for share in shares),
                     "-" if outcome.delay is None else format_duration(outcome.delay),
-                    *map(_money, (outcome.payment, outcome.total_cost, outcome.cost_without_tiers)),
+                    *map(
+                        format_money,
+                        (outcome.payment, outcome.total_cost, outcome.cost_without_tiers),
+                    ),
                     Outcome(outcome.standing, _STANDINGS[outcome.standing]),
                 ]
             )
@@ -77,6 +102,22 @@ def _classes(page: Page, game: Equilibria, shown: Sequence[tuple[object, Equilib
     page.table(
         ["", "class", *choices, "delay", "pays", "cost", "no tiers", ""], rows, text_columns=2
     )
+
+
+def add_thresholds(page: Page, shown: Labelled) -> None:
+    """Where the customers of a class differ: which of them choose what."""
+    rows: list[Row] = []
+    for label, each in shown:
+        own = [(name, outcome) for name, outcome in each.classes.items() if outcome.thresholds]
+        for index, (name, outcome) in enumerate(own):
+            choices = list(outcome.thresholds.items())
+            if outcome.stays_away_above is not None:
+                choices.append(("(away)", outcome.stays_away_above))
+            steps = [f"{choices[0][0]}"]
+            steps += [f"{choice} above {format_money(cost)}" for choice, cost in choices[1:]]
+            rows.append([str(label) if index == 0 else "", name, ", then ".join(steps)])
+    if rows:
+        page.table(["", "class", "choice, by the cost of a second of delay"], rows, text_columns=3)
 
 
 def _verdict(game: Equilibria) -> str:
@@ -96,8 +137,8 @@ def _verdict(game: Equilibria) -> str:
             if game.kind == "tiers" and not only.stable
             else ""
         )
-        return f"{found}: {buying}revenue is {_money(only.revenue)} a second.{restless}"
-    low, high = (_money(each.revenue) for each in (game.equilibria[0], game.equilibria[-1]))
+        return f"{found}: {buying}revenue is {format_money(only.revenue)} a second.{restless}"
+    low, high = (format_money(each.revenue) for each in (game.equilibria[0], game.equilibria[-1]))
     sentences = [
         f"There are {count} equilibria" if game.complete else f"{count} equilibria were found",
         f"and {len(stable)} {'is' if len(stable) == 1 else 'are'} stable.",
@@ -113,7 +154,8 @@ def _verdict(game: Equilibria) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _welfare(each: Equilibrium) -> str:
+def welfare_phrase(each: Equilibrium) -> str:
+    """Who is better or worse off than with no tiers, as the end of a sentence."""
     names = {
         standing: [name for name, outcome in each.classes.items() if outcome.standing == standing]
         for standing in _STANDINGS
@@ -135,67 +177,22 @@ def _welfare(each: Equilibrium) -> str:
     return f"{', and '.join(parts) or 'nobody is better or worse off'} than with no tiers."
 
 
-def _method(game: Equilibria) -> str:
-    return f"Method: {game.market.rule.name}, Poisson arrivals; delays from the model {game.model}."
-
-
-def distinct_offers(pricing: Pricing) -> dict[str, Offer]:
-    offers = {"today": pricing.today, "safe": pricing.safe}
-    if pricing.optimistic is not pricing.safe:
-        offers["optimistic"] = pricing.optimistic
-    return offers
-
-
-def pricing_page(pricing: Pricing) -> Page:
-    page, same = Page(), pricing.optimistic is pricing.safe
-    offers = distinct_offers(pricing)
-    tiers = pricing.today.game.market.tiers
-    rows: list[Row] = [
-        [
-            f"{name} {key}",
-            *(f"{getattr(o.game.market.tiers[name], key):.6g}" for o in offers.values()),
-        ]
-        for key in ("price", "weight")
-        for name in tiers
-    ]
-    counted = [each.equilibrium for each in offers.values()]
-    rows.append(["buying", *(format_share(each.share_buying) for each in counted)])
-    rows.append(["revenue/s", *(_money(each.revenue) for each in counted)])
-    rows.append(["delay and loss/s", *(_money(each.social_cost) for each in counted)])
-    rows.append(["equilibria", *(str(len(each.game.equilibria)) for each in offers.values())])
-    page.table(["", *offers], rows, part="settings")
-    _classes(page, pricing.safe.game, list(zip(offers, counted, strict=True))[1:])
-    page.verdict(
-        f"Charge {_prices(pricing.safe)}: that {_gain(pricing, pricing.safe)} whatever "
-        "customers do today.",
-        ""
-        if same
-        else f"If they already buy, {_prices(pricing.optimistic)} "
-        f"{_gain(pricing, pricing.optimistic)}; "
-        "but customers who stop may not start again.",
+def method_sentence(game: Equilibria) -> str:
+    """Where the delays come from."""
+    market = game.market
+    system = system_phrase(market.rule)
+    if isinstance(market.workload, Trace):
+        source = f"replays of all {len(market.workload):,} logged jobs"
+    else:
+        system += ", Poisson arrivals"
+        source = "simulation" if is_simulated(game) else f"the model {game.model}"
+    check = (
+        " Each equilibrium was checked on fresh random numbers; brackets give 95% intervals."
+        if is_simulated(game)
+        else ""
     )
-    page.paragraph("At the safe price", _welfare(counted[1]), part="verdict")
-    if not all(each.game.complete for each in offers.values()):
-        page.paragraph(
-            "Note: some equilibria may have been missed, so safe is not certain.", part="verdict"
-        )
-    page.paragraph(
-        "today and safe count on the worst equilibrium, and optimistic on the best. The best price",
-        "is often just under one at which customers switch, so keep a little below it.",
-        _method(pricing.safe.game),
-        part="method",
-    )
-    return page
+    return f"Method: {system}; delays from {source}.{check}"
 
 
-def _prices(offer: Offer) -> str:
-    tiers = offer.game.market.tiers.items()
-    return (
-        " and ".join(f"{t.price:.6g} for {listed([n])}" for n, t in tiers if t.price) or "nothing"
-    )
-
-
-def _gain(pricing: Pricing, offer: Offer) -> str:
-    if pricing.aim == "revenue":
-        return f"earns {_money(offer.equilibrium.revenue)} a second"
-    return f"holds delay and lost value to {_money(offer.equilibrium.social_cost)} a second"
+def is_simulated(game: Equilibria) -> bool:
+    return isinstance(game.delay_model, Simulation)
