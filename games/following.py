@@ -22,7 +22,8 @@ BROKEN = -1e100
 """Times a promise's strain, the value of an equilibrium that does not keep it."""
 
 _MOST_MISSED = 4
-_WARM_PACE, _COLD_PACE = 20.0, 0.3
+_FIRST_FEW = 40
+_WARM_PACE, _COLD_PACE = 5.0, 0.3
 # Exactly on a threshold an equilibrium still exists, but is no longer stable.
 _PAST_THRESHOLD = 1 + 1e-8
 
@@ -57,12 +58,12 @@ class Found(NamedTuple):
 class Follower:
     """For the `market`'s weights, at prices that keep the order of its own.
 
-    With `from_both_ends`, each game is also solved from everyone in its cheapest and dearest tier.
+    Once some prices have shown that the game `has_several` equilibria, each game is also solved
+    from everyone in its cheapest and in its dearest tier. So are the first few, to find that out.
     """
 
-    def __init__(self, market: Market, delays: Delays, aim: Aim, from_both_ends: bool) -> None:
-        self._ends = market.by_price[[0, -1]]
-        self._always_from = self._ends if from_both_ends else self._ends[:0]
+    def __init__(self, market: Market, delays: Delays, aim: Aim) -> None:
+        self._ends, self.has_several = market.by_price[[0, -1]], False
         self.market, self.delays, self.aim, self.solver = market, delays, aim, Solver(delays)
         self._known: dict[bytes, Found] = {}
         self._prices, self._equilibria = np.empty((0, len(market.tiers))), []
@@ -119,7 +120,8 @@ class Follower:
         starts = [cold] * len(prices)
         if self._equilibria:
             gaps = np.abs(prices[:, None] - self._prices).sum(axis=-1)
-            others = np.concatenate([self._missed, cold[self._always_from]])
+            is_wary = self.delays.is_quick and (self.has_several or len(self._prices) < _FIRST_FEW)
+            others = np.concatenate([self._missed, cold[self._ends[: 2 * is_wary]]])
             starts = [np.concatenate([self._equilibria[n], others]) for n in gaps.argmin(axis=1)]
         found = self._settled(prices, starts, _WARM_PACE)
         if lost := [n for n, each in enumerate(found) if not len(each.shares)]:
@@ -136,7 +138,7 @@ class Follower:
         )
         for part in np.array_split(np.arange(owners.size), pieces):
             own = prices[owners[part]] * _PAST_THRESHOLD
-            shares[part] = settled_at(self.market, self.delays, shares[part], own, pace)
+            shares[part] = settled_at(self.market, self.delays, shares[part], own, pace, pace > 1)
         is_found = ~np.isnan(shares[:, 0, 0])
         shares, owners = shares[is_found], owners[is_found]
         values = np.empty(0)
@@ -153,7 +155,9 @@ class Follower:
         useful = [n for n, each in enumerate(found) if len(each.shares)]
         # The newest come first, so that they win a tie for the nearest.
         self._prices = np.concatenate([prices[useful], self._prices])
-        self._equilibria = [_extremes(found[n]) for n in useful] + self._equilibria
+        extremes = [_extremes(found[n]) for n in useful]
+        self._equilibria = extremes + self._equilibria
+        self.has_several |= any(len(each) > 1 for each in extremes)
 
 
 def _extremes(found: Found) -> Floats:

@@ -12,6 +12,9 @@ from .market import Market
 
 _MOST_STEPS = 40
 _MOST_SETTLING_STEPS = 150
+_MOST_PIVOTS = 6
+_STABLE_STEPS = 12
+_PAST_GROWTH = 1.05  # damping just above an unstable move's growth sends customers far along it
 
 
 def on_supports(
@@ -52,54 +55,83 @@ def on_supports(
     return np.concatenate(found)
 
 
-def settled(market: Market, delays: Delays, shares: Floats, pace: float) -> Floats:
+def settled(market: Market, delays: Delays, shares: Floats, pace: float, seeks_stable: bool = False) -> Floats:
     """The equilibria that these starts lead to, as options come into use and go out of it.
 
     Steps are implicit ones of customers drifting to cheaper options. They lengthen until they are
     Newton's, so a slow first `pace` finds stable equilibria, and a quick one unstable ones too.
+    A search that `seeks_stable` ones leads away from the others at any pace, in far fewer steps.
     """
-    found = settled_at(market, delays, shares, np.tile(market.prices, (len(shares), 1)), pace)
+    prices = np.tile(market.prices, (len(shares), 1))
+    found = settled_at(market, delays, shares, prices, pace, seeks_stable)
     return found[~np.isnan(found[:, 0, 0])]
 
 
 def settled_at(
-    market: Market, delays: Delays, shares: Floats, prices: Floats, pace: float
+    market: Market,
+    delays: Delays,
+    shares: Floats,
+    prices: Floats,
+    pace: float,
+    seeks_stable: bool = False,
 ) -> Floats:
     """The same with a row of `prices` for each start. One that leads nowhere gives NaN."""
     found, starts = np.full(shares.shape, np.nan), np.arange(len(shares))
-    paces, before = np.full(len(shares), pace), 0 * shares
-    for _ in range(_MOST_SETTLING_STEPS if pace < 1 else _MOST_STEPS):
+    paces, before = np.full(len(shares), float(pace)), 0 * shares
+    for step in range(_MOST_SETTLING_STEPS if pace < 1 else _MOST_STEPS):
         if not len(shares):
             break
         times, slopes = delays.at(shares, np.broadcast_to(market.options, shares.shape))
         costs = option_costs(market, shares, times, prices[starts])
-        excess = excess_costs(costs)
-        done = ((excess < delays.tolerance / 2) | (shares == 0)).all(axis=(1, 2))
+        done = ((excess_costs(costs) < delays.tolerance / 2) | (shares == 0)).all(axis=(1, 2))
         if done.any():
             is_found = done & (delays.load(shares) < 1)
             found[starts[is_found]] = shares[is_found]
             if done.all():
                 break
-            starts = starts[~done]
-            shares, paces, before, times, slopes, costs, excess = (
-                x[~done] for x in (shares, paces, before, times, slopes, costs, excess)
+            starts, shares, paces, before, times, slopes, costs = (
+                x[~done] for x in (starts, shares, paces, before, times, slopes, costs)
             )
         jacobians = cost_slopes(market, shares, times, slopes)
-        supports, change = (shares > 0) | (excess == 0), 0 * shares
-        runs = np.arange(len(shares))
-        for _ in range(4):
-            state = (shares[runs], supports[runs], costs[runs], jacobians[runs])
-            change[runs] = newton_step(market, delays, *state, 1 / paces[runs])
-            leaving = supports & (shares + change < 0)
-            supports &= ~leaving
-            if not (runs := np.flatnonzero(leaving.any(axis=(1, 2)))).size:
-                break
+        only_stable = seeks_stable and step < _STABLE_STEPS
+        # With damping that shrinks with the regret, the last steps are as quick as Newton's.
+        regrets = np.where(shares > 0, excess_costs(costs), 0).max(axis=(1, 2))
+        damping = np.minimum(regrets, 1) / paces if seeks_stable else 1 / paces
+        change = _drift(market, delays, shares, costs, jacobians, damping, only_stable)
+        # A step into overload was worked out from the wrong side of it; take a shorter one.
+        change[delays.load(shares + change) >= 1] = 0
         change = _moved(delays, shares, change) - shares
         turned = (change * before).sum(axis=(1, 2)) < -0.25 * (before**2).sum(axis=(1, 2))
         stuck = np.abs(change).max(axis=(1, 2)) < 1e-13
-        paces = np.clip(paces * np.where(turned | stuck, 0.3, 1.7), 1e-6, 1e12)
+        paces *= np.where(turned | stuck, 0.3, 1.7)
+        paces = np.clip(paces, 1e-6, 1e12)
         shares, before = np.where(shares + change > 1e-14, shares + change, 0), change
     return found
+
+
+def _drift(
+    market: Market,
+    delays: Delays,
+    shares: Floats,
+    costs: Floats,
+    jacobians: Floats,
+    damping: Floats,
+    only_stable: bool,
+) -> Floats:
+    """A `newton_step` among the options in use and the cheapest, less those that it empties."""
+    supports = (shares > 0) | (costs == costs.min(axis=-1, keepdims=True))
+    change, runs = 0 * shares, np.arange(len(shares))
+    for pivots_left in reversed(range(_MOST_PIVOTS)):
+        state = (x[runs] for x in (shares, supports, costs, jacobians, damping))
+        change[runs] = newton_step(market, delays, *state, only_stable)
+        leaving = supports & (shares + change < 0)
+        if pivots_left > 2:  # once the first has gone, the others may stay
+            reach = np.where(leaving, shares / np.maximum(-change, 1e-100), np.inf)
+            leaving &= reach == reach.min(axis=(1, 2), keepdims=True)
+        supports &= ~leaving
+        if not (runs := np.flatnonzero(leaving.any(axis=(1, 2)))).size:
+            break
+    return change
 
 
 def newton_step(
@@ -110,40 +142,55 @@ def newton_step(
     costs: Floats,
     jacobians: Floats,
     damping: Floats,
+    only_stable: bool = False,
 ) -> Floats:
     """The change of shares that makes each class's options on its support cost the same.
 
-    The unknowns are that change, and each class's common cost.
+    The unknowns are the moves from each class's main option to its others, which are few.
+    With `only_stable`, the step leads away from an unstable equilibrium, as customers would go.
     """
     sets, count, options = shares.shape
-    size, used = count * options, supports.reshape(sets, count * options)
-    least = np.where(supports, costs, np.inf).min(axis=-1, keepdims=True)
-    units = np.repeat(np.where(least > 0, least, 1.0), options, axis=-1).reshape(sets, size)
-    gaps = np.where(supports, costs - least, 0).reshape(sets, size) / units
+    runs, mains = np.arange(sets)[:, None], np.where(supports, shares, -1).argmax(axis=-1)
+    is_main = np.arange(options) == mains[..., None]
+    # Those in an option that is not on the support go to the main one first.
+    change = np.where(supports, 0, -shares)
+    change -= is_main * change.sum(axis=-1, keepdims=True)
+    is_move = (supports & ~is_main).reshape(sets, count * options)
+    if not (size := is_move.sum(axis=1).max(initial=0)):
+        return change
+    # A set with fewer moves than `size` is padded with ones that do nothing.
+    ends = np.argsort(~is_move, axis=1, kind="stable")[:, :size]
+    is_real, owners = is_move[runs, ends], ends // options
+    moves = np.zeros((sets, size, count * options))
+    moves[runs, np.arange(size), ends] = is_real
+    moves[runs, np.arange(size), owners * options + mains[runs, owners]] -= is_real
+    least = np.where(supports, costs, np.inf).min(axis=-1)[runs, owners]
+    units = np.where(least > 0, least, 1.0)[..., None]
+    gaps = moves @ np.where(supports, costs, 0).reshape(sets, -1, 1) / units
     # Delays grow like 1 / (1 - load), so the equations are multiplied by that to straighten them.
-    loads = (market.workload.loads[:, None] * (np.arange(options) < options - 1)).ravel()
+    loads = np.outer(market.workload.loads, np.arange(options) < options - 1).ravel()
     idle = np.maximum(1 - delays.load(shares), 1e-9) * market.rule.servers
-    slopes = jacobians / units[..., None] - gaps[..., None] * loads / idle[:, None, None]
-    members = np.repeat(np.eye(count), options, axis=1)
-    matrices = np.zeros((sets, size + count, size + count))
-    matrices[:, :size] = np.concatenate(
-        [slopes, np.broadcast_to(-members.T, (sets, size, count))], 2
-    )
-    matrices[:, :size] *= used[..., None]
-    matrices[:, size:, :size] = members
+    slopes = moves @ jacobians / units - gaps * loads / idle[:, None, None]
+    matrices, overlaps = slopes @ moves.swapaxes(1, 2), moves @ moves.swapaxes(1, 2)
     # A trace of damping picks the nearest point of a continuum.
-    diagonal = np.where(
-        used, damping[:, None] + 1e-12 * (1 + np.abs(slopes).max(axis=2, initial=0)), 1
-    )
-    matrices[:, range(size), range(size)] += diagonal
-    sides = np.c_[-np.where(used, gaps, shares.reshape(sets, size)), np.zeros((sets, count))][
-        ..., None
-    ]
+    damping = damping + 1e-12 * (1 + np.abs(matrices).max(axis=(1, 2)))
+    overlaps[:, range(size), range(size)] += ~is_real
+    if only_stable:
+        damping = np.maximum(damping, _PAST_GROWTH * _growth(matrices, overlaps))
+    matrices += damping[:, None, None] * overlaps
+    sides = -gaps - (slopes + damping[:, None, None] * moves) @ change.reshape(sets, -1, 1)
     try:
-        solutions = np.linalg.solve(matrices, sides)
+        amounts = np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
-        solutions = np.linalg.pinv(matrices) @ sides
-    return np.where(supports, solutions[:, :size].reshape(shares.shape), -shares)
+        amounts = np.linalg.pinv(matrices) @ sides
+    return change + (amounts.swapaxes(1, 2) @ moves).reshape(shares.shape)
+
+
+def _growth(matrices: Floats, overlaps: Floats) -> Floats:
+    """How fast the most unstable move grows; 0 or less if none does."""
+    if matrices.shape[-1] == 1:
+        return -(matrices / overlaps).ravel()
+    return -np.linalg.eigvals(np.linalg.solve(overlaps, matrices)).real.min(axis=1)
 
 
 def _moved(delays: Delays, shares: Floats, change: Floats) -> Floats:

@@ -23,11 +23,12 @@ _DIGITS = 5
 _PROHIBITIVE = 1e6
 _MOST_FOR_A_FINE_SEARCH = 12  # classes times tiers
 _MOST_CHECKS = 4
+_MOST_PEAKS = 3
 
 
 class _Effort(NamedTuple):
     """The points of a `grid` on a line; the `zooms` on a peak, each of so many `close_ups`; the
-    `starts`; the `sweeps` from each; and the rounds of a last `climb`.
+    `starts`; the `sweeps` from each; the rounds of a last `climb`; and the `scattered` steps.
     """
 
     grid: int
@@ -36,13 +37,12 @@ class _Effort(NamedTuple):
     starts: int
     sweeps: int
     climb: int
+    scattered: int
 
 
-_FINE, _LARGE, _SLOW = (
-    _Effort(16, 5, 14, 3, 2, 30),
-    _Effort(5, 3, 6, 2, 2, 30),
-    _Effort(5, 9, 2, 2, 2, 0),
-)
+_FINE = _Effort(16, 5, 14, 2, 2, 30, 1000)
+_LARGE = _Effort(5, 3, 6, 2, 2, 30, 400)
+_SLOW = _Effort(5, 9, 2, 2, 2, 0, 0)
 
 
 def rounded_down(prices: Floats, digits: int = _DIGITS) -> Floats:
@@ -67,7 +67,7 @@ class PriceSearch:
         self.market = delays.market.with_tiers(np.argsort(order) + 1.0)
         is_small = self.market.options[:, :-1].size <= _MOST_FOR_A_FINE_SEARCH
         self._effort = _SLOW if not delays.is_quick else _FINE if is_small else _LARGE
-        self.follower = Follower(self.market, delays, aim, from_both_ends=is_small)
+        self.follower = Follower(self.market, delays, aim)
 
     def prices(self, steps: Floats) -> Floats:
         """For steps of shape (..., priced tiers): every tier's price, in the market's order."""
@@ -97,7 +97,25 @@ class PriceSearch:
         found = [
             self._checked(judge, each, False) for each in (starts if start is None else [start])
         ]
+        if start is None and len(lines) > 1 and self.follower.has_several:
+            found += [self._checked(judge, each, False) for each in self._scattered_peaks(judge)]
         return self._checked(judge, found[self.values(judge, np.array(found)).argmax()], True)
+
+    def _scattered_peaks(self, judge: Judge) -> list[Floats]:
+        """The best few of many steps drawn from the lines, each with other options in use.
+
+        With several equilibria the aim has many separate peaks, and a sweep stays on its own.
+        """
+        rng, count, peaks = np.random.default_rng(0), self._effort.scattered, {}
+        if not count:
+            return []
+        steps = np.column_stack([rng.choice(line, count) for line in self.lines])
+        found = self.follower.at(self.prices(steps))
+        values = np.array([judge(each.values) for each in found])
+        for n in np.argsort(-values)[: np.isfinite(values).sum()]:
+            counted = found[n].shares[(found[n].values == values[n]).argmax()]
+            peaks.setdefault((counted > 0).tobytes(), steps[n])
+        return list(peaks.values())[:_MOST_PEAKS]
 
     def _checked(self, judge: Judge, steps: Floats, is_close: bool) -> Floats:
         """A sweep, made again if the game at its end has an equilibrium that it missed."""

@@ -111,7 +111,11 @@ class Solver:
 
     def by_drift(self, market: Market) -> Floats:
         """Where customers end up after all starting in one tier."""
-        return self.distinct(settled(market, self.delays, self.stable_starts(market, 0), 0.3))
+        return self.distinct(self._stable_ends(market, self.stable_starts(market, 0)))
+
+    def _stable_ends(self, market: Market, starts: Floats) -> Floats:
+        found = settled(market, self.delays, starts, 1, seeks_stable=True)
+        return found if len(found) else settled(market, self.delays, starts, 0.1)
 
     def _plausible(self, market: Market) -> Flags:
         """The supports on whose corners each option in use is somewhere as cheap as each other."""
@@ -156,9 +160,8 @@ class Solver:
     def _from_starts(self, market: Market, scattered: int) -> Floats:
         scattered = min(scattered, MOST_ENTRIES // 8 // market.options.size**2)
         starts = self.stable_starts(market, scattered)
-        found = self.distinct(
-            np.concatenate([settled(market, self.delays, starts, p) for p in (0.1, 30)])
-        )
+        any_ends = settled(market, self.delays, starts, 30)
+        found = self.distinct(np.concatenate([self._stable_ends(market, starts), any_ends]))
         # An unstable equilibrium lies between two stable ones.
         pairs = list(itertools.islice(itertools.combinations(found, 2), max(scattered, 3)))
         if pairs:

@@ -100,10 +100,17 @@ def means_at_rates(
     sizes, waits = workload.mean_sizes, policy.runs_to_completion
     urgency, residuals = weights if waits else weights / sizes, workload.second_moments / 2 * waits
     overtaken, loads = urgency / (urgency[:, None] + urgency), rates * sizes
-    matrices = -overtaken * loads[:, None, :]
-    np.einsum("skk->sk", matrices)[...] += 1 - loads @ overtaken.T
-    inverses = np.linalg.inv(matrices)
+    spare, runs = (1 - loads @ overtaken.T)[..., None], np.arange(len(rates))[:, None]
+    # In a game most rates are 0. Those classes delay nobody, so only the others form a system.
+    used = np.argsort(loads == 0, axis=1)[:, : np.count_nonzero(loads, axis=1).max(initial=0)]
+    caused = (overtaken.T[used] * loads[runs, used, None]).swapaxes(1, 2) / spare
+    inverses = np.linalg.inv(np.eye(used.shape[1]) - caused[runs, used])
+
+    def solved(sides: Floats) -> Floats:
+        alone = sides / spare
+        return alone + caused @ (inverses @ alone[runs, used])
+
     constants = (rates @ residuals)[:, None] + (np.zeros_like(sizes) if waits else sizes)
-    delays = (inverses @ constants[..., None])[..., 0]
+    delays = solved(constants[..., None])[..., 0]
     pull = overtaken * sizes * (delays[:, :, None] + delays[:, None, :]) + residuals
-    return delays + sizes * waits, inverses @ pull
+    return delays + sizes * waits, solved(pull)
