@@ -5,7 +5,7 @@ On a support, the set of options in use, each class's options must cost the same
 
 import numpy as np
 
-from ..models.support.arrays import Flags, Floats
+from ..models.support.arrays import Flags, Floats, Integers
 from .costs import cost_slopes, excess_costs, option_costs
 from .delays import Delays
 from .market import Market
@@ -55,7 +55,9 @@ def on_supports(
     return np.concatenate(found)
 
 
-def settled(market: Market, delays: Delays, shares: Floats, pace: float, seeks_stable: bool = False) -> Floats:
+def settled(
+    market: Market, delays: Delays, shares: Floats, pace: float, seeks_stable: bool = False
+) -> Floats:
     """The equilibria that these starts lead to, as options come into use and go out of it.
 
     Steps are implicit ones of customers drifting to cheaper options. They lengthen until they are
@@ -81,21 +83,21 @@ def settled_at(
     for step in range(_MOST_SETTLING_STEPS if pace < 1 else _MOST_STEPS):
         if not len(shares):
             break
-        times, slopes = delays.at(shares, np.broadcast_to(market.options, shares.shape))
-        costs = option_costs(market, shares, times, prices[starts])
-        done = ((excess_costs(costs) < delays.tolerance / 2) | (shares == 0)).all(axis=(1, 2))
-        if done.any():
+        # Many starts pass through the same shares, at other prices.
+        distinct, which = _distinct(shares)
+        times, slopes = delays.at(distinct, np.broadcast_to(market.options, distinct.shape))
+        costs = option_costs(market, shares, times[which], prices[starts])
+        regrets = np.where(shares > 0, excess_costs(costs), 0).max(axis=(1, 2))
+        if (done := regrets < delays.tolerance / 2).any():
             is_found = done & (delays.load(shares) < 1)
             found[starts[is_found]] = shares[is_found]
             if done.all():
                 break
-            starts, shares, paces, before, times, slopes, costs = (
-                x[~done] for x in (starts, shares, paces, before, times, slopes, costs)
-            )
-        jacobians = cost_slopes(market, shares, times, slopes)
+            starts, which, shares = starts[~done], which[~done], shares[~done]
+            paces, before, costs, regrets = (x[~done] for x in (paces, before, costs, regrets))
+        jacobians = cost_slopes(market, distinct, times, slopes)[which]
         only_stable = seeks_stable and step < _STABLE_STEPS
         # With damping that shrinks with the regret, the last steps are as quick as Newton's.
-        regrets = np.where(shares > 0, excess_costs(costs), 0).max(axis=(1, 2))
         damping = np.minimum(regrets, 1) / paces if seeks_stable else 1 / paces
         change = _drift(market, delays, shares, costs, jacobians, damping, only_stable)
         # A step into overload was worked out from the wrong side of it; take a shorter one.
@@ -107,6 +109,14 @@ def settled_at(
         paces = np.clip(paces, 1e-6, 1e12)
         shares, before = np.where(shares + change > 1e-14, shares + change, 0), change
     return found
+
+
+def _distinct(shares: Floats) -> tuple[Floats, Integers]:
+    """One of each in a stack, and the position among those of every member."""
+    rows = np.ascontiguousarray(shares).reshape(len(shares), -1)
+    keys = rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    return shares[firsts], which
 
 
 def _drift(
@@ -122,7 +132,7 @@ def _drift(
     supports = (shares > 0) | (costs == costs.min(axis=-1, keepdims=True))
     change, runs = 0 * shares, np.arange(len(shares))
     for pivots_left in reversed(range(_MOST_PIVOTS)):
-        state = (x[runs] for x in (shares, supports, costs, jacobians, damping))
+        state = (shares[runs], supports[runs], costs[runs], jacobians[runs], damping[runs])
         change[runs] = newton_step(market, delays, *state, only_stable)
         leaving = supports & (shares + change < 0)
         if pivots_left > 2:  # once the first has gone, the others may stay

@@ -24,25 +24,24 @@ _PROHIBITIVE = 1e6
 _MOST_FOR_A_FINE_SEARCH = 12  # classes times tiers
 _MOST_CHECKS = 4
 _MOST_PEAKS = 3
+_MOST_SWEEPS = 2
 
 
 class _Effort(NamedTuple):
     """The points of a `grid` on a line; the `zooms` on a peak, each of so many `close_ups`; the
-    `starts`; the `sweeps` from each; the rounds of a last `climb`; and the `scattered` steps.
+    rounds of a last `climb`; and the steps that are `scattered` to find other peaks.
     """
 
     grid: int
     zooms: int
     close_ups: int
-    starts: int
-    sweeps: int
     climb: int
     scattered: int
 
 
-_FINE = _Effort(16, 5, 14, 2, 2, 30, 1000)
-_LARGE = _Effort(5, 3, 6, 2, 2, 30, 400)
-_SLOW = _Effort(5, 9, 2, 2, 2, 0, 0)
+_FINE = _Effort(16, 5, 14, 30, 800)
+_LARGE = _Effort(5, 3, 6, 24, 600)
+_SLOW = _Effort(5, 9, 2, 0, 0)
 
 
 def rounded_down(prices: Floats, digits: int = _DIGITS) -> Floats:
@@ -89,27 +88,52 @@ class PriceSearch:
         """For one set of steps."""
         return float(self.values(judge, steps[None])[0])
 
+    def followed(self, prices: Floats) -> Floats | None:
+        """The equilibria that following gives; `None` unless the prices rise with the weight."""
+        rises = (np.diff(prices[self.order]) >= 0).all()
+        return self.follower.at(prices[None])[0].shares if rises else None
+
     def best(self, judge: Judge, start: Floats | None = None) -> Floats:
         """The best steps found; from `start` only, if there is one."""
-        lines = self.lines
-        ends = (np.array([line[end] for line in lines]) for end in (0, -1))
-        starts = [self.steps(self._today), *ends][: 1 if len(lines) == 1 else self._effort.starts]
-        found = [
-            self._checked(judge, each, False) for each in (starts if start is None else [start])
-        ]
-        if start is None and len(lines) > 1 and self.follower.has_several:
-            found += [self._checked(judge, each, False) for each in self._scattered_peaks(judge)]
-        return self._checked(judge, found[self.values(judge, np.array(found)).argmax()], True)
+        starts = self._starts() if start is None else [start]
+        found = [self._sweep(judge, each, False) for each in starts]
+        steps = self._winner(judge, found)
+        has_peaks = judge is min and steps.size > 1 and self.follower.has_several
+        if start is None and has_peaks and (count := self._effort.scattered):
+            rng = np.random.default_rng(0)
+            anywhere = np.column_stack([rng.choice(line, count) for line in self.lines])
+            found += [self._sweep(judge, each, False) for each in self._peaks(judge, anywhere)]
+            nearby = self._winner(judge, found) * rng.lognormal(0, 0.15, (count // 2, steps.size))
+            found += [self._sweep(judge, each, False) for each in self._peaks(judge, nearby)]
+            steps = self._winner(judge, found)
+        for _ in range(_MOST_CHECKS):
+            steps = self._sweep(judge, steps, True)
+            if steps.size > 1:
+                steps = self._climb(judge, steps)
+            if self._holds(judge, steps):
+                break
+        return steps
 
-    def _scattered_peaks(self, judge: Judge) -> list[Floats]:
-        """The best few of many steps drawn from the lines, each with other options in use.
+    def _starts(self) -> list[Floats]:
+        """Today's steps; and if there are several, also the smallest."""
+        today, smallest = self.steps(self._today), np.array([line[0] for line in self.lines])
+        return [today] if today.size == 1 else [today, smallest]
+
+    def _winner(self, judge: Judge, found: list[Floats]) -> Floats:
+        """The best of these steps. If its value does not hold, all are judged again."""
+        steps = found[0]
+        for _ in range(_MOST_CHECKS):
+            steps = found[self.values(judge, np.array(found)).argmax()]
+            if self._holds(judge, steps):
+                break
+        return steps
+
+    def _peaks(self, judge: Judge, steps: Floats) -> list[Floats]:
+        """The best few of a stack of steps, each with other options in use.
 
         With several equilibria the aim has many separate peaks, and a sweep stays on its own.
         """
-        rng, count, peaks = np.random.default_rng(0), self._effort.scattered, {}
-        if not count:
-            return []
-        steps = np.column_stack([rng.choice(line, count) for line in self.lines])
+        peaks = {}
         found = self.follower.at(self.prices(steps))
         values = np.array([judge(each.values) for each in found])
         for n in np.argsort(-values)[: np.isfinite(values).sum()]:
@@ -117,17 +141,11 @@ class PriceSearch:
             peaks.setdefault((counted > 0).tobytes(), steps[n])
         return list(peaks.values())[:_MOST_PEAKS]
 
-    def _checked(self, judge: Judge, steps: Floats, is_close: bool) -> Floats:
-        """A sweep, made again if the game at its end has an equilibrium that it missed."""
-        for _ in range(_MOST_CHECKS):
-            steps = self._sweep(judge, steps, is_close)
-            if is_close and steps.size > 1:
-                steps = self._climb(judge, steps)
-            claimed = self.value(judge, steps)
-            truth = judge(self.follower.in_full(self.prices(steps)).values)
-            if not _gains(claimed, truth, 1e-5) and not _gains(truth, claimed, 1e-5):
-                break
-        return steps
+    def _holds(self, judge: Judge, steps: Floats) -> bool:
+        """Whether solving the game from nothing gives the value that following it did."""
+        claimed = self.value(judge, steps)
+        truth = judge(self.follower.in_full(self.prices(steps)).values)
+        return not _gains(claimed, truth, 1e-5) and not _gains(truth, claimed, 1e-5)
 
     @cached_property
     def lines(self) -> list[Floats]:
@@ -172,7 +190,7 @@ class PriceSearch:
             *enumerate(units),
             *((k, units[k] - units[k + 1]) for k in range(steps.size - 1)),
         ]
-        for _ in range(1 if steps.size == 1 else self._effort.sweeps):
+        for _ in range(1 if steps.size == 1 else _MOST_SWEEPS):
             before = self.value(judge, steps)
             for k, direction in directions:
                 steps = self._along(judge, steps, k, direction, is_close)

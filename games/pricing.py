@@ -115,7 +115,7 @@ def best_prices(
         found = replace(found, tariff=priority_prices(market)) if aim == "welfare" else found
     shown = filter(None, (found.rounded, safe, hopeful, today))
     warnings = dict.fromkeys(each for offer in shown for each in offer.game.warnings)
-    return replace(found, warnings=tuple(warnings))
+    return replace(pricer.with_tipping_points(found), warnings=tuple(warnings))
 
 
 def _is_of_use(offer: Offer) -> bool:
@@ -157,11 +157,20 @@ class _Pricer:
     def offer(self, priced: Market, judge: Judge) -> Offer:
         """The game at these prices, solved thoroughly."""
         if (key := np.r_[priced.weights, priced.prices].tobytes()) not in self._games:
-            delays = self._delays_at(priced.weights)
-            self._games[key] = TierGame(priced, delays, self._yardsticks).solved()
+            hints = self._search_at(priced.weights).followed(priced.prices)
+            self._games[key] = self._game(priced).solved(hints)
         game = self._games[key]
         counted = [e for e in game.equilibria if e.stable and judge is max] or game.equilibria
         return Offer(game, (max if judge is max else min)(counted, key=self.value))
+
+    def with_tipping_points(self, found: Pricing) -> Pricing:
+        """They take long, so only the games that are shown get them."""
+        offers = {key: each for key, each in vars(found).items() if isinstance(each, Offer)}
+        games = {each.game for each in offers.values()}
+        full = {game: self._game(game.market).with_tipping_points(game) for game in games}
+        # An offer that stands in two places stays one object.
+        new = {each: Offer(full[each.game], each.equilibrium) for each in offers.values()}
+        return replace(found, **{key: new[each] for key, each in offers.items()})
 
     def with_advice(self, found: Pricing) -> Pricing:
         """With the round prices, their stresses, and the range around the safe prices."""
@@ -234,6 +243,9 @@ class _Pricer:
         )
         is_on_cliff = beyond < here - 3 * _NOISE * abs(here) and back > beyond
         return steps * (1 - _NOISE) if is_on_cliff else steps
+
+    def _game(self, priced: Market) -> TierGame:
+        return TierGame(priced, self._delays_at(priced.weights), self._yardsticks)
 
     def _equilibria_at(self, weights: Floats, prices: list[Floats]) -> Floats:
         follower = self._search_at(weights).follower

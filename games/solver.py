@@ -79,13 +79,17 @@ class Solver:
         )
         return (supports @ pure.T == len(self.delays.market.options)).astype(np.float32)
 
-    def thoroughly(self, market: Market) -> tuple[Floats, bool]:
-        """The equilibria, and whether every support was tried and the count is consistent."""
+    def thoroughly(self, market: Market, hints: Floats | None = None) -> tuple[Floats, bool]:
+        """The equilibria, and whether every support was tried and the count is consistent.
+
+        `hints` are shares that may be near some.
+        """
+        found, quick = np.empty((0, *market.options.shape)), self.quickly(market)
+        if hints is not None:
+            quick = np.concatenate([quick, on_supports(market, self.delays, hints, hints > 0)])
         if self.support_count > _MOST_SUPPORTS[self.delays.is_quick]:
             log.info("Searching for equilibria from many starts")
-            found = self._from_starts(market, 64 if self.delays.is_quick else 0)
-            return self.distinct(np.concatenate([self.quickly(market), found])), False
-        found, quick = np.empty((0, *market.options.shape)), self.quickly(market)
+            return self._from_starts(market, 64 if self.delays.is_quick else 0, quick), False
         for starts in (3, 20):
             supports = self._supports
             if starts == 3 and self.delays.is_quick and not market.rankings:
@@ -99,7 +103,7 @@ class Solver:
             indices = [classify(market, self.delays, each).sign for each in found]
             if sum(indices) == 1 or 0 in indices:
                 return found, True
-        return self.distinct(np.concatenate([found, self._from_starts(market, 64)])), False
+        return self._from_starts(market, 64, found), False
 
     def quickly(self, market: Market) -> Floats:
         """Nearly always all equilibria of a small game, and the main stable ones of a large one."""
@@ -149,6 +153,8 @@ class Solver:
         count, options = market.options.shape
         together = np.repeat(np.eye(options)[:-1, None], count, axis=1)
         masses = np.random.default_rng(0).exponential(size=(scattered, count, options)) ** 4
+        # A class seldom uses many options at once, and each one makes the first steps dearer.
+        masses *= masses >= np.sort(masses * market.options)[..., -2:-1]
         masses = np.r_[together, masses * market.options]
         return masses / masses.sum(axis=-1, keepdims=True)
 
@@ -157,17 +163,17 @@ class Solver:
         starts = self._starts(market, scattered)
         return below_capacity(self.delays, starts, np.broadcast_to(market.options, starts.shape))
 
-    def _from_starts(self, market: Market, scattered: int) -> Floats:
+    def _from_starts(self, market: Market, scattered: int, known: Floats) -> Floats:
         scattered = min(scattered, MOST_ENTRIES // 8 // market.options.size**2)
         starts = self.stable_starts(market, scattered)
-        any_ends = settled(market, self.delays, starts, 30)
-        found = self.distinct(np.concatenate([self._stable_ends(market, starts), any_ends]))
+        any_ends = settled(market, self.delays, starts[: len(starts) - 3 * scattered // 4], 30)
+        found = self.distinct(np.concatenate([known, self._stable_ends(market, starts), any_ends]))
         # An unstable equilibrium lies between two stable ones.
         pairs = list(itertools.islice(itertools.combinations(found, 2), max(scattered, 3)))
         if pairs:
             middles = np.mean(pairs, axis=1)
             found = np.concatenate([found, on_supports(market, self.delays, middles, middles > 0)])
-        return found
+        return self.distinct(found)
 
     def distinct(self, found: Floats) -> Floats:
         """One of each set of shares that are nearly the same."""

@@ -61,7 +61,8 @@ def solve_tiers(
     [(0.0, True), (0.5694, False), (1.0, True)]
     """
     delays = delays_for(market, model, simulation=Simulation(jobs, seed))
-    return TierGame(market, delays, Yardsticks.of(market, delays.model)).solved(tipping)
+    game = TierGame(market, delays, Yardsticks.of(market, delays.model))
+    return game.with_tipping_points(game.solved()) if tipping else game.solved()
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +73,13 @@ class TierGame:
     delays: Delays
     yardsticks: Yardsticks
 
-    def solved(self, tipping: bool = True) -> Equilibria:
-        """As `solve_tiers` gives it."""
+    def solved(self, hints: Floats | None = None) -> Equilibria:
+        """With no tipping points. The search also starts from the stack of shares in `hints`."""
         distinct, spread = without_twins(self.market)
         delays = self._delays_without_twins
+        hints = None if hints is None else hints @ (spread > 0).T
         found, complete = delays.learning(
-            lambda: Solver(delays).thoroughly(distinct), at=lambda answer: answer[0]
+            lambda: Solver(delays).thoroughly(distinct, hints), at=lambda answer: answer[0]
         )
         found = found[doubts.keeps_up(distinct, found)]
         if not len(found):
@@ -100,17 +102,22 @@ class TierGame:
                 "Not every case of this game could be tried, so the list may be incomplete."
             )
         kept.sort(key=lambda n: (round(described[n].revenue, 12), described[n].share_buying))
-        stable = [place for place, n in enumerate(kept) if kinds[n].stable and tipping]
-        pairs = itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
-        edges = tuple(
-            (a, b, edge)
-            for a, b in pairs
-            if (edge := _edge(distinct, delays, found, kept[a], kept[b])) is not None
-        )
         listed = tuple(described[n] for n in kept)
         return Equilibria(
-            self.market, "tiers", delays.model, listed, complete, tuple(notes), edges, warnings
+            self.market, "tiers", delays.model, listed, complete, tuple(notes), (), warnings
         )
+
+    def with_tipping_points(self, game: Equilibria) -> Equilibria:
+        """What `solved` gave, with those between its stable equilibria."""
+        distinct, spread = without_twins(self.market)
+        found = np.array([each.as_array() for each in game.equilibria]) @ (spread > 0).T
+        stable = [n for n, each in enumerate(game.equilibria) if each.stable]
+        edges = tuple(
+            (a, b, edge)
+            for a, b in itertools.islice(itertools.pairwise(stable), _MOST_TIPPING_POINTS)
+            if (edge := _edge(distinct, self._delays_without_twins, found, a, b)) is not None
+        )
+        return replace(game, tipping_points=edges)
 
     @cached_property
     def _delays_without_twins(self) -> Delays:
