@@ -174,25 +174,39 @@ class _Pricer:
 
     def with_advice(self, found: Pricing) -> Pricing:
         """With the round prices, their stresses, and the range around the safe prices."""
-        best = found.safe.game.market
-        delays, rounded = self._delays_at(best.weights), found.safe
+        rounded = self._rounded(found.safe)
+        if self.worst(rounded) > self.worst(found.safe):
+            found = replace(found, safe=rounded)
+            if self.value(found.optimistic.equilibrium) <= self.worst(rounded):
+                found = replace(found, optimistic=rounded)
+        market = rounded.game.market
+        wrong = stresses(market, self._delays_at(market.weights), self.aim)
+        ranges = self._ranges(found.safe.game.market)
+        return replace(found, rounded=rounded, price_ranges=ranges, stresses=wrong)
 
-        def solve() -> tuple[Floats, dict[str, tuple[float, float]]]:
-            search = self._search_at(best.weights)
-            return round_prices(search, best.prices), price_ranges(search, best.prices)
+    def _rounded(self, safe: Offer) -> Offer:
+        """`safe` itself, if the round prices near it do not keep the promises."""
+        best = safe.game.market
+        prices = self._delays_at(best.weights).learning(
+            lambda: round_prices(self._search_at(best.weights), best.prices),
+            at=lambda own: self._equilibria_at(
+                best.weights, [own * (1 + part * CLEARANCE) for part in (0, 1, -1)]
+            ),
+        )
+        offer = self.offer(best.with_tiers(prices), min)
+        return offer if offer.keeps_promises and offer.game is not safe.game else safe
 
-        def rests_on(answer: tuple[Floats, dict[str, tuple[float, float]]]) -> Floats:
-            ends = [answer[0] * (1 + part * CLEARANCE) for part in (0, 1, -1)]
-            for name, prices in answer[1].items():
+    def _ranges(self, best: Market) -> dict[str, tuple[float, float]]:
+        def rests_on(ranges: dict[str, tuple[float, float]]) -> Floats:
+            ends = [best.prices]
+            for name, prices in ranges.items():
                 own = np.array(list(best.tiers)) == name
                 ends += [np.where(own, each, best.prices) for each in prices if np.isfinite(each)]
             return self._equilibria_at(best.weights, ends)
 
-        prices, ranges = delays.learning(solve, at=rests_on)
-        if (offer := self.offer(best.with_tiers(prices), min)).keeps_promises:
-            rounded = offer
-        wrong = stresses(rounded.game.market, delays, self.aim)
-        return replace(found, rounded=rounded, price_ranges=ranges, stresses=wrong)
+        return self._delays_at(best.weights).learning(
+            lambda: price_ranges(self._search_at(best.weights), best.prices), at=rests_on
+        )
 
     def _best(self, judge: Judge, max_ratio: float | None) -> Offer:
         """The search solves each game quickly, so its winner is solved again thoroughly."""
