@@ -15,8 +15,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
-BENCHMARKS := simulation replay exact_percentiles accuracy many_classes search sweep games big_log \
-	access_log backtest start_up chance log_search million_jobs cpu_replay pool_replay pool_search
+BENCHMARKS := simulation replay exact_percentiles accuracy many_classes search sweep games prices \
+	sampled_games big_log access_log backtest start_up chance log_search million_jobs \
+	cpu_replay pool_replay pool_search
 
 bench: .venv/installed .venv-peers/installed
 	$(BIN)/python benchmarks/against_peers.py .venv-peers/bin/python

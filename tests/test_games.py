@@ -407,13 +407,50 @@ def test_the_commands(cli):
         (STUDY.replace("cost = 3", ""), "'users' has no cost"),
         (STUDY.replace("price = 2", "price = -2"), "tiers.fast.price = -2"),
         (STUDY.replace("1.2", "2.4"), "cannot stay away"),
-        ('policy = "gps"' + STUDY, "dps or dros"),
-        (
-            "servers = 3" + STUDY.replace("0.5", '{ dist = "deterministic", mean = 1 }'),
-            "sampling noise",
-        ),
+        ('policy = "fcfs"' + STUDY, "treats all jobs alike"),
+        (STUDY.replace("cost = 3", "cost = -3"), "cost = -3. Use a number of 0 or more"),
+        (STUDY.replace("cost = 3", "cost = { low = -1, high = 2 }"), "cost.low = -1"),
+        (STUDY.replace("cost = 3", 'cost = { mean = "1 s" }'), "without quotes"),
+        (STUDY + "sla = { throughput = 1 }", "cannot promise a throughput"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_bad_input(cli, command, study, message):
     assert message in cli.error(command, study)
+
+
+DIFFER = 'policy = "priority"' + STUDY.replace("cost = 3", "cost = { low = 0, high = 6 }")
+
+
+def test_the_answer_gives_thresholds_and_a_round_price(cli):
+    assert "slow, then fast above 1.333" in cli.words("game", DIFFER)
+    words = cli.words("price", DIFFER)
+    assert "Charge 2.8 for 'fast'" in words
+    assert "optimistic" not in words
+
+
+@pytest.mark.parametrize(
+    ("target", "status", "verdict"),
+    [(0.7, 0, "Every promise is kept."), (0.4, 1, "No prices were found that keep every promise.")],
+)
+def test_price_exits_with_1_unless_the_promises_are_kept(cli, target, status, verdict):
+    study = f"{DIFFER}sla = {{ mean = {target} }}"
+    assert (cli("price", study).exit_code, verdict in cli.words("price", study)) == (status, True)
+    assert cli.json("price", study)["slas_met"] is (status == 0)
+
+
+def test_a_sample_too_noisy_to_tell_is_not_a_kept_promise(cli):
+    result = cli("price", DIFFER + 'sla = { "p99.99" = 60 }', "--jobs", "1000")
+    assert (result.exit_code, "Not confirmed: the sample is too noisy" in result.stdout) == (
+        1,
+        True,
+    )
+
+
+def test_tune_goes_by_the_mean_of_a_cost_that_varies(cli):
+    other = "[classes.other]\nrate = 0.2\nsize = 1\ncost = 1\n[scenarios.slow]\nspeed = 0.9"
+    varied, plain = (
+        cli.json("tune", 'objective = "cost"' + STUDY.replace("cost = 3", cost) + other)
+        for cost in ("cost = { low = 0, high = 6 }", "cost = 3")
+    )
+    assert varied == plain
