@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from markets import random_market
@@ -53,7 +54,7 @@ def agreement() -> None:
 def replays() -> None:
     count, run = [0], TierReplays.responses
 
-    def counted(*arguments):
+    def counted(*arguments: Any) -> Any:
         count[0] += 1
         return run(*arguments)
 

@@ -194,7 +194,7 @@ def test_weights_are_chosen_if_no_price_keeps_the_promise():
 
 
 def test_a_promise_must_hold_in_every_equilibrium():
-    """If all buy, the fast tier is as slow as no tiers; so only a price that nobody pays is safe."""
+    """If all buy, the fast tier is as slow as no tiers. Only a price that nobody pays is safe."""
     found = best_prices(one_class(2, sla={"mean": 2}))
     assert [each.keeps_promises for each in found.today.game.equilibria] == [True, True, False]
     assert not found.today.keeps_promises

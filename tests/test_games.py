@@ -423,7 +423,8 @@ DIFFER = 'policy = "priority"' + STUDY.replace("cost = 3", "cost = { low = 0, hi
 
 
 def test_the_answer_gives_thresholds_and_a_round_price(cli):
-    assert "slow, then fast above 1.333" in cli.words("game", DIFFER)
+    # 6 (1 - q) 0.75 / (1 - 0.6 q) = 2 at q = 25 / 33, where the cost is 6 (1 - q).
+    assert "slow, then fast above 1.455" in cli.words("game", DIFFER)
     words = cli.words("price", DIFFER)
     assert "Charge 2.8 for 'fast'" in words
     assert "optimistic" not in words

@@ -26,6 +26,8 @@ _DEFAULT_JOBS = {True: 100_000, False: 200_000}  # in one replay, by whether the
 _MOST_JOBS = 20_000_000
 _MOST_COPIES = 50  # of a short log
 _LEAST_PROBES, _MOST_PROBES = 200, 20_000  # for a class in a tier
+_LEAST_SLOW_PROBES = 30
+_USUAL_LOAD = 0.9  # at most; that at which the cost of probes is measured
 
 
 class Draw(NamedTuple):
@@ -78,7 +80,7 @@ class TierReplays:
         tiers, width = self.tiers_of(draw, shares), self.weights.size
         came = np.flatnonzero(tiers != AWAY) if shares[:, -1].any() else slice(None)
         cells = (draw.jobs.classes * width + tiers)[came]
-        lacking = self._cell_size - np.bincount(cells, minlength=len(shares) * width)
+        lacking = np.tile(self._cell_sizes(shares), len(shares)) - self.counts(cells)
         probes: Any = [np.empty((0, 2), np.int64)]
         for cell in np.flatnonzero(lacking > 0):
             own, tier = draw.volunteers[cell // width][: lacking[cell]], cell % width
@@ -153,10 +155,25 @@ class TierReplays:
         ]
         return Draw(jobs, parts, rng.random(count), volunteers)
 
+    def _cell_sizes(self, shares: Floats) -> Integers:
+        """The outcomes wanted for a class in each tier: fewer where a probe would stay far longer.
+
+        Waits grow like 1 / (1 - load), and again so with the load that goes before the tier.
+        """
+        market, weights = self.market, self.weights
+        loads = market.workload.loads @ shares[:, :-1] / market.rule.servers
+        usual = min(_USUAL_LOAD, market.workload.loads.sum() / market.rule.servers)
+        overtaken = 1 / np.maximum(1 - loads @ (weights[:, None] > weights), 1e-3)
+        if not market.rule.is_strict_order:
+            overtaken = np.minimum(overtaken, weights.max() / weights)
+        longer = overtaken * (1 - usual) / max(1 - loads.sum(), 1e-3)
+        affordable = self._cell_size * np.minimum(3 / longer, 1)
+        return np.maximum(affordable, _LEAST_SLOW_PROBES).astype(int)
+
     def _affordable_probes(self) -> int:
         """So many that they cost about one replay. Each costs the arrivals during its stay."""
         market, jobs = self.market, self.common.jobs
-        coming = min(1, 0.9 * market.rule.servers / market.workload.loads.sum())
+        coming = min(1, _USUAL_LOAD * market.rule.servers / market.workload.loads.sum())
         tiers = np.where(self.common.numbers < coming, 0, AWAY)
         responses = self.responses(self.common, tiers, np.empty((0, 2), np.int64))[0]
         met = 0
