@@ -66,16 +66,46 @@ class Follower:
         self._ends, self.has_several = market.by_price[[0, -1]], False
         self.market, self.delays, self.aim, self.solver = market, delays, aim, Solver(delays)
         self._known: dict[bytes, Found] = {}
+        self._half_done: set[bytes] = set()
         self._prices, self._equilibria = np.empty((0, len(market.tiers))), []
         self._missed = np.empty((0, *market.options.shape))
 
-    def at(self, prices: Floats) -> list[Found]:
-        """For a stack of prices, of shape (sets, tiers)."""
-        new = {row.tobytes(): row for row in prices if row.tobytes() not in self._known}
+    def at(self, prices: Floats, floor: float = -np.inf) -> list[Found]:
+        """For a stack of prices, of shape (sets, tiers).
+
+        Where one equilibrium is worth less than `floor`, the others are not looked for.
+        """
+        new = {row.tobytes(): row for row in prices if not self._knows(row.tobytes(), floor)}
         if new:
-            log.info(f"Searching for prices: {len(self._known):,} tried")
-            self._solve(np.array(list(new.values())))
+            log.info(f"Searching for prices: {len(self._prices):,} tried")
+            unsolved = np.array(list(new.values()))
+            if self._equilibria and floor > -np.inf and (self._is_wary or len(self._missed)):
+                unsolved = self._not_ruled_out(unsolved, floor)
+            if len(unsolved):
+                self._solve(unsolved)
         return [self._known[row.tobytes()] for row in prices]
+
+    def _knows(self, key: bytes, floor: float) -> bool:
+        if key in self._known and key in self._half_done:
+            return self._known[key].values.min() < floor
+        return key in self._known
+
+    @property
+    def _is_wary(self) -> bool:
+        return self.delays.is_quick and (self.has_several or len(self._prices) < _FIRST_FEW)
+
+    def _nearest(self, prices: Floats) -> list[Floats]:
+        """The worst and the best equilibrium at the nearest prices that were tried."""
+        gaps = np.abs(prices[:, None] - self._prices).sum(axis=-1)
+        return [self._equilibria[n] for n in gaps.argmin(axis=1)]
+
+    def _not_ruled_out(self, prices: Floats, floor: float) -> Floats:
+        """Follow only the worst equilibrium, and keep it where it is under the `floor`."""
+        found = self._settled(prices, [each[:1] for each in self._nearest(prices)], _WARM_PACE)
+        is_out = np.array([len(each.shares) > 0 and each.values.min() < floor for each in found])
+        self._keep(prices[is_out], list(itertools.compress(found, is_out)))
+        self._half_done.update(row.tobytes() for row in prices[is_out])
+        return prices[~is_out]
 
     def in_full(self, prices: Floats) -> Found:
         """From nothing, by the solver's quick route."""
@@ -119,10 +149,8 @@ class Follower:
         cold = self.solver.stable_starts(self.market, 0)
         starts = [cold] * len(prices)
         if self._equilibria:
-            gaps = np.abs(prices[:, None] - self._prices).sum(axis=-1)
-            is_wary = self.delays.is_quick and (self.has_several or len(self._prices) < _FIRST_FEW)
-            others = np.concatenate([self._missed, cold[self._ends[: 2 * is_wary]]])
-            starts = [np.concatenate([self._equilibria[n], others]) for n in gaps.argmin(axis=1)]
+            others = np.concatenate([self._missed, cold[self._ends[: 2 * self._is_wary]]])
+            starts = [np.concatenate([each, others]) for each in self._nearest(prices)]
         found = self._settled(prices, starts, _WARM_PACE)
         if lost := [n for n, each in enumerate(found) if not len(each.shares)]:
             retried = self._settled(prices[lost], [cold[self._ends]] * len(lost), _COLD_PACE)
@@ -152,6 +180,7 @@ class Follower:
 
     def _keep(self, prices: Floats, found: list[Found]) -> None:
         self._known.update(zip((row.tobytes() for row in prices), found, strict=True))
+        self._half_done.difference_update(row.tobytes() for row in prices)
         useful = [n for n, each in enumerate(found) if len(each.shares)]
         # The newest come first, so that they win a tie for the nearest.
         self._prices = np.concatenate([prices[useful], self._prices])

@@ -14,7 +14,7 @@ import numpy as np
 from ..models.support.arrays import Floats, Integers
 from .costs import cost_ranges
 from .delays import Delays
-from .following import Aim, Follower
+from .following import Aim, Follower, Found
 
 Judge = Callable[[Floats], float]
 """From the aim's value in each equilibrium to one number: `min` to be safe, `max` to hope."""
@@ -80,9 +80,13 @@ class PriceSearch:
         """The inverse of `prices`."""
         return np.maximum(np.diff(prices[..., self.order], prepend=0)[..., self.fixed :], 0)
 
-    def values(self, judge: Judge, steps: Floats) -> Floats:
-        """For a stack of steps."""
-        return np.array([judge(each.values) for each in self.follower.at(self.prices(steps))])
+    def values(self, judge: Judge, steps: Floats, to_beat: float = -np.inf) -> Floats:
+        """For a stack of steps. A value that is under `to_beat` may really be lower still."""
+        return np.array([judge(each.values) for each in self._found(judge, steps, to_beat)])
+
+    def _found(self, judge: Judge, steps: Floats, to_beat: float) -> list[Found]:
+        floor = to_beat - 1e-6 * abs(to_beat) if judge is min else -np.inf
+        return self.follower.at(self.prices(steps), floor)
 
     def value(self, judge: Judge, steps: Floats) -> float:
         """For one set of steps."""
@@ -102,9 +106,10 @@ class PriceSearch:
         if start is None and has_peaks and (count := self._effort.scattered):
             rng = np.random.default_rng(0)
             anywhere = np.column_stack([rng.choice(line, count) for line in self.lines])
-            found += [self._sweep(judge, each, False) for each in self._peaks(judge, anywhere)]
-            nearby = self._winner(judge, found) * rng.lognormal(0, 0.15, (count // 2, steps.size))
-            found += [self._sweep(judge, each, False) for each in self._peaks(judge, nearby)]
+            found += [self._sweep(judge, each, False) for each in self._peaks(anywhere, steps)]
+            steps = self._winner(judge, found)
+            nearby = steps * rng.lognormal(0, 0.15, (count // 2, steps.size))
+            found += [self._sweep(judge, each, False) for each in self._peaks(nearby, steps)]
             steps = self._winner(judge, found)
         for _ in range(_MOST_CHECKS):
             steps = self._sweep(judge, steps, True)
@@ -128,14 +133,13 @@ class PriceSearch:
                 break
         return steps
 
-    def _peaks(self, judge: Judge, steps: Floats) -> list[Floats]:
-        """The best few of a stack of steps, each with other options in use.
+    def _peaks(self, steps: Floats, best: Floats) -> list[Floats]:
+        """The safest few of a stack of steps, each with other options in use.
 
         With several equilibria the aim has many separate peaks, and a sweep stays on its own.
         """
-        peaks = {}
-        found = self.follower.at(self.prices(steps))
-        values = np.array([judge(each.values) for each in found])
+        peaks, found = {}, self._found(min, steps, self.value(min, best))
+        values = np.array([each.values.min() for each in found])
         for n in np.argsort(-values)[: np.isfinite(values).sum()]:
             counted = found[n].shares[(found[n].values == values[n]).argmax()]
             peaks.setdefault((counted > 0).tobytes(), steps[n])
@@ -205,7 +209,7 @@ class PriceSearch:
             return np.maximum(steps + np.multiply.outer(places - steps[k], direction), 0)
 
         grid = np.unique(np.r_[self.lines[k], steps[k]])
-        values = self.values(judge, moved(grid))
+        values = self.values(judge, moved(grid), self.value(judge, steps))
         # On a plateau the middle is the safest place.
         level = np.flatnonzero([not _gains(values.max(), each) for each in values])
         best, best_value = grid[level[level.size // 2]], values.max()
@@ -219,7 +223,7 @@ class PriceSearch:
         for _ in range(self._effort.zooms if is_close else 0):
             parts = np.linspace(0, 2, 2 * side + 3)
             places = np.array([np.interp(parts, [0, 1, 2], each) for each in around])
-            close = self.values(judge, moved(places.ravel())).reshape(places.shape)
+            close = self.values(judge, moved(places.ravel()), best_value).reshape(places.shape)
             for n, (own, heights) in enumerate(zip(places, close, strict=True)):
                 top = heights.argmax() if _gains(heights.max(), heights[side + 1]) else side + 1
                 around[n] = own[np.clip([top - 1, top, top + 1], 0, own.size - 1)]
@@ -237,7 +241,7 @@ class PriceSearch:
         best = self.value(judge, steps)
         for _ in range(self._effort.climb):
             trials = np.maximum(steps + rng.standard_normal((count, steps.size)) @ spread.T, 0)
-            values = self.values(judge, trials)
+            values = self.values(judge, trials, best)
             moves = trials[np.argsort(-values)[: count // 4]] - steps
             covariance = 0.7 * moves.T @ moves / len(moves) + 0.3 * spread @ spread.T
             if _gains(values.max(), best):
