@@ -17,10 +17,10 @@ from queuetune.games import best_prices, solve_tiers
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--beside")
-parser.add_argument("--first-seed", type=int, default=0)
+parser.add_argument("--first-seed", type=int, default=200)
 parser.add_argument("--prices-only", action="store_true", help=argparse.SUPPRESS)
 options = parser.parse_args()
-COUNTS = {(3, 3): 12, (10, 4): 6}
+COUNTS = {(3, 3): 12, (10, 4): 10}
 GAMES = [
     (seed, classes, tiers)
     for (classes, tiers), count in COUNTS.items()
@@ -28,11 +28,12 @@ GAMES = [
 ]
 
 
-def priced(seed: int, classes: int, tiers: int) -> tuple[float, list[float]]:
-    """The seconds taken, and the safe prices."""
+def priced(seed: int, classes: int, tiers: int) -> tuple[float, list[float], float]:
+    """The seconds taken, the safe prices, and the optimistic revenue."""
     market, start = random_market(seed, classes, tiers, True), time.process_time()
     found = best_prices(market)
-    return time.process_time() - start, found.safe.game.market.prices.tolist()
+    seconds = time.process_time() - start
+    return seconds, found.safe.game.market.prices.tolist(), found.optimistic.equilibrium.revenue
 
 
 def safe_revenue(game: tuple[int, int, int], prices: list[float]) -> float:
@@ -59,4 +60,6 @@ for classes, tiers in COUNTS:
         ]
         print(f"  {before.sum() / seconds.sum():.1f} times as fast in all; each:", end=" ")
         print(*np.sort(before / seconds).round(1))
-        print("  revenue over theirs:", *np.sort(gains).round(4))
+        print("  safe revenue over theirs:", *np.sort(gains).round(4))
+        hopes = [ours[n][2] / theirs[n][2] for n in own]
+        print("  optimistic revenue over theirs:", *np.sort(hopes).round(4))

@@ -23,7 +23,7 @@ BROKEN = -1e100
 
 _MOST_MISSED = 4
 _FIRST_FEW = 40
-_WARM_PACE, _COLD_PACE = 5.0, 0.3
+_WARM_PACE, _COLD_PACE = 1.0, 0.3
 # Exactly on a threshold an equilibrium still exists, but is no longer stable.
 _PAST_THRESHOLD = 1 + 1e-8
 
@@ -59,7 +59,7 @@ class Follower:
     """For the `market`'s weights, at prices that keep the order of its own.
 
     Once some prices have shown that the game `has_several` equilibria, each game is also solved
-    from everyone in its cheapest and in its dearest tier. So are the first few, to find that out.
+    from everyone in each tier in turn. So are the first few, to find that out.
     """
 
     def __init__(self, market: Market, delays: Delays, aim: Aim) -> None:
@@ -149,7 +149,7 @@ class Follower:
         cold = self.solver.stable_starts(self.market, 0)
         starts = [cold] * len(prices)
         if self._equilibria:
-            others = np.concatenate([self._missed, cold[self._ends[: 2 * self._is_wary]]])
+            others = np.concatenate([self._missed, cold if self._is_wary else cold[:0]])
             starts = [np.concatenate([each, others]) for each in self._nearest(prices)]
         found = self._settled(prices, starts, _WARM_PACE)
         if lost := [n for n, each in enumerate(found) if not len(each.shares)]:
@@ -166,7 +166,9 @@ class Follower:
         )
         for part in np.array_split(np.arange(owners.size), pieces):
             own = prices[owners[part]] * _PAST_THRESHOLD
-            shares[part] = settled_at(self.market, self.delays, shares[part], own, pace, pace > 1)
+            shares[part] = settled_at(
+                self.market, self.delays, shares[part], own, pace, pace == _WARM_PACE
+            )
         is_found = ~np.isnan(shares[:, 0, 0])
         shares, owners = shares[is_found], owners[is_found]
         values = np.empty(0)

@@ -218,13 +218,14 @@ class _Pricer:
         weights, steps = self.market.weights, None
         if max_ratio:
             weights, steps = best_weights(priced, self._order, max_ratio)
+        offers: list[Offer] = []
         for _ in range(_MOST_CORRECTIONS):
             steps = self._best_steps(judge, weights, steps)
             prices = self._search_at(weights).prices(steps)
-            offer = self.offer(self.market.with_tiers(prices, weights), judge)
-            if self._holds(offer, judge):
+            offers.append(self.offer(self.market.with_tiers(prices, weights), judge))
+            if self._holds(offers[-1], judge):
                 break
-        return offer  # pyright: ignore[reportPossiblyUnboundVariable]
+        return max(offers, key=lambda each: self.value(each.equilibrium))
 
     def _holds(self, offer: Offer, judge: Judge) -> bool:
         """Whether the search saw what the thorough solution shows."""
