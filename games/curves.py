@@ -18,7 +18,7 @@ from .sources import delays_for
 from .stability import classify
 
 _MOST_WIDENINGS = 12
-_NOBODY = 0.005  # of all jobs: where costs have no bound, somebody always buys
+_HARDLY_ANY = 0.02  # of all jobs: where costs have no bound, somebody always buys
 
 
 class CurvePoint(NamedTuple):
@@ -48,10 +48,11 @@ def whole_curve(market: Market, tier: str, reaching: float, model: Model) -> tup
     """From a price near 0 to one that nobody would pay, and at least to `reaching`."""
     delays, column = delays_for(market, model), list(market.tiers).index(tier)
     end = max(reaching, 0.1 * float((market.delay_costs * market.workload.mean_sizes).min())) or 1.0
+    nobody = _HARDLY_ANY * market.rates.sum() if market.rankings else 0
     has_another_option = len(market.tiers) > 1 or market.may_leave.all()
     for _ in range(_MOST_WIDENINGS if has_another_option else 0):
         (found,) = _solved(market, delays, tier, [end])
-        if (found[:, :, column] @ market.rates <= _NOBODY * market.rates.sum()).all():
+        if (found[:, :, column] @ market.rates <= nobody).all():
             break
         end *= 1.5
     is_small = Solver(delays).support_count <= 50 or not market.rankings

@@ -181,7 +181,7 @@ class _Pricer:
                 found = replace(found, optimistic=rounded)
         market = rounded.game.market
         wrong = stresses(market, self._delays_at(market.weights), self.aim)
-        ranges = self._ranges(found.safe.game.market)
+        ranges = self._ranges(found.safe.game.market, self.worst(found.safe))
         return replace(found, rounded=rounded, price_ranges=ranges, stresses=wrong)
 
     def _rounded(self, safe: Offer) -> Offer:
@@ -196,7 +196,7 @@ class _Pricer:
         offer = self.offer(best.with_tiers(prices), min)
         return offer if offer.keeps_promises and offer.game is not safe.game else safe
 
-    def _ranges(self, best: Market) -> dict[str, tuple[float, float]]:
+    def _ranges(self, best: Market, value: float) -> dict[str, tuple[float, float]]:
         def rests_on(ranges: dict[str, tuple[float, float]]) -> Floats:
             ends = [best.prices]
             for name, prices in ranges.items():
@@ -205,7 +205,7 @@ class _Pricer:
             return self._equilibria_at(best.weights, ends)
 
         return self._delays_at(best.weights).learning(
-            lambda: price_ranges(self._search_at(best.weights), best.prices), at=rests_on
+            lambda: price_ranges(self._search_at(best.weights), best.prices, value), at=rests_on
         )
 
     def _best(self, judge: Judge, max_ratio: float | None) -> Offer:

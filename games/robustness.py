@@ -19,7 +19,7 @@ COSTS_OFF = 0.25
 CLEARANCE = 0.05
 """A round price must hold up if it were this share higher or lower."""
 
-_ROUND_SCALES = (1.05, 1.0, 0.97, 0.94, 0.9, 0.85, 0.8, 0.7)
+_ROUND_SCALES = (1.2, 1.12, 1.08, 1.05, 1.0, 0.97, 0.94, 0.9, 0.85, 0.8, 0.7)
 _FOR_ONE_DIGIT = 0.02  # the share of the aim that a rounder price may lose
 _MOST_CHECKS = 4
 
@@ -42,12 +42,15 @@ class Stress:
     keeps_promises: bool
 
 
-def price_ranges(search: PriceSearch, prices: Floats) -> dict[str, tuple[float, float]]:
-    """For each priced tier: how far its price alone can move from `prices`, at a loss of under
-    `NEAR_THE_BEST` in the worst equilibrium. It stays between its neighbours' prices.
+def price_ranges(
+    search: PriceSearch, prices: Floats, best: float
+) -> dict[str, tuple[float, float]]:
+    """For each priced tier: how far its price alone can move from `prices`, before the worst
+    equilibrium is `NEAR_THE_BEST` below the value `best`. It stays between its neighbours' prices.
     """
-    best, ranges = search.value(min, search.steps(prices)), {}
     least, ranked = best - NEAR_THE_BEST * abs(best), np.r_[0, prices[search.order], np.inf]
+    # Prices that were confirmed may still eat into the search's margin; so may those near them.
+    here, ranges = search.value(min, search.steps(prices)), {}
     count, zooms = (24, 3) if search.delays.is_quick else (3, 4)
     for place in range(search.fixed, search.order.size):
         tier, ends = search.order[place], []
@@ -57,7 +60,8 @@ def price_ranges(search: PriceSearch, prices: Floats) -> dict[str, tuple[float, 
             for _ in range(zooms):
                 trials = np.tile(prices, (count, 1))
                 trials[:, tier] = line = np.linspace(inside, outside, count + 1)[1:]
-                holds = search.values(min, search.steps(trials)) >= least
+                values = search.values(min, search.steps(trials), min(least, here))
+                holds = (values >= least) | ((here <= values) & (values <= BROKEN))
                 if holds.all():
                     inside = outside
                     break
@@ -96,7 +100,7 @@ def round_prices(search: PriceSearch, prices: Floats) -> Floats:
 
 def _round_candidates(search: PriceSearch, prices: Floats) -> Floats:
     priced, found = search.order[search.fixed :], []
-    scales = _ROUND_SCALES if search.delays.is_quick else _ROUND_SCALES[1::2]
+    scales = _ROUND_SCALES if search.delays.is_quick else _ROUND_SCALES[::2]
     for scale, digits in itertools.product(scales, (2, 1)):
         wanted = search.prices(search.steps(prices) * scale)[priced]
         below = rounded_down(wanted, digits)

@@ -340,18 +340,20 @@ class Study:
         return self._with_warnings(replace(result, warnings=warnings), has_headline=True)
 
     def _of_a_game(self, result: Result) -> Result:
-        """With a warning of what the tiers' promises might be taken to cover, but do not."""
+        """With warnings of what a kept promise might be taken to mean, but does not."""
+        given: Any = result
+        warnings, has_promises = [], any(tier.sla for tier in self.tiers.values())
         unused = {
             "the classes' own SLAs": any(self.slas.values()),
             "the scenarios": self.scenarios,
             "confidence": self.confidence,
         }
-        given: Any = result
-        if any(tier.sla for tier in self.tiers.values()) and any(unused.values()):
-            keys = " and ".join(key for key, value in unused.items() if value)
-            warning = f"A game judges only the tiers' SLAs, on the study's traffic; not {keys}."
-            given = replace(given, warnings=(*given.warnings, warning))
-        return self._with_warnings(given)
+        if has_promises and any(unused.values()):
+            keys = " or ".join(key for key, value in unused.items() if value)
+            warnings.append(f"A game judges the tiers' SLAs only, and takes no account of {keys}.")
+        if has_promises and (found := self._backtest()) and found.agrees is None:
+            warnings.append(findings.agreement(found))
+        return self._with_warnings(replace(given, warnings=(*given.warnings, *warnings)))
 
     def _with_warnings(self, result: Result, has_headline: bool = False) -> Result:
         given: Any = result

@@ -19,6 +19,9 @@ from queuetune.games import (
     solve_tiers,
 )
 from queuetune.games.costs import cost_slopes, option_costs
+from queuetune.games.following import Aim
+from queuetune.games.price_search import PriceSearch
+from queuetune.games.robustness import price_ranges
 from queuetune.games.sources import delays_for
 from queuetune.models import (
     Deterministic,
@@ -129,6 +132,13 @@ def test_thresholds_and_losses_follow_the_distribution(cost, law):
     assert found.social_cost == pytest.approx(0.6 * loss, rel=1e-4)
 
 
+@pytest.mark.parametrize("price", [0.3, 2, 6])
+def test_with_exponential_costs_tiers_leave_the_average_customer_as_well_off(price):
+    """Payments then take back just what sorting gains, since the hazard rate is constant."""
+    (found,) = solve_tiers(one_class(price, Exponential(1))).equilibria
+    assert found.classes["A"].total_cost == pytest.approx(1 / 0.4, rel=1e-5)
+
+
 def test_measured_costs_are_like_a_class_for_each():
     tiers = one_class(2).tiers
     apart = Market(poisson([0.15, 0.45], [1, 1]), {"A": 3, "B": 0.5}, tiers, policy="priority")
@@ -180,6 +190,15 @@ def test_a_promise_raises_the_price_until_it_is_kept():
     assert (found.slas_met, found.today.keeps_promises) == (True, False)
     assert found.rounded.equilibrium.promises[0].value <= 1.2
     assert found.price_ranges["fast"][0] == pytest.approx(found.safe.game.market.prices[1], 1e-3)
+
+
+def test_the_range_of_prices_holds_though_the_best_is_inside_the_margin():
+    market = one_class(1, Uniform(0, 2), sla={"mean": 1.2})
+    search = PriceSearch(delays_for(market, "auto", margin=0.01), Aim("revenue"), np.arange(2), 1)
+    # At 2.6 the share is 5 / 18 and the mean just 1.2.
+    low, high = price_ranges(search, np.array([0, 2.6]), 0.6 * 2.6 * 5 / 18)["fast"]
+    assert low == 2.6
+    assert high * (3 - high) / (3 - 0.6 * high) == pytest.approx(0.95 * 2.6 * 5 / 18, rel=1e-3)
 
 
 def test_weights_are_chosen_if_no_price_keeps_the_promise():

@@ -43,6 +43,8 @@ RUNS = [
     "transient spike.toml --jobs 9000",
     "game api_tiers.toml",
     "price api_tiers.toml",
+    "game priority_tier.toml --model simulation --jobs 9000",
+    "price priority_tier.toml",
 ]
 NESTED = [
     "games.bimatrix.Bimatrix",
@@ -50,7 +52,10 @@ NESTED = [
     "games.dynamics.Path",
     "games.pricing.CurvePoint",
     "games.pricing.Offer",
+    "games.promises.Promise",
     "games.results.ClassOutcome",
+    "games.robustness.Stress",
+    "games.externalities.PriorityPrices",
     "models.backtesting.result.ClassCheck",
     "models.overload.Growth",
     "optimize.evidence.bottleneck.Bottleneck",
@@ -60,6 +65,7 @@ NESTED = [
 ]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
 BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets", "pools", "groups"}
+BY_NAME |= {"price_ranges", "thresholds", "externalities"}
 
 
 def arguments(function):

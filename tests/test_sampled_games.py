@@ -1,9 +1,12 @@
 """Games on the simulator and on logs."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from made_logs import served, study, table
 from scipy.optimize import brentq
 from systems import poisson, random_trace
 
@@ -142,6 +145,22 @@ def test_each_host_has_its_own_queue():
     reach = np.ptp(alone.share_buying_ci) + np.ptp(found.share_buying_ci)
     assert found.share_buying == pytest.approx(alone.share_buying, abs=reach)
     assert found.revenue == pytest.approx(2 * alone.revenue, rel=2 * reach)
+
+
+def test_the_pricing_page_on_the_azure_trace(cli, real_logs):
+    page = (Path(__file__).parent.parent / "docs/pricing.md").read_text("utf-8")
+    text, shown = re.findall(r"```\w+\n(.*?)```", page.partition("## On a log")[2], re.S)
+    words = cli.words("price", text.replace('path = "', f'path = "{real_logs.resolve()}/'))
+    assert " ".join(shown.split()) in words
+
+
+@pytest.mark.parametrize("command", ["game", "price"])
+def test_a_study_that_its_log_contradicts_gets_no_answer(cli, command):
+    log = table(served("fcfs", 3), at="at", kind="kind", size="size", wait="wait")
+    keys = 'time = "at"\nclass = "kind"\nsize = { size = "1 s" }\nwait = { wait = "1 s" }'
+    tiers = "[classes]\npage.cost = 1\nreport.cost = 2\n[tiers]\nslow.weight = 1\nfast.weight = 2"
+    path = study(cli.folder, log, keys, 'policy = "priority-np"\nservers = 6', tiers)
+    assert "does not match its log" in cli.error(command, path)
 
 
 def test_a_short_log_is_said_to_be_too_short():

@@ -18,10 +18,10 @@ def plot_costs(found: Equilibrium, axes: Axes | None = None) -> Axes:
     rows, outcomes = np.arange(len(classes)), classes.values()
     paid = np.array([(each.payment or 0) * each.joining for each in outcomes])
     borne = np.array([each.total_cost for each in outcomes]) - paid
-    axes.barh(rows, borne, 0.6, color=style.BEFORE, label="delay and lost value")
+    axes.barh(rows, borne, 0.6, color=style.BEFORE, label="delay and loss")
     axes.barh(rows, paid, 0.6, left=borne, color=style.CHOSEN, label="payment")
     plain = [each.cost_without_tiers for each in outcomes]
-    axes.vlines(plain, rows - 0.4, rows + 0.4, color="black", label="if nobody could pay")
+    axes.vlines(plain, rows - 0.4, rows + 0.4, color="black", label="no tiers")
     axes.set_yticks(rows, list(map(style.as_text, classes)))
     axes.set_xlim(0, 1.05 * max(*plain, *(paid + borne)) or 1)
     axes.invert_yaxis()

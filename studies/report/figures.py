@@ -141,7 +141,8 @@ def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]
         Drawing(partial(plots.plot_buying, curve, marks), caption),
         Drawing(
             partial(plots.plot_revenue, curve, marks),
-            "Where lines overlap, revenue depends on what customers do already.",
+            "Where lines overlap, revenue depends on what customers do already."
+            + " Prices that break a promise are drawn too." * bool(market.promised.rows),
         ),
     ]
 

@@ -25,7 +25,9 @@ def game_page(game: Equilibria) -> Page:
     page.verdict(_verdict(game))
     for number, each in shown:
         if each.stable or len(game.equilibria) == 1:
-            subject = f"In equilibrium {number}," if len(game.equilibria) > 1 else "There"
+            subject = (
+                f"In equilibrium {number}," if len(game.equilibria) > 1 else "In this equilibrium,"
+            )
             promises = promise_sentence(game.market, each)
             page.paragraph(subject, welfare_phrase(each), promises, part="verdict")
     for note in game.notes:
@@ -160,7 +162,8 @@ def welfare_phrase(each: Equilibrium) -> str:
         standing: [name for name, outcome in each.classes.items() if outcome.standing == standing]
         for standing in _STANDINGS
     }
-    if each.nobody_gains:
+    differ = any(outcome.thresholds for outcome in each.classes.values())
+    if each.nobody_gains and not differ:
         everyone = (
             all(outcome.payment for outcome in each.classes.values())
             and each.share_buying > 1 - 1e-9
@@ -174,7 +177,8 @@ def welfare_phrase(each: Equilibrium) -> str:
         for standing in ("better", "worse")
         if names[standing]
     ]
-    return f"{', and '.join(parts) or 'nobody is better or worse off'} than with no tiers."
+    standings = ", and ".join(parts) or "nobody is better or worse off"
+    return f"{standings} than with no tiers{', on average' if differ else ''}."
 
 
 def method_sentence(game: Equilibria) -> str:

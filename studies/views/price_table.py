@@ -115,7 +115,7 @@ def _advice(page: Page, pricing: Pricing, offer: Offer) -> None:
             f"{', whatever customers do today' if has_several else ''}.",
             promise_sentence(market, found),
         )
-        page.paragraph(*_room(pricing), part="verdict")
+        page.paragraph(*_room(pricing), _cost_of_caution(pricing, offer), part="verdict")
         stresses = (_stress(pricing, offer, each) for each in pricing.stresses)
         page.paragraph(*stresses, part="verdict")
         page.paragraph("At the price to charge,", welfare_phrase(found), part="verdict")
@@ -137,6 +137,17 @@ def _room(pricing: Pricing) -> list[str]:
         f"You come within {NEAR_THE_BEST:.0%} of that if {', or '.join(ranges)}"
         + (", with the other prices unchanged." if len(ranges) > 1 else "."),
     ]
+
+
+def _cost_of_caution(pricing: Pricing, offer: Offer) -> str:
+    """Why the prices to charge are outside that range, if they are."""
+    tiers, ranges = offer.game.market.tiers, pricing.price_ranges.items()
+    if all(low <= tiers[name].price <= high for name, (low, high) in ranges):
+        return ""
+    edge = (
+        "customers switch or a promise breaks" if offer.equilibrium.promises else "customers switch"
+    )
+    return f"The price to charge is outside that range, to stay clear of one at which {edge}."
 
 
 def _span(low: float, high: float) -> str:
@@ -162,7 +173,7 @@ def _stress(pricing: Pricing, offer: Offer, stress: Stress) -> str:
 def _externalities(page: Page, pricing: Pricing) -> None:
     page.paragraph(
         "At the safe prices, the delay that one more job causes the others costs them this much.",
-        "Customers who paid just that would choose what is best for all:",
+        "A customer who paid that would bear the whole cost of its choice:",
     )
     classes = pricing.safe.equilibrium.classes.items()
     rows: list[Row] = [
