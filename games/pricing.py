@@ -113,9 +113,8 @@ def best_prices(
         found = pricer.with_advice(found)
     with suppress(NotCoveredError):
         found = replace(found, tariff=priority_prices(market)) if aim == "welfare" else found
-    shown = filter(None, (found.rounded, safe, hopeful, today))
-    warnings = dict.fromkeys(each for offer in shown for each in offer.game.warnings)
-    return replace(pricer.with_tipping_points(found), warnings=tuple(warnings))
+    warnings = (found.rounded or found.safe).game.warnings
+    return replace(pricer.with_tipping_points(found), warnings=warnings)
 
 
 def _is_of_use(offer: Offer) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -43,14 +44,17 @@ class Stress:
 
 
 def price_ranges(
-    search: PriceSearch, prices: Floats, best: float
+    search: PriceSearch, prices: Floats, confirmed: float
 ) -> dict[str, tuple[float, float]]:
-    """For each priced tier: how far its price alone can move from `prices`, before the worst
-    equilibrium is `NEAR_THE_BEST` below the value `best`. It stays between its neighbours' prices.
+    """For each priced tier: how far its price alone can move from `prices`, at a loss of under
+    `NEAR_THE_BEST` in the worst equilibrium. It stays between its neighbours' prices.
+
+    `confirmed` is the aim's value at `prices`, from the thorough solution.
     """
-    least, ranked = best - NEAR_THE_BEST * abs(best), np.r_[0, prices[search.order], np.inf]
-    # Prices that were confirmed may still eat into the search's margin; so may those near them.
     here, ranges = search.value(min, search.steps(prices)), {}
+    # Prices that were confirmed may still eat into the search's margin; so may those near them.
+    best = here if here > BROKEN else confirmed
+    least, ranked = best - NEAR_THE_BEST * abs(best), np.r_[0, prices[search.order], np.inf]
     count, zooms = (24, 3) if search.delays.is_quick else (3, 4)
     for place in range(search.fixed, search.order.size):
         tier, ends = search.order[place], []
@@ -122,10 +126,15 @@ def stresses(market: Market, delays: Delays, aim: Aim) -> tuple[Stress, ...]:
     for factor in (1 - COSTS_OFF, 1 + COSTS_OFF):
         costs = {name: scaled_cost(cost, factor) for name, cost in market.costs.items()}
         wrong = replace(market, costs=costs)
-        shares = delays.learning(lambda own=wrong: Solver(delays).quickly(own), at=lambda x: x)
+        shares = delays.learning(partial(_equilibria, wrong, delays), at=lambda x: x)
         if len(shares):
             found.append(_worst(wrong, delays, aim, shares, factor))
     return tuple(found)
+
+
+def _equilibria(market: Market, delays: Delays) -> Floats:
+    found = Solver(delays).quickly(market)
+    return found if len(found) else Solver(delays).thoroughly(market)[0]
 
 
 def _worst(market: Market, delays: Delays, aim: Aim, shares: Floats, factor: float) -> Stress:

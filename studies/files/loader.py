@@ -271,7 +271,8 @@ def _today(
 
 def _warnings(table: StudyTable, policy: Policy) -> list[str]:
     classes, warnings = table.classes.values(), []
-    if policy.limits and policy.rule.window is not None:
+    has_limits = policy.limits or any(each.limit for each in table.tiers.values())
+    if has_limits and policy.rule.window is not None:
         users = " and ".join(name for name, rule in RULES.items() if rule.window is None)
         warnings.append(f"limit has no effect under {policy.name}; only {users} use it.")
     if table.knob and (knob := get_knob(table.knob)).warnings:

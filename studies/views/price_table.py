@@ -8,6 +8,7 @@ from ...games import Pricing
 from ...games.offers import Offer
 from ...games.price_search import rounded_down
 from ...games.robustness import CLEARANCE, NEAR_THE_BEST, Stress
+from ...games.tiers import market_notes
 from ..files.quantities import format_share, rounded_up
 from ..text import listed
 from .game_tables import (
@@ -106,8 +107,9 @@ def _advice(page: Page, pricing: Pricing, offer: Offer) -> None:
         each = (f"{tier.weight:.6g} for {listed([name])}" for name, tier in market.tiers.items())
         weights = f", with weights of {' and '.join(each)}"
     if pricing.aim == "revenue" and not found.revenue:
-        reason = "keeps every promise" if found.promises else "is sure to sell"
-        page.verdict(f"No price was found that earns anything and {reason}.")
+        kept = " while every promise is kept" if found.promises else ""
+        page.verdict(f"No price was found that is sure to earn anything{kept}.")
+        page.paragraph(*market_notes(pricing.today.game.market), part="verdict")
     else:
         has_several = len(offer.game.equilibria) > 1 or pricing.optimistic is not pricing.safe
         page.verdict(
