@@ -17,7 +17,7 @@ from queuetune.games import best_prices, solve_tiers
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--beside")
-parser.add_argument("--first-seed", type=int, default=200)
+parser.add_argument("--first-seed", type=int, default=300)
 parser.add_argument("--prices-only", action="store_true", help=argparse.SUPPRESS)
 options = parser.parse_args()
 COUNTS = {(3, 3): 12, (10, 4): 10}

@@ -23,7 +23,7 @@ BROKEN = -1e100
 
 _MOST_MISSED = 4
 _FIRST_FEW = 40
-_WARM_PACE, _COLD_PACE = 1.0, 0.3
+_WARM_PACE, _COLD_PACE = 3.0, 0.3
 # Exactly on a threshold an equilibrium still exists, but is no longer stable.
 _PAST_THRESHOLD = 1 + 1e-8
 
@@ -85,9 +85,22 @@ class Follower:
                 self._solve(unsolved)
         return [self._known[row.tobytes()] for row in prices]
 
+    def best_at(self, prices: Floats) -> list[Found]:
+        """The same, where only the best equilibrium matters. Others may be left out."""
+        if not self.has_several:
+            return self.at(prices)
+        new = {row.tobytes(): row for row in prices if row.tobytes() not in self._known}
+        if new:
+            unsolved, cold = np.array(list(new.values())), self.solver.stable_starts(self.market, 0)
+            others = np.concatenate([self._missed, cold[self._ends[-1:]]])
+            starts = [np.concatenate([each[-1:], others]) for each in self._nearest(unsolved)]
+            self._keep(unsolved, self._settled(unsolved, starts, _WARM_PACE))
+            self._half_done.update(new)
+        return [self._known[row.tobytes()] for row in prices]
+
     def _knows(self, key: bytes, floor: float) -> bool:
         if key in self._known and key in self._half_done:
-            return self._known[key].values.min() < floor
+            return -np.inf < self._known[key].values.min() < floor
         return key in self._known
 
     @property

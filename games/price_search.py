@@ -85,8 +85,9 @@ class PriceSearch:
         return np.array([judge(each.values) for each in self._found(judge, steps, to_beat)])
 
     def _found(self, judge: Judge, steps: Floats, to_beat: float) -> list[Found]:
-        floor = to_beat - 1e-6 * abs(to_beat) if judge is min else -np.inf
-        return self.follower.at(self.prices(steps), floor)
+        if judge is max:
+            return self.follower.best_at(self.prices(steps))
+        return self.follower.at(self.prices(steps), to_beat - 1e-6 * abs(to_beat))
 
     def value(self, judge: Judge, steps: Floats) -> float:
         """For one set of steps."""
@@ -102,15 +103,15 @@ class PriceSearch:
         starts = self._starts() if start is None else [start]
         found = [self._sweep(judge, each, False) for each in starts]
         steps = self._winner(judge, found)
-        has_peaks = judge is min and steps.size > 1 and self.follower.has_several
+        has_peaks = steps.size > 1 and self.follower.has_several
         if start is None and has_peaks and (count := self._effort.scattered):
-            rng = np.random.default_rng(0)
+            # The best equilibrium has fewer cliffs than the worst.
+            rng, count = np.random.default_rng(0), count if judge is min else count // 6
             anywhere = np.column_stack([rng.choice(line, count) for line in self.lines])
-            found += [self._sweep(judge, each, False) for each in self._peaks(anywhere, steps)]
-            steps = self._winner(judge, found)
-            nearby = steps * rng.lognormal(0, 0.15, (count // 2, steps.size))
-            found += [self._sweep(judge, each, False) for each in self._peaks(nearby, steps)]
-            steps = self._winner(judge, found)
+            steps = self._winner(judge, [steps, *self._peaks(judge, anywhere, steps)])
+            if judge is min:
+                nearby = steps * rng.lognormal(0, 0.15, (count // 2, steps.size))
+                steps = self._winner(judge, [steps, *self._peaks(judge, nearby, steps)])
         for _ in range(_MOST_CHECKS):
             steps = self._sweep(judge, steps, True)
             if steps.size > 1:
@@ -133,17 +134,18 @@ class PriceSearch:
                 break
         return steps
 
-    def _peaks(self, steps: Floats, best: Floats) -> list[Floats]:
-        """The safest few of a stack of steps, each with other options in use.
+    def _peaks(self, judge: Judge, steps: Floats, best: Floats) -> list[Floats]:
+        """Sweeps from the best few of a stack of steps, each with other options in use.
 
         With several equilibria the aim has many separate peaks, and a sweep stays on its own.
         """
-        peaks, found = {}, self._found(min, steps, self.value(min, best))
-        values = np.array([each.values.min() for each in found])
+        peaks, found = {}, self._found(judge, steps, self.value(judge, best))
+        values = np.array([judge(each.values) for each in found])
         for n in np.argsort(-values)[: np.isfinite(values).sum()]:
             counted = found[n].shares[(found[n].values == values[n]).argmax()]
             peaks.setdefault((counted > 0).tobytes(), steps[n])
-        return list(peaks.values())[:_MOST_PEAKS]
+        starts = list(peaks.values())[: _MOST_PEAKS if judge is min else 1]
+        return [self._sweep(judge, each, False) for each in starts]
 
     def _holds(self, judge: Judge, steps: Floats) -> bool:
         """Whether solving the game from nothing gives the value that following it did."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..models.support.arrays import Floats
+from ..models.support.arrays import Flags, Floats
 from .costs import losses
 from .customers import scaled_cost
 from .delays import Delays
@@ -55,7 +55,7 @@ def price_ranges(
     # Prices that were confirmed may still eat into the search's margin; so may those near them.
     best = here if here > BROKEN else confirmed
     least, ranked = best - NEAR_THE_BEST * abs(best), np.r_[0, prices[search.order], np.inf]
-    count, zooms = (24, 3) if search.delays.is_quick else (3, 4)
+    count, zooms = (12, 4) if search.delays.is_quick else (3, 4)
     for place in range(search.fixed, search.order.size):
         tier, ends = search.order[place], []
         highest = min(ranked[place + 2], 3 * prices[tier] + search.lines[place - search.fixed][-1])
@@ -80,6 +80,7 @@ def price_ranges(
 def round_prices(search: PriceSearch, prices: Floats) -> Floats:
     """Prices of one or two digits near `prices`: the best, at their worst within `CLEARANCE`."""
     candidates = _round_candidates(search, prices)
+    candidates = candidates[_contenders(search, candidates)]
     nudged = (
         search.steps(candidates)[:, None] * np.array([1, 1 - CLEARANCE, 1 + CLEARANCE])[:, None]
     )
@@ -100,6 +101,14 @@ def round_prices(search: PriceSearch, prices: Floats) -> Floats:
         if np.allclose(truth, values[chosen], rtol=1e-4):
             break
     return candidates[chosen]
+
+
+def _contenders(search: PriceSearch, candidates: Floats) -> Flags:
+    """Less those that do clearly worse, just above their prices, than another does throughout."""
+    steps = search.steps(candidates)
+    above = search.values(min, steps * (1 + CLEARANCE))
+    rival = search.values(min, np.outer([1, 1 - CLEARANCE, 1 + CLEARANCE], steps[above.argmax()]))
+    return above >= rival.min() - 2 * _FOR_ONE_DIGIT * abs(rival.min())
 
 
 def _round_candidates(search: PriceSearch, prices: Floats) -> Floats:
