@@ -11,7 +11,7 @@ from timing import cpu_seconds
 
 from queuetune.games import Market, Uniform, solve_tiers
 from queuetune.games.sampled.replays import TierReplays
-from queuetune.models import Policy, Trace, response_times
+from queuetune.models import Policy, ToleranceError, Trace, response_times
 
 POLICIES = ("dps", "dros", "priority", "priority-np")
 
@@ -60,20 +60,25 @@ def replays() -> None:
 
     TierReplays.responses = counted
     for name, servers in ("priority", 1), ("priority-np", 8), ("dps", 4), ("wfq", 8), ("gps-ps", 2):
-        counts, costs, policy = [], [], Policy(name, servers)
+        counts, costs, refused, policy = [], [], 0, Policy(name, servers)
         solve_tiers(logged(market_of(1, policy), 2000), jobs=2000)  # compiles
         log = logged(market_of(1, policy), 100_000).workload
         plain_replay = partial(response_times, log, policy, [1, 2, 3])
         for seed in range(1, 9):
             market = logged(market_of(seed, policy), 100_000)
             count[0], start = 0, time.process_time()
-            solve_tiers(market)
+            market = market.with_tiers(market.prices / servers)  # more servers, shorter waits
+            try:
+                solve_tiers(market)
+            except ToleranceError:
+                refused += 1
             seconds = time.process_time() - start
             costs.append(seconds / cpu_seconds(plain_replay))
             counts.append(count[0])
         print(
             f"{name} on {servers}: median {np.median(counts):.0f} replays, most {max(counts)}; CPU "
-            f"time of {np.median(costs):.0f} plain replays, most {max(costs):.0f}"
+            f"time of {np.median(costs):.0f} plain replays, most {max(costs):.0f}; "
+            f"{refused} too noisy"
         )
 
 
