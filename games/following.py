@@ -105,7 +105,7 @@ class Follower:
 
     @property
     def _is_wary(self) -> bool:
-        return self.delays.is_quick and (self.has_several or len(self._prices) < _FIRST_FEW)
+        return self.has_several or len(self._prices) < _FIRST_FEW
 
     def _nearest(self, prices: Floats) -> list[Floats]:
         """The worst and the best equilibrium at the nearest prices that were tried."""

@@ -88,7 +88,7 @@ def settled_at(
         times, slopes = delays.at(distinct, np.broadcast_to(market.options, distinct.shape))
         costs = option_costs(market, shares, times[which], prices[starts])
         regrets = np.where(shares > 0, excess_costs(costs), 0).max(axis=(1, 2))
-        if (done := regrets < delays.tolerance / 2).any():
+        if (done := regrets <= delays.tolerance).any():
             is_found = done & (delays.load(shares) < 1)
             found[starts[is_found]] = shares[is_found]
             if done.all():

@@ -28,6 +28,7 @@ __all__ = ["AIMS", "CurvePoint", "Offer", "Pricing", "best_prices", "price_curve
 
 AIMS = ("revenue", "welfare")
 _MOST_CORRECTIONS = 5
+_OFF_A_THRESHOLD = 1e-3
 _NOISE = 0.03  # how far off a simulated price at which customers switch may be
 
 
@@ -138,7 +139,7 @@ class _Pricer:
     def offers(self, max_ratio: float | None) -> tuple[Offer, Offer]:
         """The safe one and the optimistic one; with weights too, if there is a `max_ratio`."""
         hopeful = self._best(max, max_ratio)
-        hoped = self.value(hopeful.equilibrium)
+        hoped = max(map(self.value, hopeful.game.equilibria))
         if self.worst(hopeful) >= hoped - 1e-9 * abs(hoped):  # no safe price can do better
             return self.offer(hopeful.game.market, min), hopeful
         return self._best(min, max_ratio), hopeful
@@ -224,6 +225,12 @@ class _Pricer:
             offers.append(self.offer(self.market.with_tiers(prices, weights), judge))
             if self._holds(offers[-1], judge):
                 break
+        # Within a slow model's tolerance of a threshold, the best equilibrium counts as unstable.
+        last = offers[-1]
+        if judge is max and last.equilibrium is not max(last.game.equilibria, key=self.value):
+            search = self._search_at(weights)
+            prices = search.prices(search.steps(last.game.market.prices) * (1 - _OFF_A_THRESHOLD))
+            offers.append(self.offer(self.market.with_tiers(prices, weights), judge))
         return max(offers, key=lambda each: self.value(each.equilibrium))
 
     def _holds(self, offer: Offer, judge: Judge) -> bool:

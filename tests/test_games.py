@@ -307,6 +307,16 @@ def test_no_price_on_a_grid_earns_more(seed):
     assert pricing.optimistic.equilibrium.revenue >= max(map(max, revenues.values())) * (1 - 1e-4)
 
 
+def test_the_best_prices_are_the_thresholds_with_a_slow_model():
+    def saving(share):
+        workload = poisson([1.2 * (1 - share), 1.2 * share], [Lognormal(0.5, 2)] * 2)
+        return -3 * np.diff(evaluate(workload, "dps", [1, 4]).means)[0]
+
+    pricing = best_prices(one_class(size=Lognormal(0.5, 2)))
+    revenues = [each.equilibrium.revenue for each in (pricing.safe, pricing.optimistic)]
+    assert revenues == pytest.approx([1.2 * saving(1e-9), 1.2 * saving(1 - 1e-9)], rel=2e-3)
+
+
 def test_prices_reach_what_a_tier_is_worth_once_a_crowd_has_thinned():
     tiers = {"free": Tier(1), "paid": Tier(2, 12)}
     market = Market(poisson([0.2, 0.2], [7, 1.5]), {"A": 0.065, "B": 1.5}, tiers, {"A": 2.7})
