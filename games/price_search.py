@@ -164,8 +164,9 @@ class PriceSearch:
         bills = cost_ranges(market, keenest)[:, -1, :1] * times[..., self.order]
         worths = np.concatenate([market.worth[:, None] - bills[..., :1], -np.diff(bills)], axis=-1)
         budget, found = self._effort.grid, []
+        just_under = 1 - max(1e-6, 50 * self.delays.tolerance)
         for step in range(self.fixed, self.order.size):
-            edges = np.unique(worths[..., step][worths[..., step] > 0]) * (1 - 1e-6)
+            edges = np.unique(worths[..., step][worths[..., step] > 0]) * just_under
             top = 1.05 * max(edges.max(initial=0), market.worth.max()) or 1.0
             bottom = edges.min(initial=top) / (40 if market.rankings else 4)
             grids = np.linspace(0, top, budget), np.geomspace(bottom, top, budget)
