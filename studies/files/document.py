@@ -15,7 +15,8 @@ from ...models import InputError
 from ...models.errors import suggest
 from ...models.support.text import is_hidden
 from ..text import read_text
-from .schema import KeyedError, StudyTable
+from .schema import StudyTable
+from .values import KeyedError
 
 Keys = Sequence[str | int]
 

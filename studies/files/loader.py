@@ -23,8 +23,9 @@ from ..study import Study
 from .cpus import WEIGHT_IN_TREE, cpu_warnings, group_weights, with_cpus
 from .document import Document, changes_in
 from .pools import pool_warnings, with_pools
-from .schema import KeyedError, LogTable, StudyTable
+from .schema import LogTable, StudyTable
 from .traffic import given_traffic, logged_traffic, require_logged
+from .values import KeyedError
 
 if TYPE_CHECKING:
     from ..logs import Logs

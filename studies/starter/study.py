@@ -12,7 +12,7 @@ from ...models.backtesting.replays import figures_by_class
 from ...models.latencies import SCHEMA
 from .. import findings
 from ..files.quantities import format_duration
-from ..files.schema import KeyedError
+from ..files.values import KeyedError
 from .summary import Summary
 from .system import guess_system, hosts_are_queues, usual_policy
 from .text import study_text

@@ -14,8 +14,8 @@ from ...models.measures import QUANTITIES, RESPONSE, WAIT
 from ...optimize.knobs import KNOBS, Knob, register_knob
 from ...optimize.knobs.registry import BUILT_IN
 from ..files.document import MAX_DEPTH, changes_in
-from ..files.schema import KeyedError
 from ..files.source import StudySource
+from ..files.values import KeyedError
 
 MAX_POINTS = 100_000
 WORKERS_DIED = "Each worker that took this point died."

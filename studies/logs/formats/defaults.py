@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from ....models import InputError
 from ....models.errors import suggest
-from ...files.schema import KeyedError, LogTable
+from ...files.schema import LogTable
+from ...files.values import KeyedError
 from ...text import UnusableLogError
 from ..containers.files import as_utf8, matching
 from ..containers.patterns import check_expression, group_names

@@ -14,7 +14,8 @@ import polars as pl
 from ....models.backtesting.observed import Logged
 from ....models.support.arrays import Floats
 from ...files.quantities import format_duration
-from ...files.schema import KeyedError, LogTable
+from ...files.schema import LogTable
+from ...files.values import KeyedError
 from ..containers.sheet import Sheet, by_distinct, plain_title
 from ..faults import AmbiguityError
 from .numbers import amounts
