@@ -28,20 +28,21 @@ _MOST_SWEEPS = 2
 
 
 class _Effort(NamedTuple):
-    """The points of a `grid` on a line; the `zooms` on a peak, each of so many `close_ups`; the
-    rounds of a last `climb`; and the steps that are `scattered` to find other peaks.
+    """The points of a `grid` on a line; the `zooms` on its highest `peaks`, each of so many
+    `close_ups`; the rounds of a last `climb`; and the steps `scattered` to find other peaks.
     """
 
     grid: int
     zooms: int
+    peaks: int
     close_ups: int
     climb: int
     scattered: int
 
 
-_FINE = _Effort(16, 5, 14, 30, 800)
-_LARGE = _Effort(5, 3, 6, 24, 600)
-_SLOW = _Effort(5, 9, 2, 0, 0)
+_FINE = _Effort(grid=16, zooms=5, peaks=2, close_ups=14, climb=30, scattered=800)
+_LARGE = _Effort(grid=5, zooms=3, peaks=1, close_ups=6, climb=24, scattered=600)
+_SLOW = _Effort(grid=5, zooms=9, peaks=1, close_ups=2, climb=0, scattered=0)
 
 
 def rounded_down(prices: Floats, digits: int = _DIGITS) -> Floats:
@@ -218,9 +219,7 @@ class PriceSearch:
         best, best_value = grid[level[level.size // 2]], values.max()
         padded = np.r_[-np.inf, values, -np.inf]
         peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        peaks = peaks[np.argsort(-values[peaks], kind="stable")][
-            : 2 if self._effort is _FINE else 1
-        ]
+        peaks = peaks[np.argsort(-values[peaks], kind="stable")][: self._effort.peaks]
         around = grid[np.clip(peaks[:, None] + [-1, 0, 1], 0, grid.size - 1)]
         side = self._effort.close_ups // 2
         for _ in range(self._effort.zooms if is_close else 0):
@@ -237,7 +236,7 @@ class PriceSearch:
     def _climb(self, judge: Judge, steps: Floats) -> Floats:
         """Up a ridge that runs across the lines, by the cross-entropy method.
 
-        Each round draws steps around the best so far, spread as the better half of the last were.
+        Each round draws steps around the best so far, spread as the best quarter of the last were.
         """
         rng, count = np.random.default_rng(0), 8 * steps.size
         spread = np.diag(0.1 * steps + 0.01 * (steps.sum() or 1.0))

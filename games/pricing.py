@@ -112,8 +112,9 @@ def best_prices(
     found = Pricing(aim, safe, hopeful, today, ())
     if safe.keeps_promises:
         found = pricer.with_advice(found)
-    with suppress(NotCoveredError):
-        found = replace(found, tariff=priority_prices(market)) if aim == "welfare" else found
+    if aim == "welfare":
+        with suppress(NotCoveredError):
+            found = replace(found, tariff=priority_prices(market))
     warnings = (found.rounded or found.safe).game.warnings
     return replace(pricer.with_tipping_points(found), warnings=warnings)
 
