@@ -374,6 +374,10 @@ class Tuning(Assessment):
             figures["pools"] = {name: pool.servers for name, pool in self.policy.pools.items()}
         if self.proofs:
             figures |= {"conflict": self.conflict, "proved_by": self.proofs[0].kind}
+        if self.status == "not_found" and self.latencies:
+            figures["worst_ratio"] = self.worst_ratio
+            if is_at_max_ratio(self):
+                figures["at_max_ratio"] = self.max_ratio
         if self.outlook:
             figures["chance"] = self.chance
         return {**figures, "speed_needed": self.speed_needed, "model": self.model}
@@ -402,6 +406,11 @@ def knob_of(result: Assessment) -> Knob | None:
     if result._knob and result._knob.name == result.knob:
         return result._knob
     return get_knob(result.knob) if result.knob else None
+
+
+def is_at_max_ratio(result: Tuning) -> bool:
+    """Whether the weights are about as far apart as the search allowed."""
+    return result.policy.is_weighted and max(result.weights.values()) >= 0.8 * result.max_ratio
 
 
 def is_contradicted(result: Assessment) -> bool:

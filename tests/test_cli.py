@@ -85,6 +85,13 @@ def test_bad_flags(cli, flags, part):
     assert part in cli.error("evaluate", model_m(2, 4, 'policy = "wfq"'), *flags)
 
 
+def test_compare_names_the_knobs_of_the_policies_that_have_one(cli):
+    text = cli.words("compare", model_m(2, 8), "--policies", "priority,priority-np")
+    table = text.partition("knobs that give settings for it")[2]
+    assert " dps nice priority-np sidekiq, asynq, solid-queue, celery, rq" in table
+    assert "priority " not in table
+
+
 def test_a_missing_study(cli):
     assert "nowhere.toml: there is no such file" in cli.error("tune", cli.folder / "nowhere.toml")
 

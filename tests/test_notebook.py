@@ -129,6 +129,17 @@ def test_a_study_that_its_log_contradicts_shows_no_settings(tmp_path):
     assert drawn[0].get_title("left") == drawn[1].get_title("left")
 
 
+def test_the_repr_of_a_miss_says_by_how_much_and_whether_the_weights_ran_out():
+    work = Workload([JobClass("A", 0.3, Exponential(1)), JobClass("B", 0.4, Exponential(1))])
+    narrow = tune(work, {"A": {"mean": 2}}, max_ratio=2)
+    ratio = evaluate(work, "dps", [2, 1])["A"]["mean"] / 2
+    assert f"worst_ratio={ratio:.4g}, at_max_ratio=2," in repr(narrow)
+    assert "ratio" not in repr(tune(work, {"A": {"mean": 2}}))
+    between_steps = tune(work, {"A": {"mean": 3.23}, "B": {"mean": 3.43}}, knob="nice")
+    assert "worst_ratio" in repr(between_steps)
+    assert "max_ratio" not in repr(between_steps)
+
+
 def test_a_repr_stays_short_for_many_classes_with_long_names():
     work = Workload(JobClass(f"{k}{'x' * 200}", 0.001, Exponential(1)) for k in range(300))
     assert all(len(repr(each)) < 400 for each in (evaluate(work), assess(work, {})))

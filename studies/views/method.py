@@ -25,13 +25,18 @@ def policy_sentence(result: Assessment) -> str:
         unit += " or group" if policy.cpus.groups else ""
         other = "a sibling" if policy.cpus.groups else "one"
         meaning = f"a {unit} of weight 4 gets 4 times the processor time of {other} of weight 1"
-    knobs = [
-        f'"{name}"'
-        for name, knob in KNOBS.items()
-        if policy.name in knob.policies and knob.suggested and _can_have(knob, policy)
-    ]
+    knobs = [f'"{knob.name}"' for knob in knobs_for(policy) if policy.name in knob.policies]
     paste = f" For settings to paste, add knob = {' or '.join(knobs)}." if knobs else ""
     return f"Under {policy.name}, {meaning}.{paste}"
+
+
+def knobs_for(policy: Policy) -> list[Knob]:
+    """The knobs worth suggesting whose schedulers can run this policy."""
+    return [
+        knob
+        for knob in KNOBS.values()
+        if knob.suggested and knob.can_run(policy.name) and _can_have(knob, policy)
+    ]
 
 
 def _can_have(knob: Knob, policy: Policy) -> bool:

@@ -10,6 +10,7 @@ from .capacity import format_speed
 from .chance import format_chance
 from .class_table import latency_cell
 from .layout_comparison import layouts_page, outcome_cell, threads_sentence
+from .method import knobs_for
 from .page import Page, Row
 
 _MOST_SLAS = 4
@@ -55,7 +56,18 @@ def comparison_page(comparison: Comparison) -> Page:
         if label != EQUAL_WEIGHTS
     ]
     page.table(["policy", "rule", "model"], key, text_columns=3)
+    if offers := _knobs_by_policy(comparison):
+        page.table(["policy", "knobs that give settings for it"], offers, text_columns=2)
     return page
+
+
+def _knobs_by_policy(comparison: Comparison) -> list[Row]:
+    """A row for each policy that a real scheduler offers."""
+    return [
+        [label, ", ".join(knob.name for knob in knobs)]
+        for label, result in comparison.rows.items()
+        if label not in (EQUAL_WEIGHTS, POOLS) and (knobs := knobs_for(result.policy))
+    ]
 
 
 def _hardest_slas(result: Tuning) -> list[int]:

@@ -8,7 +8,7 @@ from ...models.measures import THROUGHPUT
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
 from ...optimize.problem.slas import Sla
-from ...optimize.results import has_slas, knob_of
+from ...optimize.results import has_slas, is_at_max_ratio, knob_of
 from ..files.quantities import format_duration, format_figure, format_share
 from ..text import listed
 from .chance import met_headline, unsafe_headline
@@ -64,7 +64,7 @@ def tuning_verdict(result: Tuning) -> str:
             f"That does not prove that the SLAs are out of reach: {result.knob} moves in steps, "
             "and weights between those steps may do better."
         )
-    elif result.policy.is_weighted and max(result.weights.values()) >= 0.8 * result.max_ratio:
+    elif is_at_max_ratio(result):
         sentences.append(
             "That does not prove that the SLAs are out of reach: the search let the largest "
             f"weight be at most {result.max_ratio:,.4g} times the smallest (set by max_ratio, or "
