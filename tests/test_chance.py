@@ -24,6 +24,7 @@ from queuetune.models.forecast import kernels
 from queuetune.models.forecast.blocks import blocks_of, load_trend
 from queuetune.models.simulation.kernels.ranks import ranked
 from queuetune.optimize import Configuration, assess, tune
+from queuetune.optimize.evidence.outlook import outlook_of
 from queuetune.studies import load_study, starter_study
 
 SIZES = np.array([0.05, 0.5])
@@ -176,6 +177,17 @@ def test_the_targets_that_are_offered_are_safe_and_only_just():
     for factor, is_safe in ((1.01, True), (0.85, False)):
         slas = TIGHT | {name: {key: factor * at} for name, key, at in first.outlook.safe_targets}
         assert (tune(BURSTY, slas, knob="nice", confidence=0.9).status == "met") is is_safe
+
+
+@pytest.mark.parametrize(("policy", "chance"), [("fcfs", 0.9), ("wfq", 0.925)])
+def test_the_targets_that_are_offered_leave_room_for_a_schedulers_luck(policy, chance):
+    slas = p95(1.05 * evaluate(BURSTY, policy, percentiles=[95]).percentile(95))
+    (case,), equal = tune(BURSTY, slas, policy=policy, max_ratio=1).question.cases, np.ones(2)
+    offered = outlook_of(case, equal, 0.9)[0].safe_targets
+    factors = np.array([[at / slas[name][key]] for name, key, at in offered])
+    held = (case.forecast(equal).ratios <= factors * (1 + 1e-6)).all(axis=0).mean()
+    # One more step up the sorted periods gains at most one of the 1,000 for each target.
+    assert chance <= held <= chance + 0.002
 
 
 def test_the_plainest_settings_are_those_that_reach_the_chance():

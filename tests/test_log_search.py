@@ -12,6 +12,7 @@ from systems import M, mean_slas, poisson
 from queuetune.models import Policy, Simulation, Trace, evaluate
 from queuetune.models.support.tasks import Tasks, stop_if_cancelled
 from queuetune.optimize import Ladder, Scenario, assess, tune
+from queuetune.optimize.problem.confidence import raised_for_draws
 from queuetune.optimize.problem.evaluator import Evaluator
 from queuetune.optimize.search.priority_order import best_ranking
 from queuetune.optimize.search.replays import legal
@@ -112,7 +113,7 @@ def test_the_servers_needed_meet_and_one_fewer_does_not(name, knob, today, confi
     fewer = on(needed - 1)
     if confidence and fewer.policy.has_run_queues:
         # The count allows for other draws, so it asks for a higher chance than the verdict does.
-        assert fewer.chance < fewer.question.raised_for_draws(fewer.question.search_aim)
+        assert fewer.chance < raised_for_draws(fewer.question.search_aim, fewer.policy)
     else:
         assert fewer.status != "met"
 

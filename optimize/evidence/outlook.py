@@ -18,6 +18,7 @@ from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown
 from ..problem.case import Case
+from ..problem.confidence import raised_for_draws
 from ..problem.forecast import Forecast
 from ..problem.slas import Sla
 
@@ -114,13 +115,15 @@ def outlook_of(case: Case, weights: Floats, aim: float) -> tuple[Outlook | None,
     trend = load_trend(trace.without_loops) if forecast else 0.0
     trend = trend if abs(trend) >= _TREND_WORTH_SAYING else 0.0
     is_low = forecast and chance is not None and chance < aim
+    # Tuning again for the looser targets sees other random numbers, and must still reach the aim.
+    safe_aim = raised_for_draws(aim, case.policy)
     outlook = Outlook(
         chance,
         by_class,
         by_sla,
         trace.duration,
         aim,
-        safe_targets=_safe_targets(case, forecast, aim) if forecast and is_low else (),
+        safe_targets=_safe_targets(case, forecast, safe_aim) if forecast and is_low else (),
         log_needed=longer * trace.duration or None,
         trend=trend,
     )

@@ -3,7 +3,7 @@
 import re
 from numbers import Real
 
-from ...models import InputError
+from ...models import InputError, Policy
 
 DEFAULT_AIM = 0.9
 """The chance that settings are chosen for when no `confidence` is given."""
@@ -24,3 +24,8 @@ def checked_confidence(value: object) -> float:
         fix = f"For {value}%, write {float(share) / 100:g}." if is_percentage else "Use 0.9, say."
         raise InputError(f"A confidence is a chance between 0 and 1. {fix}")
     return float(share)
+
+
+def raised_for_draws(aim: float, policy: Policy) -> float:
+    """A little higher if the policy draws at random, so that other draws will reach `aim`."""
+    return aim + (1 - aim) / 4 if aim and policy.is_random else aim

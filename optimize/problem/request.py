@@ -13,7 +13,7 @@ from ...models.support.arrays import Floats
 from ...models.workloads.names import weight_vector
 from ..knobs import Knob
 from .case import Case
-from .confidence import DEFAULT_AIM
+from .confidence import DEFAULT_AIM, raised_for_draws
 from .layouts import Layouts
 from .objectives import Objective
 from .spaces import Space
@@ -59,11 +59,7 @@ class Request:
     @property
     def search_aim(self) -> float:
         """The same for a search, which sees other draws than the final check."""
-        return self.raised_for_draws(self.aim)
-
-    def raised_for_draws(self, aim: float) -> float:
-        """A little higher if the policy draws at random, so that other draws will reach `aim`."""
-        return aim + (1 - aim) / 4 if aim and self.cases[0].policy.is_random else aim
+        return raised_for_draws(self.aim, self.cases[0].policy)
 
     @property
     def speed(self) -> float:

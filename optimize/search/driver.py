@@ -16,6 +16,7 @@ from ...models import NotCoveredError
 from ...models.support.arrays import Floats
 from ...models.support.tasks import Tasks
 from ..knobs import Knob
+from ..problem.confidence import raised_for_draws
 from ..problem.evaluator import Evaluator
 from ..problem.goal import Goal
 from ..problem.guarded import Guarded
@@ -114,7 +115,8 @@ def _server_counter(
     servers = request.cases[0].policy.servers
 
     def count(aim: float, is_met: bool | None) -> int | None:
-        return least_servers(evaluator, start, request.raised_for_draws(aim), (today, is_met))
+        raised = raised_for_draws(aim, request.cases[0].policy)
+        return least_servers(evaluator, start, raised, (today, is_met))
 
     begun = tasks.start(lambda: count(request.confidence or 0, None))
 

@@ -15,6 +15,7 @@ from ....models.simulation.doubts import STARVED
 from ....models.support.arrays import Floats
 from ....models.workloads.names import weight_vector
 from ...problem.case import Case
+from ...problem.confidence import raised_for_draws
 from ...problem.evaluator import Evaluator
 from ...problem.goal import Goal
 from ...problem.guarded import Guarded
@@ -189,7 +190,7 @@ class Judge:
         weights = weight_vector(self.space.names, layout.weights or None)
         if aim and self._is_wary and len(layout.pools) > 1:
             aim += (1 - aim) / 2
-        aim = variant.raised_for_draws(aim)
+        aim = raised_for_draws(aim, variant.cases[0].policy)
         score = self._graded(request, problem, weights, aim)
         self.meter.replays += replays_in(problem, is_check)
         return score
