@@ -166,7 +166,12 @@ def _response_evidence(found: Backtest, system: str) -> str:
 
 
 def _servers_if_key(found: Backtest) -> str:
-    return _servers_sentence(found) if found.key == "servers" else ""
+    """The range comes from all the jobs together, so it may hold a count that one class belies."""
+    if found.key != "servers" or found.servers is None:
+        return ""
+    least, most = found.servers
+    holds_the_study = least <= found.policy.servers <= (most or math.inf)
+    return "" if holds_the_study else _servers_sentence(found)
 
 
 def _advice(found: Backtest) -> str:
@@ -197,12 +202,17 @@ def _advice(found: Backtest) -> str:
             f"try {where}{' and '.join(parts)}. The study must describe the system as it was when "
             "the log was written."
         )
-        if "policy" in fix and found.policy.rule.weights == "per class":
+        if fix.get("policy") == "gps":
+            advice += " Under gps, each class runs one job at a time, as with one worker each."
+        elif "policy" in fix and found.policy.rule.weights == "per class":
             advice += (
                 " If the classes were not yet in cgroups of their own, remove knob from the study "
                 "and name it as a flag: `queuetune tune --knob cgroup`."
             )
         return advice
+    weights = ""
+    if found.policy.is_weighted:
+        weights = " If some classes had priority then, give each its weight or setting."
     return {
         "weight": "give each class the weight or setting that it had when the log was written.",
         "time": (
@@ -215,5 +225,5 @@ def _advice(found: Backtest) -> str:
     }.get(
         str(found.key),
         "no servers or policy explain the log. Check the unit of that column, time_marks, and that "
-        "the log has every job that used the servers.",
+        f"the log has every job that used the servers.{weights}",
     )

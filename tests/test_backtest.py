@@ -10,11 +10,12 @@ from made_logs import access_line, init, load, served, study, table
 
 from queuetune.models import Policy
 from queuetune.studies import load_study
+from queuetune.studies.findings import contradiction
 
 WAITS = 'time = "at"\nstarted = "start"\nfinished = "end"\nclass = "kind"'
 RESPONSES = 'time = "at"\nresponse = { response = "1 s" }\nclass = "kind"'
 JOB_TABLE = {"queue": "kind", "enqueued_at": "at", "started_at": "start", "finished_at": "end"}
-EASY = "[classes.page]\nsla = { p95 = 1000 }\n"
+EASY = '[classes.page]\nsla = { p95 = "1000 s" }\n'
 
 
 def csv(rows, *extra):
@@ -62,6 +63,9 @@ def test_true_studies_are_seldom_contradicted(tmp_path, keys, policy, servers):
         (("wfq", 3, None), WAITS, ("wfq", 4), "servers", {"servers": 3}),
         (("wfq", 3, None), WAITS, ("dps", 3), "policy", {"policy": "wfq"}),
         (("dps", 2, None), WAITS, ("dps", 1), "servers", {"servers": 2}),
+        (("gps", 1, None), RESPONSES, ("gps-ps", 1), "policy", {"policy": "gps"}),
+        (("gps", 2, None), WAITS, ("gps-ps", 2), "policy", {"policy": "gps"}),
+        (("gps-ps", 1, None), RESPONSES, ("gps-ps", 2), "servers", {"servers": 1}),
     ],
 )
 def test_a_wrong_study_is_contradicted_with_its_key(cli, truth, keys, claim, key, fix):
@@ -70,6 +74,12 @@ def test_a_wrong_study_is_contradicted_with_its_key(cli, truth, keys, claim, key
     assert (found["slas_met"], found["backtest"]["agrees"]) == (None, False)
     assert (found["backtest"]["key"], found["backtest"]["fix"]) == (key, fix)
     assert f"The key most likely to be wrong is {key}" in cli.words("evaluate", path)
+
+
+def test_a_refused_count_of_servers_is_not_said_to_fit(tmp_path):
+    found = load(tmp_path, csv(served("dps", 1)), RESPONSES, system("dps", 4)).backtest
+    assert "The log fits 1 server." in contradiction(found)
+    assert "The log fits" not in contradiction(replace(found, servers=(1, 8)))
 
 
 def test_no_command_gives_a_verdict_on_a_contradicted_study(cli):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..inference.recovery import recover
 from ..policy import LONE_POOLS, Policy, as_pool_like, undivided
 from ..pools import longest_poll
 from ..workloads.trace import Trace
@@ -21,6 +22,7 @@ from .waits import LONGEST_PICKUP, WaitEvidence
 
 _EVIDENCE = {"waits": WaitEvidence, "responses": ResponseEvidence, "sizes": SizeEvidence}
 _FEWEST_POLLS = 50  # in a log, to tell them from any other delay
+_MOST_OVERTAKING = 0.002  # the share of odd rows that any log may have
 Fitted = tuple[System, ServerRange]
 
 log = logging.getLogger("queuetune")
@@ -95,6 +97,8 @@ def _likely_fault(
             return "poll", fix
         if system.policy.pools:
             return _fault_in_pools(evidence, system, names)
+    if _had_one_worker_each(observed, evidence, system):
+        return "policy", {"policy": "gps"}
     # Weights that never took effect can pass for a wrong number of servers, so they come first.
     equal = System(system.policy, np.ones(len(names)))
     if np.ptp(system.weights) > 0 and evidence.agrees(equal):
@@ -111,6 +115,19 @@ def _likely_fault(
     # All jobs together fit some number of servers, so it is the classes' shares that are off.
     shares_are_off = system.policy.is_weighted and evidence.servers(system) is not None
     return ("weight" if shares_are_off else "response"), None
+
+
+def _had_one_worker_each(observed: Observed, evidence: Evidence, system: System) -> bool:
+    """Whether classes that the study takes to run all their jobs at once ran one at a time."""
+    if system.policy.rule.weights != "per class":
+        return False
+    one_each = system.under("gps", system.weights)
+    if observed.logged == "responses":
+        # Recovered sizes can look right even if jobs overtake others of their class.
+        overtaking = recover(observed.jobs, *one_each, observed.resolution).impossible
+        if overtaking.size > _MOST_OVERTAKING * len(observed.jobs):
+            return False
+    return evidence.agrees(one_each) is True
 
 
 def _poll_that_fits(evidence: WaitEvidence, system: System, jobs: Trace) -> dict[str, Any] | None:

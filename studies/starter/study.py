@@ -134,9 +134,7 @@ def starter_study(
             f"{findings.contradiction(logs.backtest)} Until that is corrected, tune will give no "
             "answer."
         )
-        guess.doubts.setdefault(
-            str(logs.backtest.key), "the log does not fit this; see the warning"
-        )
+        guess.doubts.setdefault(str(logs.backtest.key), "the log does not fit this; tune says why")
     elif logs.backtest and logs.backtest.queueing is False:
         warnings.append(findings.NO_QUEUEING)
     summary = Summary.of(reading, guess.keys.get("time_marks", "start"))
