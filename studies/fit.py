@@ -146,6 +146,12 @@ def fit_logs(
         warnings.append(f"The rates are those of an average one of the {trace.host_count} hosts.")
     if any("logs" in each for each in content.get("scenarios", {}).values()):
         warnings.append("Scenarios with logs of their own are left out; fit each as a study.")
+    if "confidence" in content:
+        warnings.append(
+            "The fitted study leaves out confidence, which needs a log. It judges the SLAs over "
+            "the long run and without the log's bursts, so its settings may often miss them. For "
+            "settings to apply, tune the study that has the log."
+        )
     if loops:
         warnings.append("The latencies in the comments are without the classes that have clients.")
     text = _study_text(content, classes, whole, loops)
@@ -195,6 +201,7 @@ def _study_text(
         plain["guessed"] = content["guessed"]
     text = [
         "# Fitted from logs. Arrivals are taken to be Poisson. Bare numbers are in seconds.",
+        "# This leaves out the log's bursts. For settings to apply, tune on the log itself.",
         *lines(plain),
     ]
     for name, each in classes.items():

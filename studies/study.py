@@ -680,24 +680,57 @@ class Study:
         chosen, today = get_knob(knob), self.policy
         if self.knob and get_knob(self.knob).name == chosen.name:
             return self
-        if today.runs_to_completion != bool(chosen.job_queue):
-            raise InputError(
-                f"The study's policy is {today.name!r}, and the knob {chosen.name!r} is for "
-                f"{'a job queue' if chosen.job_queue else 'shared CPUs'}. A job's CPU time and the "
-                "time for which it holds a worker differ, so one says nothing about the other. "
-                "Choose a knob of the same kind as the policy."
-            )
+        _require_same_kind(today, f"the knob {chosen.name!r}", bool(chosen.job_queue))
         changed = replace(self, knob=None, settings=None, weights=self.weights_in_force())
         if today.pools or chosen.can_run(today.name):
             return replace(changed, knob=knob)
         policy = implied_policy(chosen.policies[0], today.servers, cpus=today.cpus)
-        warning = (
-            f"This is for the policy of {chosen.name} ({policy.name}: {policy.rule.summary}) in "
-            f"place of the study's {today.name}. Its figures for today's settings are for that "
-            "policy at equal weights, not for today's system."
-        )
-        warnings = (*self.warnings, warning)
+        warnings = (*self.warnings, _other_policy_warning(today, policy, "equal weights"))
         return replace(changed, knob=knob, policy=policy, weights=None, warnings=warnings)
+
+    def with_policy(self, policy: str) -> Study:
+        """Make a variant of the study for a policy that the system does not use yet.
+
+        Each service, say, is to run one job at a time ("gps") where today it runs all at once. A
+        study file that names the new policy would no longer match its log.
+
+        Parameters
+        ----------
+        policy : str
+            Its name; `Policy` lists them.
+
+        Returns
+        -------
+        Study
+            With the same servers, knob and weights. The sizes and the backtest stay those of the
+            study as written. Its answers warn that their figures for today's settings are for the
+            new policy too.
+
+        Raises
+        ------
+        InputError
+            If the study has pools, or one of the two policies shares CPUs and the other is a job
+            queue's.
+
+        Examples
+        --------
+        >>> from queuetune import load_study
+        >>> study = load_study("examples/access.toml").with_policy("gps").with_knob("cgroup")
+        >>> study.policy.name, study.backtest.policy.name
+        ('gps', 'dps')
+        """
+        today = self.policy
+        if today.pools:
+            raise InputError(
+                "The study has pools, and each of them picks jobs in its own way, so there is no "
+                "one policy to change. `queuetune compare` sets other policies beside the pools."
+            )
+        chosen = Policy(policy, today.servers, today.limits, cpus=today.cpus)
+        if chosen.name == today.name:
+            return self
+        _require_same_kind(today, f"the policy {policy!r}", chosen.runs_to_completion)
+        warning = _other_policy_warning(today, chosen, "today's weights")
+        return replace(self, policy=chosen, warnings=(*self.warnings, warning))
 
     def weights_in_force(self) -> dict[str, float]:
         """Give today's weights, as the knob and any tree of groups really apply them.
@@ -800,3 +833,21 @@ class Study:
         if not found.policy.is_strict_order or found.policy.pools or self.policy != found.policy:
             return False
         return len(self.workload.names) > 1 and len(set(self.weights_in_force().values())) == 1
+
+
+def _require_same_kind(today: Policy, change: str, is_for_job_queue: bool) -> None:
+    if today.runs_to_completion != is_for_job_queue:
+        raise InputError(
+            f"The study's policy is {today.name!r}, and {change} is for "
+            f"{'a job queue' if is_for_job_queue else 'shared CPUs'}. A job's CPU time and the "
+            "time for which it holds a worker differ, so one says nothing about the other. "
+            "Choose one of the same kind as the study's policy."
+        )
+
+
+def _other_policy_warning(today: Policy, new: Policy, weights: str) -> str:
+    return (
+        f"This answer is for another policy than the study's {today.name}: under {new.name}, "
+        f'{new.rule.summary}. So the "before" figures are for {new.name} at {weights}, not for '
+        "today's system. `queuetune evaluate` gives today's."
+    )

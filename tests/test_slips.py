@@ -10,6 +10,8 @@ from systems import poisson
 from queuetune import InputError, Policy, Study, compare, evaluate, load_study, tune
 from queuetune.games import Tier
 from queuetune.models import (
+    Cpus,
+    Pool,
     Sinusoid,
     Steps,
     compare_models,
@@ -86,6 +88,43 @@ def test_a_log_from_before_the_cgroups_is_tuned_for_them_by_a_flag(cli):
     assert found["classes"]["search"]["p95"] == pytest.approx(expected, rel=1e-9)
 
 
+def test_one_worker_for_each_cgroup_is_tuned_for_as_the_snippet_says(cli):
+    study, flags = example("access.toml"), ("--knob", "cgroup")
+    assert "--policy gps" in cli.words("tune", study, *flags)
+    found = cli.json("tune", study, *flags, "--policy", "gps")
+    assert (found["policy"], found["knob"], found["backtest"]["agrees"]) == ("gps", "cgroup", True)
+    assert sum("not for today's system" in each for each in found["warnings"]) == 1
+    settings = {name: each["setting"] for name, each in found["classes"].items()}
+    trace = load_study(EXAMPLES / "access.toml").workload
+    expected = evaluate(trace, "gps", settings, [95])["search"]["p95"]
+    assert found["classes"]["search"]["p95"] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--policy", "gps"], "knob 'nice' schedules as 'dps'"),
+        (["--policy", "ps", "--knob", "cgroup"], "not as 'ps'"),
+        (["--policy", "wfq"], "same kind"),
+        (["--policy", "gsp"], "Did you mean 'gps'"),
+    ],
+)
+def test_a_policy_that_cannot_be_had_is_refused(cli, flags, cause):
+    assert cause in cli.error("tune", example("access.toml"), *flags)
+
+
+def test_another_policy_keeps_the_rest_of_the_study():
+    policy = Policy("gps-ps", 2, cpus=Cpus({"B": 0.5}))
+    study = Study(WORK, policy=policy, knob="cgroup", settings={"A": 300, "B": 100})
+    assert study.with_policy("gps-ps") is study
+    changed = study.with_policy("gps")
+    assert changed.policy == replace(policy, name="gps")
+    assert changed.weights_in_force() == {"A": 3, "B": 1}
+    pools = Policy.of_pools({"a": Pool(1, ["A"]), "b": Pool(1, ["B"])})
+    with pytest.raises(InputError, match="has pools"):
+        Study(WORK, policy=pools).with_policy("fcfs")
+
+
 def test_another_knob_keeps_todays_weights_if_it_keeps_the_policy():
     study = Study(WORK, knob="cgroup", settings={"A": 300, "B": 100})
     assert study.with_knob("cgroup") is study
@@ -103,6 +142,37 @@ def test_a_target_in_the_wrong_unit_is_warned_of():
     loose, tight = (tune(work, {"A": {"mean": target}}, knob="nice") for target in (25, 0.025))
     assert loose.status == tight.status == "met"
     assert "no unit is in seconds" in loose.warnings[0] and not tight.warnings
+
+
+def test_a_wrong_unit_is_warned_of_though_another_target_is_missed_today():
+    work = poisson([10, 10, 0.2], [0.01, 0.02, 2])
+    slas = {"A": {"mean": 25}, "B": {"mean": 0.03}, "C": {"mean": 6.5}}
+    found = tune(work, slas, knob="nice", costs={"A": 0, "B": 1, "C": 1})
+    assert found.status == "met" and not all(found.slas.outcomes(found.before))
+    assert any("mean of class 'A'" in each and "no unit" in each for each in found.warnings)
+
+
+@pytest.mark.parametrize("command", ["tune", "evaluate"])
+@pytest.mark.parametrize(("target", "is_warned"), [("400", True), ('"400 s"', False), ("2", False)])
+def test_a_bare_target_that_looks_like_milliseconds_is_warned_of(cli, command, target, is_warned):
+    found = cli.json(command, example("access.toml", target=('"400 ms"', target)))
+    assert any('write "400 ms"' in each for each in found["warnings"]) == is_warned
+
+
+@pytest.mark.parametrize("command", ["tune", "evaluate"])
+def test_met_with_rates_names_its_assumption(cli, command):
+    rest = "size = 1\nsla = { mean = 5 }"
+    for traffic, is_named in (("rate = 0.3", True), ("clients = 2\nthink = 5", False)):
+        text = cli.words(command, f"[classes.A]\n{traffic}\n{rest}")
+        assert "meet every SLA" in text
+        assert ("often burstier" in text) == is_named
+
+
+def test_fit_says_that_it_drops_the_confidence(cli):
+    for line, is_warned in (("confidence = 0.9", True), ("", False)):
+        found = cli.json("fit", example("access.toml", line=("confidence = 0.9", line)))
+        assert any("leaves out confidence" in each for each in found["warnings"]) == is_warned
+        assert "tune on the log itself" in found["study"]
 
 
 def test_a_log_at_equal_weights_does_not_confirm_a_strict_order(cli):

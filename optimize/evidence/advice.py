@@ -13,6 +13,7 @@ from .remedies import poll_needed
 
 _MANY_LAYOUTS, _SAFE_ANYWAY = 200, 0.97
 _MUCH_SLOWER = 3.0
+_FAR_TOO_LOOSE = 0.01  # today's latency, as a share of the target
 
 
 def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
@@ -125,12 +126,14 @@ def _about_neglect(result: Tuning, choice: Choice) -> list[str]:
 def _about_slowing(result: Tuning) -> list[str]:
     """A target that is far too loose, as one in the wrong unit is, lets its class be sacrificed."""
     before, after, slas = result.before, result.latencies, result.slas
-    if not (before and after and result.status == "met" and all(slas.outcomes(before))):
+    if not (before and after and result.status == "met"):
         return []
+    # Where today's settings miss a target, some class has to give way; that alone is no surprise.
+    was_met = all(slas.outcomes(before))
     factors = [
         (new / old, row)
         for old, new, row in zip(slas.ratios(before), slas.ratios(after), slas.rows, strict=True)
-        if old > 0 and row.measure.quantity is RESPONSE
+        if old > 0 and row.measure.quantity is RESPONSE and (was_met or old < _FAR_TOO_LOOSE)
     ]
     factor, row = max(factors, default=(0.0, None))
     if row is None or factor < _MUCH_SLOWER:

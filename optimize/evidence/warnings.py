@@ -25,8 +25,8 @@ def run_queue_warnings(policy: Policy, ratios: Floats) -> list[str]:
         return []
     return [
         f"On two real cores, measured latencies were often {_RUN_QUEUE_ERROR:.0%} above this "
-        "model's, and these settings have less than that to spare. Tune with margin = "
-        f"{_RUN_QUEUE_ERROR:g} or more to allow for it."
+        "model's, and these settings have less than that to spare. To allow for it, put margin = "
+        f"{_RUN_QUEUE_ERROR:g} or more at the top of the study."
     ]
 
 

@@ -36,8 +36,8 @@ def inside_groups(policy: Policy) -> str:
     if policy.rule.window == 1:
         return "each runs one job at a time"
     return (
-        "each runs every job in a thread of its own (if each has just one worker, set policy = "
-        '"gps" in the study)'
+        "each runs every job in a thread of its own (if each has just one worker, these settings "
+        "may fail: tune again with --policy gps)"
     )
 
 

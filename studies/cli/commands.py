@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ...optimize import Tuning
+from ...optimize import Tuning, get_knob
 from ..starter import starter_study
 from ..study import Study
 from ..sweeps.store import MANIFEST, TABLE
@@ -113,6 +113,12 @@ def tune(
             metavar="NAME", help="Tune for a knob that the system does not use yet, such as cgroup."
         ),
     ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Tune for a policy that the system does not use yet, such as gps."
+        ),
+    ] = None,
 ) -> None:
     """Choose weights or pools that meet the SLAs, and say what to set.
 
@@ -125,6 +131,10 @@ def tune(
     options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
 
     def ask(study: Study) -> Tuning:
+        if policy is not None:
+            study = study.with_policy(policy)
+            if knob is not None:  # which would otherwise bring its own policy
+                get_knob(knob).require_policy(study.policy)
         study = study if knob is None else study.with_knob(knob)
         return (study if servers is None else study.on_servers(servers)).tune(**options)
 

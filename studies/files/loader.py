@@ -24,6 +24,7 @@ from .cpus import WEIGHT_IN_TREE, cpu_warnings, group_weights, with_cpus
 from .document import Document, changes_in
 from .pools import pool_warnings, with_pools
 from .schema import LogTable, StudyTable
+from .targets import bare_target_warnings
 from .traffic import given_traffic, logged_traffic, require_logged
 from .values import KeyedError
 
@@ -207,6 +208,7 @@ def _study(
             *pool_warnings(table, policy, workload.names),
             *cpu_warnings(table, policy),
         )
+    warnings = (*warnings, *bare_target_warnings(document, workload))
     return Study(
         workload=workload,
         slas={name: each.sla for name, each in classes.items() if each.sla},

@@ -20,7 +20,7 @@ def tuning_verdict(result: Tuning) -> str:
         if not has_slas(result):
             return "Done. There are no SLAs to meet."
         sentences = (met_headline(result), _all_met(result), _growing(result), _baseline(result))
-        return " ".join(filter(None, sentences))
+        return " ".join(filter(None, [*sentences, _if_arrivals_are_random(result)]))
     if result.slas_met and result.confidence:
         return unsafe_headline(result)
     if result.scenarios:
@@ -90,7 +90,8 @@ def assessment_verdict(result: Assessment) -> str:
             "chance that they hold in another period."
         )
     if result.slas_met:
-        return f"{_all_met(result)} {_growing(result)}".strip()
+        sentences = (_all_met(result), _growing(result), _if_arrivals_are_random(result))
+        return " ".join(filter(None, sentences))
     better = what_was_tuned(result)
     return f"Not met. {_worst_miss(result)} `queuetune tune` looks for better {better}."
 
@@ -123,6 +124,16 @@ def _all_met(result: Assessment) -> str:
     subject = "settings" if result.knob else what_was_tuned(result)
     where = " in every scenario" if result.scenarios else ""
     return f"These {subject} meet every SLA{where}, with {spare} or more to spare."
+
+
+def _if_arrivals_are_random(result: Assessment) -> str:
+    """The condition on which a study with rates meets its SLAs."""
+    if isinstance(result.workload, Trace) or result.workload.without_loops is None:
+        return ""
+    return (
+        "This assumes that jobs arrive independently at random. Real traffic is often burstier and "
+        "then waits longer, so use a log if you have one."
+    )
 
 
 def _growing(result: Assessment) -> str:
