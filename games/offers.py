@@ -60,7 +60,8 @@ class Pricing(Frozen, Shown):
         higher or lower. `None` if the promises are not kept.
     price_ranges
         For each priced tier, the lowest and highest price that comes within 5% of `safe`, while
-        the other tiers keep their safe prices.
+        the other tiers keep their safe prices. In a simulated game, these and the safe prices may
+        be a few percent off, and so lie just past a price at which customers stop buying.
     stresses
         What the prices to charge would give, if costs of delay were 25% lower or higher.
     tariff

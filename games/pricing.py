@@ -253,9 +253,12 @@ class _Pricer:
         offers: list[Offer] = []
         for _ in range(_MOST_CORRECTIONS):
             steps = self._best_steps(judge, weights, steps)
-            prices = self._search_at(weights).prices(steps)
-            offers.append(self.offer(self.market.with_tiers(prices, weights), judge))
-            if self._holds(offers[-1], judge):
+            search = self._search_at(weights)
+            expected = search.value(judge, steps)
+            offers.append(self.offer(self.market.with_tiers(search.prices(steps), weights), judge))
+            if self._holds(offers[-1], judge) and not self._was_misled(
+                search, judge, steps, expected
+            ):
                 break
         # Within a slow model's tolerance of a threshold, the best equilibrium counts as unstable.
         last = offers[-1]
@@ -274,6 +277,15 @@ class _Pricer:
             return True
         truth = search.value(judge, search.steps(market.prices))
         return truth >= claimed - 1e-5 * abs(claimed)
+
+    def _was_misled(
+        self, search: PriceSearch, judge: Judge, steps: Floats, expected: float
+    ) -> bool:
+        """Solving a simulated game adds replays, which can show that `steps` are past a cliff."""
+        wiser = self._search_at(search.delays.market.weights)
+        if wiser is search:
+            return False
+        return wiser.value(judge, steps) < expected - 3 * _NOISE * abs(expected)
 
     def _best_steps(self, judge: Judge, weights: Floats, start: Floats | None) -> Floats:
         delays, latest = self._delays_at(weights), start

@@ -180,3 +180,14 @@ def test_the_range_of_prices_ends_where_nobody_buying_becomes_an_equilibrium():
     _, highest = best_prices(market, jobs=30_000).price_ranges["fast"]
     # The search's delays are fitted to within a few percent; the wrong end was 24% further.
     assert highest == pytest.approx(2.0 * wait, rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_price_that_later_replays_put_past_a_cliff_is_searched_again():
+    """With this seed, the first optimistic price is one that nobody pays."""
+    tiers = {"free": Tier(1), "fast": Tier(2, price=4)}
+    market = Market(poisson([0.9], [1]), {"A": 1}, tiers, policy="priority")
+    exact, found = (best_prices(market, model=each, seed=3) for each in ("auto", "simulation"))
+    # The search keeps 3% from a cliff that it may misplace by as much.
+    assert found.safe.equilibrium.revenue == pytest.approx(exact.safe.equilibrium.revenue, rel=0.06)
+    assert found.optimistic.equilibrium.revenue > 0.8 * exact.optimistic.equilibrium.revenue

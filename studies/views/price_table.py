@@ -143,6 +143,9 @@ def _room(pricing: Pricing) -> list[str]:
         f"The best price found is {_prices(pricing.safe)}, which {_gain(pricing, pricing.safe)}.",
         f"You come within {NEAR_THE_BEST:.0%} of that if {', or '.join(ranges)}"
         + (", with the other prices unchanged." if len(ranges) > 1 else "."),
+        "These limits are simulated and may be a few percent off, so keep clear of them."
+        if is_simulated(pricing.safe.game)
+        else "",
     ]
 
 
