@@ -204,3 +204,10 @@ def test_weights_are_tuned_for_a_spike():
 def test_bad_input(error, message, call):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_the_steady_law_is_refused_until_the_queue_has_settled():
+    """From empty at load 0.99, a Markov chain has 20 jobs at time 400, and the law has 99."""
+    with pytest.raises(NotCoveredError, match="to settle"):
+        TransientQueue(0.99).queue_law(400, [0])
+    assert TransientQueue(0.99).queue_law(1e5, [0]) == pytest.approx(0.01)

@@ -278,7 +278,8 @@ class TransientQueue:
         Raises
         ------
         NotCoveredError
-            If the load is 1 or more, a backlog remains, or the load changes too fast.
+            If the load is 1 or more, a backlog remains, the queue has not had time to settle since
+            time 0, or the load changes too fast.
 
         Examples
         --------
@@ -301,6 +302,13 @@ class TransientQueue:
             raise NotCoveredError(
                 f"This formula does not apply at time {time:g}: it needs a load that changes "
                 "little while the queue settles. Use latencies_by_window, which simulates."
+            )
+        settling = 1 / (service[1] * (1 - load**0.5) ** 2)  # the queue's relaxation time
+        if time < settling:
+            raise NotCoveredError(
+                f"This formula does not apply at time {time:g}: at a load of {load:.4g}, the queue "
+                f"takes until about time {settling:.3g} to settle. Use latencies_by_window, which "
+                "simulates."
             )
         lag = drift * (load / (1 - load) ** 2 - jobs * (jobs + 1) / 2) * load ** (jobs - 1)
         return np.clip((1 - load) * load**jobs + lag, 0, 1)
