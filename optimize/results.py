@@ -231,9 +231,10 @@ class Tuning(Assessment):
     proofs
         If the targets are infeasible, each `Proof` of that.
     bottleneck
-        A class that misses its target even when it is served first, if there is one.
+        Where nothing is proved: a class that misses its target even when it is served first.
     max_ratio
-        The widest ratio of weights that was searched.
+        The widest ratio of weights that was searched. If the repr of a failed search shows it, the
+        weights reached that ratio, and a larger `max_ratio` may meet the targets.
     baseline, before
         The weights in force today, and their `Latencies`.
     least_speed
@@ -377,7 +378,7 @@ class Tuning(Assessment):
         if self.status == "not_found" and self.latencies:
             figures["worst_ratio"] = self.worst_ratio
             if is_at_max_ratio(self):
-                figures["at_max_ratio"] = self.max_ratio
+                figures["max_ratio"] = self.max_ratio
         if self.outlook:
             figures["chance"] = self.chance
         return {**figures, "speed_needed": self.speed_needed, "model": self.model}

@@ -133,11 +133,18 @@ def test_the_repr_of_a_miss_says_by_how_much_and_whether_the_weights_ran_out():
     work = Workload([JobClass("A", 0.3, Exponential(1)), JobClass("B", 0.4, Exponential(1))])
     narrow = tune(work, {"A": {"mean": 2}}, max_ratio=2)
     ratio = evaluate(work, "dps", [2, 1])["A"]["mean"] / 2
-    assert f"worst_ratio={ratio:.4g}, at_max_ratio=2," in repr(narrow)
+    assert f"worst_ratio={ratio:.4g}, max_ratio=2," in repr(narrow)
     assert "ratio" not in repr(tune(work, {"A": {"mean": 2}}))
     between_steps = tune(work, {"A": {"mean": 3.23}, "B": {"mean": 3.43}}, knob="nice")
     assert "worst_ratio" in repr(between_steps)
     assert "max_ratio" not in repr(between_steps)
+
+
+def test_no_bound_is_given_for_targets_that_nothing_meets():
+    work = Workload([JobClass("A", 0.3, Exponential(1)), JobClass("B", 0.2, Exponential(2))])
+    for target, has_bound in ((3, False), (7.5, True)):
+        found = tune(work, {"B": {"mean": target}}, costs={"A": 5, "B": 1}, margin=0)
+        assert (found.objective.bound_with_slas is not None) == has_bound
 
 
 def test_a_repr_stays_short_for_many_classes_with_long_names():

@@ -45,7 +45,8 @@ class Shown:
         -------
         polars.DataFrame
             The result's class says what a row is. A figure that was sampled has two more columns,
-            ending in `_low` and `_high`, for its 95% interval.
+            ending in `_low` and `_high`, for its 95% interval. For pandas, use
+            `pandas.DataFrame(result.to_frame().to_dicts())`.
 
         Raises
         ------

@@ -227,7 +227,11 @@ def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achi
     if (after := value([part.latencies for part in parts])) is None:
         return Achieved(name, None, None)
     bounds = () if request.settled or not request.cases[0].policy.is_plain else lower_bounds(goal)
-    return Achieved(name, after, value([part.before for part in parts]), *bounds)
+    found = Achieved(name, after, value([part.before for part in parts]), *bounds)
+    if request.objective.is_about_targets or all(part.slas_met is not False for part in parts):
+        return found
+    # The search then worked with looser targets, so that bound is not for the user's.
+    return replace(found, bound_with_slas=None)
 
 
 def _consistent(

@@ -26,7 +26,8 @@ class Achieved:
         jobs to completion, does so too. For `cost` it is that of the c-mu rule, which ignores the
         SLAs. `None` outside the assumptions of `Polytope`, and with a model of your own.
     bound_with_slas
-        The same among schedulers that keep the mean SLAs, with the margin.
+        The same among schedulers that keep the mean SLAs, with the margin; `None` if the answer
+        misses them.
     """
 
     name: str
