@@ -52,6 +52,14 @@ def observed(jobs: Trace, system: System, kind: str, rng: np.random.Generator) -
     return Observed(logged, "responses", logged.sizes, 1.0, clock)
 
 
+def without_a_tenth(log: Observed, rng: np.random.Generator) -> Observed:
+    """As if a queue with a tenth of the work had not been logged."""
+    assert log.responses is not None
+    jobs, kept = log.jobs, rng.random(JOBS) > 0.1
+    rest = Trace(jobs.arrivals[kept], jobs.classes[kept], jobs.sizes[kept], jobs.names)
+    return Observed(rest, "waits", log.responses[kept])
+
+
 def wrong_studies(system: System) -> dict[str, System]:
     servers, wrong = system.policy.servers, {}
     if servers > 1:
@@ -74,11 +82,19 @@ for kind in ("waits", "responses", "responses, 1 s clock"):
                 log = observed(
                     traffic(law, rng.uniform(0.4, 0.8) * servers, rng), system, kind, rng
                 )
-                alarm = backtest(log, system).agrees is False
+                found = backtest(log, system)
+                alarm = found.agrees is False
+                if kind == "waits" and system.policy.runs_to_completion:
+                    lacking = backtest(without_a_tenth(log, rng), system)
+                    for title, each in (("all jobs", found), ("a tenth missing", lacking)):
+                        is_doubted = each.agrees is False or bool(each.idle_workers)
+                        alarms.setdefault(f"or warned of idle workers, {title}", []).append(
+                            is_doubted
+                        )
                 alarms.setdefault("true", []).append(alarm)
                 alarms.setdefault(f"true, {law}", []).append(alarm)
                 for fault, wrong in wrong_studies(system).items() if seed < SEEDS / 4 else ():
                     alarms.setdefault(fault, []).append(backtest(log, wrong).agrees is False)
     print(f"Logs of {kind}: share contradicted")
-    for study, found in sorted(alarms.items()):
-        print(f"  {study}: {np.mean(found):.1%} of {len(found)}", flush=True)
+    for study, outcomes in sorted(alarms.items()):
+        print(f"  {study}: {np.mean(outcomes):.1%} of {len(outcomes)}", flush=True)

@@ -38,6 +38,8 @@ def agreement(found: Backtest) -> str:
         return (
             "The log has no response times or waits, so the study could not be checked against it."
         )
+    if found.idle_workers:
+        return "The log does not confirm the study, since it may lack some jobs; see the warning."
     if found.agrees is None and found.logged == "responses" and found.servers is None:
         return (
             "With response times alone, the log can neither confirm nor contradict this study. "
@@ -57,6 +59,17 @@ def agreement(found: Backtest) -> str:
     if _servers_sentence(found) and found.servers and found.servers[0] != found.servers[1]:
         sentence += " It cannot narrow that down, so check that servers is right."
     return sentence.strip()
+
+
+def idle_workers(found: Backtest) -> str:
+    """For a log in which jobs waited although some workers ran none of its jobs."""
+    return (
+        f"While jobs in the log waited, on average {found.idle_workers:.2g} of the "
+        f"{counted(found.policy.servers, 'worker')} ran no logged job. If the log leaves out a "
+        "queue that they serve, add its jobs: without them the figures are too hopeful, and the "
+        "settings would never run that queue. Otherwise check servers, or whether workers pause "
+        "between jobs."
+    )
 
 
 def unseen_order(policy: Policy) -> str:
@@ -132,6 +145,10 @@ def _evidence(found: Backtest) -> str:
     system = system_phrase(policy)
     if found.logged == "responses":
         return f"{_response_evidence(found, system)} {_servers_if_key(found)}".strip()
+    if found.in_arrival_order:
+        return (
+            f"In the log, jobs start in the order of their arrival; under {system} many would not."
+        )
     missed = {name: each for name, each in found.classes.items() if each.agrees is False}
     if not missed:
         return (

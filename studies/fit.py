@@ -197,11 +197,12 @@ def _study_text(
 
     plain = {key: value for key, value in content.items() if not isinstance(value, dict | list)}
     plain.pop("confidence", None)  # it is about a log
+    plain.pop("fitted", None)
     if content.get("guessed"):
         plain["guessed"] = content["guessed"]
     text = [
         "# Fitted from logs. Arrivals are taken to be Poisson. Bare numbers are in seconds.",
-        "# This leaves out the log's bursts. For settings to apply, tune on the log itself.",
+        "fitted = true  # every answer warns that the log's bursts are left out",
         *lines(plain),
     ]
     for name, each in classes.items():

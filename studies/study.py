@@ -51,7 +51,7 @@ from ..optimize.problem.objectives import Custom
 from ..optimize.problem.scenarios import Scenarios
 from ..optimize.problem.slas import Slas, Targets
 from ..optimize.results import is_contradicted, with_backtest
-from . import findings
+from . import findings, what_if
 from .files.source import StudySource
 from .files.writer import content_of
 from .fit import Fit, fit_logs
@@ -680,12 +680,17 @@ class Study:
         chosen, today = get_knob(knob), self.policy
         if self.knob and get_knob(self.knob).name == chosen.name:
             return self
-        _require_same_kind(today, f"the knob {chosen.name!r}", bool(chosen.job_queue))
+        what_if.require_same_kind(today, f"the knob {chosen.name!r}", bool(chosen.job_queue))
         changed = replace(self, knob=None, settings=None, weights=self.weights_in_force())
-        if today.pools or chosen.can_run(today.name):
+        if today.pools and chosen.job_queue:
+            policy = what_if.with_picks(today, chosen.job_queue.picks)
+        elif chosen.can_run(today.name):
+            policy = today
+        else:
+            policy = implied_policy(chosen.policies[0], today.servers, cpus=today.cpus)
+        if policy is today:
             return replace(changed, knob=knob)
-        policy = implied_policy(chosen.policies[0], today.servers, cpus=today.cpus)
-        warnings = (*self.warnings, _other_policy_warning(today, policy, "equal weights"))
+        warnings = (*self.warnings, what_if.other_policy_warning(today, policy, "equal weights"))
         return replace(changed, knob=knob, policy=policy, weights=None, warnings=warnings)
 
     def with_policy(self, policy: str) -> Study:
@@ -728,8 +733,8 @@ class Study:
         chosen = Policy(policy, today.servers, today.limits, cpus=today.cpus)
         if chosen.name == today.name:
             return self
-        _require_same_kind(today, f"the policy {policy!r}", chosen.runs_to_completion)
-        warning = _other_policy_warning(today, chosen, "today's weights")
+        what_if.require_same_kind(today, f"the policy {policy!r}", chosen.runs_to_completion)
+        warning = what_if.other_policy_warning(today, chosen, "today's weights")
         return replace(self, policy=chosen, warnings=(*self.warnings, warning))
 
     def weights_in_force(self) -> dict[str, float]:
@@ -822,6 +827,8 @@ class Study:
             doubts.append(brief if has_headline else findings.contradiction(found))
         if found and found.queueing is False:
             doubts.append(findings.NO_QUEUEING)
+        if found and found.idle_workers:
+            doubts.append(findings.idle_workers(found))
         if found and found.agrees and self._order_is_unseen(found):
             doubts.append(findings.unseen_order(self.policy))
         if self.guessed:
@@ -833,21 +840,3 @@ class Study:
         if not found.policy.is_strict_order or found.policy.pools or self.policy != found.policy:
             return False
         return len(self.workload.names) > 1 and len(set(self.weights_in_force().values())) == 1
-
-
-def _require_same_kind(today: Policy, change: str, is_for_job_queue: bool) -> None:
-    if today.runs_to_completion != is_for_job_queue:
-        raise InputError(
-            f"The study's policy is {today.name!r}, and {change} is for "
-            f"{'a job queue' if is_for_job_queue else 'shared CPUs'}. A job's CPU time and the "
-            "time for which it holds a worker differ, so one says nothing about the other. "
-            "Choose one of the same kind as the study's policy."
-        )
-
-
-def _other_policy_warning(today: Policy, new: Policy, weights: str) -> str:
-    return (
-        f"This answer is for another policy than the study's {today.name}: under {new.name}, "
-        f'{new.rule.summary}. So the "before" figures are for {new.name} at {weights}, not for '
-        "today's system. `queuetune evaluate` gives today's."
-    )

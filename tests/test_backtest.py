@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from made_logs import access_line, init, load, served, study, table
 
-from queuetune.models import Policy
+from queuetune.models import Policy, Trace
+from queuetune.models.backtesting.idle import running_while_waiting
 from queuetune.studies import load_study
 from queuetune.studies.findings import contradiction
 
@@ -74,6 +75,36 @@ def test_a_wrong_study_is_contradicted_with_its_key(cli, truth, keys, claim, key
     assert (found["slas_met"], found["backtest"]["agrees"]) == (None, False)
     assert (found["backtest"]["key"], found["backtest"]["fix"]) == (key, fix)
     assert f"The key most likely to be wrong is {key}" in cli.words("evaluate", path)
+
+
+def test_starts_in_order_of_arrival_contradict_a_draw_though_the_latencies_fit(tmp_path):
+    rows = served("fcfs", 3, load=0.8, jobs=6000)
+    for row in rows:  # two classes that are alike wait alike under either policy
+        row["kind"] = "ab"[row["n"] % 2]
+    found = load(tmp_path, csv(rows), WAITS, system("wfq", 3)).backtest
+    assert (found.agrees, found.fix) == (False, {"policy": "fcfs"})
+    assert "in the order of their arrival" in contradiction(found)
+    assert load(tmp_path, csv(rows), WAITS, system("priority-np", 3)).backtest.agrees
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "wfq"])
+def test_a_log_that_lacks_a_queue_is_not_said_to_agree(cli, policy):
+    rows = served(policy, 8, load=0.85, jobs=20_000)
+    for kept, lacks_some in ((rows, False), ([row for row in rows if row["n"] % 10], True)):
+        path = study(cli.folder, csv(kept), WAITS, system(policy, 8), EASY)
+        found = cli.json("evaluate", path)
+        assert (found["backtest"]["agrees"] is not True) == lacks_some
+        assert any("leaves out a queue" in each for each in found["warnings"]) == lacks_some
+    # A tenth of the 8 busy workers, from about 2,000 jobs whose sizes vary much.
+    assert found["backtest"]["idle_workers"] == pytest.approx(0.8, rel=0.25)
+
+
+def test_the_jobs_that_run_while_others_wait_are_counted_by_time():
+    """The third job waits from 1 to 4: two run until 2, and then one."""
+    jobs = Trace([0, 0, 1], ["a"] * 3, [2, 4, 1])
+    starts = np.array([0.0, 0, 4])
+    assert running_while_waiting(jobs, starts, starts + jobs.sizes, 0) == pytest.approx(4 / 3)
+    assert running_while_waiting(jobs, starts, starts + jobs.sizes, 1) == pytest.approx(1)
 
 
 def test_a_refused_count_of_servers_is_not_said_to_fit(tmp_path):

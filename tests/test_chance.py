@@ -287,7 +287,9 @@ def test_the_headline_gives_the_chance_and_the_remedy(cli):
     assert "at risk" not in safe
     risky = cli.words("tune", written(cli.folder, TIGHT))
     assert "Met on this log, but expect it to hold in only about" in risky
-    assert "For a chance of 90%, use 2 servers and tune again, or loosen the p95 of" in risky
+    assert (
+        "90% that every target holds, use 2 servers and tune again, or loosen the p95 of" in risky
+    )
     path = written(cli.folder, TIGHT, 'confidence = "90%"\nknob = "nice"')
     strict = cli.words("tune", path)
     assert ("Not safe enough." in strict, "Met " in strict) == (True, False)

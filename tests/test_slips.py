@@ -5,6 +5,8 @@ from pathlib import Path
 
 import polars
 import pytest
+from made_logs import served, table
+from made_logs import study as logged_study
 from systems import poisson
 
 from queuetune import InputError, Policy, Study, compare, evaluate, load_study, tune
@@ -125,6 +127,17 @@ def test_another_policy_keeps_the_rest_of_the_study():
         Study(WORK, policy=pools).with_policy("fcfs")
 
 
+@pytest.mark.parametrize("knob", ["sidekiq", "celery", "rq"])
+def test_one_plain_queue_can_be_tuned_into_another_knobs_pools(cli, knob):
+    content = table(served("fcfs", 4), at="at", start="start", end="end", kind="kind")
+    keys = 'time = "at"\nstarted = "start"\nfinished = "end"\nclass = "kind"'
+    today = 'policy = "fcfs"\nservers = 4\nmax_pools = 2'
+    path = logged_study(cli.folder, content, keys, today, "[classes.page]\nsla = { p95 = 0.3 }")
+    text = cli.words("tune", path, "--knob", knob)
+    assert "Met on this log" in text and "The study agrees" in text
+    assert "Today's settings" not in text
+
+
 def test_another_knob_keeps_todays_weights_if_it_keeps_the_policy():
     study = Study(WORK, knob="cgroup", settings={"A": 300, "B": 100})
     assert study.with_knob("cgroup") is study
@@ -172,7 +185,7 @@ def test_fit_says_that_it_drops_the_confidence(cli):
     for line, is_warned in (("confidence = 0.9", True), ("", False)):
         found = cli.json("fit", example("access.toml", line=("confidence = 0.9", line)))
         assert any("leaves out confidence" in each for each in found["warnings"]) == is_warned
-        assert "tune on the log itself" in found["study"]
+    assert "fitted from a log" in cli.json("tune", found["study"])["warnings"][0]
 
 
 def test_a_log_at_equal_weights_does_not_confirm_a_strict_order(cli):

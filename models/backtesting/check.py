@@ -44,6 +44,11 @@ def backtest(observed: Observed, system: System) -> Backtest:
     )
     if workers := evidence.hidden_queue_workers:
         return replace(result, agrees=False, key="time", queueing=None, hidden_workers=workers)
+    if isinstance(evidence, WaitEvidence):
+        idle, is_in_order = evidence.idle_workers(system), evidence.belies_the_order(system)
+        result = replace(result, idle_workers=idle, in_arrival_order=is_in_order)
+        if idle and result.agrees:  # the latencies may match though some work is missing
+            result = replace(result, agrees=None)
     if result.agrees is not False:
         return result
     key, fix = _likely_fault(observed, evidence, system)

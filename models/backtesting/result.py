@@ -73,6 +73,11 @@ class Backtest(Frozen, Shown):
         For response times alone, the evidence.
     scenario
         The scenario whose log this is; `None` for the study's own.
+    idle_workers
+        The mean number of workers that ran no logged job while jobs waited, if that is 4% of them
+        or more. The log may then lack some jobs, so `agrees` is not True.
+    in_arrival_order
+        True if the logged jobs started in order of arrival, and the study's would not.
 
     Examples
     --------
@@ -93,6 +98,8 @@ class Backtest(Frozen, Shown):
     hidden_workers: int | None = None
     size_by_crowd: SizeByCrowd | None = None
     scenario: str | None = None
+    idle_workers: float | None = None
+    in_arrival_order: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The `backtest` key of the JSON of `tune` and `evaluate`.
@@ -110,6 +117,7 @@ class Backtest(Frozen, Shown):
             "key": self.key,
             "fix": None if self.fix is None else thawed(self.fix),
             "scenario": self.scenario,
+            "idle_workers": self.idle_workers,
             "classes": {name: each._asdict() for name, each in self.classes.items()},
         }
 

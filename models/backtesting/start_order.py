@@ -16,12 +16,16 @@ _MOST_OVERTAKING = 0.02
 _MOST_UPSETS = 0.003  # a job may arrive between another's fetch and its start
 
 
-def starts_in_turn(trace: Trace, starts: Floats, resolution: float) -> bool:
-    """Whether hardly any job that waited was overtaken by a later one."""
+def overtaking_share(trace: Trace, starts: Floats, resolution: float) -> float:
+    """The jobs that started before an earlier one, as a share of those that waited."""
     slack = 2 * resolution + _HAND_OVER
     overtaking = sum(out_of_order(starts[own], slack) for own in queues_of(trace))
-    waited = int(np.count_nonzero(starts - trace.arrivals > slack))
-    return overtaking <= _MOST_OVERTAKING * waited
+    return overtaking / max(np.count_nonzero(starts - trace.arrivals > slack), 1)
+
+
+def starts_in_turn(trace: Trace, starts: Floats, resolution: float) -> bool:
+    """Whether hardly any job that waited was overtaken by a later one."""
+    return overtaking_share(trace, starts, resolution) <= _MOST_OVERTAKING
 
 
 def starts_by_rank(trace: Trace, starts: Floats, weights: Floats) -> bool:

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..load import usable_servers
 from ..policy import MAX_SERVERS
+from ..pools import longest_poll
 from ..simulation.replay import response_times
 from ..support.arrays import Flags, Floats
 from ..workloads.trace import queues_of, with_sizes
+from .idle import running_while_waiting
 from .observed import Observed, ServerRange, System
 from .occupancy import (
     fewest_servers,
@@ -22,7 +24,7 @@ from .occupancy import (
 )
 from .replays import class_checks, figures_by_class, replay_count
 from .result import ClassCheck
-from .start_order import starts_by_rank, starts_in_turn, weights_from_starts
+from .start_order import overtaking_share, starts_by_rank, starts_in_turn, weights_from_starts
 
 TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
@@ -32,6 +34,9 @@ _LUCK = 4  # standard deviations among replays
 LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
 _NOTABLE_WAITING = 0.05  # of the time in the system
+_MANY_WAITS = 100  # enough to judge the order of starts, and idle workers
+_MUCH_OVERTAKING = 0.1  # of the jobs that waited
+_NOTABLE_IDLING = 0.04  # of the workers
 _MOST_GAP_TO_AGREE = 1.5  # in a short log, luck can excuse a gap that is no agreement
 
 
@@ -77,6 +82,8 @@ class WaitEvidence:
 
     def agrees(self, system: System) -> bool | None:
         if self._shows_workers(system) and not self._fits_the_jobs_at_once(system):
+            return False
+        if self.belies_the_order(system):
             return False
         if not self._is_judged.any():
             return None
@@ -132,6 +139,30 @@ class WaitEvidence:
     def size_by_crowd(self, system: System) -> None:
         return None
 
+    def belies_the_order(self, system: System) -> bool:
+        """Whether the jobs started in order of arrival, where the system would often not."""
+        if not (self._shows_workers(system) and self._waited >= _MANY_WAITS):
+            return False
+        jobs, resolution = self._jobs, self._observed.resolution
+        if not starts_in_turn(jobs, self._starts, resolution):
+            return False
+        starts = jobs.arrivals + response_times(jobs, *system) - jobs.sizes
+        return overtaking_share(jobs, starts, resolution) >= _MUCH_OVERTAKING
+
+    def idle_workers(self, system: System) -> float | None:
+        """The mean number that ran no logged job while others waited, if that is notable."""
+        policy = system.policy
+        may_idle = len(policy.pools) > 1 or longest_poll(policy.pools) > 0
+        if may_idle or not (self._shows_workers(system) and self.shows_queueing):
+            return None
+        if self._waited < _MANY_WAITS:
+            return None
+        # A worker is also busy while it fetches its next job.
+        fetching = self._pickup + self._observed.resolution
+        running = running_while_waiting(self._jobs, self._starts - fetching, self._ends, fetching)
+        idle = policy.servers - running
+        return idle if idle >= _NOTABLE_IDLING * policy.servers else None
+
     @cached_property
     def idle_waits(self) -> Floats:
         """Of the jobs that found a worker idle, if every worker could take them."""
@@ -169,9 +200,13 @@ class WaitEvidence:
             running = present_at(times[:-1] + np.diff(times) / 2, starts, ends)
             all_busy += spans[running >= most].sum()
             waiting += spans.sum()
-        waited = np.count_nonzero(self._waits > 2 * (self._pickup + resolution))
-        is_contended = waited >= _FEWEST_JOBS[0] and all_busy > waiting / 2
+        is_contended = self._waited >= _FEWEST_JOBS[0] and all_busy > waiting / 2
         return ServerRange(most, most if is_contended else None, most)
+
+    @cached_property
+    def _waited(self) -> int:
+        """How many jobs waited for longer than a fetch and rounding explain."""
+        return np.count_nonzero(self._waits > 2 * (self._pickup + self._observed.resolution))
 
     @cached_property
     def _pickup(self) -> float:

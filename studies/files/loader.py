@@ -329,6 +329,11 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
         warnings += knob.warnings(KnobUse(knob.name, has_servers, has_weights))
     if table.logs and not table.backtest:
         warnings.append("With backtest = false, nothing checks that the study matches its log.")
+    if table.fitted:
+        warnings.append(
+            "This study was fitted from a log and leaves out its bursts, so real latencies may be "
+            "much longer. For settings to apply, tune the study that has the log."
+        )
     if policy.runs_to_completion and table.knob:
         warnings += _job_class_warnings(table)
     return warnings

@@ -192,6 +192,7 @@ class StudyTable(_Table):
     knob: Annotated[str, BeforeValidator(parse_knob)] | None = None
     guessed: Annotated[list[str], BeforeValidator(parse_guessed)] = []
     backtest: bool = True
+    fitted: bool = False
     classes: dict[str, ClassTable] = {}
     logs: list[LogTable] = []
     pools: dict[str, PoolTable] = {}

@@ -137,6 +137,8 @@ def starter_study(
         guess.doubts.setdefault(str(logs.backtest.key), "the log does not fit this; tune says why")
     elif logs.backtest and logs.backtest.queueing is False:
         warnings.append(findings.NO_QUEUEING)
+    if logs.backtest and logs.backtest.idle_workers:
+        warnings.append(findings.idle_workers(logs.backtest))
     summary = Summary.of(reading, guess.keys.get("time_marks", "start"))
     _doubt_absurd_lengths(guess, summary)
     responses = reading.observed.responses

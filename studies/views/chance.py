@@ -107,4 +107,5 @@ def remedy_sentence(result: Tuning) -> str:
     if looser:
         fixes.append(f"loosen {' and '.join(looser)}")
     how = f" To tune for that many, add --servers {servers}." if servers else ""
-    return f"{risk} For a chance of {100 * outlook.aim:g}%, {', or '.join(fixes)}.{how}"
+    aim = f"For a chance of {100 * outlook.aim:g}% that every target holds"
+    return f"{risk} {aim}, {', or '.join(fixes)}.{how}"

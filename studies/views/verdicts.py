@@ -149,7 +149,9 @@ def _baseline(result: Tuning) -> str:
     if result.policy.ignores_weights and not result.policy.pools:
         return ""
     today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
-    if result.question.settled:
+    if settled := result.question.settled:
+        if result.backtest and result.backtest.policy.name != settled.cases_today[0].policy.name:
+            return ""  # the figures for "before" are for another knob's policy
         today = "Today's settings"
     rows = [
         (ratio, outcome, sla, name)
