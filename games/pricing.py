@@ -256,9 +256,8 @@ class _Pricer:
             search = self._search_at(weights)
             expected = search.value(judge, steps)
             offers.append(self.offer(self.market.with_tiers(search.prices(steps), weights), judge))
-            if self._holds(offers[-1], judge) and not self._was_misled(
-                search, judge, steps, expected
-            ):
+            holds = self._holds(offers[-1], judge)
+            if holds and not self._was_misled(search, judge, steps, expected):
                 break
         # Within a slow model's tolerance of a threshold, the best equilibrium counts as unstable.
         last = offers[-1]
