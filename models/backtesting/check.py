@@ -44,15 +44,21 @@ def backtest(observed: Observed, system: System) -> Backtest:
     )
     if workers := evidence.hidden_queue_workers:
         return replace(result, agrees=False, key="time", queueing=None, hidden_workers=workers)
-    if isinstance(evidence, WaitEvidence):
-        idle, is_in_order = evidence.idle_workers(system), evidence.belies_the_order(system)
-        result = replace(result, idle_workers=idle, in_arrival_order=is_in_order)
-        if idle and result.agrees:  # the latencies may match though some work is missing
-            result = replace(result, agrees=None)
+    result = _with_signs_from_starts(result, evidence, system)
     if result.agrees is not False:
         return result
     key, fix = _likely_fault(observed, evidence, system)
     return replace(result, key=key, fix=fix)
+
+
+def _with_signs_from_starts(result: Backtest, evidence: Evidence, system: System) -> Backtest:
+    """Only a log with waits shows idle workers, and the order in which jobs started."""
+    if not isinstance(evidence, WaitEvidence):
+        return result
+    idle, is_in_order = evidence.idle_workers(system), evidence.belies_the_order(system)
+    # The latencies may match though some work is missing.
+    agrees = None if idle and result.agrees else result.agrees
+    return replace(result, agrees=agrees, idle_workers=idle, in_arrival_order=is_in_order)
 
 
 class LikelySystem(NamedTuple):

@@ -206,7 +206,7 @@ class WaitEvidence:
     @cached_property
     def _waited(self) -> int:
         """How many jobs waited for longer than a fetch and rounding explain."""
-        return np.count_nonzero(self._waits > 2 * (self._pickup + self._observed.resolution))
+        return int((self._waits > 2 * (self._pickup + self._observed.resolution)).sum())
 
     @cached_property
     def _pickup(self) -> float:
