@@ -119,8 +119,7 @@ class WaitEvidence:
             ranks = np.argsort(np.argsort(weights)) + 1.0
             queues += [system.under("wfq", weights.round()), system.under("priority-np", ranks)]
         rivals = [*queues, system.under("fcfs"), system.under("dps"), system.under("gps-ps")]
-        is_in_turn = starts_in_turn(self._jobs, self._starts, self._observed.resolution)
-        likeliest = "fcfs" if is_in_turn else system.policy.name
+        likeliest = "fcfs" if self._is_in_turn else system.policy.name
         if weights is not None and starts_by_rank(self._jobs, self._starts, weights):
             likeliest = "priority-np"
         yield from sorted(rivals, key=lambda each: each.policy.name != likeliest)
@@ -141,13 +140,11 @@ class WaitEvidence:
 
     def belies_the_order(self, system: System) -> bool:
         """Whether the jobs started in order of arrival, where the system would often not."""
-        if not (self._shows_workers(system) and self._waited >= _MANY_WAITS):
+        if not (self._shows_workers(system) and self._waited >= _MANY_WAITS and self._is_in_turn):
             return False
-        jobs, resolution = self._jobs, self._observed.resolution
-        if not starts_in_turn(jobs, self._starts, resolution):
-            return False
+        jobs = self._jobs
         starts = jobs.arrivals + response_times(jobs, *system) - jobs.sizes
-        return overtaking_share(jobs, starts, resolution) >= _MUCH_OVERTAKING
+        return overtaking_share(jobs, starts, self._observed.resolution) >= _MUCH_OVERTAKING
 
     def idle_workers(self, system: System) -> float | None:
         """The mean number that ran no logged job while others waited, if that is notable."""
@@ -202,6 +199,10 @@ class WaitEvidence:
             waiting += spans.sum()
         is_contended = self._waited >= _FEWEST_JOBS[0] and all_busy > waiting / 2
         return ServerRange(most, most if is_contended else None, most)
+
+    @cached_property
+    def _is_in_turn(self) -> bool:
+        return starts_in_turn(self._jobs, self._starts, self._observed.resolution)
 
     @cached_property
     def _waited(self) -> int:
