@@ -16,12 +16,23 @@ import pytest
 import typer
 
 import queuetune
+from queuetune.models.policy import RULES
+from queuetune.models.pools import PICKS
+from queuetune.optimize.knobs import KNOBS
+from queuetune.optimize.problem.objectives import OBJECTIVES
 from queuetune.studies.cli import app
+from queuetune.studies.files import schema, values
+from queuetune.studies.logs.formats import known_formats
 
 ROOT = Path(__file__).parent.parent
 PINNED = ROOT / "tests/stored/public.txt"
 # Each release's list, and its SHA-256, so that it cannot be edited in passing.
-RELEASED = {"497e97c": "ab100cbf7ee4a130f330f6f2f07039dae538a01ae6266e3036dc175c43b78e62"}
+RELEASED = {
+    "public-497e97c": "ab100cbf7ee4a130f330f6f2f07039dae538a01ae6266e3036dc175c43b78e62",
+    "public-bc2b1dd": "46a1397330dfcb0efd368e97be4e0abcab5405c94585e22f4a49e0c0798290af",
+    "study-keys-bc2b1dd": "f0dc807b47dc43c2916f4ff50c5c4bc53c203dfe45bb079306d6ce6d14d51269",
+}
+BUILT_IN_KNOBS = list(KNOBS)  # before any test registers its own
 LAYERS = ["models", "optimize", "games", "studies"]
 PAPERS = ["dps", "limits", "decomposition", "interpolation", "transient"]
 MODULES = [*LAYERS, *(f"models.{name}" for name in PAPERS), "studies.plots"]
@@ -102,6 +113,27 @@ def flags():
         yield from (f"queuetune {name} {each.opts[0]}" for each in command.params)
 
 
+def study_keys():
+    """The keys of each table of a study file, and the words that its values may be."""
+    tables = {
+        "": schema.StudyTable,
+        "classes.*.": schema.ClassTable,
+        "groups.*.": schema.GroupTable,
+        "logs[].": schema.LogTable,
+        "pools.*.": schema.PoolTable,
+        "tiers.*.": schema.TierTable,
+    }
+    for prefix, table in tables.items():
+        yield from (f"study: {prefix}{f.alias or key}" for key, f in table.model_fields.items())
+    yield from (f"study: classes.*.rate.{key}" for key in values._RATE_KEYS)
+    for key, known in (("size", values._DISTRIBUTIONS), ("cost", values._COST_DISTRIBUTIONS)):
+        for name, forms in known.items():
+            yield from (f"study: classes.*.{key} = {name} {' '.join(keys)}" for keys, _ in forms)
+    choices = {"policy": RULES, "objective": OBJECTIVES, "pools.*.pick": PICKS}
+    choices |= {"knob": BUILT_IN_KNOBS, "logs[].format": known_formats()}
+    yield from (f"study: {key} = {word}" for key, words in choices.items() for word in words)
+
+
 def keys(value, path, named=False):
     """Keys that are the user's own names are written as a star."""
     if isinstance(value, list):
@@ -159,7 +191,7 @@ def test_only_an_argument_with_a_default_may_be_added():
 def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
     """After adding some, run this with QUEUETUNE_PIN=1. That only ever adds lines."""
     monkeypatch.chdir(cli.folder)
-    found = {*python_names(), *result_fields(), *flags(), *json_keys(cli)}
+    found = {*python_names(), *result_fields(), *flags(), *study_keys(), *json_keys(cli)}
     current, pinned = {line.rstrip() for line in found}, set(PINNED.read_text("utf-8").splitlines())
     broken = [old for old in pinned - current if not any(keeps(old, new) for new in current)]
     assert not broken
@@ -169,10 +201,10 @@ def test_the_public_names_flags_and_keys_are_those_promised(cli, monkeypatch):
     assert not current - pinned
 
 
-@pytest.mark.parametrize("release", RELEASED)
-def test_no_line_of_a_release_is_ever_taken_from_the_list(release):
-    text = PINNED.with_name(f"public-{release}.txt").read_text("utf-8")
-    assert hashlib.sha256(text.encode()).hexdigest() == RELEASED[release]
+@pytest.mark.parametrize("name", RELEASED)
+def test_no_line_of_a_release_is_ever_taken_from_the_list(name):
+    text = PINNED.with_name(f"{name}.txt").read_text("utf-8")
+    assert hashlib.sha256(text.encode()).hexdigest() == RELEASED[name]
     assert not set(text.splitlines()) - set(PINNED.read_text("utf-8").splitlines())
 
 

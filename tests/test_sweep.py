@@ -264,3 +264,13 @@ def test_a_point_whose_workers_died_is_tried_again_on_resuming(cli, tmp_path, mo
     assert rows(tmp_path / "out")[2]["status"] == "failed"
     cli("sweep", STUDY, *flags)
     assert rows(tmp_path / "out")[2]["status"] == "met"
+
+
+def test_a_released_sweep_of_a_log_opens_whole_and_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "sweep-of-a-log", tmp_path / "copy")
+    points = load_sweep(folder / "out").points
+    for point, path in zip(points, sorted(folder.glob("out/points/*")), strict=True):
+        assert point.result == json.loads(path.read_text())["point"]["result"]
+    (folder / "out/points/000001.json").unlink()
+    sweep = load_study(folder / "study.toml").sweep(folder / "out", workers=1)
+    assert (sweep.reused, [each.status for each in sweep.points]) == (1, ["met", "met"])
