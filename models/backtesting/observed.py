@@ -7,7 +7,7 @@ import numpy as np
 
 from ..policy import Policy
 from ..support.arrays import Floats
-from ..workloads.trace import Trace
+from ..workloads.trace import Trace, record_of, with_record
 from .clock import CoarseClock
 
 Logged = Literal["waits", "responses", "sizes"]
@@ -30,6 +30,8 @@ class Observed:
         Given if that step is longer than a typical job.
     recovered
         If only response times were logged: the jobs with the sizes that the study gives them.
+    sampled
+        If the log says that it is only a sample: the share of all jobs that it holds.
     """
 
     jobs: Trace
@@ -38,11 +40,13 @@ class Observed:
     resolution: float = 0.0
     coarse_clock: CoarseClock | None = None
     recovered: Trace | None = None
+    sampled: float | None = None
 
     def pooled(self) -> Self:
         """The same log, read as if all its hosts took their jobs from one queue."""
         jobs = self.jobs
-        return replace(self, jobs=Trace(jobs.arrivals, jobs.classes, jobs.sizes, jobs.names))
+        pooled = Trace(jobs.arrivals, jobs.classes, jobs.sizes, jobs.names)
+        return replace(self, jobs=with_record(pooled, record_of(jobs)))
 
 
 class System(NamedTuple):

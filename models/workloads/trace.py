@@ -18,6 +18,7 @@ from ..support.shown import brief
 from .frames import labels_in, seconds_in
 from .loops import ClosedLoop
 from .names import class_indices, distinct_names
+from .record import Record
 
 
 class Trace:
@@ -49,6 +50,7 @@ class Trace:
 
     loops: tuple[ClosedLoop, ...] = ()
     _log: Trace | None = None
+    _record = Record()
 
     def __init__(
         self,
@@ -269,13 +271,32 @@ AnyTrace = TypeVar("AnyTrace", bound=Trace)
 def part_of(trace: AnyTrace, jobs: slice | Flags | Integers) -> AnyTrace:
     """Some of a trace's jobs, in the same order. A class that has none of them is left out."""
     kept = np.flatnonzero(np.bincount(trace.classes[jobs]))
-    return type(trace)(
+    part = type(trace)(
         trace.arrivals[jobs],
         np.searchsorted(kept, trace.classes[jobs]),
         trace.sizes[jobs],
         [trace.names[index] for index in kept],
         hosts=None if trace.hosts is None else trace.hosts[jobs],
     )
+    part._record = trace._record
+    if isinstance(jobs, slice):  # a stretch of time, which has its own lost jobs
+        first, last, _ = jobs.indices(len(trace))
+        start = trace.arrivals[first] if first else -math.inf
+        end = trace.arrivals[last] if last < len(trace) else math.inf
+        part._record = trace._record.between(start, end)
+    return part
+
+
+def record_of(trace: Trace) -> Record:
+    """What its log says beyond the served jobs; nothing, if it was not read from a log."""
+    return trace._record
+
+
+def with_record(trace: AnyTrace, record: Record) -> AnyTrace:
+    """The same jobs with that record. The arrays are shared, not copied."""
+    changed = copy.copy(trace.without_loops)
+    changed._record = record
+    return changed.with_loops(trace.loops)
 
 
 def with_sizes(trace: AnyTrace, sizes: Floats) -> AnyTrace:
