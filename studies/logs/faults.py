@@ -23,6 +23,10 @@ class AmbiguityError(InputError):
         self.key, self.guess = key, guess
 
 
+class EmptyLogError(InputError):
+    """The file is empty or has only a header, as a log may be just after it was rotated."""
+
+
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Errors gain the file's path, and keep their kind."""
@@ -36,6 +40,8 @@ def naming(path: Path) -> Iterator[None]:
         raise AmbiguityError(named(error), error.key, error.guess) from None
     except UnusableLogError as error:
         raise UnusableLogError(named(error.reason), error.lines) from None
+    except EmptyLogError as error:
+        raise EmptyLogError(named(error)) from None
     except InputError as error:
         raise InputError(named(error)) from None
 
@@ -45,5 +51,5 @@ def require_within(what: str, count: int, most: int) -> None:
         raise InputError(f"it has over {most:,} {what}, which is the limit. Use a part of it.")
 
 
-def no_rows_error() -> InputError:
-    return InputError("there are no rows under the header. Give a log with jobs.")
+def no_rows_error() -> EmptyLogError:
+    return EmptyLogError("there are no rows under the header. Give a log with jobs.")

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....models import InputError
 from ...files.schema import Layout
-from ..faults import naming, no_rows_error
+from ..faults import EmptyLogError, naming, no_rows_error
 from . import aligned, binary, delimited, logfmt, patterns, records
 from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_regular, is_wide, pieces_of
 from .sheet import PRESENT, Sheet
@@ -89,7 +89,7 @@ def _plain_errors() -> Iterator[None]:
 
 def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -> Sheet:
     if not content or content.isspace():
-        raise InputError("the file is empty. Give a log with a header row.")
+        raise EmptyLogError("the file is empty. Give a log with a header row.")
     lines, wanted = _first_lines(content), request.titles
     kept = [*wanted, *request.spare] if wanted else []
     if layout.pattern and not layout.pattern_column:
