@@ -101,7 +101,8 @@ def _read_files(
     for table, path in paths:
         log.info(f"Reading {path.name}")
         share = None if most_bytes is None else max(most_bytes // len(paths), most_bytes // 16)
-        files.append((table, read_file(path, table, matches, share)))
+        near = float(files[-1][1].timing.origin) if files else None
+        files.append((table, read_file(path, table, matches, share, near)))
         if (rows := rows + len(files[-1][1])) > MAX_ROWS:
             raise InputError(
                 f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."

@@ -39,13 +39,20 @@ class FileJobs:
 
 
 def read_file(
-    path: Path, table: LogTable, matches: Matches, most_bytes: int | None = None
+    path: Path,
+    table: LogTable,
+    matches: Matches,
+    most_bytes: int | None = None,
+    near: float | None = None,
 ) -> FileJobs:
-    """All of the file, or about its first `most_bytes`. `table` has no keys left to its format."""
+    """All of the file, or about its first `most_bytes`. `table` has no keys left to its format.
+
+    `near` is a time of the file before, in seconds since 1970, for dates that have no year.
+    """
     spare = HOST_TITLES if table.host is None and not table.format else ()
     request = Request(titles_in(table), spare, list(matches))
     with opened(path, table, request, most_bytes) as sheet:
-        return jobs_in(sheet, path, table, matches)
+        return jobs_in(sheet, path, table, matches, near)
 
 
 def titles_in(table: LogTable) -> list[str]:
@@ -55,11 +62,13 @@ def titles_in(table: LogTable) -> list[str]:
     return [*columns_of(table), *(each for each in named if isinstance(each, str)), *derived]
 
 
-def jobs_in(sheet: Sheet, path: Path, table: LogTable, matches: Matches) -> FileJobs:
+def jobs_in(
+    sheet: Sheet, path: Path, table: LogTable, matches: Matches, near: float | None = None
+) -> FileJobs:
     """The jobs of a file that is open."""
     quick = _QuickPass(sheet, table)
     rows = Rows(sheet, table, quick.blank)
-    reader, labels = TimingReader(sheet, table, rows, quick.ready), quick.labels
+    reader, labels = TimingReader(sheet, table, rows, quick.ready, near), quick.labels
     if table.class_column:
         position = sheet.position("class", table.class_column)
         labels = sheet.texts(position) if labels is None else labels

@@ -1,7 +1,11 @@
 """Times as logs write them. Each function gives null for a cell that it cannot read."""
 
+import calendar
 import re
+import time
+from datetime import date
 
+import numpy as np
 import polars as pl
 
 from ....models import InputError
@@ -36,6 +40,9 @@ _DATES = (
     r"(?<b>\d\d?)\.(?<a>\d\d?)\.(?<y>\d{4}|\d\d)",
     r"(?<first>\d\d?)[-/](?<next>\d\d?)[-/](?<y>\d{4}|\d\d)",
 )
+# As ctime and syslog write them: the year comes after the time of day, or not at all.
+_DAYS_OF_A_YEAR = (r"(?<a>[a-z]{3}) (?<b>\d\d?)", r"(?<b>\d\d?) (?<a>[a-z]{3})")
+_CLOCK_AND_YEAR = _CLOCK.replace("[:.]?", ":", 1) + r"(?: (?<y>\d{4}))?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 
 
@@ -70,9 +77,12 @@ def is_run_together(cells: pl.Series) -> bool:
 
 
 def ticks_of(
-    cells: pl.Series, sheet: Sheet, table: LogTable, title: str
+    cells: pl.Series, sheet: Sheet, table: LogTable, title: str, near: float | None = None
 ) -> tuple[pl.Series, float | None]:
-    """Nanoseconds since 1970; or the column's own numbers, with no unit."""
+    """Nanoseconds since 1970; or the column's own numbers, with no unit.
+
+    Dates without a year get the one that puts them closest to `near`, in seconds since 1970.
+    """
     if not table.time_unit and is_run_together(cells):
         cells = cells.cast(pl.String).str.replace(_RUN_TOGETHER, "${1}T${2}.${3}0")
     if cells.dtype.is_numeric():
@@ -94,7 +104,7 @@ def ticks_of(
         ticks = cells.to_frame().select(quick[0]).to_series()
         if quick[1] and (cells.filter(ticks.is_null()).fill_null("") == "").all():
             return ticks, NANOSECOND
-    return _date_times(cells, table, title), NANOSECOND
+    return _date_times(cells, table, title, near), NANOSECOND
 
 
 def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
@@ -116,9 +126,10 @@ def _numbers(cells: pl.Series, sheet: Sheet, table: LogTable, title: str) -> pl.
     return whole if whole.null_count() == numbers.null_count() else numbers
 
 
-def _date_times(cells: pl.Series, table: LogTable, title: str) -> pl.Series:
+def _date_times(cells: pl.Series, table: LogTable, title: str, near: float | None) -> pl.Series:
     text = cells.str.to_lowercase().str.strip_chars("[]'").str.replace_all(r"\s+", " ")
-    patterns = [rf"^{_WEEKDAY}{date}(?:t|:|_|,? (?:@ |at )?){_CLOCK}$" for date in _DATES]
+    patterns = [rf"^{_WEEKDAY}{day} {_CLOCK_AND_YEAR}$" for day in _DAYS_OF_A_YEAR]
+    patterns += [rf"^{_WEEKDAY}{day}(?:t|:|_|,? (?:@ |at )?){_CLOCK}$" for day in _DATES]
     sample = text.gather_every(1 + len(text) // 2000)
     pattern = max([*patterns, f"^{_CLOCK}$"], key=lambda each: sample.str.contains(each).sum())
     parts = text.str.extract_groups(pattern).struct.unnest()
@@ -144,6 +155,8 @@ def _date_times(cells: pl.Series, table: LogTable, title: str) -> pl.Series:
     clock = pl.when(valid).then(((hour * 60 + number("minute")) * 60 + second) * 10**9 + fraction)
     ticks = parts.select(clock).to_series()
     if "y" in parts.columns:
+        if "a" in parts.columns and not parts["y"].count():
+            parts = parts.with_columns(y=_years(parts, near))
         ticks += _days(parts, cells, table, title) * _DAY
     elif (span := ticks.drop_nulls().to_numpy()).size and span.max() - span.min() > _DAY / 2:
         raise InputError(f"{title!r} has no dates, and may run past midnight. Add the dates.")
@@ -168,15 +181,36 @@ def _date_times(cells: pl.Series, table: LogTable, title: str) -> pl.Series:
     return (ticks - offsets).fill_null(_placed(ticks, table.time_zone))
 
 
+def _years(parts: pl.DataFrame, near: float | None) -> pl.Series:
+    """For dates that have none. Without `near`, they are the latest that are not in the future."""
+    month = pl.col("a").replace_strict(_MONTHS, default=None).cast(pl.Int64)
+    days = parts.select(100 * month + pl.col("b").cast(pl.Int64, strict=False)).to_series()
+    seen = np.sort(days.drop_nulls().unique().to_numpy())  # 3 March is 303
+    if not seen.size:
+        return parts["y"]
+    # The log starts after the longest part of the year in which it has no rows.
+    first = int(seen[np.diff(seen, prepend=seen[-1] - 1200).argmax()])
+    has_leap_day = 229 in seen
+    skips_leap_day = 228 in seen and 301 in seen and not has_leap_day
+    aim = time.time() / 86_400 - 181 if near is None else near / 86_400
+
+    def misfit(year: int) -> tuple[bool, float]:
+        is_leap = calendar.isleap(year + (first > 229))
+        start = (date(year, first // 100, 1) - date(1970, 1, 1)).days + first % 100 - 1
+        return (skips_leap_day if is_leap else has_leap_day), abs(start - aim)
+
+    return (min(range(1971, 2199), key=misfit) + (days < first).cast(pl.Int64)).cast(pl.String)
+
+
 def _days(parts: pl.DataFrame, cells: pl.Series, table: LogTable, title: str) -> pl.Series:
     """Since 1970."""
     year = pl.col("y")
     year = pl.when(year.str.len_chars() == 2).then("20" + year).otherwise(year)
 
     def days(month: pl.Expr, day: pl.Expr) -> pl.Series:
-        date = pl.concat_str(year, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False)
+        full = pl.concat_str(year, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False)
         return parts.select(
-            pl.when(year.str.contains("^(19|20|21)")).then(date).cast(pl.Int64)
+            pl.when(year.str.contains("^(19|20|21)")).then(full).cast(pl.Int64)
         ).to_series()
 
     if "first" not in parts.columns:

@@ -117,7 +117,8 @@ def columns_of(table: LogTable) -> list[str]:
 class TimingReader:
     """Parses the columns, and drops from `rows` those that it cannot use.
 
-    `ready` has columns that are parsed already, by position, with their units.
+    `ready` has columns that are parsed already, by position, with their units. `near` is a time of
+    the file before, in seconds since 1970, for dates that have no year.
     """
 
     def __init__(
@@ -126,7 +127,9 @@ class TimingReader:
         table: LogTable,
         rows: Rows,
         ready: dict[int, tuple[pl.Series, float | None]],
+        near: float | None = None,
     ) -> None:
+        self._near = near
         self._sheet, self._table, self._rows, self._ready = sheet, table, rows, ready
         self._keys = moments_of(table)
         self._moments = {moment: self._ticks(key) for moment, key in self._keys.items()}
@@ -163,7 +166,9 @@ class TimingReader:
             if self._rows.left_out and cells.dtype == pl.String:  # they may be in any other form
                 cells = cells.set(pl.Series(~self._rows.kept), None)
             cells, spread = by_distinct(cells)
-            ticks, unit = ticks_of(cells, sheet, self._table, titles[0])
+            ticks, unit = ticks_of(cells, sheet, self._table, titles[0], self._near)
+            if unit and ticks.count():
+                self._near = ticks.drop_nulls()[0] * unit
             ticks = spread(ticks)
         return ticks, _checked_unit(self._rows, ticks, position, key, unit or self._table.time_unit)
 
