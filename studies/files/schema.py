@@ -24,6 +24,7 @@ from .values import (
     UnknownKeyError,
     checked_number,
     parse_arrival_rate,
+    parse_conditions,
     parse_cost,
     parse_duration_or_zero,
     parse_encoding,
@@ -33,6 +34,7 @@ from .values import (
     parse_knob,
     parse_millicores,
     parse_queues,
+    parse_reasons,
     parse_size,
     parse_sla,
     parse_texts,
@@ -122,6 +124,7 @@ class GroupTable(_Table):
 
 Work = Annotated[dict[str, float], BeforeValidator(parse_work_per_unit)]
 Filter = Annotated[dict[str, list[str]], BeforeValidator(parse_filter)]
+_Conditions = Annotated[list[dict[str, list[str]]], BeforeValidator(parse_conditions)]
 _TimeColumns = Annotated[list[str], BeforeValidator(parse_time_columns)]
 
 
@@ -139,7 +142,16 @@ class Layout(_Table):
     fill: dict[str, str] = {}
 
 
-class LogTable(Layout):
+class Marks(_Table):
+    """The keys of a log that mark the rows which are not plainly served jobs."""
+
+    lost: _Conditions | None = None
+    left_out: Annotated[dict[str, list[dict[str, list[str]]]], BeforeValidator(parse_reasons)] = {}
+    retried: _Conditions | None = None
+    interrupted: _Conditions | None = None
+
+
+class LogTable(Marks, Layout):
     path: _Text
     format: _Text | None = None
     log_format: _Text | None = None

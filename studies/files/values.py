@@ -235,6 +235,22 @@ def parse_filter(value: object) -> dict[str, list[str]]:
     return _by_column(value, parse_texts, parse_filter)
 
 
+def parse_conditions(value: object) -> list[dict[str, list[str]]]:
+    conditions = value if isinstance(value, list) else [value]
+    if not all(isinstance(each, dict) and each for each in conditions):
+        raise InputError(
+            "Name a column and its values, as in { status = [503, 504] }; or write a list of such "
+            "conditions, or [] for none."
+        )
+    return list(map(parse_filter, conditions))
+
+
+def parse_reasons(value: object) -> dict[str, list[dict[str, list[str]]]]:
+    if not isinstance(value, dict):
+        raise InputError("Give each reason its condition: { websockets = { status = 101 } }.")
+    return {reason: _under(reason, parse_conditions, each) for reason, each in value.items()}
+
+
 def parse_time_columns(value: object) -> list[str]:
     titles: list[Any] = value if isinstance(value, list) else [value]
     if len(titles) not in (1, 2) or not all(isinstance(each, str) and each for each in titles):

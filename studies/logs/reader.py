@@ -1,8 +1,10 @@
 """Several logs on one clock."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,9 @@ from ...models.backtesting import Observed
 from ...models.backtesting.clock import CoarseClock, out_of_order
 from ...models.backtesting.observed import Logged
 from ...models.support.arrays import Floats, Integers
+from ...models.workloads.record import Clock, Record
+from ...models.workloads.trace import with_record
+from ..account import Account
 from ..files.schema import MAX_CLASSES, LogTable
 from . import doubts
 from .containers.files import matching
@@ -32,15 +37,15 @@ _Files = Sequence[tuple[LogTable, FileJobs]]
 class Reading:
     """What the logs say, before any model.
 
-    `left_out` counts the rows that are not jobs, and `is_cut` says that only the first part of the
-    logs was read. `unused_host` is a column that the study does not use but that may name hosts,
+    `account` says what became of each row, and `is_cut` that only a part of the logs was
+    read. `unused_host` is a column that the study does not use but that may name hosts,
     with the logs as they would be by that column.
     """
 
     observed: Observed
     paths: tuple[Path, ...]
     warnings: tuple[str, ...]
-    left_out: int
+    account: Account
     unused_host: tuple[str, Observed] | None
     is_cut: bool
 
@@ -50,6 +55,14 @@ def read_logs(
 ) -> Reading:
     """The jobs of all the logs, timed from the earliest; or of about their first `most_bytes`."""
     files, is_cut = _read_files(tables, folder, matches, most_bytes)
+    every = [each for _, each in files]
+    account = _account(every)
+    if not account.jobs:
+        raise InputError(
+            f"{every[0].path}: no job in it was served. {account.sentence()} Use a log with served "
+            "jobs, or correct lost and left_out under [[logs]]."
+        )
+    files = [(table, each) for table, each in files if len(each)]
     logs = [each for _, each in files]
     kinds: set[Logged] = {logged_in(table) for table in tables}
     logged: Logged = kinds.pop() if len(kinds) == 1 else "sizes"
@@ -61,15 +74,19 @@ def read_logs(
         )
     resolution = max(resolution_of(each.timing.stamps) for each in logs)
     clocks, clock_warnings = _coarse_clocks(files, logged, resolution)
-    arrivals = _arrivals(logs, clocks if logged != "sizes" else [])
+    origin = min(each.timing.origin for each in logs)
+    arrivals = _arrivals(logs, origin, clocks if logged != "sizes" else [])
     spans = [
         doubts.Span(each.path, each.classes.names, times.min(), times.max())
         for each, times in zip(logs, arrivals, strict=True)
     ]
+    origin += Fraction(min(each.first for each in spans))
     trace, responses = _in_order(logs, _joined(arrivals), classes, logged)
+    clock = Clock(epochs=(float(origin),), zone=_zone(files))
+    trace = with_record(trace, Record(clock, _lost(every, origin)))
     step = max(resolution, resolution_of(trace.sizes))
     warnings = [
-        *_file_warnings(logs),
+        *_file_warnings(every),
         *doubts.hidden_waiting_warnings(tables),
         *doubts.gap_warnings(spans),
         *doubts.spelling_warnings(trace.names),
@@ -84,9 +101,9 @@ def read_logs(
         unused_host, observed = (str(logs[0].unused_host), observed), observed.pooled()
     return Reading(
         observed=observed,
-        paths=tuple(each.path for each in logs),
+        paths=tuple(each.path for each in every),
         warnings=tuple(warnings),
-        left_out=sum(each.left_out for each in logs),
+        account=account,
         unused_host=unused_host,
         is_cut=is_cut,
     )
@@ -110,6 +127,36 @@ def _read_files(
         if most_bytes is not None and rows > most_bytes // 50:  # a row is seldom shorter
             break
     return files, len(files) < len(paths) or any(each.is_cut for _, each in files)
+
+
+def _account(logs: Sequence[FileJobs]) -> Account:
+    return Account(
+        rows=sum(each.rows for each in logs),
+        jobs=sum(map(len, logs)),
+        lost=sum(each.timing.lost.size for each in logs),
+        reasons=tuple(sum((each.left_out for each in logs), Counter()).most_common()),
+    )
+
+
+def _lost(logs: Sequence[FileJobs], origin: Fraction) -> dict[str, Floats]:
+    """By class, when the lost jobs arrived, in seconds from `origin`."""
+    times = _joined([each.timing.lost + float(each.timing.origin - origin) for each in logs])
+    names, positions = _merged([each.lost_classes for each in logs])
+    ends = np.cumsum(np.bincount(positions, minlength=len(names)))
+    parts = np.split(times[np.lexsort((times, positions))], ends)
+    return {name: part for name, part in zip(names, parts, strict=False) if part.size}
+
+
+def _zone(files: _Files) -> str:
+    """The study's `time_zone`; or else the offset that the log's first time is written with."""
+    if named := next((table.time_zone for table, _ in files if table.time_zone), None):
+        return named
+    earliest = min((each.timing for _, each in files), key=lambda each: each.origin)
+    offset = earliest.zones[0].mark if earliest.zones else 0
+    if isinstance(offset, str) or not 0 < abs(offset) < 86_400:
+        return "UTC"
+    hours, minutes = divmod(abs(offset) // 60, 60)
+    return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def _length(timing: Timing) -> Floats:
@@ -155,8 +202,10 @@ def _is_in_finish_order(jobs: FileJobs, tick: float) -> bool:
     return by_end <= 0.002 * stamps.size and 4 * by_end < out_of_order(stamps, tick / 2)
 
 
-def _arrivals(logs: Sequence[FileJobs], clocks: Sequence[CoarseClock]) -> list[Floats]:
-    origin, arrivals = min(each.timing.origin for each in logs), []
+def _arrivals(
+    logs: Sequence[FileJobs], origin: Fraction, clocks: Sequence[CoarseClock]
+) -> list[Floats]:
+    arrivals = []
     for index, timing in enumerate(each.timing for each in logs):
         stamps = timing.stamps
         if clocks and timing.responses is not None:

@@ -1,10 +1,11 @@
 """A log as it was read, before any model: the figures that a person can check at a glance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from ...models.support.frozen import Frozen
 from ...models.support.text import printable
+from ..account import Account
 from ..files.quantities import format_duration
 from ..text import counted
 
@@ -21,7 +22,7 @@ class Summary(Frozen):
     Attributes
     ----------
     jobs : int
-        The number of jobs.
+        The number of jobs that were served.
     classes : dict of str to int
         The number of jobs in each class, the most first.
     mean_response, mean_size : float or None
@@ -34,9 +35,13 @@ class Summary(Frozen):
     hosts : int
         The number of hosts, each with its own queue.
     left_out : int
-        The number of rows that are not jobs.
+        The number of rows that are neither served nor lost jobs.
     partial : bool
         Whether only the log's first part was read.
+    lost : int
+        The number of jobs that were never served: shed, timed out, or never started.
+    reasons : dict of str to int
+        Why rows were left out, with the number of each.
     """
 
     jobs: int
@@ -48,6 +53,8 @@ class Summary(Frozen):
     hosts: int
     left_out: int
     partial: bool
+    lost: int = 0
+    reasons: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, reading: "Reading", time_marks: str) -> Self:
@@ -62,13 +69,15 @@ class Summary(Frozen):
             time_marks=time_marks,
             duration=jobs.duration,
             hosts=jobs.host_count,
-            left_out=reading.left_out,
+            left_out=reading.account.left_out,
             partial=reading.is_cut,
+            lost=reading.account.lost,
+            reasons=dict(reading.account.reasons),
         )
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON."""
-        return {**vars(self), "classes": dict(self.classes)}
+        return {**vars(self), "classes": dict(self.classes), "reasons": dict(self.reasons)}
 
     def lines(self) -> list[str]:
         """For a person, with no control characters."""
@@ -77,8 +86,7 @@ class Summary(Frozen):
             jobs += f" on {self.hosts:,} hosts"
         if self.partial:
             jobs += ", from the first part of the log"
-        if self.left_out:
-            jobs += f"; {counted(self.left_out, 'other row')} left out"
+        rows = self.jobs + self.lost + self.left_out
         shown = [f"{printable(name[:40])} {count:,}" for name, count in self.classes.items()]
         if len(shown) > _CLASSES_SHOWN:
             shown[_CLASSES_SHOWN:] = [f"and {len(shown) - _CLASSES_SHOWN:,} more"]
@@ -88,6 +96,7 @@ class Summary(Frozen):
         )
         return [
             jobs,
+            Account(rows, self.jobs, self.lost, tuple(self.reasons.items())).sentence(),
             f"classes: {', '.join(shown)}",
             f"mean response time (waiting and work): {response}",
             f"mean size (work alone): {size}",

@@ -37,6 +37,7 @@ _MEANINGS = {
     "wait": "the time until it started",
     "size": "its work alone, without waiting",
     "response": "its whole time, waiting and work",
+    "lost": "the jobs that were never served, which count against their targets",
     "other": "the class for jobs that fit no class's match",
     "name": "no column groups the jobs, so they are one class",
 }

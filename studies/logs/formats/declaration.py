@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import Field
 
-from ...files.schema import Filter, Layout
+from ...files.schema import Filter, Layout, Marks
 
 _PARTS = "_parts.toml"
 
@@ -25,8 +25,10 @@ class Filters(Layout):
     unless: Filter = Field({})
 
 
-class KnownLayout(Layout):
+class KnownLayout(Marks, Layout):
     """One way in which a program writes its log. The keys of `Layout` cut it into columns.
+
+    The keys of `Marks` are as in a study, but a column that the log lacks counts as empty.
 
     Attributes
     ----------
@@ -96,7 +98,7 @@ def known_formats() -> dict[str, Format]:
 
 def parse_format(name: str, text: str, parts: dict[str, str]) -> Format:
     """`parts` are pieces of text that several formats share, each written in them as <<name>>."""
-    for part, value in parts.items():
+    for part, value in reversed(parts.items()):  # a part may use those before it
         text = text.replace(f"<<{part}>>", value)
     content = tomllib.loads(text)
     title, source, add = content.pop("title"), content.pop("source"), content.pop("add", "")

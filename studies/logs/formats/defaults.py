@@ -79,7 +79,7 @@ def lacking(found: Recognised) -> UnusableLogError:
 
 
 def merged(found: Recognised, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The layout's keys, under those `given`. Filters add up, column by column."""
+    """The layout's keys, under those `given`. Filters add up by column, and reasons by name."""
     naming_time = (each for each in found.times if each.get("time") == given.get("time"))
     times = next(naming_time, found.times[0] if found.times else {})
     anchor = {key: value for key, value in times.items() if key not in _LENGTHS}
@@ -88,7 +88,9 @@ def merged(found: Recognised, given: Mapping[str, Any]) -> dict[str, Any]:
         keys["class"] = found.classes[0]
     if found.host:
         keys["host"] = found.host
-    filters = {key: keys.get(key, {}) | given.get(key, {}) for key in ("where", "unless")}
+    filters = {
+        key: keys.get(key, {}) | given.get(key, {}) for key in ("where", "unless", "left_out")
+    }
     return keys | dict(given) | filters
 
 

@@ -16,7 +16,7 @@ from ...files.schema import Layout
 from ..containers.files import head_of
 from ..containers.opening import Request, filled, sheet_of
 from ..containers.sheet import PASSED, UNREAD, Sheet, by_position
-from ..jobs.matching import Matcher
+from ..jobs.conditions import has_value, meeting, optional
 from ..jobs.rows import NO_VALUE
 from ..jobs.timing import LENGTH_KEYS, TIME_KEYS
 from .declaration import Filters, Format, KnownLayout, known_formats
@@ -150,13 +150,26 @@ def _job_rows(layout: KnownLayout, sheet: Sheet) -> tuple[dict[str, Any], Flags]
             for titles, values in getattr(filters, key).items():
                 if title := next(filter(sheet.has, titles.split("|")), None):
                     keys.setdefault(key, {})[title] = values
-                    cells = sheet.texts(sheet.position(key, title))
-                    rows = rows & (Matcher(cells).matches(values) == wanted)
+                    rows = rows & (has_value(sheet, sheet.position(key, title), values) == wanted)
                 elif ("" in values) != wanted:
                     rows = np.zeros_like(rows)
         if rows.any():
-            return keys, rows
+            return keys | _marks(layout), _served(layout, sheet, rows)
     return None
+
+
+def _marks(layout: KnownLayout) -> dict[str, Any]:
+    """They are kept whole, as the rows that they mark may all lie beyond the start of the file."""
+    marks = {key: getattr(layout, key) for key in ("lost", "retried", "interrupted")}
+    keys: dict[str, Any] = {key: optional(each) for key, each in marks.items() if each is not None}
+    return keys | {"left_out": {reason: optional(each) for reason, each in layout.left_out.items()}}
+
+
+def _served(layout: KnownLayout, sheet: Sheet, rows: Flags) -> Flags:
+    """Those of the rows that should have every column filled; or all, if there are none."""
+    others = [each for marks in (layout.lost or [], *layout.left_out.values()) for each in marks]
+    served = rows & ~meeting(sheet, "lost", optional(others), rows)
+    return served if served.any() else rows
 
 
 class _Columns:
@@ -165,12 +178,13 @@ class _Columns:
     def __init__(self, sheet: Sheet, rows: Flags) -> None:
         self._sheet, self._rows = sheet, pl.Series(rows)
 
-    def first(self, titles: str) -> str | None:
+    def first(self, titles: str, in_any_row: bool = False) -> str | None:
         """Of "a|b", as the file spells it."""
         for title in filter(self._sheet.has, titles.split("|")):
             position = self._sheet.position("", title)
             cells = self._sheet.texts(position).filter(self._rows).fill_null("")
-            if 2 * cells.str.to_lowercase().is_in([*NO_VALUE, "-1"]).sum() <= len(cells):
+            empty = cells.str.to_lowercase().is_in([*NO_VALUE, "-1"]).sum()
+            if 2 * empty <= len(cells) or (in_any_row and empty < len(cells)):
                 return self._sheet.titles[position].strip()
         return None
 
@@ -181,7 +195,8 @@ class _Columns:
             if key not in keys:
                 continue
             titles = [keys[key]] if isinstance(keys[key], str) else list(keys[key])
-            found = list(map(self.first, titles))
+            # In a table of jobs, most may have yet to start.
+            found = [self.first(each, key in ("started", "finished")) for each in titles]
             if key == "delay":  # most jobs have none
                 chosen[key] = {title: keys[key][title] for title in filter(self._sheet.has, titles)}
             elif None in found and key not in given:

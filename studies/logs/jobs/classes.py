@@ -1,7 +1,7 @@
 """From the values of a log's class column to its classes."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from ....models.support.arrays import Integers
 from ...files.document import toml_key, toml_value
 from ...files.schema import MAX_CLASSES
 from .matching import Matcher
-from .rows import Rows
 
 Matches = Mapping[str, Sequence[str]]
 """Each class that the study names, with its `match`, which may be empty."""
@@ -28,16 +27,16 @@ class Labels(NamedTuple):
 
 
 def classes_of(
-    labels: pl.Series, column: str, matches: Matches, other: str | None, rows: Rows
+    labels: pl.Series, column: str, matches: Matches, other: str | None, row: Callable[[int], int]
 ) -> Labels:
-    """For the kept rows' `labels`. A value that no `match` takes goes to `other`, or is a class."""
+    """A value that no `match` takes goes to `other`, or is a class. `row` numbers a label's row."""
     patterns = {name: values for name, values in matches.items() if values}
     if not patterns and other is None:
         return _by_value(labels, column, list(matches))
     labels = labels.cast(pl.String)
     if other is not None:  # a class with no match takes the value that is its name
         patterns |= {name: [name] for name in matches if name not in patterns and name != other}
-    names, positions = list(patterns), _matched(labels, column, patterns, rows)
+    names, positions = list(patterns), _matched(labels, column, patterns, row)
     if (rest := positions < 0).any():
         if other is None:
             own = _by_value(labels.filter(rest), column, list(matches))
@@ -51,7 +50,9 @@ def classes_of(
     return Labels([name for name, has in zip(names, used, strict=True) if has], renumbered)
 
 
-def _matched(labels: pl.Series, column: str, patterns: Matches, rows: Rows) -> Integers:
+def _matched(
+    labels: pl.Series, column: str, patterns: Matches, row: Callable[[int], int]
+) -> Integers:
     """The position of the class that takes each label; -1 if none does."""
     positions, matcher = np.full(len(labels), -1, dtype=np.int32), Matcher(labels)
     for index, (name, values) in enumerate(patterns.items()):
@@ -62,7 +63,7 @@ def _matched(labels: pl.Series, column: str, patterns: Matches, rows: Rows) -> I
             raise InputError(
                 f"classes.{toml_key(name)}.match = {toml_value(list(values))} overlaps "
                 f"classes.{toml_key(rival)}.match = {toml_value(list(patterns[rival]))}: in row "
-                f"{rows.number(np.flatnonzero(rows.kept)[job])}, {column!r} is "
+                f"{row(job)}, {column!r} is "
                 f"{(labels[job] or '')[:80]!r}, which fits both. Narrow one of them. For a class "
                 'that takes all the rest, set other = "NAME" under [[logs]] instead.'
             )

@@ -1,16 +1,20 @@
 """The jobs of one file."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from ....models.support.arrays import Flags
 from ...files.schema import LogTable
 from ..containers.opening import Request, opened
 from ..containers.sheet import Sheet
 from ..doubts import column_warnings
+from . import fates
 from .classes import Labels, Matches, class_warnings, classes_of, match_warnings
+from .conditions import titles_named
 from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
 from .rows import Rows
 from .times import quick_ticks
@@ -19,7 +23,7 @@ from .timing import LENGTH_KEYS, TIME_KEYS, Timing, TimingReader, columns_of
 
 @dataclass(frozen=True, eq=False)
 class FileJobs:
-    """`left_out` counts the rows that are not jobs.
+    """Each of its `rows` is a job, a lost job, or counted in `left_out` under a reason.
 
     `unused_host` is a column that the study does not use but that may name hosts. If there is one,
     `hosts` are from it.
@@ -28,9 +32,11 @@ class FileJobs:
     path: Path
     timing: Timing
     classes: Labels
+    lost_classes: Labels
     hosts: Labels | None
     warnings: list[str]
-    left_out: int
+    rows: int
+    left_out: Counter[str]
     unused_host: str | None
     is_cut: bool
 
@@ -49,7 +55,10 @@ def read_file(
 
     `near` is a time of the file before, in seconds since 1970, for dates that have no year.
     """
-    spare = HOST_TITLES if table.host is None and not table.format else ()
+    marks = [table.lost, table.retried, table.interrupted, *table.left_out.values()]
+    spare = [title for each in marks for title in titles_named(each or [])]
+    spare += HOST_TITLES if table.host is None and not table.format else ()
+    spare += fates.TITLES if table.started else ()
     request = Request(titles_in(table), spare, list(matches))
     with opened(path, table, request, most_bytes) as sheet:
         return jobs_in(sheet, path, table, matches, near)
@@ -75,11 +84,27 @@ def jobs_in(
         if table.other is None:
             rows.require(position, "class", labels.is_not_null(), "the name of a class")
     warnings = [*sheet.warnings, *rows.report(), *reader.warnings, *column_warnings(sheet, table)]
+    if "wait" in reader.lengths and "size" in reader.lengths and rows.kept.any():
+        warnings += fates.Fates(sheet, table, rows, reader, labels).settle()
     count = int(rows.kept.sum())
-    classes = Labels([str(table.name)], np.zeros(count, dtype=np.int32))
+
+    def classes_in(chosen: Flags, labels: pl.Series | None) -> Labels:
+        if labels is None or labels.is_empty():
+            return Labels([str(table.name)][: int(chosen.any())], np.zeros(chosen.sum(), np.int32))
+        if table.other is None and labels.has_nulls():  # only a lost job may have no class
+            labels = labels.cast(pl.String).fill_null("other")
+        return classes_of(
+            labels,
+            str(table.class_column),
+            matches,
+            table.other,
+            lambda job: rows.number(np.flatnonzero(chosen)[job]),
+        )
+
+    lost_classes = classes_in(rows.lost, None if labels is None else labels.filter(rows.lost))
+    labels = None if labels is None else labels.filter(rows.kept)
+    classes = classes_in(rows.kept, labels)
     if table.class_column and labels is not None:
-        labels = labels.filter(rows.kept)
-        classes = classes_of(labels, table.class_column, matches, table.other, rows)
         warnings += class_warnings(classes, table.class_column)
         if table.other is None:
             warnings += match_warnings(labels, table.class_column, matches, classes)
@@ -95,9 +120,17 @@ def jobs_in(
             f'one queue. If each host has a queue of its own, set host = "{unused}" and give the '
             "servers of one host. If they share one queue, set host = false."
         )
-    notes = [f"{path.name}: {each}" for each in warnings]
     return FileJobs(
-        path, reader.timing(), classes, hosts, notes, rows.left_out, unused, sheet.is_cut
+        path=path,
+        timing=reader.timing(),
+        classes=classes,
+        lost_classes=lost_classes,
+        hosts=hosts,
+        warnings=[f"{path.name}: {each}" for each in warnings],
+        rows=rows.count,
+        left_out=rows.reasons,
+        unused_host=unused,
+        is_cut=sheet.is_cut,
     )
 
 

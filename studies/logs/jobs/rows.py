@@ -1,5 +1,6 @@
-"""Which rows of a log are jobs. A row that cannot be used is counted and reported."""
+"""Which rows of a log are jobs, and which are lost jobs. Any other is counted, with a reason."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...files.document import toml_key, toml_value
 from ...files.schema import LogTable
 from ..containers.sheet import PASSED, UNREAD, Sheet
 from ..faults import no_rows_error
-from .matching import Matcher
+from .conditions import has_value, meeting
 
 NO_VALUE = ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nil", "none", "null", "unknown", "\\n"]
 """Ways to write that a value is missing, in lower case."""
@@ -32,7 +33,10 @@ class _Fault(NamedTuple):
 
 
 class Rows:
-    """`kept` starts as the rows that pass the filters, and loses each row with a fault."""
+    """`kept` starts as the served jobs that pass the filters, and loses each row with a fault.
+
+    `lost` are the jobs that were never served, and `count` is the number of filled rows.
+    """
 
     def __init__(self, sheet: Sheet, table: LogTable, blank: Flags | None = None) -> None:
         self._sheet, self._table = sheet, table
@@ -45,16 +49,44 @@ class Rows:
         self._unmatched = self._marked(UNREAD) & ~self._other_lines
         if not (filled & ~self._other_lines & ~self._unmatched).any():
             raise self._pattern_error(filled) if UNREAD in sheet.titles else no_rows_error()
+        self.count = int(np.count_nonzero(filled))
+        self._reasons = Counter({"other messages": int(self._other_lines.sum())})
         self._jobs = self._filtered(filled & ~self._other_lines)
         self._unmatched &= self._jobs
         self.kept = self._jobs & ~self._unmatched
-        self.left_out = int(filled.sum() - self._jobs.sum())
+        self.lost = np.zeros_like(self.kept)
+        self.lose(meeting(sheet, "lost", table.lost or [], self.kept))
+        for reason, conditions in table.left_out.items():
+            self.leave_out(meeting(sheet, "left_out", conditions, self.kept), reason)
+
+    @property
+    def reasons(self) -> Counter[str]:
+        """Why the rows that are neither kept nor lost were left out."""
+        return self._reasons + Counter({"unusable": int(np.count_nonzero(self._jobs & ~self.kept))})
+
+    def lose(self, rows: Flags) -> None:
+        """These are jobs that were never served, so they need no time but their arrival."""
+        self.lost |= rows
+        self.kept &= ~rows
+        self._jobs &= ~rows
+
+    def leave_out(self, rows: Flags, reason: str) -> None:
+        """These rows, which were kept or lost until now, are no jobs."""
+        self._reasons[reason] += int(np.count_nonzero(rows))
+        for flags in (self.kept, self.lost, self._jobs):
+            flags &= ~rows
 
     def require(
         self, position: int, key: str, good: pl.Series, expected: str, unreadable: bool = False
     ) -> None:
         """Drop the rows that are not `good`. With `unreadable`, null means a failure to parse."""
-        bad = self._jobs & ~self._unmatched & ~good.fill_null(False).to_numpy()
+        bad = ~good.fill_null(False).to_numpy()
+        if key == next(
+            each for each in ("time", "started", "finished") if getattr(self._table, each)
+        ):
+            self._jobs |= self.lost & bad  # even a lost job needs one time
+            self.lost &= ~bad
+        bad &= self._jobs & ~self._unmatched
         if bad.any():
             unparsed = bad & good.is_null().to_numpy() if unreadable else None
             self._faults.append(_Fault(bad, position, key, expected, unparsed))
@@ -74,14 +106,14 @@ class Rows:
         warnings = []
         if self._other_lines.any() and not (self._table.format or self._table.expect):
             count = _counted(int(self._other_lines.sum()), "line holds", "lines hold")
-            warnings.append(f"{count} no record, so no job {self._where(self._other_lines)}.")
+            warnings.append(f"{count} no record, so no job {self.where(self._other_lines)}.")
         skipped = self._jobs & ~self.kept
         if not skipped.any():
             return warnings
         if "max_skipped" not in self._table.model_fields_set:
             self._require_no_common_fault()
         count, total, most = int(skipped.sum()), int(self._jobs.sum()), self._table.max_skipped
-        where, cause = self._where(skipped), self._cause(int(skipped.argmax()))
+        where, cause = self.where(skipped), self._cause(int(skipped.argmax()))
         if count > most * total or count == total:
             raise InputError(
                 f"{count:,} of {total:,} rows cannot be used {where}, which is more than "
@@ -101,27 +133,28 @@ class Rows:
         """A line that the pattern missed has no fields to judge it by, so it stays a fault."""
         for key, filters in (("where", self._table.where), ("unless", self._table.unless)):
             for title, values in filters.items():
-                cells = self._sheet.texts(self._sheet.position(key, title))
-                passes = Matcher(cells).matches(values) == (key == "where")
-                left = rows & (passes | (self._unmatched & cells.is_null().to_numpy()))
+                position = self._sheet.position(key, title)
+                passes = has_value(self._sheet, position, values) == (key == "where")
+                if self._unmatched.any():
+                    passes |= self._unmatched & has_value(self._sheet, position, [""])
+                left, written = rows & passes, _as_written(key, title, values)
                 if not (left & ~self._unmatched).any():
-                    raise self._empty_filter_error(key, title, cells, rows & ~self._unmatched)
+                    raise self._empty_filter_error(key, title, rows & ~self._unmatched)
+                self._reasons[f"by {written}"] += int(np.count_nonzero(rows & ~passes))
                 rows = left
         return rows
 
-    def _empty_filter_error(
-        self, key: str, title: str, cells: pl.Series, rows: Flags
-    ) -> InputError:
+    def _empty_filter_error(self, key: str, title: str, rows: Flags) -> InputError:
+        cells = self._sheet.texts(self._sheet.position(key, title))
         values = getattr(self._table, key)[title]
-        written = toml_value({title: values if len(values) > 1 else values[0]})
         first, present = int(rows.argmax()), cells.filter(rows).drop_nulls().head(100_000)
         common = [each[:60] for each in present.value_counts(sort=True).to_series().head(8)]
         fix = "Narrow it, or remove it."
         if key == "where":
             fix = f"Use values that the log has, with * for any text. {suggest(values[0], common)}"
         return InputError(
-            f"{key} = {written} leaves no rows. In row {self.number(first)}, {title!r} is "
-            f"{_shown(cells[first] or '')}. {fix}"
+            f"{_as_written(key, title, values)} leaves no rows. In row {self.number(first)}, "
+            f"{title!r} is {_shown(cells[first] or '')}. {fix}"
         )
 
     def _pattern_error(self, rows: Flags) -> InputError:
@@ -202,11 +235,16 @@ class Rows:
             least = _FEWEST_ALIKE  # however few, they may hold most of the work
         return alike if alike.size >= least else none
 
-    def _where(self, rows: Flags) -> str:
+    def where(self, rows: Flags) -> str:
+        """The first few of these rows by number, in brackets."""
         numbers = [str(self.number(each)) for each in np.flatnonzero(rows)[: _ROWS_NAMED + 1]]
         if len(numbers) > _ROWS_NAMED:
             numbers[-1] = "..."
         return f"({'rows' if len(numbers) > 1 else 'row'} {', '.join(numbers)})"
+
+
+def _as_written(key: str, title: str, values: list[str]) -> str:
+    return f"{key} = {toml_value({title: values if len(values) > 1 else values[0]})}"
 
 
 def _shown(cell: str) -> str:

@@ -107,6 +107,20 @@ def ticks_of(
     return _date_times(cells, table, title, near), NANOSECOND
 
 
+def zone_in(cell: str) -> int | str | None:
+    """A written time's offset from UTC in seconds; or else the name of its zone, or "".
+
+    It is `None` if the cell has no time of day, as a number has not.
+    """
+    end = re.search(r"\d:\d\d(?::\d\d)?(?:[.,:]\d+)?(?: ?[ap]\.?m\b\.?)?(?!\d|:)(.*)", cell.lower())
+    if not end:
+        return None
+    if offset := re.search(r"([+-])(\d\d?):?(\d\d)?(?!\d)", end[1]):
+        return int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
+    name = "".join(re.findall("[a-z]+", end[1])[:1])
+    return 0 if name in ("z", "utc", "gmt") else name
+
+
 def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     """A column of dates and one of times of day, as one of text."""
     if dates.dtype.is_temporal():

@@ -7,20 +7,21 @@ last two, and `response` spans both. Any two of those lengths give the third.
 import itertools
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ....models.backtesting.observed import Logged
-from ....models.support.arrays import Floats
+from ....models.support.arrays import Flags, Floats
 from ...files.quantities import format_duration
 from ...files.schema import LogTable
 from ...files.values import KeyedError
 from ..containers.sheet import Sheet, by_distinct, plain_title
 from ..faults import AmbiguityError
 from .numbers import amounts
-from .rows import Rows
-from .times import joined, ticks_of
+from .rows import NO_VALUE, Rows
+from .times import joined, ticks_of, zone_in
 
 TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
 
@@ -40,11 +41,20 @@ _CLOCK_SKEW = 0.1  # seconds by which a worker's clock may lag that of whoever s
 _MOST_SKEWED = 0.25
 
 
+class Zone(NamedTuple):
+    """How a column of written times gives its zone: `mark` is as from `zone_in`."""
+
+    title: str
+    example: str
+    mark: int | str
+
+
 @dataclass(frozen=True, eq=False)
 class Timing:
     """The kept rows' times, in seconds. Floats cannot hold epoch nanoseconds, hence the `origin`.
 
     A job arrived at `origin + stamps - leads`. `sizes` or `responses` is `None` if not logged.
+    The lost jobs arrived at `origin + lost`.
     """
 
     origin: Fraction
@@ -52,6 +62,8 @@ class Timing:
     leads: Floats | float
     sizes: Floats | None
     responses: Floats | None
+    lost: Floats
+    zones: tuple[Zone, ...]
 
 
 def moments_of(table: LogTable) -> dict[str, str]:
@@ -132,45 +144,112 @@ class TimingReader:
         self._near = near
         self._sheet, self._table, self._rows, self._ready = sheet, table, rows, ready
         self._keys = moments_of(table)
-        self._moments = {moment: self._ticks(key) for moment, key in self._keys.items()}
+        self._zones: list[Zone] = []
+        self._unstarted = np.zeros_like(rows.kept)
+        self._lost_lengths: dict[str, Floats] = {}
+        self.warnings: list[str] = []
+        self._moments: dict[str, tuple[pl.Series, float]] = {}
+        for moment, key in self._keys.items():
+            self._moments[moment] = self._ticks(key)
         if table.delay and "arrival" in self._moments:
             self._postpone_arrivals(table.delay)
-        self._lengths = {key: self._length(key) for key in LENGTH_KEYS if getattr(table, key)}
-        self.warnings: list[str] = []
+        self.lengths = {key: self._length(key) for key in LENGTH_KEYS if getattr(table, key)}
         self._derive_lengths()
 
     def timing(self) -> Timing:
-        """For the rows that are still kept."""
-        kept, anchor = self._rows.kept, next(iter(self._moments))
-        lengths = {key: each if kept.all() else each[kept] for key, each in self._lengths.items()}
-        ticks, unit = self._moments[anchor]
-        values = ticks.filter(kept).to_numpy()
-        first = values.min()
+        """For the rows that are still kept, and those that are lost."""
+        kept, lost = self._rows.kept, self._rows.lost
+        lengths = {key: each if kept.all() else each[kept] for key, each in self.lengths.items()}
+        ticks, unit = next(iter(self._moments.values()))
+        values, lost_values = ticks.filter(kept).to_numpy(), ticks.filter(lost).to_numpy()
+        first = (
+            (values if values.size else lost_values).min() if (kept | lost).any() else np.int64(0)
+        )
         gaps = values - first if values.dtype.kind == "f" else (values - first).view(np.uint64)
-        leads = {
-            "arrival": 0.0,
-            "start": lengths.get("wait", 0.0),
-            "end": lengths.get("response", lengths.get("size", 0.0)),
-        }[anchor]
-        origin = Fraction(first.item()) * Fraction(str(unit))
-        return Timing(origin, gaps * unit, leads, lengths.get("size"), lengths.get("response"))
+        lost_leads = self._leads({key: each[lost] for key, each in self._lost_lengths.items()})
+        return Timing(
+            origin=Fraction(first.item()) * Fraction(str(unit)),
+            stamps=gaps * unit,
+            leads=self._leads(lengths),
+            sizes=lengths.get("size"),
+            responses=lengths.get("response"),
+            lost=(lost_values - first) * unit - lost_leads,
+            zones=tuple(self._zones),
+        )
+
+    def arrivals(self) -> Floats:
+        """For every row, in seconds from some fixed time; NaN if it has no time."""
+        ticks, unit = next(iter(self._moments.values()))
+        return (ticks - ticks.max()).cast(pl.Float64).to_numpy() * unit - self._leads(self.lengths)
+
+    def unfinished(self) -> Flags:
+        """The jobs that count as lost only because they have neither a start nor an end."""
+        pending = self._unstarted & self._rows.lost
+        if "end" in self._moments and pending.any():
+            pending &= (self._moments["end"][0].fill_null(0) <= 0).to_numpy()
+        return pending
+
+    def postpone(self, seconds: Floats) -> None:
+        """Let each row arrive so much later. Its start and end stay."""
+        for key in ("wait", "response"):
+            self.lengths[key] = self.lengths[key] - seconds
+        if "arrival" in self._moments:
+            ticks, unit = self._moments["arrival"]
+            later = pl.Series(seconds / unit)
+            # Whole seconds cannot take a fraction, and floats cannot hold epoch nanoseconds.
+            ticks += later.cast(ticks.dtype, strict=False) if unit < 1e-3 else later
+            self._moments["arrival"] = (ticks, unit)
+
+    def _leads(self, lengths: dict[str, Floats]) -> Floats | float:
+        """How long before the first of its logged moments a job arrived."""
+        anchor = next(iter(self._moments))
+        if anchor == "arrival":
+            return 0.0
+        if anchor == "start":
+            return lengths.get("wait", 0.0)
+        if "response" in lengths:
+            return lengths["response"]
+        return lengths.get("size", 0.0) + lengths.get("wait", 0.0)
 
     def _ticks(self, key: str) -> tuple[pl.Series, float]:
-        sheet, titles = self._sheet, getattr(self._table, key)
+        sheet, titles, rows = self._sheet, getattr(self._table, key), self._rows
         *date, position = [sheet.position(key, title) for title in titles]
         if position in self._ready and not date:
             ticks, unit = self._ready.pop(position)
         else:
             cells = sheet.cells(position)
             cells = joined(sheet.cells(date[0]), cells) if date else cells
-            if self._rows.left_out and cells.dtype == pl.String:  # they may be in any other form
-                cells = cells.set(pl.Series(~self._rows.kept), None)
+            if rows.reasons and cells.dtype == pl.String:  # other rows may be in any other form
+                cells = cells.set(pl.Series(~(rows.kept | rows.lost)), None)
             cells, spread = by_distinct(cells)
             ticks, unit = ticks_of(cells, sheet, self._table, titles[0], self._near)
-            if unit and ticks.count():
-                self._near = ticks.drop_nulls()[0] * unit
             ticks = spread(ticks)
-        return ticks, _checked_unit(self._rows, ticks, position, key, unit or self._table.time_unit)
+        if unit and ticks.count():
+            row = ticks.is_not_null().arg_max() or 0
+            self._near = ticks[row] * unit
+            self._note_zone(titles[-1], position, row)
+        if key == "started" and "arrival" in self._moments:
+            self._unstarted = self._never_set(ticks, position)
+            rows.lose(self._unstarted)
+        return ticks, _checked_unit(rows, ticks, position, key, unit or self._table.time_unit)
+
+    def _note_zone(self, title: str, position: int, row: int) -> None:
+        sample = self._sheet.sample
+        cell = str(sample[row, position]) if row < len(sample) else self._sheet.cell(position, row)
+        if (mark := zone_in(cell)) is not None:
+            self._zones.append(Zone(title, cell.strip()[:60], mark))
+
+    def _never_set(self, starts: pl.Series, position: int) -> Flags:
+        """The kept rows whose start is empty, or is what programs write for a time never set."""
+        kept = self._rows.kept
+        unset = kept & (starts.fill_null(0) <= 0).to_numpy()
+        if unset.any():
+            cells = self._sheet.texts(position).fill_null("").str.to_lowercase()
+            is_empty = cells.is_in([*NO_VALUE, "nat"]) | cells.str.contains("^000[01]-0[01]-0[01]")
+            is_early = (starts < self._moments["arrival"][0]) & (starts >= -1)
+            unset &= (is_empty | is_early.fill_null(False)).to_numpy()
+        # If no job has a start, it is the wrong column.
+        return unset if (kept & ~unset).any() else np.zeros_like(kept)
 
     def _postpone_arrivals(self, delay: dict[str, float]) -> None:
         ticks, tick = self._moments["arrival"]
@@ -192,10 +271,13 @@ class TimingReader:
             expected = "a number of 0 or more, such as 12.5"
             self._rows.require(position, key, seconds.is_between(0, _LARGEST), expected, True)
             np.add(total, seconds.to_numpy(), out=total, where=self._rows.kept)
+            if self._rows.lost.any():  # whatever part of its time is known
+                known = seconds.fill_nan(0).fill_null(0).clip(0, _LARGEST).to_numpy()
+                self._lost_lengths[key] = self._lost_lengths.get(key, 0) + known
         return total
 
     def _derive_lengths(self) -> None:
-        lengths = self._lengths
+        lengths = self.lengths
         for key in ("size", "wait", "response"):
             earlier, later = _BETWEEN[key]
             if earlier in self._moments and later in self._moments and len(lengths) < 2:
@@ -258,15 +340,16 @@ def _checked_unit(
     numbers = ticks.cast(pl.Float64)
     expected = "all times in one form: numbers, or dates such as 2026-03-04T09:30:00Z (ISO 8601)"
     rows.require(position, key, numbers.is_between(-_LARGEST, _LARGEST), expected, True)
-    if not rows.kept.any():
+    timed = rows.kept if rows.kept.any() else rows.lost & numbers.is_not_null().to_numpy()
+    if not timed.any():
         return unit or 1.0
-    typical = float(np.median(numbers.to_numpy()[rows.kept][:: 1 + len(ticks) // 100_000]))
+    typical = float(np.median(numbers.to_numpy()[timed][:: 1 + len(ticks) // 100_000]))
     if unit is not None:
         if typical * unit >= 1e9:  # a time that was never set is written as 1970
             rows.require(position, key, numbers >= typical / 10, "a date like the other rows'")
         return unit
     like_days = ticks.dtype.is_float() and _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1]
-    if like_days and np.ptp(numbers.to_numpy()[rows.kept]) < 40:
+    if like_days and np.ptp(numbers.to_numpy()[timed]) < 40:
         raise AmbiguityError(
             f"times like {typical:.5f} may be a spreadsheet's days, or seconds. Set "
             'time_unit = "d" or time_unit = "s".',
