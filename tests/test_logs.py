@@ -17,7 +17,7 @@ import xlsxwriter
 from queuetune.models import InputError
 from queuetune.studies import load_study, starter_study
 from queuetune.studies.files.quantities import parse_duration, parse_rate
-from queuetune.studies.logs.containers import binary, delimited, files
+from queuetune.studies.logs.containers import binary, delimited, packing
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
@@ -263,7 +263,7 @@ def test_limits_are_named_before_memory_is_taken(tmp_path, monkeypatch):
     size = f'{{ dist = "phase_type", generator = [], initial = {[1] + [0] * 500} }}'
     with pytest.raises(InputError, match="phases is 501"):
         load(tmp_path, "", study=f"[classes.a]\nrate = 1\nsize = {size}")
-    for module in (files, binary):
+    for module in (packing, binary):
         monkeypatch.setattr(module, "MAX_BYTES", 100_000)
     with pytest.raises(InputError, match="100,000 bytes when unpacked"):
         load(tmp_path, gzip.compress(b"\n" * 200_000))

@@ -1,4 +1,4 @@
-"""Two kinds of table that are not CSV: W3C extended logs, and columns padded to a fixed width."""
+"""Tables that are not CSV: logs with a #Fields line, and columns padded to a fixed width."""
 
 import re
 from collections.abc import Sequence
@@ -8,28 +8,39 @@ import polars as pl
 from ..faults import MAX_COLUMNS, MAX_ROWS, require_within
 from .sheet import LINES_ABOVE_HEADER, Sheet, by_position
 
-_FIELDS = "#Fields:"
+# As in W3C's logs and Zeek's. With other separators, the line is the header of a CSV file.
+_FIELDS = r"(?i)^# ?(?:fields|columns)(?::|\t| )([^,;|]*)$"
 _RULER = re.compile(r"\s*-+(?: +-+)+\s*")
 
 
 def is_w3c(lines: Sequence[str]) -> bool:
     """Whether a #Fields directive stands among the first lines."""
-    return any(line.startswith(_FIELDS) for line in lines[:LINES_ABOVE_HEADER])
+    found = (re.match(_FIELDS, line.strip()) for line in lines[:LINES_ABOVE_HEADER])
+    named = next(filter(None, found), None)
+    if named is None or named[0].startswith("#Fields:"):
+        return named is not None
+    # Any other spelling may be a remark above a table that has a header of its own.
+    row = next((line for line in lines if line.strip() and not line.startswith("#")), "")
+    return len(row.split()) > 1 and re.search(r"(?:^|\s)[0-9]", row) is not None
 
 
 def read_w3c(content: bytes) -> Sheet:
     """Each #Fields directive names the columns of the lines under it, until the next one."""
-    lines = _lines(content).str.strip_chars()
-    headers = lines.str.starts_with(_FIELDS).arg_true().to_list()
-    entries = lines.set(lines.str.starts_with("#") | (lines == ""), None)
+    padded = _lines(content)
+    lines = padded.str.strip_chars()
+    headers = lines.str.contains(_FIELDS).arg_true().to_list()
+    entries = padded.set(lines.str.starts_with("#") | (lines == ""), None).str.strip_chars("\r")
     parts = []
     for first, end in zip(headers, [*headers[1:], len(lines)], strict=True):
-        titles = list(dict.fromkeys(lines[first].removeprefix(_FIELDS).split())) or ["-"]
+        named = re.sub(_FIELDS, r"\1", lines[first]).strip()
+        if "\t" in named:  # then a cell may be empty, or hold spaces
+            titles, cells = named.split("\t"), entries[first:end].str.split("\t")
+        else:
+            titles, cells = named.split(), entries[first:end].str.extract_all(r'"[^"]*"|[^ \t]+')
         require_within("columns", len(titles), MAX_COLUMNS)
-        cells = entries[first:end].str.extract_all(r'"[^"]*"|[^ \t]+')
         columns = {
             title: cells.list.get(index, null_on_oob=True).str.strip_chars('"')
-            for index, title in enumerate(titles)
+            for index, title in enumerate(titles or ["-"])
         }
         parts.append(pl.DataFrame(columns))
     frame = pl.concat(parts, how="diagonal")

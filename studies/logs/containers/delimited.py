@@ -22,6 +22,8 @@ from .sheet import (
 )
 
 _SEPARATORS = ",;\t| "
+_MARKER = r"\s*(?:[#%;!@*>]|//|--)"
+_LABEL = r"(?i):$|^\W*(?:fields|columns|header|hdr)\W*$"
 _LARGE = 20_000_000  # bytes
 _HEAD = 1 << 20
 
@@ -61,10 +63,13 @@ def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
     tables = {mark: _split(lines, mark) for mark in _SEPARATORS}
     separator = max(tables, key=lambda mark: _fit(tables[mark], wanted, mark))
     rows = tables[separator]
-    header = header_among(rows, wanted)
+    header = _marked_header(rows)
+    if header is None or max(hits := title_hits(rows, wanted)) > hits[header]:
+        header = header_among(rows, wanted)
     start = first_full_row(rows) if header is None else header + 1
     titles = numbered_titles(len(rows[start])) if header is None else rows[header]
     require_within("columns", len(titles), MAX_COLUMNS)
+    titles, warnings = _over_their_cells(titles, rows[start:])
     # A separator at the end of each row, but not of the header, adds a column with no title.
     trailing = [row for row in rows[start:] if len(row) > len(titles)]
     # The header is read as a row too, since polars takes the width from the first one.
@@ -81,7 +86,41 @@ def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
         skip_lines=above,
         schema={str(index): pl.String for index in range(len(titles))},
     ).slice(start - above)
-    return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE)
+    return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE, warnings)
+
+
+def _is_marked(row: Sequence[str]) -> bool:
+    return bool(row and re.match(_MARKER, row[0]))
+
+
+def _marked_header(rows: Sequence[Sequence[str]]) -> int | None:
+    """Of the remarks above a table that has no other header, the last that could title it."""
+    filled = [at for at, row in enumerate(rows) if "".join(row).strip()]
+    remarks = list(itertools.takewhile(lambda at: _is_marked(rows[at]), filled))
+    body = [rows[at] for at in filled[len(remarks) :]]
+    if not body or header_among(body, ()) is not None:
+        return None
+    # Titles differ from each other, as a line of their types or units seldom does.
+    fitting = (at for at in reversed(remarks) if len(rows[at]) - len(body[0]) in (0, 1))
+    return next((at for at in fitting if len(set(rows[at])) == len(rows[at])), None)
+
+
+def _over_their_cells(
+    titles: list[str], rows: Sequence[Sequence[str]]
+) -> tuple[list[str], list[str]]:
+    """The titles without a marker before them, which would shift each one; and any warning."""
+    width = max((len(row) for row in rows if not _is_marked(row)), default=0)
+    if not width or len(titles) <= width or not titles[-1].strip():
+        return titles, []
+    spare = len(titles) - width
+    is_label = spare == 1 or titles[spare - 1].endswith(":")
+    if is_label and (_is_marked(titles) or re.search(_LABEL, titles[spare - 1])):
+        return [*titles[spare:], *[""] * spare], []
+    return titles, [
+        f"its header has {len(titles)} titles and its first rows have {width} cells, so "
+        f"{titles[-1][:40]!r} is taken to be empty. If it is another title that has no column, "
+        "remove that one, or list the true ones with the key columns."
+    ]
 
 
 def _widened(content: bytes, line: int, separators: str) -> bytes:

@@ -2,10 +2,7 @@
 
 import codecs
 import glob
-import gzip
-import io
 import re
-import zlib
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -14,10 +11,11 @@ from typing import BinaryIO
 from ....models import InputError
 from ...text import read_bytes
 from ..faults import MAX_BYTES, MAX_FILES, MAX_STREAMED_BYTES, require_within
+from .damage import HOLE, without_nuls
+from .packing import packing_of, unpacked, unpacking
 
 PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
 
-_GZIP = b"\x1f\x8b"
 _CHUNK, _PIECE = 1 << 24, 1 << 23
 _CODE_PAGES = [
     f"cp{n}" for n in (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 850)
@@ -28,7 +26,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_PACKINGS = {b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 
 
 def matching(folder: Path, pattern: str) -> list[Path]:
@@ -47,22 +44,6 @@ def matching(folder: Path, pattern: str) -> list[Path]:
     return [folder / pattern]
 
 
-def unpacked(content: bytes) -> bytes:
-    for start, name in _OTHER_PACKINGS.items():
-        if content.startswith(start):
-            raise InputError(f"it is packed with {name}. Unpack it, or use gzip.")
-    if not content.startswith(_GZIP):
-        return content
-    try:
-        if len(content) * 1032 > MAX_BYTES:  # the most that gzip can shrink; count before keeping
-            with gzip.open(io.BytesIO(content)) as stream:
-                while stream.read(_CHUNK):
-                    require_within("bytes when unpacked", stream.tell(), MAX_BYTES)
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error) as error:
-        raise _damaged_gzip(error) from None
-
-
 def content_of(path: Path) -> bytes:
     content = read_bytes(path, MAX_BYTES)
     try:
@@ -75,16 +56,14 @@ def pieces_of(path: Path, size: int = _PIECE) -> Generator[bytes, None, None]:
     """A regular file, unpacked, in pieces of about `size` bytes that end where a line does."""
     try:
         with path.open("rb") as file:
-            is_packed = file.peek(2).startswith(_GZIP)
-            yield from _packed_pieces(file, size) if is_packed else _plain_pieces(file, size)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise _damaged_gzip(error) from None
+            packing = packing_of(file.peek(16))
+            yield from _packed_pieces(file, packing, size) if packing else _plain_pieces(file, size)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Name a readable file.") from None
 
 
-def _packed_pieces(file: BinaryIO, size: int) -> Iterator[bytes]:
-    with gzip.open(file) as stream:
+def _packed_pieces(file: BinaryIO, packing: str, size: int) -> Iterator[bytes]:
+    with unpacking(file, packing) as stream:
         while piece := stream.read(size):
             yield piece + stream.readline(size)
             require_within("bytes when unpacked", stream.tell(), MAX_STREAMED_BYTES)
@@ -112,8 +91,13 @@ def head_of(path: Path, size: int) -> tuple[bytes, bool]:
         return content_of(path), False
     with closing(pieces_of(path, size)) as pieces:
         head = next(pieces, b"")
-        if head.startswith((PARQUET, ZIP, *_OTHER_PACKINGS)):
+        if head.startswith((PARQUET, ZIP)):
             return content_of(path), False
+        # A log that was emptied while in use starts with as many NUL bytes as it once had.
+        while head.startswith(HOLE) and len(text := head.lstrip(b"\0")) < size:
+            if not (more := next(pieces, b"")):
+                break
+            head = HOLE + text + more
         is_cut = len(head) >= size and next(pieces, None) is not None
     if is_cut and is_wide(head):
         head = head[: len(head) // 4 * 4].decode(_marked_encoding(head) or "", "ignore").encode()
@@ -137,13 +121,9 @@ def is_wide(head: bytes) -> bool:
 def _marked_encoding(content: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     evens, odds = content[:400:2].count(0), content[1:400:2].count(0)
-    if not marked and max(evens, odds) > 0.3 * len(content[:400:2]):
+    if not marked and abs(evens - odds) > 0.3 * len(content[:400:2]):
         return "utf-16-be" if evens > odds else "utf-16-le"
     return marked
-
-
-def _damaged_gzip(error: Exception) -> InputError:
-    return InputError(f"this gzip file is damaged or cut short ({error}). Copy it again.")
 
 
 def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple[bytes, list[str]]:
@@ -169,11 +149,10 @@ def as_utf8(content: bytes, encoding: str | None, words: Sequence[str]) -> tuple
             raise InputError(
                 f"it is not {encoding} text ({error}). Set encoding, or save it as UTF-8."
             ) from None
-    if content[:4096].count(0) > 8:
-        raise InputError("this is not text, Parquet or xlsx. Give a log that is text.")
+    content, dropped = without_nuls(content)
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = re.sub(rb"\r+\n|\r", b"\n", content)
-    return content.removesuffix(b"\x1a"), warnings
+    return content.removesuffix(b"\x1a"), warnings + dropped
 
 
 def _is_utf8(content: bytes) -> bool:

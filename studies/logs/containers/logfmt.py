@@ -1,6 +1,7 @@
-"""Lines of key=value pairs, perhaps after a logger's own prefix."""
+"""Lines of key=value pairs, perhaps after a logger's own prefix; and LTSV's key:value."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
@@ -17,7 +18,17 @@ from .sheet import (
     plain_title,
 )
 
-_PAIR = r'(?:^|\s)[\w.@/#-]+=(?:"(?:[^"\\]|\\.)*"|\S*)'
+
+class Pairs(NamedTuple):
+    """A regular expression for one pair, and the sign between its key and its value."""
+
+    expression: str
+    sign: str
+
+
+LOGFMT = Pairs(r'(?:^|\s)[\w.@/#-]+=(?:"(?:[^"\\]|\\.)*"|\S*)', "=")
+LTSV = Pairs(r"(?:^|\t)[A-Za-z_@][\w.-]*:[^\t]*", ":")
+
 _ESCAPE = r'\\(["\\])'
 _FEWEST_PAIRS = 2
 _REQUEST = "request"  # the title for a method and path that come before the pairs
@@ -25,17 +36,25 @@ _REQUEST = "request"  # the title for a method and path that come before the pai
 
 def count_records(lines: Sequence[str]) -> int:
     """How many of the lines hold several pairs."""
-    counts = pl.Series(lines, dtype=pl.String).str.count_matches(_PAIR)
+    counts = pl.Series(lines, dtype=pl.String).str.count_matches(LOGFMT.expression)
     return int((counts >= _FEWEST_PAIRS).sum())
 
 
-def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
+def is_ltsv(lines: Sequence[str]) -> bool:
+    """Whether most lines are cells between tabs, each with a label and a colon."""
+    filled = pl.Series([line.strip() for line in lines if line.strip()], dtype=pl.String)
+    tabs = filled.str.count_matches("\t")
+    labelled = (tabs > 0) & (filled.str.count_matches(LTSV.expression) > tabs)
+    return 2 * labelled.sum() > len(filled)
+
+
+def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str], kind: Pairs) -> Sheet:
     """Only the `wanted` keys are kept, or else those of the first lines."""
     keep, seen, parts = set(map(plain_title, wanted)), {}, []
     for padded in lines_in(pieces):
         lines = padded.str.strip_chars()
-        found = lines.str.extract_all(_PAIR)
-        pairs = _pairs(found)
+        found = lines.str.extract_all(kind.expression)
+        pairs = _pairs(found, kind.sign)
         if not parts:
             first = pairs.filter(pl.col("row") < SAMPLE_ROWS)["key"]
             seen = dict.fromkeys(first.unique(maintain_order=True))
@@ -46,9 +65,9 @@ def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
             PRESENT: (lines != "").replace(False, None),
             PASSED: ((lines != "") & ~is_record).replace(False, None),
         }
-        if not keep or STAMP in keep:
+        if kind is LOGFMT and (not keep or STAMP in keep):
             columns[STAMP] = lines.str.extract(f"^[^=]*?({STAMP_PATTERN})")
-        if not keep or _REQUEST in keep:
+        if kind is LOGFMT and (not keep or _REQUEST in keep):
             columns[_REQUEST] = lines.str.extract(r'^[^=]*?\b([A-Z]{3,7} /[^ "?]*)')
         if LINE in keep:
             columns[LINE] = lines
@@ -59,15 +78,16 @@ def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str]) -> Sheet:
         parts.append(pl.DataFrame(columns))
     frame = pl.concat(parts, how="diagonal")
     if not keep:
-        frame = frame.drop(title for title in (STAMP, _REQUEST) if not frame[title].count())
+        added = (title for title in (STAMP, _REQUEST) if title in frame.columns)
+        frame = frame.drop(title for title in added if not frame[title].count())
     frame = frame.with_columns(pl.lit(None).alias(key) for key in seen if key not in frame.columns)
     return Sheet(frame.columns, by_position(frame), 1)
 
 
-def _pairs(found: pl.Series) -> pl.DataFrame:
+def _pairs(found: pl.Series, sign: str) -> pl.DataFrame:
     """A row for each pair: the number of its line, its key and its value."""
     pairs = found.to_frame("pair").with_row_index("row").explode("pair").drop_nulls()
-    halves = pl.col("pair").str.strip_chars_start().str.splitn("=", 2)
+    halves = pl.col("pair").str.strip_chars_start().str.splitn(sign, 2)
     value = halves.struct[1]
     unquoted = value.str.strip_prefix('"').str.strip_suffix('"').str.replace_all(_ESCAPE, "$1")
     value = pl.when(value.str.starts_with('"')).then(unquoted).otherwise(value)

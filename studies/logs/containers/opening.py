@@ -11,6 +11,7 @@ from ....models import InputError
 from ...files.schema import Layout
 from ..faults import EmptyLogError, naming, no_rows_error
 from . import aligned, binary, delimited, logfmt, patterns, records
+from .damage import without_cut_line
 from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_regular, is_wide, pieces_of
 from .sheet import PRESENT, Sheet
 
@@ -63,10 +64,9 @@ def sheet_of(content: bytes, layout: Layout, request: Request, is_cut: bool) -> 
             elif content.startswith(ZIP):
                 sheet = binary.read_workbook(content, request.titles, layout.sheet)
             else:
-                words = [*request.titles, *request.names]
-                content, warnings = as_utf8(content, layout.encoding, words)
+                content, warnings = _text_of(content, layout, request, is_last=not is_cut)
                 sheet = _read_text(content, layout, request, is_cut)
-                sheet = replace(sheet, warnings=warnings, is_cut=is_cut)
+                sheet = replace(sheet, warnings=[*warnings, *sheet.warnings], is_cut=is_cut)
             if layout.records and PRESENT not in sheet.titles:
                 raise InputError("records is only for JSON, and this is not. Remove records.")
             yield _finished(sheet, layout)
@@ -87,6 +87,17 @@ def _plain_errors() -> Iterator[None]:
         raise InputError(f"it is damaged or cut short ({reason}). Copy it again.") from None
 
 
+def _text_of(
+    content: bytes, layout: Layout, request: Request, is_last: bool
+) -> tuple[bytes, list[str]]:
+    """A file or a piece of one as sound text, and warnings of what was mended."""
+    text, warnings = as_utf8(content, layout.encoding, [*request.titles, *request.names])
+    if is_last and not records.is_json(text):  # whose reader can tell a cut record for certain
+        text, skipped = without_cut_line(text)
+        warnings += skipped
+    return text, warnings
+
+
 def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -> Sheet:
     if not content or content.isspace():
         raise EmptyLogError("the file is empty. Give a log with a header row.")
@@ -103,6 +114,8 @@ def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -
         return records.read_json(content, kept, nesting, is_cut)
     if patterns.is_access_log(lines):
         return patterns.read_by_pattern([content], patterns.ACCESS_LINE, None, wanted)
+    if logfmt.is_ltsv(lines):
+        return logfmt.read_logfmt([content], kept, logfmt.LTSV)
     if aligned.is_w3c(lines):
         return aligned.read_w3c(content)
     if aligned.is_fixed_width(lines):
@@ -112,7 +125,7 @@ def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -
         if objects and 2 * objects >= pairs:
             return records.read_json(content, kept, nesting, is_cut)
         if 10 * pairs >= len(lines):
-            return logfmt.read_logfmt([content], kept)
+            return logfmt.read_logfmt([content], kept, logfmt.LOGFMT)
     return delimited.read_delimited(_whole_rows(content, is_cut), wanted)
 
 
@@ -145,9 +158,10 @@ def _streamed(path: Path, pattern: str, layout: Layout, request: Request) -> She
 
     def pieces() -> Iterator[bytes]:
         for piece in pieces_of(path):
-            text, found = as_utf8(piece, layout.encoding, [*request.titles, *request.names])
+            text, found = _text_of(piece, layout, request, is_last=not piece.endswith(b"\n"))
             warnings.update(dict.fromkeys(found))
-            yield text
+            if text:
+                yield text
 
     spare = () if pattern == patterns.ACCESS_LINE else request.spare
     sheet = patterns.read_by_pattern(
