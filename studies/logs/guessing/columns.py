@@ -82,6 +82,22 @@ class Columns:
         sizes = [each[known] for t, each in self.numbers.items() if titles.has(t, ("bytes",))]
         return not titles.unit_in(title) and any(_follows(values, each) for each in sizes)
 
+    def is_a_limit(self, title: str) -> bool:
+        """Whether it holds whole minutes, as people ask for them, beside a measured length."""
+
+        def is_round(each: str) -> bool:
+            seconds = self.numbers[each] * UNITS[self.unit(each) or "s"]
+            return bool(np.mean(seconds[seconds > 0] % 60 == 0) > 0.95)
+
+        timed = [
+            each
+            for each, numbers in self.numbers.items()
+            if titles.has(each, (*titles.SIZE, *titles.RESPONSE))
+            and UNITS[self.unit(each) or "s"] < 60
+            and (numbers > 0).sum() >= _FEWEST_TO_JUDGE
+        ]
+        return title in timed and is_round(title) and not all(map(is_round, timed))
+
     def _date_and_time(self) -> dict[str, str]:
         def mostly(cells: pl.Series, expression: str) -> bool:
             return 2 * cells.cast(pl.String).str.contains(expression).sum() > len(cells)
@@ -114,6 +130,7 @@ class Columns:
         """Dates and times, or numbers that are as large and as close together as epoch times."""
         is_clock = titles.has(title, (*titles.ARRIVAL, *titles.START, *titles.END, "timestamp"))
         is_clock |= titles.words_of(title) in (["time"], ["at"], ["when"])
+        is_clock &= not titles.has(title, titles.LIMIT) or titles.has(title, ("at",))
         is_text_clock = is_clock and cells.dtype == pl.String and self.has_own_unit(title)
         if numbers is not None and not is_run_together(cells) and not is_text_clock:
             low, high = np.nanquantile(numbers, [0.05, 0.95], method="nearest")

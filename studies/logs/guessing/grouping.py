@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
-from ....models.support.arrays import Flags
+from ....models.support.arrays import Flags, Floats
 from .. import titles
 from ..containers.sheet import Sheet
 from .columns import Columns, filled_count
@@ -12,12 +13,21 @@ from .guess import Guess
 from .routes import MOST_CLASSES, are_urls, busiest_names, routes_in
 
 _MOST_PLAIN_CLASSES = 30
+_TELLING = 0.1  # of the variance of the jobs' log lengths
 _OTHER = "other"
 _METHODS = ["get", "post", "put", "patch", "delete", "head", "options"]
 
 
-def class_candidates(columns: Columns, used: Sequence[str]) -> list[str]:
-    """The columns that could group the jobs, the likeliest first."""
+def class_candidates(
+    columns: Columns, used: Sequence[str], lengths: Floats | None, guess: Guess
+) -> list[str]:
+    """The columns that could group the jobs, the likeliest first.
+
+    Unless a title settles it, a column whose values set the jobs' `lengths` comes first.
+    """
+
+    def share(title: str) -> float:
+        return 0.0 if lengths is None else _share_explained(columns.cells[title], lengths)
 
     def fits(title: str) -> bool:
         cells, named = columns.cells[title], titles.has(title, titles.CLASS)
@@ -33,12 +43,41 @@ def class_candidates(columns: Columns, used: Sequence[str]) -> list[str]:
         if title in columns.numbers:
             return named and count <= _MOST_PLAIN_CLASSES and not titles.unit_in(title)
         few = count <= max(_MOST_PLAIN_CLASSES, len(cells) / 5)
-        return are_urls(text) or (few and (named or 1 < count <= _MOST_PLAIN_CLASSES))
+        return are_urls(text) or (
+            few and (named or 1 < count <= _MOST_PLAIN_CLASSES or share(title) > _TELLING)
+        )
 
     def rank(title: str) -> tuple[int, int]:
         return titles.rank(title, titles.CLASS), columns.cells[title].n_unique()
 
-    return sorted(filter(fits, columns.cells), key=rank)
+    found = sorted(filter(fits, columns.cells), key=rank)
+    varied = [title for title in found if columns.cells[title].n_unique() > 1]
+    if len(varied) < 2 or titles.has(first := varied[0], titles.SURELY_A_CLASS):
+        return found
+    if are_urls(columns.cells[first].cast(pl.String)):
+        return found
+    is_named, best = titles.has(first, titles.CLASS), max(varied, key=share)
+    if share(best) > share(first) + (_TELLING if is_named else _TELLING / 10):
+        guess.doubts["class"] = f"its values set how long a job takes; or {first!a}"
+        found.remove(best)
+        found.insert(found.index(first), best)
+    elif not is_named:
+        guess.doubts["class"] = (
+            f"or {varied[1]!a}, if that is what the scheduler tells jobs apart by"
+        )
+    return found
+
+
+def _share_explained(cells: pl.Series, lengths: Floats) -> float:
+    """Of the variance of the lengths' logarithms, beyond what so many groups explain by chance."""
+    timed = lengths > 0
+    logs, names = np.log(lengths[timed]), cells.filter(timed).cast(pl.String).fill_null("")
+    groups = np.unique(names.to_numpy(), return_inverse=True)[1]
+    counts = np.bincount(groups)
+    if logs.size < max(20, 2 * counts.size) or not np.ptp(logs):
+        return 0.0
+    left = logs - (np.bincount(groups, logs) / counts)[groups]
+    return float(1 - (left @ left) / (logs.size - counts.size) / logs.var(ddof=1))
 
 
 def _is_requests_url(title: str) -> bool:

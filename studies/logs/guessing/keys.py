@@ -29,7 +29,7 @@ from .grouping import choose_classes, class_candidates
 from .guess import Guess
 from .readings import Times, alternatives, best_reading, table_of, titles_of
 from .repeats import one_line_a_job
-from .roles import guess_times
+from .roles import guess_times, work_of
 
 _BYTES_TO_GUESS_FROM = 8_000_000
 _LOGGER_TITLES = (STAMP, "level", "lvl", "severity", "msg", "message", "logger")
@@ -87,7 +87,7 @@ def _of_known(
     with opened(path, table_of(keys), Request(), _BYTES_TO_GUESS_FROM) as sheet:
         if _UNNAMED in columns and not given:
             _require_a_length(Columns(sheet), _UNNAMED)
-        candidates = first.classes or class_candidates(Columns(sheet), columns)
+        candidates = first.classes or class_candidates(Columns(sheet), columns, None, guess)
         rows = _group(sheet, keys | first.times[0], candidates, guess)
         readings = [times for _, times in rivals]
         known, times = rivals[best_reading(sheet, keys, readings, guess, as_written=True)]
@@ -142,7 +142,7 @@ def _of_columns(sheet: Sheet, keys: dict[str, Any], guess: Guess) -> Guess:
         raise
     lengths = [title for key in LENGTH_KEYS for title in times.get(key, ())]
     require_jobs(columns, lengths or titles_of(times))
-    candidates = class_candidates(columns, titles_of(times))
+    candidates = class_candidates(columns, titles_of(times), work_of(columns, times), guess)
     if PRESENT in sheet.titles:
         keys = keys | _without_messages(columns, times, candidates, guess)
     if where := one_line_a_job(columns, titles_of(times)[-1], guess):

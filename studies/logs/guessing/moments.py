@@ -8,11 +8,13 @@ from ....models.support.arrays import Floats
 from .. import titles
 from .columns import Columns, unit_spanning
 from .guess import Guess
+from .workers import busy_between, handover_gap
 
 KEYS = {"arrival": "time", "start": "started", "end": "finished"}
 """The key of a study for each role, in a job's order."""
 
 _MOSTLY = 0.95
+_MOST_UNNAMED = 6
 _CLOCK_SKEW = 0.1  # seconds
 _COUNTED_CLOCKS = ("seconds", "second", "sec", "offset", "clock")
 _ENQUEUED = ("enqueued", "enqueue", "queued")
@@ -42,7 +44,7 @@ def guess_moments(columns: Columns, guess: Guess) -> dict[str, str]:
         (t for t in filled if t not in roles.values() and not titles.has(t, telling)),
         key=lambda t: (titles.rank(t, titles.TIME), len(titles.words_of(t)), t),
     )
-    roles = _placed_by_order(times, roles, plain, guess)
+    roles = _placed_by_order(columns, times, roles, plain, guess)
     if "end" in roles:
         _fill(columns, roles["end"], [t for t in columns.moments if titles.has(t, _FAILED)], guess)
     if plain and set(roles) <= {"arrival"}:
@@ -131,25 +133,60 @@ def _fill(columns: Columns, title: str, spares: list[str], guess: Guess) -> None
 
 
 def _placed_by_order(
-    times: _Times, roles: dict[str, str], plain: list[str], guess: Guess
+    columns: Columns, times: _Times, roles: dict[str, str], plain: list[str], guess: Guess
 ) -> dict[str, str]:
     """Columns whose titles say nothing fill the open roles, if that puts all three in order."""
     open_roles = [role for role in KEYS if role not in roles]
-    for chosen in itertools.permutations(plain[:4], len(open_roles)):
-        found = roles | dict(zip(open_roles, chosen, strict=True))
-        ordered = [times[found[role]] for role in KEYS]
-        if all(itertools.starmap(_precedes, itertools.pairwise(ordered))):
-            for role in open_roles:
-                guess.doubts[KEYS[role]] = (
-                    f"assumed to be the {role}, from the order of each row's times"
-                )
-            return found
-    return roles
+    ways = (
+        roles | dict(zip(open_roles, chosen, strict=True))
+        for chosen in itertools.permutations(plain[:_MOST_UNNAMED], len(open_roles))
+    )
+    ordered = [
+        way
+        for way in ways
+        if all(_precedes(times[way[a]], times[way[b]]) for a, b in itertools.pairwise(KEYS))
+    ]
+    if not ordered:
+        return roles
+    run = min(ordered, key=lambda way: _misfit_as_a_run(columns, times, way))
+    arrivals = [w["arrival"] for w in ordered if all(w[r] == run[r] for r in ("start", "end"))]
+    found = run | {"arrival": _first_waiting(times, arrivals, run["start"], run["end"])}
+    for role in open_roles:
+        rivals = [way[role] for way in ordered if way[role] not in found.values()]
+        other = f"; {rivals[0]!a} could be too" if rivals else ""
+        guess.doubts[KEYS[role]] = (
+            f"assumed to be the {role}, from the order of each row's times{other}"
+        )
+    return found
+
+
+def _misfit_as_a_run(columns: Columns, times: _Times, way: dict[str, str]) -> tuple[float, ...]:
+    """Least if waiting jobs start as others end, and if a column holds the time between the two.
+
+    Failing both, a job's run is taken to be its last step.
+    """
+    arrivals, starts, ends = (times[way[role]] for role in KEYS)
+    share = handover_gap(arrivals, starts, ends) / np.nanmean(ends - starts)
+    is_logged = _is_a_logged_length(columns, ends - starts)
+    return not share < 0.01, not is_logged, -np.nanmean(starts), np.nanmean(ends)
+
+
+def _first_waiting(times: _Times, arrivals: list[str], start: str, end: str) -> str:
+    """The earliest moment from which jobs wait only while the workers are busy."""
+    *earlier, chosen = sorted(arrivals, key=lambda title: np.nanmean(times[title]))
+    run = times[start], times[end]
+    full = busy_between(times[chosen], times[start], *run)
+    for title in reversed(earlier):
+        if busy_between(times[title], times[chosen], *run) < 0.9 * full:
+            break  # a job that is held back does not wait for a worker
+        chosen = title
+    return chosen
 
 
 def _counted_times(columns: Columns) -> _Times:
     """Times that count from the start of the log, and so look like any number."""
-    lengths = (*titles.WAIT, *titles.SIZE, *titles.RESPONSE[:-2], *titles.NOT_A_LENGTH)
+    counts = [word for word in titles.NOT_A_LENGTH if word not in titles.ARRIVAL]
+    lengths = (*titles.WAIT, *titles.SIZE, *titles.RESPONSE[:-2], *counts)
     words = (*titles.ARRIVAL, *titles.START, *titles.END, *titles.TIME, *_COUNTED_CLOCKS)
     plain = {
         title: each
@@ -158,7 +195,31 @@ def _counted_times(columns: Columns) -> _Times:
     }
     rising = {t: v for t, v in plain.items() if (np.diff(v) >= 0).all() and np.ptp(v) > 0}
     named = {t: each for t, each in plain.items() if titles.has(t, words)}
-    return named or dict(itertools.islice(rising.items(), 1))
+    return _on_one_clock(named) or dict(itertools.islice(rising.items(), 1))
+
+
+def _on_one_clock(times: _Times) -> _Times:
+    """Without the lengths among them, which do not move on with the rows or with each other."""
+    rows = np.arange(len(next(iter(times.values()), ())), dtype=float)
+    if rows.size < 20:
+        return times
+    clocks = {
+        title: each
+        for title, each in times.items()
+        if any(_in_step(each, other) for other in (rows, *times.values()) if other is not each)
+    }
+    # A length may also follow another length, so those that follow the rows lead.
+    leading = [each for each in clocks.values() if _in_step(each, rows)] or clocks.values()
+    kept = {t: each for t, each in clocks.items() if any(_in_step(each, o) for o in leading)}
+    return kept or times
+
+
+def _in_step(one: Floats, other: Floats) -> bool:
+    known = (one >= 0) & (other >= 0)
+    if known.sum() < 3 or not (np.ptp(one[known]) and np.ptp(other[known])):
+        return False
+    ranks = [each[known].argsort().argsort() for each in (one, other)]
+    return bool(abs(np.corrcoef(ranks)[0, 1]) > 0.5)
 
 
 def _earliest(times: _Times, named: list[str]) -> str:

@@ -14,6 +14,10 @@ from ..formats import known_formats
 from .columns import LADDER, Columns, unit_spanning
 from .guess import UNIT_DOUBT, Guess
 from .moments import guess_moments, last_update
+from .workers import handover_gap
+
+_IN_SERVICE = ("io", "lock", "disk", "network", "pool", "conn", "connection")  # while it runs
+_SUM_DOUBT = "these are added up; check their units, and remove any that is no wait for a worker"
 
 
 class UnknownUnit(NamedTuple):
@@ -38,6 +42,8 @@ def guess_times(columns: Columns, guess: Guess) -> dict[str, Any]:
         return keys
     if set(moments) == {"start", "end"} and _spans_the_wait(columns, moments, usable):
         moments = {"arrival": moments["start"], "end": moments["end"]}
+    if set(moments) == {"arrival", "end"} and (keys := _by_parts(columns, moments, usable, guess)):
+        return keys
     lengths = _lengths(columns, moments, usable, guess)
     is_open = set(moments) == {"arrival", "start"} and not lengths
     if is_open and (end := last_update(columns, moments["start"])):
@@ -55,11 +61,23 @@ def guess_times(columns: Columns, guess: Guess) -> dict[str, Any]:
     if (wait := lengths.get("wait")) and not columns.unit(wait):
         keys["wait"] = {wait: _unit_of_wait(columns, moments, lengths)}
         guess.doubts["wait"] = UNIT_DOUBT
+    if wait and len(waits := _waits_with(columns, usable, wait)) > 1:
+        unit = keys["wait"][wait]
+        keys["wait"] = {t: f"1 {columns.unit(t)}" if columns.unit(t) else unit for t in waits}
+        guess.doubts["wait"] = _SUM_DOUBT
     if wait and not np.nansum(columns.numbers[wait]):
         guess.doubts["wait"] = "it is 0 in every row; check that it is the wait for a worker"
     if not lengths and not {"end"} < set(moments):
         keys["size"] = _tokens(columns, guess)
     return keys
+
+
+def work_of(columns: Columns, keys: dict[str, Any]) -> Floats:
+    """In any unit, the length that is nearest to each job's work, by the keys of `guess_times`."""
+    if length := keys.get("size") or keys.get("response"):
+        return columns.numbers[next(iter(length))]
+    ends = (keys.get("started") or keys["time"], keys["finished"])
+    return _between(columns, *(each if isinstance(each, str) else each[-1] for each in ends))
 
 
 def _moment_keys(columns: Columns, moments: dict[str, str]) -> dict[str, Any]:
@@ -77,13 +95,13 @@ def _moment_keys(columns: Columns, moments: dict[str, str]) -> dict[str, Any]:
 
 def _between(columns: Columns, earlier: str, later: str) -> Floats:
     """The seconds from one moment to another."""
-    first, second = (
-        columns.moments[t]
-        if t in columns.moments
-        else columns.numbers[t] * UNITS[titles.unit_in(t) or "s"]
-        for t in (earlier, later)
-    )
-    return second - first
+    return _seconds(columns, later) - _seconds(columns, earlier)
+
+
+def _seconds(columns: Columns, moment: str) -> Floats:
+    if moment in columns.moments:
+        return columns.moments[moment]
+    return columns.numbers[moment] * UNITS[titles.unit_in(moment) or "s"]
 
 
 def _by_logged_wait(
@@ -105,22 +123,107 @@ def _by_logged_wait(
     return _moment_keys(columns, later) | {"wait": {wait: f"1 {unit}"}}
 
 
-def _spans_the_wait(columns: Columns, moments: dict[str, str], usable: list[str]) -> bool:
-    """Whether wait and work add up to the time from the "start", which is then the arrival."""
+def _parts(columns: Columns, usable: list[str]) -> tuple[list[str], str | None]:
+    """The columns that make up the wait, and that of the work."""
     wait = _wait_among(columns, usable)
-    size = _best([t for t in usable if t != wait], titles.SIZE)
-    if not (wait and size):
+    rest = [t for t in usable if not _best([t], titles.WAIT)]
+    size = _best([t for t in rest if not titles.has(t, titles.CPU)], titles.SIZE)
+    return _waits_with(columns, usable, wait) if wait else [], size or _best(rest, titles.SIZE)
+
+
+def _spans_the_wait(columns: Columns, moments: dict[str, str], usable: list[str]) -> bool:
+    """Whether the time from the "start" has room for the wait too, so that it is the arrival."""
+    waits, size = _parts(columns, usable)
+    if not (waits and size):
         return False
-    gaps, sizes = _between(columns, *moments.values()), columns.numbers[size]
-    return not unit_spanning(sizes, gaps) and bool(
-        unit_spanning(sizes + columns.numbers[wait], gaps)
+    gaps = _between(columns, *moments.values())
+    work, *waited = _within(columns, [size, *waits], gaps).values()
+    wait = np.nansum(waited, axis=0)
+    if unit_spanning(work, gaps) or not wait.any():
+        return False
+    # The rest of that time would be as long whether a job waited or not, if the wait lay outside.
+    spare = (gaps - work)[wait > 0]
+    fits = np.mean(spare >= 0.9 * wait[wait > 0]) > 0.95
+    return bool(fits and np.nansum(wait) > 0.1 * np.nansum(spare))
+
+
+def _units_within(columns: Columns, parts: list[str], gaps: Floats) -> dict[str, str]:
+    """For lengths that lie within the `gaps`. Those with no unit are taken to share one."""
+    bare = [columns.numbers[t] for t in parts if not columns.unit(t)]
+    shared = _largest_unit_within(np.nansum(bare, axis=0), gaps) if bare else ""
+    return {title: columns.unit(title) or shared for title in parts}
+
+
+def _within(columns: Columns, parts: list[str], gaps: Floats) -> dict[str, Floats]:
+    """Those lengths in seconds."""
+    units = _units_within(columns, parts, gaps)
+    return {title: columns.numbers[title] * UNITS[unit] for title, unit in units.items()}
+
+
+def _by_parts(
+    columns: Columns, moments: dict[str, str], usable: list[str], guess: Guess
+) -> dict[str, Any] | None:
+    """If wait and work leave some of a job's time over, and that passed before it was queued."""
+    waits, size = _parts(columns, usable)
+    if not (waits and size) or titles.has(size, titles.CPU):
+        return None
+    gaps = _between(columns, *moments.values())
+    work, *waited = _within(columns, [size, *waits], gaps).values()
+    wait, ends = np.nansum(waited, axis=0), _seconds(columns, moments["end"])
+    rest = gaps - wait - work
+    if not np.nansum(rest) > 0.01 * np.nansum(work) or np.nanmedian(rest) < 0.002:
+        return None
+    if_before = handover_gap(ends - work - wait, ends - work, ends)
+    if_after = handover_gap(ends - gaps, ends - gaps + wait, ends)
+    is_named = any(titles.has(title, titles.BEFORE_QUEUE) for title in columns.numbers)
+    if not (if_before < if_after / 2 or (is_named and not if_after < if_before / 2)):
+        return None
+    units = _units_within(columns, [size, *waits], gaps)
+    guess.doubts.pop("time", None)
+    guess.doubts["size"] = (
+        f"the rest of the time from {moments['arrival']!a} seems to pass before a job is queued, "
+        "and is not counted"
     )
+    if len(waits) > 1 or not columns.unit(waits[0]):
+        guess.doubts["wait"] = _SUM_DOUBT if len(waits) > 1 else UNIT_DOUBT
+    lengths = {"wait": {t: f"1 {units[t]}" for t in waits}, "size": {size: f"1 {units[size]}"}}
+    return _moment_keys(columns, {"end": moments["end"]}) | lengths
 
 
 def _wait_among(columns: Columns, usable: list[str]) -> str | None:
-    """A column of zeros is the wait only if there is no other."""
+    """A total before its parts. A column of zeros is the wait only if there is no other."""
     moving = [t for t in usable if np.nansum(columns.numbers[t])]
-    return _best(moving, titles.WAIT) or _best(usable, titles.WAIT)
+    named = _named_waits(moving)
+    totals = [t for t in named if _is_total_of(columns, t, named)]
+    return (
+        _best(totals or named, titles.WAIT)
+        or _best(moving, titles.WAIT)
+        or _best(usable, titles.WAIT)
+    )
+
+
+def _named_waits(usable: list[str]) -> list[str]:
+    return [t for t in usable if _best([t], titles.WAIT) and not titles.has(t, _IN_SERVICE)]
+
+
+def _is_total_of(columns: Columns, title: str, waits: list[str]) -> bool:
+    """Whether the other waits are this one again, or parts of it."""
+    pairs = [_on_one_scale(columns, title, other) for other in waits if other != title]
+    return all(
+        unit_spanning(other, own) or unit_spanning(own, other) or np.mean(other > own) < 0.01
+        for own, other in pairs
+    )
+
+
+def _waits_with(columns: Columns, usable: list[str], wait: str) -> list[str]:
+    """The columns that add up to the wait: that one alone, if it holds the others."""
+    named = _named_waits(usable)
+    if wait not in named:
+        return [wait]
+    # One that is 0 in these first rows may not stay so.
+    moving = [t for t in named if np.nansum(columns.numbers[t])]
+    is_total = _is_total_of(columns, wait, moving)
+    return [wait] if is_total and (len(moving) > 1 or titles.has(wait, ("total",))) else named
 
 
 def _lengths(
@@ -130,10 +233,9 @@ def _lengths(
     if len(moments) == 3:
         return {}
     wait = _wait_among(columns, usable)
-    rest = [t for t in usable if t != wait]
-    size = _best([t for t in rest if not titles.has(t, titles.CPU)], titles.SIZE)
-    size = size or _best(rest, titles.SIZE)
-    rest = [t for t in rest if t != size and not titles.has(t, titles.CPU)]
+    size = _parts(columns, usable)[1]
+    rest = [t for t in usable if t != size and not titles.has(t, titles.CPU)]
+    rest = [t for t in rest if not _best([t], titles.WAIT)]
     total = _best(rest, titles.RESPONSE)
     is_cpu = size is not None and titles.has(size, titles.CPU)
     if not total and (is_cpu or not size):
@@ -204,6 +306,11 @@ def _needed(
         if _exceeds(columns, size, total) and titles.has(total, ("latency",)):
             return {"wait": total, "size": size}  # a job queue's "latency" is its wait
         if not _exceeds(columns, size, total):
+            work, whole = _on_one_scale(columns, size, total)
+            if work.size >= 100 and not (work >= 0.95 * whole).any():
+                guess.doubts["response"] = (
+                    "by this, every job waited; if it is a limit and was not measured, remove it"
+                )
             return {"size": size, "response": total}
         return {"response": total}
     return _one("size", size) or _one("response", total)
@@ -272,6 +379,8 @@ def _may_be_time(columns: Columns, title: str) -> bool:
     words = titles.words_of(title)
     is_count = titles.has(title, titles.NOT_A_LENGTH) or "size" in words or "per" in words
     if is_count and not (columns.unit(title) and words[0] == "size"):
+        return False
+    if columns.is_a_limit(title):
         return False
     is_idle = titles.has(title, titles.WAIT) and not np.nansum(columns.numbers[title])
     return is_idle or not columns.is_not_a_length(title)

@@ -7,9 +7,11 @@ import polars as pl
 from ...files.quantities import UNITS
 from ..containers.sheet import Sheet
 from ..faults import AmbiguityError
+from ..titles import UNIT_WORDS
 
 _DAY_ZERO = datetime(1899, 12, 31)
-_UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
+_UNITS = UNITS | {word: UNITS[unit] for word, unit in UNIT_WORDS.items()}
+_UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
 # Days, hours, minutes and seconds, as in 1-03:06:22 or "1 day, 3:06:22"; and 1m30.5s or PT1M30.5S.
 _CLOCK = r"^(?:(?:(\d+)(?:[-.]| days?,? ))?(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)$"
 _PARTS = r"(?i)^p?(?:(\d+)d ?)?t?(?:(\d+)h ?)?(?:(\d+)m ?)?(?:([\d.]+)s)?$"
@@ -113,7 +115,7 @@ def amounts(
         return numbers * unit
     plain = as_plain_text(cells, decimal or decimal_mark(cells, sheet, title))
     suffix = cells.str.to_lowercase().str.extract(rf"[\d.,]\s*({_UNIT})$")
-    units = suffix.replace_strict(UNITS, default=unit, return_dtype=pl.Float64).fill_null(unit)
+    units = suffix.replace_strict(_UNITS, default=unit, return_dtype=pl.Float64).fill_null(unit)
     seconds = plain.cast(pl.Float64, strict=False) * units
     for pattern in (_CLOCK, _PARTS):
         groups = (
