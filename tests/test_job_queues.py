@@ -1,7 +1,12 @@
 """The snippets of the job queues' knobs."""
 
+import csv
 import json
 import subprocess
+import sys
+import textwrap
+from types import SimpleNamespace as Fake
+from unittest.mock import MagicMock
 
 import pytest
 import yaml
@@ -12,6 +17,7 @@ from queuetune.models import Policy, Pool, Trace
 from queuetune.models.support.text import printable
 from queuetune.optimize import assess
 from queuetune.studies import load_study, snippet
+from queuetune.studies.logs.formats import known_formats
 
 TWO = {"urgent": Pool(2, QUEUES[:2]), "the rest": Pool(6, QUEUES[::-1], processes=2)}
 
@@ -66,8 +72,8 @@ def test_asynq_ranks_its_queues_for_strict_order():
 def test_solid_queue_has_an_entry_for_each_pool():
     pools = TWO | {"any": Pool(1, QUEUES, "oldest", poll=0.00005)}
     assert yaml.safe_load(snippet_for("solid-queue", pools).code)["workers"] == [
-        {"queues": QUEUES[:2], "threads": 2, "processes": 1, "polling_interval": 0.1},
-        {"queues": QUEUES[::-1], "threads": 3, "processes": 2, "polling_interval": 0.1},
+        {"queues": QUEUES[:2], "threads": 2, "processes": 1, "polling_interval": 1},
+        {"queues": QUEUES[::-1], "threads": 3, "processes": 2, "polling_interval": 1},
         {"queues": "*", "threads": 1, "processes": 1, "polling_interval": 0.00005},
     ]
 
@@ -85,8 +91,77 @@ def test_celery_does_not_prefetch_and_takes_turns_unless_told(tmp_path):
 def test_rq_starts_a_worker_for_each_thread(tmp_path):
     pools = TWO | {"urgent": Pool(2, QUEUES[:2], "turns")}
     calls = calls_in_a_shell(snippet_for("rq", pools).code, tmp_path)
-    turns = ["worker", "--dequeue-strategy", "round_robin", "--", *QUEUES[:2]]
-    assert calls == [["worker", "--", *QUEUES[::-1]]] * 6 + [turns] * 2
+    worker = ["worker", "--with-scheduler"]  # or else delayed jobs would never run
+    turns = [*worker, "--dequeue-strategy", "round_robin", "--", *QUEUES[:2]]
+    assert calls == [[*worker, "--", *QUEUES[::-1]]] * 6 + [turns] * 2
+
+
+@pytest.mark.parametrize(
+    ("knob", "pick", "version"),
+    [
+        ("celery", "order", "Celery 5.7"),
+        ("celery", "turns", "Celery 5.6"),
+        ("rq", "order", "RQ 1.2"),
+        ("rq", "turns", "RQ 1.14"),
+        ("asynq", "order", "Asynq 0.25"),
+    ],
+)
+def test_a_snippet_names_the_version_that_it_needs(knob, pick, version):
+    found = snippet_for(knob, {"all": Pool(2, QUEUES, pick)})
+    assert found.instruction.startswith(f"With {version} or later")
+    assert ("kombu 5.7" in found.condition) == (version == "Celery 5.7")
+
+
+@pytest.mark.parametrize("knob", ["sidekiq", "asynq", "solid-queue", "celery", "rq"])
+def test_a_list_of_queues_is_said_to_leave_out_the_rest(knob):
+    assert "any other queue unserved" in snippet_for(knob, TWO).condition
+
+
+def test_solid_queue_polls_as_its_installer_sets_it_to(cli):
+    study = 'knob = "solid-queue"\nclasses.a = { rate = 0.1, size = 0.01, sla.wait_p95 = 2 }\n'
+    for poll, key in ((1, ""), (0.1, "poll = 0.1")):
+        text = f"{study}[pools.all]\nservers = 3\n{key}"
+        wait = cli.json("evaluate", text, "--jobs", "5000")["classes"]["a"]["wait_p95"]
+        assert wait == pytest.approx(0.95 * poll, rel=0.03)
+        found = snippet(load_study(cli.folder / "study.toml").evaluate(jobs=1000))
+        assert ("this would slow it" in found.condition) == (not key)
+        assert "unserved" not in found.condition
+
+
+def celery_task(exchange, key, is_eager=False):
+    def bound(kind, pattern):
+        return Fake(exchange=Fake(name=kind, type=kind), routing_key=pattern, bindings=())
+
+    media = Fake(bindings=[bound("topic", "image.*"), bound("topic", "video.*")])
+    queues = {"feeds": bound("topic", "feed.#"), "media": media, "mail": bound("direct", "send")}
+    queues["all, at once"] = bound("fanout", None)
+    for name, queue in queues.items():
+        queue.name = name
+    delivery = {"exchange": exchange, "routing_key": key}
+    return Fake(
+        request=Fake(delivery_info=delivery, is_eager=is_eager, enqueued_at=1, started_at=2),
+        app=Fake(amqp=Fake(queues=Fake(consume_from=queues))),
+    )
+
+
+def test_the_handlers_for_celery_log_the_queue_and_not_the_routing_key(tmp_path, monkeypatch):
+    celery, handlers = MagicMock(), {}
+    celery.signals.task_postrun.connect = lambda handler: handler
+    monkeypatch.setitem(sys.modules, "celery", celery)
+    monkeypatch.chdir(tmp_path)
+    exec(textwrap.dedent(known_formats()["celery"].add.partition("\n")[2]), handlers)
+    routes = {
+        "feeds": ("topic", "feed.import.rss"),
+        "media": ("topic", "video.cut"),
+        "mail": ("direct", "send"),
+        "all, at once": ("fanout", "x"),
+        "send": ("", "send"),
+    }
+    for route in routes.values():
+        handlers["write_times"](celery_task(*route))
+    handlers["write_times"](celery_task(None, None, is_eager=True))
+    with open("jobs.csv", newline="") as file:
+        assert [row["queue"] for row in csv.DictReader(file)] == list(routes)
 
 
 HOSTILE = {name: Pool(1, NAMES[index:] + NAMES[:index]) for index, name in enumerate(NAMES)}
@@ -98,7 +173,7 @@ def test_names_of_queues_and_pools_are_inert_in_a_shell(knob, tmp_path):
     calls, shown = calls_in_a_shell(found.code, tmp_path), list(map(printable, NAMES))
     assert len(calls) == len(NAMES)
     if knob == "rq":
-        assert ["worker", "--", *shown] in calls
+        assert ["worker", "--with-scheduler", "--", *shown] in calls
     else:
         assert f"--queues={','.join(shown)}" in [call[4] for call in calls]
         assert len({call[2] for call in calls}) == len(NAMES)
@@ -141,7 +216,7 @@ def test_a_queue_with_no_jobs_is_served_by_new_pools(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("knob", "pick", "poll"),
-    [("celery", "turns", 0), ("rq", "order", 0), ("solid-queue", "oldest", 0.1)],
+    [("celery", "turns", 0), ("rq", "order", 0), ("solid-queue", "oldest", 1)],
 )
 def test_today_is_what_the_job_queue_does_when_told_nothing(cli, knob, pick, poll):
     classes = "[classes]\n" + "".join(f"{name} = {{ rate = 1, size = 0.5 }}\n" for name in "zab")

@@ -1,5 +1,7 @@
 import itertools
 import json
+import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -12,7 +14,7 @@ from systems import M, mean_slas, poisson, random_workload
 from queuetune.models import Exact, Hyperexponential, InputError, Trace, evaluate
 from queuetune.optimize import assess, get_knob, tune
 from queuetune.optimize.knobs import KNOBS
-from queuetune.studies import snippet
+from queuetune.studies import load_study, snippet
 
 TIGHT = mean_slas(M, [2.4, 4.1])
 NAMES = [
@@ -174,6 +176,84 @@ def test_snippets_say_what_else_they_do():
     assert "slice" not in snippet_for("cgroup", ["worker@1", "worker@2"]).instruction
     assert "lasts across reboots" in mixed.condition
     assert "nice -n adds to the current nice level" in snippet_for("nice", ["a", "b"]).condition
+
+
+def tree_snippet(folder, groups, members):
+    """From each group's and each class's group, or None."""
+    lines = ['knob = "cgroup"']
+    for table, holders, rest in (
+        ("groups", groups, ""),
+        ("classes", members, "rate = 1\nsize = 0.1"),
+    ):
+        for name, holder in holders.items():
+            lines += [f'[{table}."{name}"]', f'group = "{holder}"' if holder else "", rest]
+    (folder / "study.toml").write_text("\n".join(lines))
+    return snippet(load_study(folder / "study.toml").evaluate(jobs=1000))
+
+
+DASHED = {"front-end": None, "back": None, "night-jobs": "back", "back-up": "back"}
+MEMBERS = {"api": "front-end", "mail": "night-jobs", "dump": "back-up", "cron": None}
+
+
+def test_a_dash_in_a_groups_name_does_not_nest_its_slice(tmp_path):
+    found = tree_snippet(tmp_path, DASHED, MEMBERS)
+    units = {shlex.split(line)[2] for line in found.code.split("\n")}
+    slices = {r"front\x2dend.slice", "back.slice", r"back-night\x2djobs.slice", "back-up.slice"}
+    assert {unit for unit in units if unit.endswith(".slice")} == slices
+    assert r"Slice=front\x2dend.slice for api.service" in found.instruction
+    assert "Slice=-.slice for cron.service" in found.instruction
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+def test_systemd_nests_the_units_as_the_study_does(tmp_path):
+    found = tree_snippet(tmp_path, DASHED, MEMBERS)
+    units = [shlex.split(line)[2] for line in found.code.split("\n")]
+    for unit in units:
+        (tmp_path / unit).write_text("[Unit]\n")
+    for line, unit in re.findall(r"(Slice=\S+) for (\w+\.service)", found.instruction):
+        (tmp_path / unit).write_text(f"[Service]\nExecStart=/bin/true\n{line}\n")
+    dump = subprocess.run(
+        ["systemd-analyze", "verify", "--man=no", *(tmp_path / unit for unit in units)],
+        env=os.environ | {"SYSTEMD_LOG_LEVEL": "debug"},
+        capture_output=True,
+        text=True,
+    ).stdout
+    parents = dict(re.findall(r"-> Unit (\S+):.*?\n\s*Slice: (\S+)", dump, re.DOTALL))
+    if not parents:
+        pytest.skip("systemd-analyze cannot load units here")
+    assert parents["cron.service"] == parents[parents["api.service"]] == "-.slice"
+    assert parents[parents["mail.service"]] == parents[parents["dump.service"]] == "back.slice"
+
+
+def test_a_real_slice_that_sits_elsewhere_is_named(tmp_path):
+    flat = snippet_for("cgroup", ["front-end.slice", "batch.slice"]).instruction
+    assert flat.startswith("front-end.slice sits in front.slice")
+    assert r"Rename it front\x2dend.slice" in flat
+    nested = tree_snippet(tmp_path, {"web": None, "a.slice": "web"}, {"a": "a.slice", "b": "web"})
+    assert "Rename it web-a.slice" in nested.instruction
+    assert "Slice=-.slice for api.service" in snippet_for("cgroup", ["api", "b.slice"]).instruction
+    for siblings in (["app-a.slice", "app-b.slice"], ["api", "system-batch.slice"], ["a-b", "c"]):
+        assert snippet_for("cgroup", siblings).instruction.startswith("Set each")
+
+
+@pytest.mark.parametrize(
+    ("knob", "names", "start"),
+    [
+        ("cgroup", ["api", "api.service"], "Several names in the study stand for api.service"),
+        ("docker", ["api", "GET /a"], "No container can be named 'GET /a'"),
+        ("kubernetes", ["api", "batch"], "If a HorizontalPodAutoscaler watches"),
+    ],
+)
+def test_what_would_go_wrong_is_said_before_the_settings(knob, names, start):
+    assert snippet_for(knob, names).instruction.startswith(start)
+
+
+@pytest.mark.parametrize(("knob", "ratio"), [("docker", 1), ("docker-older", 100 / 39)])
+def test_a_container_with_no_shares_has_the_weight_100(cli, knob, ratio):
+    job = "rate = 0.3, size = 1"
+    study = f'knob = "{knob}"\n[classes]\nunset = {{ {job} }}\nset = {{ {job}, setting = 1024 }}'
+    found = cli.json("evaluate", study, "--jobs", "1000")["classes"]
+    assert found["unset"]["weight"] / found["set"]["weight"] == pytest.approx(ratio)
 
 
 def test_names_survive_yaml_and_erb():

@@ -33,9 +33,9 @@ def _config(pool: Pool, weights: Mapping[str, int]) -> str:
 
 def _write(pools: Mapping[str, Pool], weights: Mapping[str, int]) -> Snippet:
     configs = [_config(pool, weights) for pool in pools.values()]
-    instruction = "Pass this to asynq.NewServer:"
+    instruction = "With Asynq 0.25 or later, set these fields in the Config of asynq.NewServer:"
     if sum(pool.processes for pool in pools.values()) > 1:
-        instruction = "Start these servers with asynq.NewServer:"
+        instruction = "With Asynq 0.25 or later, start these servers, and keep your other fields:"
         configs = [
             f"// {label}: {job_queues.processes(pool)}\n{config}"
             for (label, pool), config in zip(pools.items(), configs, strict=True)
@@ -45,7 +45,7 @@ def _write(pools: Mapping[str, Pool], weights: Mapping[str, int]) -> Snippet:
         "\n\n".join(configs),
         f"This holds when {job_queues.workers(pools)}. "
         f"{job_queues.about_processes(pools, 'Concurrency')} A server that finds its queues empty "
-        "sleeps for about TaskCheckInterval.",
+        "sleeps for about TaskCheckInterval, a field that older versions lack.",
     )
 
 

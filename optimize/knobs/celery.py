@@ -32,19 +32,24 @@ def _write(pools: Mapping[str, Pool], _: Mapping[str, int]) -> Snippet:
         for label, pool in pools.items()
         for number in range(pool.processes)
     ]
+    has_order = any(map(_needs_order, pools.values()))
     condition = (
-        f"This holds on Redis with Celery 5.6 or later, when {job_queues.workers(pools)}, and no "
-        "task has a priority of its own. Keep the flags on prefetching: without them a worker "
+        f"This holds on Redis, when {job_queues.workers(pools)}, and no task has a priority of its "
+        "own. Each name must be a queue's, and not a routing key: Celery makes an empty queue for "
+        "a name that it does not know. Keep the flags on prefetching: without them a worker "
         "reserves tasks ahead, and urgent ones wait behind those."
     )
-    if any(map(_needs_order, pools.values())):
+    if has_order:
         condition += (
-            " If your app sets broker_transport_options, put queue_order_strategy there and leave "
-            "out the end of the command, from the lone --, since one would replace the other."
+            " The order of the queues needs kombu 5.7, which comes with Celery 5.7; before that, "
+            "each worker starts with a random order. If your app sets broker_transport_options, "
+            "put queue_order_strategy there and leave out the end of the command, from the lone "
+            "--, since one would replace the other."
         )
     return Snippet(
         job_queues.about_names(pools, r",|^\s|\s$", in_shell=True)
-        + "Start these, with CELERY_APP set to your app:",
+        + f"With Celery {'5.7' if has_order else '5.6'} or later, and CELERY_APP set to your app, "
+        "start these in place of today's workers. Keep your other flags, such as --beat on one:",
         "\n".join(commands),
         condition,
     )

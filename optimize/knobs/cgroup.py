@@ -1,54 +1,25 @@
 """A cgroup's cpu.weight, which systemd calls CPUWeight."""
 
-import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ...models import Cpus, Policy
+from ...models import Policy
 from ...models.support.arrays import Integers
-from . import phrases
+from . import phrases, systemd
 from .knob import Knob, SharedCpus, Snippet
 from .ladder import Ladder
 from .trees import with_room_for_groups
 
 _MOST = 10_000
 _INSTRUCTION = "Set each unit's CPUWeight, or write the same number to its cgroup's cpu.weight:"
-_UNIT_TYPES = (
-    "service", "slice", "scope", "socket", "mount", "swap",
-    "automount", "device", "path", "target", "timer",
-)  # fmt: skip
 
 
 def _cpu_weights(rungs: Integers) -> list[int]:
     """Scaled up towards the default of 100, so that other siblings do not starve the groups."""
     scale = next(each for each in (100, 10, 1) if each * (rungs.max() + 1) <= _MOST)
     return [scale * int(rung + 1) for rung in rungs]
-
-
-def _unit_name(name: str, usual_type: str = "service") -> str:
-    """A valid name stays as it is. Other bytes are written as systemd-escape writes them."""
-    escaped = re.sub(
-        r"^[-.@]|[^A-Za-z0-9:_.@\\-]",
-        lambda match: "".join(f"\\x{byte:02x}" for byte in match[0].encode(errors="replace")),
-        name,
-    )
-    stem, _, kind = name.rpartition(".")
-    return escaped if stem and kind in _UNIT_TYPES else f"{escaped}.{usual_type}"
-
-
-def _about_instances(units: Sequence[str]) -> str:
-    """systemd gives the instances of each template a slice of their own."""
-    templates = {re.sub(r"@.*(\.\w+)$", r"@\1", unit) if "@" in unit else None for unit in units}
-    if len(templates) == 1:
-        return ""
-    names = " and ".join(sorted(filter(None, templates)))
-    return (
-        f"Instances of {names} sit in a slice of their own, where their weights do not count "
-        "against the other units. So first add Slice=system.slice with `systemctl edit`, and "
-        "restart them. "
-    )
 
 
 def _commands(units: Sequence[str], weights: Iterable[int]) -> str:
@@ -67,39 +38,29 @@ def _condition(places: str, policy: Policy) -> str:
 
 
 def _snippet(settings: Mapping[str, int], policy: Policy) -> Snippet:
-    units = list(map(_unit_name, settings))
+    units = list(map(systemd.unit_name, settings))
     return Snippet(
-        _about_instances(units) + _INSTRUCTION,
+        systemd.about_twins(units) + systemd.about_siblings(units) + _INSTRUCTION,
         _commands(units, settings.values()),
         _condition("the groups are siblings (they have the same parent cgroup)", policy),
     )
 
 
-def _slice_name(group: str, cpus: Cpus) -> str:
-    """systemd puts a-b.slice inside a.slice, so a slice's name starts with that of its parent."""
-    if group.endswith(".slice") or (holder := cpus.groups[group].group) is None:
-        return _unit_name(group, "slice")
-    prefix = _slice_name(holder, cpus).removesuffix(".slice") + "-"
-    own = _unit_name(group, "slice")
-    return own if own.startswith(prefix) else prefix + own
-
-
 def _tree_snippet(
     settings: Mapping[str, int], group_settings: Mapping[str, int], policy: Policy
 ) -> Snippet:
-    slices = [_slice_name(group, policy.cpus) for group in group_settings]
-    places = (
-        "each unit is in its group's slice (Slice= in the unit), the units and slices at the top "
-        "of the study's tree are siblings"
-    )
+    cpus = policy.cpus
+    slices = {group: systemd.slice_name(group, cpus) for group in cpus.groups}
+    units = [*(slices[group] for group in group_settings), *map(systemd.unit_name, settings)]
+    groups = [
+        *(cpus.groups[each].group for each in group_settings),
+        *map(cpus.members.get, settings),
+    ]
+    holders = [None if group is None else slices[group] for group in groups]
     return Snippet(
-        _INSTRUCTION,
-        _commands(
-            [*slices, *map(_unit_name, settings)], [*group_settings.values(), *settings.values()]
-        ),
-        _condition(places, policy)
-        + " By default a service is inside system.slice, so it is not a sibling of a top-level "
-        "slice.",
+        systemd.about_twins(units) + systemd.about_tree(units, holders) + _INSTRUCTION,
+        _commands(units, [*group_settings.values(), *settings.values()]),
+        _condition("the units and slices are nested as the study's groups are", policy),
     )
 
 

@@ -1,16 +1,19 @@
 """Docker's --cpu-shares, which the runtime converts to a cgroup's cpu.weight in one of two ways."""
 
 import math
+import re
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ...models import Policy
 from ...models.support.arrays import Integers
+from ...models.support.text import printable
 from . import phrases
 from .cgroup import CGROUP
 from .knob import Knob, SharedCpus, Snippet
 
 _SHARES = range(2, 262_145)
+_CONTAINER_NAME = re.compile(r"/?[A-Za-z0-9][A-Za-z0-9_.-]*")
 
 
 def _newer_cpu_weight(shares: int) -> int:
@@ -33,7 +36,18 @@ def _shares_for(cpu_weight: int, convert: Callable[[int], float]) -> int:
     return min(options, key=lambda shares: [shares % each > 0 for each in (1024, 100, 10)])
 
 
+def _about_names(names: Iterable[str]) -> str:
+    """A warning to go first, if Docker allows no container of some class's name."""
+    for name in names:
+        if not _CONTAINER_NAME.fullmatch(name):
+            return f"No container can be named '{printable(name)}', so put in the real names. "
+    return ""
+
+
 def _docker(name: str, convert: Callable[[int], float], runtimes: str, other: str) -> Knob:
+    # A container with no shares is not converted: it keeps the weight of any new cgroup.
+    unset = _shares_for(CGROUP.default, convert)
+
     def settings_of(rungs: Integers) -> list[int]:
         return [_shares_for(weight, convert) for weight in CGROUP.settings_of(rungs)]
 
@@ -46,20 +60,22 @@ def _docker(name: str, convert: Callable[[int], float], runtimes: str, other: st
 
     def snippet(settings: Mapping[str, int], policy: Policy) -> Snippet:
         return Snippet(
-            "Set each container's CPU shares:",
+            _about_names(settings) + "Set each container's CPU shares:",
             "\n".join(line(*each) for each in settings.items()),
             "This holds when the containers are siblings on cgroup v2 (they have the same parent "
             f"cgroup), they compete for {phrases.cores(policy)}, and "
             f"{phrases.inside_groups(policy)}. Shares are converted to cpu.weight by the rule in "
             f"use {runtimes} runc 1.3.2 and crun 1.23: if /sys/fs/cgroup/cpu.weight in a "
-            f'container differs from the number above, use knob = "{other}".'
-            + phrases.kept_limits(policy),
+            f'container differs from the number above, use knob = "{other}". A container with no '
+            f"shares has cpu.weight {CGROUP.default}, as if it had {unset}. A container that is "
+            "made anew loses them, so also put them in its `docker run`, or in Compose as "
+            "cpu_shares." + phrases.kept_limits(policy),
         )
 
     return Knob(
         name=name,
         policies=CGROUP.policies,
-        default=1024,
+        default=unset,
         legal=_SHARES,
         ladders=CGROUP.ladders,
         weight_of=convert,

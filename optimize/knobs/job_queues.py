@@ -14,6 +14,11 @@ from .ladder import Ladder
 Writer = Callable[[Mapping[str, Pool], Mapping[str, int]], Snippet]
 """From the pools by label, and every listed queue's weight, to what to paste."""
 
+_OTHER_QUEUES = (
+    "These workers leave any other queue unserved, so check that the study lacks none that is "
+    "rarely used."
+)
+
 
 def job_queue_knob(name: str, rules: JobQueue, write: Writer, usual_servers: str) -> Knob:
     """A knob whose weights, if it has any, are whole numbers.
@@ -50,7 +55,10 @@ def _snippet(write: Writer, settings: Mapping[str, int], policy: Policy) -> Snip
     for pool in pools.values():
         weights |= pool.idle_weights
     labelled = dict(zip(_labels(list(pools)), pools.values(), strict=True))
-    return write(labelled, weights | dict(settings))
+    found = write(labelled, weights | dict(settings))
+    if any(pool.pick == "oldest" for pool in pools.values()):  # which names no queues
+        return found
+    return found._replace(condition=f"{found.condition} {_OTHER_QUEUES}")
 
 
 def _labels(names: Sequence[str]) -> list[str]:

@@ -98,12 +98,17 @@ def _snippet(settings: Mapping[str, int], policy: Policy) -> Snippet:
         f"This holds when these pods run on one node with {phrases.cores(policy)} and cgroup v2, "
         f"nothing else is busy there, and {phrases.inside_groups(policy)}. The requests reserve "
         f"{total:,}m of {node:,}m, so Kubernetes may put other pods on the node: keep them off "
-        "with a taint, or add them to the study. A sidecar's request adds to its pod's."
+        "with a taint, or add them to the study. A sidecar's request adds to its pod's. A "
+        "VerticalPodAutoscaler may replace these requests, and a LimitRange may refuse small ones. "
+        "A node autoscaler goes by requests too, and may remove this node as idle."
     )
     if any(limit and settings[name] < limit for name, limit in limits.items()):
         condition += " A pod that is Guaranteed today becomes Burstable, and is evicted sooner."
     return Snippet(
-        "Put each block in the spec of that pod's container, and keep its existing memory lines:",
+        "If a HorizontalPodAutoscaler watches these pods' CPU, first give it a target of type "
+        "AverageValue. Utilization is measured against the request, and these requests may be far "
+        "below what the pods use, so it would keep adding pods. Put each block in the spec of that "
+        "pod's container, and keep its existing memory lines:",
         "\n---\n".join(blocks),
         condition,
     )

@@ -21,7 +21,7 @@ def _write(pools: Mapping[str, Pool], weights: Mapping[str, int]) -> Snippet:
         "This holds for open-source Sidekiq's way of fetching jobs, when "
         f"{job_queues.workers(pools)}. {job_queues.about_processes(pools, ':concurrency:')} The "
         "flags -c and -q override the file, and so does a section for the environment, such as "
-        "production:."
+        "production:. Each thread may need a connection in your database's pool."
     )
     first, *others = pools.values()
     if not others:
@@ -33,7 +33,8 @@ def _write(pools: Mapping[str, Pool], weights: Mapping[str, int]) -> Snippet:
         for label, pool in pools.items()
     ]
     return Snippet(
-        f"Write these {len(files)} files, and start each process with `sidekiq -C FILE`:",
+        f"Write these {len(files)} files, each with the other settings of your sidekiq.yml, and "
+        "start each process with `sidekiq -C FILE`:",
         "\n\n".join(files),
         f"{condition} From Sidekiq 7, the pools of one process can be capsules instead.",
     )
