@@ -86,6 +86,8 @@ def write_whole(path: Path, text: str) -> None:
     scratch = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         with scratch.open("x", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            with suppress(OSError):  # a private file stays private
+                scratch.chmod(path.stat().st_mode & 0o777)
             file.write(text)
             file.flush()
             os.fsync(file.fileno())

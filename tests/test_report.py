@@ -6,9 +6,12 @@ import re
 import shlex
 import shutil
 import subprocess
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import pytest
 from matplotlib.figure import Figure
 
@@ -81,12 +84,47 @@ def test_an_input_is_never_written_over_and_a_failure_leaves_the_old_page(cli, m
     def full_disk(_):
         raise OSError(28, "No space left on device")
 
-    (page := cli.folder / "r.html").write_text("old")
+    (page := cli.folder / "r.html").write_text("<html>old")
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(InputError, match="No space left"):
         write_report(load_study(EXAMPLES / "api_tiers.toml").game("bids"), page)
-    assert page.read_text() == "old"
+    assert page.read_text() == "<html>old"
     assert not list(cli.folder.glob(".*"))
+
+
+@pytest.mark.parametrize(
+    "content", [b"servers = 2\n", b"a,b\n<html>,2\n", b"\x1f\x8b\x08", b"<?xml ?><testResults>"]
+)
+def test_a_file_that_is_no_web_page_is_not_written_over(cli, content):
+    (other := cli.folder / "other.html").write_bytes(content)
+    (link := cli.folder / "link.html").symlink_to(other)
+    for path in (other, link):
+        assert "is not a web page" in cli.error("tune", HOSTILE, "--report", str(path))
+    with pytest.raises(InputError, match="is not a web page"):
+        write_report(load_study(EXAMPLES / "checkout.toml").evaluate(), other)
+    assert other.read_bytes() == content
+
+
+def test_a_page_is_replaced_and_keeps_its_links_and_permissions(tmp_path):
+    result = load_study(EXAMPLES / "checkout.toml").evaluate()
+    (page := tmp_path / "page.html").touch(0o600)
+    (link := tmp_path / "latest.html").symlink_to(page)
+    for title in ("first", "second"):  # over an empty file, and then over a report
+        write_report(result, link, title)
+        assert f"<title>{title}" in page.read_text("utf-8")
+    assert (link.is_symlink(), page.stat().st_mode & 0o777) == (True, 0o600)
+
+
+def test_threads_write_the_same_page_and_leave_matplotlib_as_it_was(tmp_path):
+    result = load_study(EXAMPLES / "checkout.toml").evaluate()
+    pages = [tmp_path / f"{number}.html" for number in range(5)]
+    write_report(result, pages[0])
+    with matplotlib.rc_context({"font.size": 7, "svg.fonttype": "path"}):
+        before, filters = dict(matplotlib.rcParams.copy()), list(warnings.filters)
+        with ThreadPoolExecutor(4) as threads:
+            list(threads.map(lambda page: write_report(result, page), pages[1:]))
+        assert (dict(matplotlib.rcParams.copy()), warnings.filters) == (before, filters)
+    assert len({page.read_bytes() for page in pages}) == 1
 
 
 def test_figures_come_as_axes_with_the_results_in_them():
