@@ -105,6 +105,8 @@ class Comparison(Frozen, Shown):
     def _headline(self) -> dict[str, Any]:
         if is_contradicted(own := self.rows[self.policy]):
             return {"backtest": own.backtest}
+        if not own.slas.rows:
+            return {own.objective.name: _scores(self.rows)}
         speeds = {name: row.speed_needed for name, row in self.rows.items()}
         return {"speed_needed": dict(sorted(speeds.items(), key=lambda each: each[1]))}
 
@@ -115,7 +117,7 @@ def _is_tuned(row: Tuning) -> bool:
 
 def compare(
     workload: Workload | Trace,
-    slas: Targets,
+    slas: Targets | None,
     *,
     policy: Policy | str = "dps",
     policies: Sequence[str] | None = None,
@@ -130,8 +132,10 @@ def compare(
     ----------
     workload : Workload or Trace
         The jobs.
-    slas : dict
-        Each class's targets in seconds, as in `{"A": {"p99": 0.5}}`. There must be at least one.
+    slas : dict or None
+        Each class's targets in seconds, as in `{"A": {"p99": 0.5}}`. With `costs` or an
+        `objective` there need be none; the rows then differ in `objective.value`, and not in the
+        capacity that they need.
     policy : Policy or str
         Today's policy. Its number of servers applies to every row.
     policies : sequence of str, optional
@@ -166,9 +170,10 @@ def compare(
     require_workload(workload)
     if isinstance(policies, str):
         raise InputError(f"policies is {policies!r}; give a list of names.")
-    if not any(slas.values()):
+    has_targets = isinstance(slas, Mapping) and any(slas.values())
+    if not (has_targets or _has_objective(options)):
         raise InputError(
-            "No class has an SLA, so there is no capacity to compare; give one a target."
+            "No class has an SLA, so there is no capacity to compare; give one a target or a cost."
         )
     knob = get_knob(given) if (given := job_queue or options.get("knob")) else None
     any_knob, knob = knob, knob if knob and knob.job_queue else None
@@ -203,7 +208,31 @@ def compare(
             if label == own:
                 raise
             warnings[label] = [f"Left out. {error}"]
-    return Comparison(own, rows, tuple(merged_warnings(warnings)))
+    notes = [] if has_targets else [_ranking(rows)]
+    return Comparison(own, rows, (*notes, *merged_warnings(warnings)))
+
+
+def _scores(rows: Mapping[str, Tuning]) -> dict[str, float]:
+    """Each row's objective, the best first."""
+    values = {name: row.objective.value for name, row in rows.items()}
+    scores = {name: np.inf if value is None else value for name, value in values.items()}
+    return dict(sorted(scores.items(), key=lambda each: each[1]))
+
+
+def _ranking(rows: Mapping[str, Tuning]) -> str:
+    objective = next(iter(rows.values())).objective.name
+    scores = ", ".join(f"{name} {score:.4g}" for name, score in _scores(rows).items())
+    return (
+        f"No class has an SLA, so the capacities say nothing. Compare the objective, "
+        f"{objective!r}, where less is better: {scores}."
+    )
+
+
+def _has_objective(options: Mapping[str, Any]) -> bool:
+    """Whether there is something to minimise, even without targets."""
+    costs = options.get("costs")
+    costs = list(costs.values()) if isinstance(costs, Mapping) else costs
+    return bool(options.get("objective") or (costs is not None and np.any(costs)))
 
 
 def _labels(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from queuetune import Exponential, InputError, JobClass, Workload, compare
 from queuetune.studies import load_study
 from queuetune.studies.cli import progress
 
@@ -90,6 +91,23 @@ def test_compare_names_the_knobs_of_the_policies_that_have_one(cli):
     table = text.partition("knobs that give settings for it")[2]
     assert " dps nice priority-np sidekiq, asynq, solid-queue, celery, rq" in table
     assert "priority " not in table
+
+
+def test_costs_alone_are_enough_to_compare(cli):
+    work = Workload([JobClass("A", 0.3, Exponential(1)), JobClass("B", 0.4, Exponential(1))])
+    found = compare(work, None, costs={"A": 2, "B": 1}, policies=["fcfs", "priority"])
+    # By the formulas for M/M/1: first come first served, and A before B.
+    assert found.rows["fcfs"].objective.value == pytest.approx(1 / 0.3)
+    assert found.rows["priority"].objective.value == pytest.approx(0.6 / 0.7 + 0.4 / 0.21)
+    assert "less is better: priority 2.762, dps 2.763," in found.warnings[0]
+    assert repr(found).startswith("Comparison(cost={'priority': 2.76")
+    for slas in (None, {}, ["A"]):
+        with pytest.raises(InputError):
+            compare(work, slas)
+    study = "[classes.A]\nrate = 0.3\nsize = 1\n"
+    assert "a target or a cost" in cli.error("compare", study)
+    flags = ["--policies", "fcfs", "--report", str(cli.folder / "r.html")]
+    assert "fcfs 0.8571" in cli("compare", study + "cost = 2", *flags).stderr
 
 
 def test_a_missing_study(cli):
