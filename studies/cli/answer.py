@@ -1,5 +1,7 @@
 """What every command does around its question: load, show progress, print, and fail plainly."""
 
+import codecs
+import errno
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -18,10 +20,13 @@ from ..starter import Starter
 from ..study import Study
 from ..text import UnusableLogError
 from ..views import page_of
+from ..views.page import Code, Page
 from ..views.terminal import print_page
+from . import interrupts
 from .progress import progress
 
-NOT_MET, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NOT_MET, BAD_INPUT, CRASHED, INTERRUPTED = 1, 2, 3, 130
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 Result = TypeVar("Result")
 
@@ -48,14 +53,20 @@ def working_on(path: Path, logger: str = "queuetune", if_stopped: str = "") -> I
     try:
         with progress(logger):
             yield
-    except UnusableLogError as error:
-        fail(error.reason, lines=error.lines)
-    except InputError as error:
-        fail(str(error))
-    except MemoryError:
-        fail(f"{path}: there is not enough memory. Use fewer jobs or classes, or a shorter log.")
-    except KeyboardInterrupt:
-        fail(f"Stopped. {if_stopped}".strip(), INTERRUPTED)
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) or interrupts.was_pressed():
+            fail(f"Stopped. {if_stopped}".strip(), INTERRUPTED)
+        if isinstance(error, UnusableLogError):
+            fail(error.reason, lines=error.lines)
+        if isinstance(error, InputError):
+            fail(str(error))
+        if isinstance(error, MemoryError):
+            fail(
+                f"{path}: there is not enough memory. Use fewer jobs or classes, or a shorter log."
+            )
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            fail(f"A cache or temporary file cannot be written ({error.strerror}). Free some room.")
+        raise
 
 
 def answer(
@@ -93,4 +104,19 @@ def show(result: Any, as_json: bool) -> None:
         # A study file is UTF-8, whatever the terminal uses.
         typer.echo(result.text.encode(errors="backslashreplace"), nl=False)
     else:
-        print_page(page_of(result))
+        page = page_of(result)
+        print_page(page)
+        _warn_of_encoding(page)
+
+
+def _warn_of_encoding(page: Page) -> None:
+    """Schedulers read names as UTF-8. In other bytes, or in escapes, a name is another name."""
+    code = "".join(block.text for block in page.blocks if isinstance(block, Code))
+    encoding = sys.stdout.encoding or "utf-8"
+    if not code.isascii() and not codecs.lookup(encoding).name.startswith("utf"):
+        print(
+            f"Warning: Do not paste these settings: this output is in {encoding}, which changes "
+            "the names that are not ASCII. Run again with PYTHONIOENCODING=utf-8, or copy them "
+            "from a --report.",
+            file=sys.stderr,
+        )
