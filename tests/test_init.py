@@ -368,12 +368,6 @@ def test_the_class_column_is_found_among_others(tmp_path, title, value):
     assert init(tmp_path, log)[1]["logs"][0]["class"] == title
 
 
-def test_dockers_wrapping_is_refused_with_the_key_that_opens_it(tmp_path):
-    record = {"log": "GET /a 12\n", "stream": "stdout", "time": "2026-03-14T09:30:00.228Z"}
-    with pytest.raises(InputError, match='pattern_column = "log"'):
-        init(tmp_path, json.dumps(record))
-
-
 @pytest.mark.parametrize("order", ["at", "end", "n"])
 @pytest.mark.parametrize(("stamp", "marks"), [("at", "start"), ("end", "end")])
 def test_start_or_end_is_found_in_rows_of_any_order(tmp_path, stamp, marks, order):

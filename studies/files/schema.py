@@ -133,6 +133,7 @@ class Layout(_Table):
 
     encoding: Annotated[str, BeforeValidator(parse_encoding)] | None = None
     sheet: _Text | None = None
+    unwrap: bool = False
     pattern: _Text | None = None
     pattern_column: _Text | None = None
     expect: _Text | None = None

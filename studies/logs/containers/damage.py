@@ -58,7 +58,7 @@ def _lines_in_open_quotes(content: bytes, lines: Sequence[str]) -> int:
         return 0
     row, *later = lines[odd[-1] :]
     opening = re.search(r'([,;\t|]|^)"(?:[^"]|"")*$', row)
-    if not opening or (later and content.endswith(b"\n")):
+    if not opening:
         return 0
     # Whole rows after it show a stray quote, which is an error.
     separator = opening[1] or _separator(later)

@@ -1,6 +1,6 @@
 """Lines of key=value pairs, perhaps after a logger's own prefix; and LTSV's key:value."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -12,10 +12,10 @@ from .sheet import (
     PRESENT,
     SAMPLE_ROWS,
     STAMP,
-    STAMP_PATTERN,
     Sheet,
     by_position,
     plain_title,
+    stamp_pattern,
 )
 
 
@@ -48,10 +48,10 @@ def is_ltsv(lines: Sequence[str]) -> bool:
     return 2 * labelled.sum() > len(filled)
 
 
-def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str], kind: Pairs) -> Sheet:
+def read_logfmt(content: bytes, wanted: Sequence[str], kind: Pairs) -> Sheet:
     """Only the `wanted` keys are kept, or else those of the first lines."""
     keep, seen, parts = set(map(plain_title, wanted)), {}, []
-    for padded in lines_in(pieces):
+    for padded in lines_in([content]):
         lines = padded.str.strip_chars()
         found = lines.str.extract_all(kind.expression)
         pairs = _pairs(found, kind.sign)
@@ -66,7 +66,7 @@ def read_logfmt(pieces: Iterable[bytes], wanted: Sequence[str], kind: Pairs) -> 
             PASSED: ((lines != "") & ~is_record).replace(False, None),
         }
         if kind is LOGFMT and (not keep or STAMP in keep):
-            columns[STAMP] = lines.str.extract(f"^[^=]*?({STAMP_PATTERN})")
+            columns[STAMP] = lines.str.extract(f"^[^=]*?({stamp_pattern(content)})")
         if kind is LOGFMT and (not keep or _REQUEST in keep):
             columns[_REQUEST] = lines.str.extract(r'^[^=]*?\b([A-Z]{3,7} /[^ "?]*)')
         if LINE in keep:

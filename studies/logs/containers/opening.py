@@ -10,7 +10,7 @@ import polars as pl
 from ....models import InputError
 from ...files.schema import Layout
 from ..faults import EmptyLogError, naming, no_rows_error
-from . import aligned, binary, delimited, logfmt, patterns, records
+from . import aligned, binary, delimited, logfmt, patterns, records, wrapping
 from .damage import without_cut_line
 from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_regular, is_wide, pieces_of
 from .sheet import PRESENT, Sheet
@@ -74,6 +74,13 @@ def sheet_of(content: bytes, layout: Layout, request: Request, is_cut: bool) -> 
             if sheet and sheet.separator:
                 raise delimited.fault_in(content, sheet) from None
             raise
+        except InputError as error:
+            is_lost = sheet and not all(map(sheet.has, request.titles))
+            if is_lost and not layout.unwrap and any(wrapping.ways_to_open(content)):
+                raise InputError(
+                    f"{error} If syslog, Docker or the like wrapped its lines, set unwrap = true."
+                ) from None
+            raise
 
 
 @contextmanager
@@ -95,7 +102,7 @@ def _text_of(
     if is_last and not records.is_json(text):  # whose reader can tell a cut record for certain
         text, skipped = without_cut_line(text)
         warnings += skipped
-    return text, warnings
+    return wrapping.unwrapped(text) if layout.unwrap else text, warnings
 
 
 def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -> Sheet:
@@ -115,7 +122,7 @@ def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -
     if patterns.is_access_log(lines):
         return patterns.read_by_pattern([content], patterns.ACCESS_LINE, None, wanted)
     if logfmt.is_ltsv(lines):
-        return logfmt.read_logfmt([content], kept, logfmt.LTSV)
+        return logfmt.read_logfmt(content, kept, logfmt.LTSV)
     if aligned.is_w3c(lines):
         return aligned.read_w3c(content)
     if aligned.is_fixed_width(lines):
@@ -125,7 +132,7 @@ def _read_text(content: bytes, layout: Layout, request: Request, is_cut: bool) -
         if objects and 2 * objects >= pairs:
             return records.read_json(content, kept, nesting, is_cut)
         if 10 * pairs >= len(lines):
-            return logfmt.read_logfmt([content], kept, logfmt.LOGFMT)
+            return logfmt.read_logfmt(content, kept, logfmt.LOGFMT)
     return delimited.read_delimited(_whole_rows(content, is_cut), wanted)
 
 
@@ -148,7 +155,7 @@ def _pattern_to_stream(path: Path, layout: Layout) -> str | None:
     head, is_cut = head_of(path, _FIRST_BYTES)
     if not is_cut or is_wide(head) or b"\n" not in head:
         return None
-    if layout.pattern:
+    if layout.pattern or layout.unwrap:
         return layout.pattern
     return patterns.ACCESS_LINE if patterns.is_access_log(_first_lines(head)) else None
 

@@ -24,6 +24,7 @@ from .sheet import (
     Sheet,
     by_position,
     plain_title,
+    stamp_pattern,
 )
 
 # Numbers stay text, so that nanoseconds keep every digit.
@@ -123,10 +124,11 @@ def _records(content: bytes, nesting: Nesting, is_cut: bool) -> Iterator[Record]
     is_document = first == b"{" or (first.startswith(b"{") and b"\n" not in content.strip())
     if nesting.records or is_document or re.match(rb"\s*\[\s*\[\s*\{", content):
         return _nested_records(content.decode(), nesting, is_cut)
-    return (_record_in(line.decode()) for line in io.BytesIO(content))
+    stamps = stamp_pattern(content)
+    return (_record_in(line.decode(), stamps) for line in io.BytesIO(content))
 
 
-def _record_in(line: str) -> Record:
+def _record_in(line: str, stamps: str = STAMP_PATTERN) -> Record:
     """The object that ends the line. A time in any text before it becomes a field."""
     start = line.find('{"')
     if line.lstrip().startswith("{"):
@@ -137,7 +139,7 @@ def _record_in(line: str) -> Record:
         record = _DECODER.decode(line[start:])
     except (ValueError, RecursionError):
         return line if line[:start].strip() else {}
-    if start and (stamp := re.search(STAMP_PATTERN, line[:start])):
+    if start and (stamp := re.search(stamps, line[:start])):
         record.setdefault(STAMP, stamp[0])
     return record
 

@@ -25,6 +25,20 @@ STAMP_PATTERN = (
     r"(?:\d{4}[-/]\d\d[-/]\d\d[T ]|\d\d/[A-Z][a-z]{2}/\d{4}:)"
     r"\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z| ?[+-]\d\d:?\d\d)?"
 )
+SYSLOG_STAMP = r"[A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?"
+CTIME_STAMP = rf"[A-Z][a-z]{{2}} {SYSLOG_STAMP}(?: [A-Z]{{3,4}})? \d{{4}}"
+ANY_TIME = r"\d:\d\d:\d\d|(?:^|[^\w.])1\d{9}(?:\d{3})*\b"
+"""A sign that a line has a time of day, or a time since 1970."""
+
+
+def stamp_pattern(content: bytes) -> str:
+    """For a log that starts so. Syslog's time is coarse, and serves only if there is no other."""
+    head = content[:30_000].decode(errors="ignore")
+    lines = [re.subn(f"{CTIME_STAMP}|{SYSLOG_STAMP}", "", line) for line in head.split("\n")]
+    timed = [re.search(ANY_TIME, rest) is not None for rest, count in lines if count]
+    if 2 * sum(timed) >= len(timed):
+        return STAMP_PATTERN
+    return f"{STAMP_PATTERN}|{CTIME_STAMP}|{SYSLOG_STAMP}"
 
 
 def plain_title(title: str) -> str:

@@ -1,5 +1,6 @@
 """Which known layouts fit the start of a file, and the keys of a study that each then gives."""
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -13,7 +14,8 @@ import polars as pl
 from ....models import InputError
 from ....models.support.arrays import Flags
 from ...files.schema import Layout
-from ..containers.files import head_of
+from ..containers import wrapping
+from ..containers.files import as_utf8, head_of
 from ..containers.opening import Request, filled, sheet_of
 from ..containers.sheet import PASSED, UNREAD, Sheet, by_position
 from ..jobs.conditions import has_value, meeting, optional
@@ -30,6 +32,11 @@ class Probe:
     def __init__(self, path: Path) -> None:
         self.content, self.is_cut = head_of(path, _PROBED_BYTES)
         self._sheets: dict[str, Sheet | None] = {}
+        self.text = b""
+        with suppress(InputError):
+            self.text = as_utf8(self.content, None, ())[0]
+        self.openings = wrapping.ways_to_open(self.text)
+        self.is_in_json = wrapping.is_in_json(self.text)
 
     def sheet(self, layout: Layout) -> Sheet | None:
         """Its first rows, in memory; `None` if it cannot be read in that way."""
@@ -71,11 +78,17 @@ def fitting(
     If not `strictly`, a layout need not be recognised: the study has named its format.
     """
     own = {key: value for key, value in given.items() if key in Layout.model_fields}
-    for layout in known.layouts:
+    wrappings = probe.openings if "unwrap" not in own else [{}]
+    if "pattern" in own:  # it may have been written for the wrapping too
+        wrappings = [{}, *filter(None, wrappings)]
+    for wrapped, layout in itertools.product(wrappings, known.layouts):
         keys = layout.model_dump(include=set(Layout.model_fields), exclude_defaults=True)
+        is_for_lines = layout.pattern and not layout.pattern_column and "pattern" not in own
+        if is_for_lines and probe.is_in_json and not (wrapped or "unwrap" in own):
+            continue  # it might match through JSON's escapes, and misread them
         if "pattern" in own and "pattern_column" not in own:
             keys = {"expect": keys["expect"]} if "expect" in keys and "log_format" in given else {}
-        sheet = probe.sheet(Layout.model_validate(keys := keys | own))
+        sheet = probe.sheet(Layout.model_validate(keys := keys | wrapped | own))
         if sheet is None or not _has_rows(sheet, strictly):
             continue
         if strictly and not _is_recognised(layout, sheet):

@@ -137,6 +137,8 @@ class Columns:
             fits = (each for each in (1, 1e3, 1e6, 1e9) if 1e9 * each < low <= high < 3e9 * each)
             scale = None if titles.has(title, ("id", "bytes")) else next(fits, None)
             return numbers / scale if scale else None
+        if cells.dtype == pl.String and not cells.str.contains(r"[0-9]{6}|[0-9][:./-]\w").any():
+            return None  # "200 OK" is not two o'clock
         for order in ("dmy", "mdy"):
             keys = {"path": "-", "decimal": ".", "date_order": order, "time_zone": "UTC"}
             with suppress(InputError, pl.exceptions.PolarsError):

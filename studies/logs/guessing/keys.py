@@ -1,7 +1,6 @@
 """From a file to the keys of its table: by its known format, or else by its columns."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,8 @@ import numpy as np
 
 from ....models import InputError
 from ....models.support.arrays import Flags
-from ...files.schema import Layout
 from ...text import UnusableLogError
 from .. import titles
-from ..containers import records
-from ..containers.files import as_utf8
 from ..containers.opening import Request, opened
 from ..containers.sheet import OURS, PRESENT, STAMP, Sheet
 from ..faults import naming
@@ -25,25 +21,23 @@ from ..jobs.rows import Rows
 from ..jobs.timing import LENGTH_KEYS, logged_in
 from .aggregates import require_jobs
 from .columns import Columns
+from .cutting import Cut, by_sentence, first_lines, is_free_text, ways_to_cut
+from .fates import guess_fates
 from .grouping import choose_classes, class_candidates
 from .guess import Guess
 from .readings import Times, alternatives, best_reading, table_of, titles_of
 from .repeats import one_line_a_job
 from .roles import guess_times, work_of
+from .sentences import sentence_of
 
 _BYTES_TO_GUESS_FROM = 8_000_000
 _LOGGER_TITLES = (STAMP, "level", "lvl", "severity", "msg", "message", "logger")
-_DOCKER = ("log", "stream", "time")
 _UNNAMED = "last"  # the title that the formats give to a bare number at the end of a line
 _UNNAMED_WARNING = (
     "The number that ends each line has no name, and nothing in the log shows that it is a "
     "duration. It could as well count bytes or requests. To be sure, give init your --log-format."
 )
-_HOW_TO_OPEN_LINES = r"""Docker keeps the program's own lines in the field "log".
-Give init the output of `docker logs`, or cut that field up in a study:
-
-    pattern_column = "log"
-    pattern = '^(?P<at>\S+) (?P<path>\S+) (?P<duration_ms>\d+)'"""
+_PATTERN_DOUBT = "made from the first lines; check that it finds each job once, and its whole time"
 _HOW_TO_NAME_FIELDS = r"""The file does not name its fields. Add a header row, or name them:
 
     --log-format 'YOUR nginx log_format, Apache LogFormat or gunicorn access_log_format'
@@ -58,20 +52,44 @@ def guess_keys(path: Path, given: Mapping[str, Any]) -> Guess:
         probe = Probe(path)
         found = [layout_on(named, probe, keys)] if named else [] if given else recognise(probe)
         found = [each for each in found if each.layout.rank == found[0].layout.rank]
-        if usable := [each for each in found if each.times and not each.layout.refuse]:
+        usable = [each for each in found if each.times and not each.layout.refuse]
+        if (
+            found
+            and not given
+            and (labelled := _of_labelled_access_log(path, probe, found[0], guess))
+        ):
+            return labelled
+        if usable:
             return _of_known(path, given, usable, guess)
         if found and found[0].layout.refuse:
             raise lacking(found[0])
         try:
-            return _of_unknown(path, probe, dict(given), guess)
+            return _of_unknown(path, ways_to_cut(probe, dict(given)), guess)
         except UnusableLogError as error:
             if found and found[0].format.add:
                 raise lacking(found[0]) from None
-            if not given and (sheet := probe.sheet(Layout())) and all(map(sheet.has, _DOCKER)):
-                raise UnusableLogError(error.reason, _HOW_TO_OPEN_LINES) from None
-            if error.lines or given or not _is_free_text(probe):
+            if error.lines or given or not (any(probe.openings) or is_free_text(probe, {})):
                 raise
-            raise UnusableLogError(error.reason, _HOW_TO_NAME_FIELDS) from None
+            hint, line = _HOW_TO_NAME_FIELDS, first_lines(probe)[0][:200]
+            if probe.is_in_json:
+                hint += f"\n\nOut of its wrapping, the first line is {line!r}."
+            raise UnusableLogError(error.reason, hint) from None
+
+
+def _of_labelled_access_log(
+    path: Path, probe: Probe, found: Recognised, blank: Guess
+) -> Guess | None:
+    """An access log whose format finds no duration, or guesses at it, may yet have a plain one."""
+    is_refused = found.format.name == "combined"
+    is_vague = found.layout.guessed or any(_UNNAMED in titles_of(each) for each in found.times)
+    if not (is_refused or is_vague) or not found.layout.pattern:
+        return None
+    sentence = sentence_of(first_lines(probe))
+    if not sentence or not (is_refused or sentence.has_unit):
+        return None
+    with suppress(InputError):
+        return _of_unknown(path, [by_sentence(sentence, probe.openings[-1])], blank)
+    return None
 
 
 def _of_known(
@@ -109,27 +127,22 @@ def _of_known(
     return guess
 
 
-def _of_unknown(path: Path, probe: Probe, given: dict[str, Any], blank: Guess) -> Guess:
-    """As a table of records; failing that, by each list that is nested in it."""
+def _of_unknown(path: Path, cuts: Iterable[Cut], blank: Guess) -> Guess:
+    """By the first of the cuts that gives jobs."""
     errors = []
-    for keys in _ways_to_cut(probe, given):
+    for keys, sentence in cuts:
+        guess = Guess(dict(blank.keys), doubts={"pattern": _PATTERN_DOUBT} if sentence else {})
+        if sentence and sentence.others:
+            guess.warnings.append(
+                "Some lines have a duration but are not taken for jobs, such as "
+                f"{sentence.others[0][:200]!r}. If they are jobs, widen the pattern."
+            )
         try:
             with opened(path, table_of(keys), Request(), _BYTES_TO_GUESS_FROM) as sheet:
-                return _of_columns(sheet, keys, Guess(dict(blank.keys)))
+                return _of_columns(sheet, keys, guess)
         except InputError as error:
             errors.append(error)
     raise errors[0]
-
-
-def _ways_to_cut(probe: Probe, given: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    nested = []
-    with suppress(InputError):
-        text = as_utf8(probe.content, None, ())[0]
-        if not given and records.is_json(text):
-            nested = [{"records": each} for each in records.nested_lists(text, probe.is_cut)]
-    plain = probe.sheet(Layout())
-    is_one_document = plain is None or len(plain.sample) == 1
-    yield from [*nested, given] if is_one_document else [given, *nested]
 
 
 def _of_columns(sheet: Sheet, keys: dict[str, Any], guess: Guess) -> Guess:
@@ -143,16 +156,18 @@ def _of_columns(sheet: Sheet, keys: dict[str, Any], guess: Guess) -> Guess:
     lengths = [title for key in LENGTH_KEYS for title in times.get(key, ())]
     require_jobs(columns, lengths or titles_of(times))
     candidates = class_candidates(columns, titles_of(times), work_of(columns, times), guess)
-    if PRESENT in sheet.titles:
+    if PRESENT in sheet.titles and "where" not in keys:
         keys = keys | _without_messages(columns, times, candidates, guess)
     if where := one_line_a_job(columns, titles_of(times)[-1], guess):
         keys = keys | {"where": keys.get("where", {}) | where}
     # A logger stamps a line as it is written, which is at the job's end.
-    by_a_logger = any(map(sheet.has, _LOGGER_TITLES)) and "response" in times
+    is_a_message = "pattern" in guess.doubts or any(map(sheet.has, _LOGGER_TITLES))
+    by_a_logger = is_a_message and "response" in times
     readings = list(alternatives(times, "end" if by_a_logger else "start"))
-    rows = _group(sheet, keys | readings[0], candidates, guess)
-    times = readings[best_reading(sheet, keys, readings, guess, as_written=False)]
-    guess.keys = {**keys, **times, **guess.keys}
+    fates = guess_fates(sheet, columns, times, guess)
+    rows = _group(sheet, keys | fates | readings[0], candidates, guess)
+    times = readings[best_reading(sheet, keys | fates, readings, guess, as_written=False)]
+    guess.keys = {**keys, **times, **guess.keys, **fates}
     if found := host_column(sheet, rows, [*titles_of(times), guess.keys.get("class", "")]):
         guess.keys["host"] = found[0]
     guess.columns = [title for title in sheet.titles if title not in OURS and title.strip()]
@@ -192,9 +207,3 @@ def _require_a_length(columns: Columns, title: str) -> None:
             return
     combined = known_formats()["combined"]
     raise UnusableLogError(combined.layouts[0].refuse, combined.add)
-
-
-def _is_free_text(probe: Probe) -> bool:
-    """Whether the file has no titles for its fields."""
-    sheet = probe.sheet(Layout())
-    return sheet is None or any(re.search(r"^column\d|\d\d:\d\d", each) for each in sheet.titles)

@@ -168,7 +168,7 @@ def _misfit_as_a_run(columns: Columns, times: _Times, way: dict[str, str]) -> tu
     arrivals, starts, ends = (times[way[role]] for role in KEYS)
     share = handover_gap(arrivals, starts, ends) / np.nanmean(ends - starts)
     is_logged = _is_a_logged_length(columns, ends - starts)
-    return not share < 0.01, not is_logged, -np.nanmean(starts), np.nanmean(ends)
+    return not share < 0.01, not is_logged, -float(np.nanmean(starts)), float(np.nanmean(ends))
 
 
 def _first_waiting(times: _Times, arrivals: list[str], start: str, end: str) -> str:
@@ -200,7 +200,7 @@ def _counted_times(columns: Columns) -> _Times:
 
 def _on_one_clock(times: _Times) -> _Times:
     """Without the lengths among them, which do not move on with the rows or with each other."""
-    rows = np.arange(len(next(iter(times.values()), ())), dtype=float)
+    rows: Floats = np.arange(max(map(len, times.values()), default=0), dtype=np.float64)
     if rows.size < 20:
         return times
     clocks = {
@@ -218,7 +218,7 @@ def _in_step(one: Floats, other: Floats) -> bool:
     known = (one >= 0) & (other >= 0)
     if known.sum() < 3 or not (np.ptp(one[known]) and np.ptp(other[known])):
         return False
-    ranks = [each[known].argsort().argsort() for each in (one, other)]
+    ranks = np.array([one[known], other[known]]).argsort().argsort()
     return bool(abs(np.corrcoef(ranks)[0, 1]) > 0.5)
 
 

@@ -208,10 +208,18 @@ def _named_waits(usable: list[str]) -> list[str]:
 
 def _is_total_of(columns: Columns, title: str, waits: list[str]) -> bool:
     """Whether the other waits are this one again, or parts of it."""
-    pairs = [_on_one_scale(columns, title, other) for other in waits if other != title]
+    own, parts = columns.numbers[title], {}
+    for other in (each for each in waits if each != title):
+        first, second = _on_one_scale(columns, title, other)
+        if not (unit_spanning(second, first) or unit_spanning(first, second)):
+            own, parts[other] = first, second
+    if not parts or unit_spanning(np.nansum(list(parts.values()), axis=0), own) == "s":
+        return True
+    # If only some of its parts are logged, its title must say that it is the whole.
+    words = set(titles.words_of(title))
     return all(
-        unit_spanning(other, own) or unit_spanning(own, other) or np.mean(other > own) < 0.01
-        for own, other in pairs
+        np.mean(part > own) < 0.01 and ("total" in words or words < set(titles.words_of(other)))
+        for other, part in parts.items()
     )
 
 
