@@ -39,12 +39,18 @@ def ask(
     measures: Sequence[Measure],
 ) -> Latencies:
     """The mean response times and the `measures`, which the model must not have refused."""
-    others = _of_other_quantities(measures)
-    if others and traits_of(model).measures_jobs:
+    if _of_other_quantities(measures) and traits_of(model).measures_jobs:
         found = cast(Measuring, model).measure(workload, policy, weights, measures)
     else:
         found = model.evaluate(workload, policy, weights, percentiles_in(measures))
-    found = with_throughputs(found, workload)
+    return completed(found, workload, measures)
+
+
+def completed(
+    found: Latencies, workload: Workload | Trace, measures: Sequence[Measure]
+) -> Latencies:
+    """A model's own answer, with the figures that follow from it and any warning on `measures`."""
+    found, others = with_throughputs(found, workload), _of_other_quantities(measures)
     for each in measures:
         if each.percentile is not None and 0.5 <= each.percentile < 1:
             found = replace(found, warnings=(*found.warnings, _fraction_warning(each)))

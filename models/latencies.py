@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,18 @@ SCHEMA = 1  # of the JSON of every result
 def json_number(value: float) -> float | None:
     """Strict JSON has no infinity, so an unbounded figure is null."""
     return float(value) if math.isfinite(value) else None
+
+
+class Judged(NamedTuple):
+    """One measure as it counts against targets, in seconds and by class.
+
+    The truth lies from `low` to `high`, either of which may be infinite. `values` are what a search
+    lowers, so they go on telling better settings from worse even where no settings would do.
+    """
+
+    values: Floats
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +82,7 @@ class Latencies(Shown):
     intervals: Mapping[str, Floats] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     details: Mapping[str, float] = field(default_factory=dict)
+    _judged: Mapping[str, Judged] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         for attribute in ("names", "warnings"):
@@ -77,7 +90,8 @@ class Latencies(Shown):
         for attribute in ("values", "intervals"):
             arrays = {key: frozen_floats(key, row) for key, row in getattr(self, attribute).items()}
             object.__setattr__(self, attribute, FrozenDict(arrays))
-        object.__setattr__(self, "details", FrozenDict(self.details))
+        for attribute in ("details", "_judged"):
+            object.__setattr__(self, attribute, FrozenDict(getattr(self, attribute)))
         for metric, values in self.values.items():
             if values.shape != (len(self.names),) or not (values >= 0).all():
                 raise InputError(
@@ -88,7 +102,8 @@ class Latencies(Shown):
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, which makes the arrays read-only again.
         head = (self.names, dict(self.values), self.model, self.exact)
-        return type(self), (*head, dict(self.intervals), self.warnings, self.details)
+        tail = (dict(self.intervals), self.warnings, self.details)
+        return type(self), (*head, *tail), {"_judged": self._judged}
 
     @property
     def means(self) -> Floats:
@@ -157,6 +172,18 @@ class Latencies(Shown):
             for key, row in list(self.values.items())[:2]
         }
         return {**values, "model": self.model, "exact": bool(self.exact)}
+
+
+def judged_in(latencies: Latencies, metric: str) -> Judged:
+    """What a target on `metric` is held against.
+
+    That is the model's figure and its interval. For a log it also allows for lost jobs, and for
+    whatever the log shows that a replay does not.
+    """
+    if metric in latencies._judged:
+        return latencies._judged[metric]
+    low, high = latencies.bounds(metric).T
+    return Judged(latencies.values[metric], low, high)
 
 
 def with_throughputs(latencies: Latencies, workload: Workload | Trace) -> Latencies:

@@ -11,8 +11,10 @@ import numpy as np
 from ..models import Model, Policy, Simulation, Trace, Workload, evaluate
 from ..models.measures import percentiles_in
 from ..models.overload import overload_error
+from ..models.registry import choose_model
 from ..models.workloads.classes import require_workload
 from ..models.workloads.names import PerClass
+from .evidence.hours import by_hour
 from .evidence.overload import shielded_growth
 from .evidence.throttling import throttling_in
 from .evidence.warnings import merged_warnings, model_warnings, run_queue_warnings
@@ -119,15 +121,21 @@ def assess(
     warnings = [*today.warnings, *today.rounding]
     every_weight, chosen = by_name(names, vector), dict(zip(names, values, strict=False))
     sampling: dict[str, Any] = {"model": model, "jobs": jobs, "seed": seed, "workers": workers}
-    parts = {}
+    parts, simulation = {}, Simulation(jobs, seed, workers)
     for each in cases_of(workload, slas or {}, policy, speed, None, scenarios, percentiles, model):
         served, own = each.workload, each.own(vector)
-        pinned = _pinned(each, Simulation(jobs, seed, workers))
+        pinned = _pinned(each, simulation)
         latencies = pinned.latencies(vector) if each.shielded else None
         is_endless = latencies and np.isinf(latencies.means[each.slas.classes]).any()
         if isinstance(served, Workload) and (each.is_overloaded or is_endless):
             error = overload_error(served, each.policy, own)
             raise type(error)(f"Scenario {each.name!r}: {error}") if scenarios else error
+        by_window = None
+        if each.is_replay:  # one set of replays serves the whole log and each hour
+            chosen_model = choose_model(model, served, each.policy, each.slas.measures, simulation)
+            replayed = replace(each, model=chosen_model)
+            outcomes = replayed.replays(vector)
+            latencies, by_window = replayed.latencies_in(outcomes), by_hour(outcomes, each.slas)
         latencies = latencies or evaluate(
             served, each.policy, own, measures=each.slas.keys, **sampling
         )
@@ -147,6 +155,7 @@ def assess(
             group_settings=today.group_settings,
             throttling=throttling_in(pinned, vector, DEFAULT_AIM),
             growing=growing,
+            by_window=by_window,
             _knob=knob,
         )
     warnings += merged_warnings({name: part.warnings for name, part in parts.items()})

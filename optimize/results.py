@@ -13,8 +13,12 @@ from ..models.overload import Growth
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
 from ..models.workloads.names import weight_vector
+from ..models.workloads.trace import lost_shares_of
 from .evidence.bottleneck import Bottleneck
+from .evidence.effects import Effects
 from .evidence.holdout import LogCheck
+from .evidence.hours import ByWindow
+from .evidence.log_limits import rows_lost_to_gaps, rows_ruled_by_losses
 from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
 from .evidence.throttling import Throttling
@@ -68,6 +72,9 @@ class Assessment(Frozen, Shown):
     growing
         If the servers are overloaded, but the classes with SLAs still get enough of them: how fast
         each backlog grows at these weights. The latencies of classes that fall behind are infinite.
+    by_window
+        For a log of two hours or more: in how many hours a target is missed (`missed` of `count`),
+        the same for each day's busiest hour (`peaks_missed` of `peaks`), and the `worst` hours.
 
     Examples
     --------
@@ -95,6 +102,7 @@ class Assessment(Frozen, Shown):
     group_settings: Mapping[str, int] = field(default_factory=dict, kw_only=True)
     throttling: Mapping[str, Throttling] = field(default_factory=dict, kw_only=True)
     growing: Growth | None = field(default=None, kw_only=True)
+    by_window: ByWindow | None = field(default=None, kw_only=True)
     _knob: Knob | None = field(default=None, kw_only=True)
 
     @property
@@ -116,7 +124,7 @@ class Assessment(Frozen, Shown):
         """Whether every target holds.
 
         It is `None` if there are none, a sample is too close to call, or the log contradicts the
-        study.
+        study or shows something that the model leaves out and that could change the verdict.
         """
         if is_contradicted(self):
             return None
@@ -169,6 +177,7 @@ class Assessment(Frozen, Shown):
             "classes": self._classes(),
             "slas_met": self.slas_met,
             "worst_ratio": json_number(self.worst_ratio) if self.slas.rows else None,
+            **({"by_window": self.by_window.to_dict()} if self.by_window else {}),
         }
 
     def _classes(self) -> dict[str, dict[str, Any]]:
@@ -183,6 +192,9 @@ class Assessment(Frozen, Shown):
                 **figures.get(name, unbounded),
                 "sla": {},
             }
+        if isinstance(self.workload, Trace):
+            for figures, share in zip(classes.values(), lost_shares_of(self.workload), strict=True):
+                figures["lost"] = float(share)
         for name, metric, target in self.slas.rows:
             classes[name]["sla"][metric] = target
         for key, values in (
@@ -296,6 +308,7 @@ class Tuning(Assessment):
     layout_needed: Configuration | None = field(default=None, kw_only=True)
     poll_needed: float | None = field(default=None, kw_only=True)
     with_pools: "Tuning | None" = field(default=None, kw_only=True)
+    _effects: Effects = field(default_factory=Effects, kw_only=True)
 
     @property
     def conflict(self) -> tuple[str, ...]:
@@ -402,6 +415,12 @@ def has_slas(result: Assessment) -> bool:
     return any(each.slas.rows for each in result.scenarios.values() or [result])
 
 
+def loses_too_many(result: Assessment) -> bool:
+    """Whether, in any scenario, the lost jobs of a log alone rule out or leave open some target."""
+    parts = result.scenarios.values() or [result]
+    return any(rows_ruled_by_losses(each.workload, each.slas).any() for each in parts)
+
+
 def knob_of(result: Assessment) -> Knob | None:
     """The knob itself, which need not be registered under its name."""
     if result._knob and result._knob.name == result.knob:
@@ -419,10 +438,23 @@ def is_contradicted(result: Assessment) -> bool:
     return result.backtest is not None and result.backtest.agrees is False
 
 
+def _rests_on_a_gap(result: Assessment) -> bool:
+    return bool(
+        result.latencies and rows_lost_to_gaps(result.workload, result.slas, result.latencies)
+    )
+
+
 def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str, ...]) -> Result:
     """A study that its log contradicts shows nothing: the SLAs are neither met nor infeasible."""
+    if (
+        backtest
+        and backtest.agrees
+        and any(map(_rests_on_a_gap, result.scenarios.values() or [result]))
+    ):
+        backtest = replace(backtest, agrees=None)
     changes: dict[str, Any] = {"backtest": backtest, "guessed": guessed}
     if backtest and backtest.agrees is False:
+        changes["by_window"] = None
         parts = result.scenarios.items()
         changes["scenarios"] = {
             name: with_backtest(each, backtest, guessed) for name, each in parts

@@ -4,19 +4,21 @@ import math
 from collections.abc import Sequence
 
 from ..models import Backtest, Policy
-from ..models.backtesting.result import ClassCheck
-from ..models.measures import MEAN, RESPONSE
-from ..optimize import Assessment
-from ..optimize.problem.slas import Sla
 from .files.document import toml_value
-from .files.quantities import format_duration, format_share
+from .files.quantities import format_duration
+from .log_verdicts import sampled
 from .text import counted, listed, system_phrase
 
 NO_QUEUEING = (
     "This log shows no queueing: jobs take no longer when more are present. Weights only decide "
     "who waits, so they will not help with traffic like this."
 )
-_WORTH_A_WARNING = 1.02
+_OR_OFF_THE_CPU = (
+    "If you are sure of the cores, the jobs may instead spend part of their time off the CPU, as "
+    "when they wait for a database. Response times cannot tell the two apart; log each job's CPU "
+    "time too, and give that as size."
+)
+_MOST_STRETCHES = 6
 
 
 def contradiction(found: Backtest) -> str:
@@ -34,12 +36,21 @@ def fix_sentence(found: Backtest) -> str:
 
 def agreement(found: Backtest) -> str:
     """What was checked, where there is no contradiction."""
-    if found.logged == "sizes":
+    if found.logged == "sizes" and not found.sampled:
         return (
             "The log has no response times or waits, so the study could not be checked against it."
         )
-    if found.idle_workers:
+    if found.idle_workers or found.sampled:
         return "The log does not confirm the study, since it may lack some jobs; see the warning."
+    gaps = [gap for own in found.targets.values() for gap in own.values()]
+    is_slower = any(
+        gap.excess or gap.excess_when_calm or gap.logged > gap.predicted for gap in gaps
+    )
+    if found.agrees is None and is_slower and any(each.agrees for each in found.classes.values()):
+        return (
+            "The log does not confirm the study: a figure that has a target is higher there than "
+            "in a replay at today's settings."
+        )
     if found.agrees is None and found.logged == "responses" and found.servers is None:
         return (
             "With response times alone, the log can neither confirm nor contradict this study. "
@@ -65,10 +76,11 @@ def idle_workers(found: Backtest) -> str:
     """For a log in which jobs waited although some workers ran none of its jobs."""
     return (
         f"While jobs in the log waited, on average {found.idle_workers:.2g} of the "
-        f"{counted(found.policy.servers, 'worker')} ran no logged job. If the log leaves out a "
-        "queue that they serve, add its jobs: without them the figures are too hopeful, and the "
-        "settings would never run that queue. Otherwise check servers, or whether workers pause "
-        "between jobs."
+        f"{counted(found.policy.servers, 'worker')} ran no logged job. The log may leave out a "
+        "queue that they serve. If so, add its jobs: without them the figures are too hopeful, and "
+        "the settings would never run that queue. Or busy workers may reserve jobs that idle ones "
+        "could run, as with Celery's default prefetch. If so, turn that off and log again. "
+        "Otherwise check servers, or whether workers pause between jobs."
     )
 
 
@@ -89,41 +101,6 @@ def guessed_sentence(keys: Sequence[str]) -> str:
     )
 
 
-def thin_margin_warnings(result: Assessment) -> list[str]:
-    """If a class was slower in the log than in the replay, by more than it has to spare."""
-    found, latencies = result.backtest, result.latencies
-    if not (found and found.logged == "waits" and latencies and result.slas_met):
-        return []
-    risks = []
-    for sla, ratio in zip(result.slas.rows, result.slas.ratios(latencies), strict=True):
-        if (check := found.classes.get(sla.name)) and check.agrees and check.predicted_p95:
-            slower = _slower(check, sla, float(latencies[sla.name][sla.metric]))
-            if slower > _WORTH_A_WARNING and slower * max(ratio, 1e-3) > 1:
-                risks.append((slower * ratio, sla, slower, ratio))
-    if not risks:
-        return []
-    _, sla, _, ratio = max(risks)
-    check = found.classes[sla.name]
-    figures = (check.logged, check.predicted)
-    if sla.measure.quantity is RESPONSE and sla.metric != MEAN:
-        figures = (check.logged_p95, check.predicted_p95)
-    logged, predicted = map(format_duration, figures)
-    return [
-        f"At today's settings, {listed([sla.name])} took {logged} in the log but {predicted} in a "
-        f"replay. Its {sla.metric} target has only {format_share(1 - ratio)} to spare, so a real "
-        "run may miss it."
-    ]
-
-
-def _slower(check: ClassCheck, sla: Sla, after: float) -> float:
-    """The logged figure over the replayed one. For a wait, the gap between the means is added."""
-    if sla.measure.quantity is not RESPONSE:
-        return 1 + (check.logged - check.predicted) / max(after, sla.target / 1000)
-    if sla.metric == MEAN:
-        return check.logged / check.predicted
-    return check.logged_p95 / check.predicted_p95
-
-
 def _servers_sentence(found: Backtest) -> str:
     if found.servers is None or len(found.policy.pools) > 1:
         return ""
@@ -136,6 +113,10 @@ def _servers_sentence(found: Backtest) -> str:
 
 def _evidence(found: Backtest) -> str:
     policy = found.policy
+    if found.sampled:
+        return sampled(found.sampled)
+    if found.staffing:
+        return f"The number of workers changes through the log: {_stretches(found)}."
     if found.hidden_workers:
         return (
             f"The log never has over {counted(found.hidden_workers, 'job')} running, and many "
@@ -170,6 +151,19 @@ def _evidence(found: Backtest) -> str:
     ).strip()
 
 
+def _stretches(found: Backtest) -> str:
+    """Such as "4 at first, 12 from about 30 min into it, and 4 from about 1 h"."""
+    parts = [
+        f"{'' if is_exact else 'at least '}{workers:,} "
+        + (f"from about {format_duration(float(f'{start:.3g}'))}" if index else "at first")
+        + " into it" * (index == 1)
+        for index, (start, workers, is_exact) in enumerate(found.staffing[:_MOST_STRETCHES])
+    ]
+    if rest := len(found.staffing) - len(parts):
+        parts.append(counted(rest, "more change"))
+    return f"{', '.join(parts[:-1])}, and {parts[-1]}"
+
+
 def _response_evidence(found: Backtest, system: str) -> str:
     if found.key == "host" and found.fix and found.fix["host"]:
         return "In the log, a job is slowed by the jobs on its own host, not by all of them."
@@ -193,6 +187,13 @@ def _servers_if_key(found: Backtest) -> str:
 
 def _advice(found: Backtest) -> str:
     fix = dict(found.fix or {})
+    if found.sampled:
+        return "point it at a log that has every job. Turn sampling off for a busy hour, say."
+    if found.staffing:
+        return (
+            "a study has one number of workers, so it cannot follow an autoscaler. Cut the log to "
+            "one of those stretches, and give that stretch's number."
+        )
     if found.hidden_workers:
         return (
             "set it to the column of arrival times, such as enqueued_at, and set started to the "
@@ -219,6 +220,9 @@ def _advice(found: Backtest) -> str:
             f"try {where}{' and '.join(parts)}. The study must describe the system as it was when "
             "the log was written."
         )
+        shares_cpus = found.logged == "responses" and not found.policy.runs_to_completion
+        if shares_cpus and fix.get("servers", 0) > found.policy.servers:
+            advice += f" {_OR_OFF_THE_CPU}"
         if fix.get("policy") == "gps":
             advice += " Under gps, each class runs one job at a time, as with one worker each."
         elif "policy" in fix and found.policy.rule.weights == "per class":
@@ -234,7 +238,8 @@ def _advice(found: Backtest) -> str:
         "weight": "give each class the weight or setting that it had when the log was written.",
         "time": (
             "no servers, policy or weights explain the waits. Jobs may have been scheduled for "
-            "later, or have waited for a sleeping worker's next poll, for jobs that the log "
+            "later, or have waited for a sleeping worker's next poll, for a busy worker that had "
+            "reserved them (as with Celery's prefetch), for jobs that the log "
             "lacks, or for something else. If some workers serve only some queues, describe them "
             "under [pools]."
         ),

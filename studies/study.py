@@ -46,12 +46,13 @@ from ..optimize import (
     plan,
     tune,
 )
+from ..optimize.evidence.log_limits import backtest_of_targets
 from ..optimize.knobs.in_force import InForce, by_name, in_force, with_knobs_policy
 from ..optimize.problem.objectives import Custom
 from ..optimize.problem.scenarios import Scenarios
 from ..optimize.problem.slas import Slas, Targets
 from ..optimize.results import is_contradicted, with_backtest
-from . import findings, what_if
+from . import findings, log_verdicts, what_if
 from .files.source import StudySource
 from .files.writer import content_of
 from .fit import Fit, fit_logs
@@ -651,6 +652,11 @@ class Study:
             f"This is for {servers:,} servers in place of the study's {today:,}, and so is what it "
             "says of today's settings."
         )
+        if servers > today and isinstance(self.workload, Trace) and policy.runs_to_completion:
+            warning += (
+                " It assumes that more jobs can run at once without slowing each other, as they "
+                "would on a shared lock, cores or database."
+            )
         warnings = (*self.warnings, *([warning] if servers != today else []))
         return replace(self, policy=policy, scenarios=scenarios, warnings=warnings)
 
@@ -789,11 +795,13 @@ class Study:
         return {"costs": costs, **{key: getattr(self, key) for key in keys}}
 
     def _backtest(self) -> Backtest | None:
-        return self.backtest if isinstance(self.workload, Trace) else None
+        if not isinstance(self.workload, Trace):
+            return None
+        return backtest_of_targets(self.backtest, self.workload, self.slas)
 
     def _checked(self, result: Answer) -> Answer:
         result = with_backtest(result, self._backtest(), self.guessed)
-        warnings = (*result.warnings, *findings.thin_margin_warnings(result))
+        warnings = (*result.warnings, *log_verdicts.gap_warnings(result))
         if is_contradicted(result):
             warnings = ()  # they are about an answer that is not given
         return self._with_warnings(replace(result, warnings=warnings), has_headline=True)
@@ -825,10 +833,15 @@ class Study:
         if found and found.agrees is False:
             brief = f"The study does not match its log; the likely key is {found.key}."
             doubts.append(brief if has_headline else findings.contradiction(found))
-        if found and found.queueing is False:
+        has_wait_targets = any(key.startswith("wait") for own in self.slas.values() for key in own)
+        if found and found.queueing is False and not (has_wait_targets and found.logged == "waits"):
             doubts.append(findings.NO_QUEUEING)
         if found and found.idle_workers:
             doubts.append(findings.idle_workers(found))
+        if found and found.sampled and found.agrees is None:
+            doubts.append(log_verdicts.sampled(found.sampled))
+        if found and found.slowdown:
+            doubts.append(log_verdicts.slowdown(found.slowdown, found.policy))
         if found and found.agrees and self._order_is_unseen(found):
             doubts.append(findings.unseen_order(self.policy))
         if self.guessed:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...models import Trace
 from ...models.forecast.blocks import LEAST_BLOCKS, blocks_of
+from ...models.simulation import outcomes
 from ...models.simulation.replay import replayed_jobs, run
-from ...models.simulation.replayed import Replays
 from ...models.support.arrays import Floats
 from ...models.workloads.trace import part_of
 from ...optimize.problem.forecast import forecast_of
@@ -148,7 +148,9 @@ def _chances(market: Market, delays: SampledDelays, shares: Floats) -> dict[Sla,
         slas = Slas(own, {name: market.tiers[name].sla for name in own})
         if blocks.number < LEAST_BLOCKS or not slas.rows:
             return {}
-        forecast = forecast_of(Replays(trace, [responses.take(trace.by_class)]), blocks, slas)
+        forecast = forecast_of(
+            outcomes.Outcomes(trace, [responses.take(trace.by_class)]), blocks, slas
+        )
         for n in np.flatnonzero(forecast.is_judged):
             found.setdefault(slas.rows[n], []).append(forecast.chance(np.array([n])))
     return {row: float(np.mean(each)) for row, each in found.items()}

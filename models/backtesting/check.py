@@ -42,10 +42,15 @@ def backtest(observed: Observed, system: System) -> Backtest:
         classes=evidence.classes(system),
         size_by_crowd=evidence.size_by_crowd(system),
     )
+    if observed.sampled is not None:
+        # The missing jobs would explain any contradiction, and no agreement could be trusted.
+        agrees, key = (False, "path") if result.agrees is False else (None, None)
+        unknown: dict[str, Any] = {"servers": None, "queueing": None}
+        return replace(result, agrees=agrees, key=key, sampled=observed.sampled, **unknown)
     if workers := evidence.hidden_queue_workers:
         return replace(result, agrees=False, key="time", queueing=None, hidden_workers=workers)
     result = _with_signs_from_starts(result, evidence, system)
-    if result.agrees is not False:
+    if result.agrees is not False or result.staffing:
         return result
     key, fix = _likely_fault(observed, evidence, system)
     return replace(result, key=key, fix=fix)
@@ -58,6 +63,8 @@ def _with_signs_from_starts(result: Backtest, evidence: Evidence, system: System
     idle, is_in_order = evidence.idle_workers(system), evidence.belies_the_order(system)
     # The latencies may match though some work is missing.
     agrees = None if idle and result.agrees else result.agrees
+    if (idle or agrees is False) and (staffing := evidence.staffing(system)):
+        return replace(result, agrees=False, key="servers", servers=None, staffing=staffing)
     return replace(result, agrees=agrees, idle_workers=idle, in_arrival_order=is_in_order)
 
 

@@ -32,6 +32,8 @@ class Observed:
         If only response times were logged: the jobs with the sizes that the study gives them.
     sampled
         If the log says that it is only a sample: the share of all jobs that it holds.
+    has_starts
+        Whether the log stamps each job's start. A wait that it gives as a length may be a proxy's.
     """
 
     jobs: Trace
@@ -41,6 +43,7 @@ class Observed:
     coarse_clock: CoarseClock | None = None
     recovered: Trace | None = None
     sampled: float | None = None
+    has_starts: bool = False
 
     def pooled(self) -> Self:
         """The same log, read as if all its hosts took their jobs from one queue."""

@@ -14,6 +14,7 @@ _LEAST_HAND_OVERS = 0.1
 _LEAST_AT_CEILING = 0.15
 _FEWEST_JOBS = 50
 _MOST_JOBS = 50_000
+_STRETCHES = 20
 
 
 def present_at(times: Floats, begins: Floats, ends: Floats) -> Integers:
@@ -99,6 +100,15 @@ def busiest_stretch(trace: Trace, jobs: int) -> slice:
     step = max(jobs // 10, 1)
     first = step * int(np.argmin(trace.arrivals[jobs::step] - trace.arrivals[:-jobs:step]))
     return slice(first, first + jobs)
+
+
+def spread_stretches(trace: Trace, jobs: int) -> Integers:
+    """The positions of about so many jobs, in unbroken runs that are spread through the trace."""
+    if len(trace) <= jobs:
+        return np.arange(len(trace))
+    length = jobs // _STRETCHES
+    firsts = np.linspace(0, len(trace) - length, _STRETCHES).astype(np.int64)
+    return (firsts[:, None] + np.arange(length)).ravel()
 
 
 def fewest_servers(enough: Callable[[int], bool], most: int) -> int | None:

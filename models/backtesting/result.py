@@ -1,15 +1,16 @@
 """What the backtest found, and its JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from ..policy import Policy
 from ..support.frozen import Frozen, thawed
 from ..support.shown import Shown
+from ..workloads.logged_run import Gap
 from .observed import Logged
 
-Key = Literal["servers", "weight", "policy", "host", "time", "response", "pools", "poll"]
+Key = Literal["servers", "weight", "policy", "host", "time", "response", "pools", "poll", "path"]
 
 
 class ClassCheck(NamedTuple):
@@ -38,6 +39,14 @@ class SizeByCrowd(NamedTuple):
     sizes: tuple[float, ...]
     responses: tuple[float, ...]
     effect: float
+
+
+class Staffing(NamedTuple):
+    """From `start`, in seconds into the log, there were so many `workers`, or at least so many."""
+
+    start: float
+    workers: int
+    is_exact: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +87,16 @@ class Backtest(Frozen, Shown):
         or more. The log may then lack some jobs, so `agrees` is not True.
     in_arrival_order
         True if the logged jobs started in order of arrival, and the study's would not.
+    targets
+        By class and measure, each figure that has a target and that the log records: as `logged`,
+        and as `predicted` by a replay, in seconds. If the two differ, `agrees` is not True.
+    slowdown
+        If jobs take longer when more are running: the share that each further one adds. No target
+        is then confirmed for another number of servers.
+    sampled
+        If the log says that it is only a sample: the share of all jobs that it holds.
+    staffing
+        If the number of workers changes through the log: each stretch's `start` and `workers`.
 
     Examples
     --------
@@ -100,6 +119,10 @@ class Backtest(Frozen, Shown):
     scenario: str | None = None
     idle_workers: float | None = None
     in_arrival_order: bool = False
+    targets: Mapping[str, Mapping[str, Gap]] = field(default_factory=dict, kw_only=True)
+    slowdown: float | None = field(default=None, kw_only=True)
+    sampled: float | None = field(default=None, kw_only=True)
+    staffing: tuple[Staffing, ...] = field(default=(), kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The `backtest` key of the JSON of `tune` and `evaluate`.
@@ -119,6 +142,11 @@ class Backtest(Frozen, Shown):
             "scenario": self.scenario,
             "idle_workers": self.idle_workers,
             "classes": {name: each._asdict() for name, each in self.classes.items()},
+            "targets": {
+                name: {key: {"logged": gap[0], "predicted": gap[1]} for key, gap in own.items()}
+                for name, own in self.targets.items()
+            },
+            "slowdown": self.slowdown,
         }
 
     def _headline(self) -> dict[str, Any]:

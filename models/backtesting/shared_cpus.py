@@ -29,7 +29,7 @@ def second_opinion(
     `weights` are those of the logged classes and the `loops`, whose sizes are at speed 1.
     """
     cpus = real.policy.cpus
-    if ideal.hidden_workers:
+    if ideal.hidden_workers or ideal.sampled or ideal.staffing:
         return ideal
     if observed.logged == "responses":
         # That test takes all the time that a job lost for the work of other logged jobs.

@@ -22,15 +22,15 @@ from .occupancy import (
     most_at_once,
     present_at,
 )
-from .replays import class_checks, figures_by_class, replay_count
-from .result import ClassCheck
+from .replays import LUCK, class_checks, figures_by_class, replay_count
+from .result import ClassCheck, Staffing
+from .staffing import staffing_changes
 from .start_order import overtaking_share, starts_by_rank, starts_in_turn, weights_from_starts
 
 TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
 
 _WIDEST_RATIO = 1000
-_LUCK = 4  # standard deviations among replays
 LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
 _NOTABLE_WAITING = 0.05  # of the time in the system
@@ -160,6 +160,14 @@ class WaitEvidence:
         idle = policy.servers - running
         return idle if idle >= _NOTABLE_IDLING * policy.servers else None
 
+    def staffing(self, system: System) -> tuple[Staffing, ...]:
+        """The stretches of a log whose number of workers changes; otherwise nothing."""
+        if not self._shows_workers(system) or len(system.policy.pools) > 1:
+            return ()
+        slack = 1.01 * self._observed.resolution + 1e-9
+        waited = self._waits > 2 * (self._pickup + slack)
+        return staffing_changes(self._jobs, self._starts, waited, slack)
+
     @cached_property
     def idle_waits(self) -> Floats:
         """Of the jobs that found a worker idle, if every worker could take them."""
@@ -237,7 +245,7 @@ class WaitEvidence:
             means = np.array([each.mean(axis=0) for each in runs])
             spreads = np.zeros_like(means)
             if len(runs[0]) > 1:
-                spreads = _LUCK * np.array([each.std(axis=0, ddof=1) for each in runs])
+                spreads = LUCK * np.array([each.std(axis=0, ddof=1) for each in runs])
             low, high = (means - spreads).min(axis=0), (means + spreads).max(axis=0)
             self._bands[key] = _Band(low, high, means.min(axis=0), means.max(axis=0))
         return self._bands[key]

@@ -33,17 +33,19 @@ def count_up_to_marks(times: Floats, starts: Integers, marks: Floats) -> Floats:
 
 
 @fused_kernel
-def resampled_percentiles(counts: Floats, marks: Floats, level: float, weights: Floats) -> Floats:
+def resampled_percentiles(counts: Floats, marks: Floats, levels: Floats, weights: Floats) -> Floats:
     """Of shape (classes, resamples), from `count_up_to_marks`. The replays take turns.
 
+    Each class has its own level, from 0 to 1.
     The last mark is at or above every time. Between marks, times are taken to be evenly spread.
     """
     classes, replays, blocks, _ = counts.shape
     resamples = len(weights)
     by_block = np.ascontiguousarray(weights.T)
     found, under = np.empty((classes, resamples)), np.empty((MARKS, resamples), np.float32)
-    passed, share = np.empty(resamples, np.int32), np.float32(level)
+    passed = np.empty(resamples, np.int32)
     for k in range(classes):
+        share = np.float32(levels[k])
         under[:] = 0
         for replay in range(replays):
             first, last = replay * resamples // replays, (replay + 1) * resamples // replays

@@ -16,8 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..measures import Measure
-from ..simulation.replayed import ReplayedTimes, Replays
+from ..simulation.judging import levels_among_served
+from ..simulation.outcomes import Outcomes, ReplayedTimes
 from ..support.arrays import Floats, Integers
+from ..workloads.trace import Trace, record_of
 from .blocks import Blocks
 
 PERIODS = 1000
@@ -77,7 +79,7 @@ def jobs_needed(measure: Measure) -> int:
 
 
 def next_periods(
-    replays: Replays, blocks: Blocks, measure: Measure, classes: Integers, targets: Floats
+    replays: Outcomes, blocks: Blocks, measure: Measure, classes: Integers, targets: Floats
 ) -> Periods:
     """For the `classes` at these positions, whose `targets` are in seconds."""
     from .kernels import stretched_moves
@@ -86,7 +88,8 @@ def next_periods(
     if measure.percentile is None:
         found = _means(times, blocks.starts[classes], luck.weights)
     else:
-        found = _percentiles(times, blocks, classes, measure.percentile / 100, luck.weights)
+        levels = np.minimum(levels_among_served(measure.percentile, replays.lost_shares), 1 - 1e-9)
+        found = _percentiles(times, blocks, classes, levels, luck.weights)
     of_log, of_period = (
         np.log(each / targets[:, None] + _OFFSET) for each in (found.all_replays, found.one_replay)
     )
@@ -106,6 +109,17 @@ def next_periods(
     return Periods(ratios, bursts)
 
 
+def next_lost_shares(trace: Trace, blocks: Blocks, k: int) -> Floats:
+    """The share of class `k` that is lost, in each of the same periods. The log must have lost some."""
+    luck, lost = _luck(blocks.number), record_of(trace).lost[trace.names[k]]
+    cuts = trace.arrivals[(blocks.starts - blocks.starts[:, :1]).sum(axis=0)[1:-1]]
+    by_block = np.diff(np.r_[0, np.searchsorted(lost, cuts), lost.size])
+    jobs = by_block + np.diff(blocks.starts[k])
+    resampled = np.log((luck.weights @ by_block) / (luck.weights @ jobs))
+    moves = (resampled[luck.pairs[:, 0]] - resampled[luck.pairs[:, 1]]) * luck.widening
+    return lost.size / jobs.sum() * np.exp(np.minimum(moves, 30))
+
+
 def _means(times: ReplayedTimes, starts: Integers, weights: Floats) -> _Resampled:
     from .kernels import resampled_means, sum_by_block
 
@@ -119,13 +133,14 @@ def _means(times: ReplayedTimes, starts: Integers, weights: Floats) -> _Resample
 
 
 def _percentiles(
-    times: ReplayedTimes, blocks: Blocks, classes: Integers, level: float, weights: Floats
+    times: ReplayedTimes, blocks: Blocks, classes: Integers, levels: Floats, weights: Floats
 ) -> _Resampled:
+    """`levels` are for all the log's classes, from 0 to 1."""
     from .kernels import count_up_to_marks, resampled_percentiles
 
-    odds = level / (1 - level) * np.exp(_MARK_STEPS)
-    levels = np.r_[0, odds / (1 + odds), 1]
-    marks = np.ascontiguousarray(times.quantiles(levels[:, None]).T[classes])
+    odds, level = levels / (1 - levels) * np.exp(_MARK_STEPS)[:, None], levels[classes]
+    of_marks = np.vstack([np.zeros_like(levels), odds / (1 + odds), np.ones_like(levels)])
+    marks = np.ascontiguousarray(times.quantiles(of_marks).T[classes])
     counts = count_up_to_marks(times.times, blocks.starts[classes], marks)
     pooled = counts.sum(axis=1, keepdims=True)
     all_replays = one_replay = resampled_percentiles(pooled, marks, level, weights)

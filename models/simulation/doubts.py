@@ -14,7 +14,7 @@ from ..workloads.classes import Workload
 from ..workloads.sizes import Pareto
 from ..workloads.trace import Trace
 from . import streams
-from .replayed import Replays
+from .outcomes import Outcomes
 
 STARVED = "starved_classes"
 """The key of `Latencies.details` that counts the classes whose backlog grows, if there are any."""
@@ -46,7 +46,7 @@ def falls_behind(stream: streams.Stream, responses: Floats, class_count: int) ->
     return waiting > 2 * np.sqrt(np.bincount(classes, minlength=class_count))
 
 
-def never_catches_up(replays: Replays, policy: Policy) -> Flags:
+def never_catches_up(replays: Outcomes, policy: Policy) -> Flags:
     """The same for a log: every wait in its second half is above the mean of its first quarter."""
     trace = replays.trace
     if is_overloaded(trace, policy) or not (at_risk := can_starve(trace, policy)).any():
@@ -62,7 +62,7 @@ def never_catches_up(replays: Replays, policy: Policy) -> Flags:
     )
 
 
-def backlogs_keep_growing(replays: Replays) -> Flags:
+def backlogs_keep_growing(replays: Outcomes) -> Flags:
     """By class: the jobs present rise through the log, to far more than a stable queue holds."""
     trace = replays.trace
     ends = trace.arrivals[trace.by_class] + replays.times_of(RESPONSE).times[0]

@@ -92,7 +92,7 @@ def summarise(
     intervals = {MEAN: np.where(jobs[:, None] < _LEAST_JOBS, [0, np.inf], bounds)}
     for percentile in percentiles:
         key = percentile_key(percentile)
-        intervals[key] = _percentile_intervals(sample, percentile / 100, values[key])
+        intervals[key] = percentile_intervals(sample, percentile / 100, values[key])
     return values, intervals
 
 
@@ -119,7 +119,7 @@ def summarise_all(
     return values, intervals
 
 
-def _percentile_intervals(sample: Sample, level: float, values: Floats) -> Floats:
+def percentile_intervals(sample: Sample, level: float | Floats, values: Floats) -> Floats:
     """Woodruff's method: bound the share of jobs beyond the value, and read off both ends."""
     jobs, variance = sample.counts.sum(axis=1), level * (1 - level)
     # Independent jobs would be the best case; ties at the value must not look better than that.

@@ -20,13 +20,14 @@ from ..support.arrays import Floats
 from ..support.cores import usable_cores
 from ..workloads.classes import Workload
 from ..workloads.names import weight_vector
-from ..workloads.trace import Trace, jobs_by_host
+from ..workloads.trace import Trace, jobs_by_host, record_of
 from . import beside_loops, cycles, doubts, streams
 from .estimates import summarise_all
+from .judging import judged_replays
 from .loop_figures import as_one_batch, joined_runs, with_loops
 from .loops import LoopRun
+from .outcomes import Outcomes
 from .replay import Jobs, run
-from .replayed import Replays
 from .sampler import NAME, Sampler
 from .streams import MAX_JOBS
 
@@ -235,7 +236,7 @@ class Simulation(CheckedModel):
         sampler = Sampler(self.seed, self._seed_of, self._each, self._kept, self._drawn is not None)
         return sampler.latencies(workload, policy, weights, measures, jobs)
 
-    def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Replays:
+    def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Outcomes:
         """Replay a trace, and keep the response time of every job.
 
         For one plain array of times, call `response_times`.
@@ -251,7 +252,7 @@ class Simulation(CheckedModel):
 
         Returns
         -------
-        Replays
+        Outcomes
             The input of `latencies_in`. Its `count` is the number of replays: one, or several if
             the policy draws at random or there are closed loops.
         """
@@ -277,16 +278,18 @@ class Simulation(CheckedModel):
             return run(jobs, policy, weights, trace.names).take(trace.by_class), []
 
         responses, runs = zip(*self._each(replay, [len(trace)] * count), strict=True)
-        return Replays(trace, responses, list(zip(*runs, strict=True)))
+        logged = record_of(trace).run
+        is_today = bool(logged and logged.is_repeated_by(trace.sizes, policy, np.asarray(weights)))
+        return Outcomes(trace, responses, list(zip(*runs, strict=True)), is_today)
 
     def latencies_in(
-        self, replays: Replays, policy: Policy, measures: Sequence[Measure]
+        self, replays: Outcomes, policy: Policy, measures: Sequence[Measure]
     ) -> Latencies:
         """Sum up the replays of a trace as each class's latencies.
 
         Parameters
         ----------
-        replays : Replays
+        replays : Outcomes
             What the method `replays` returned.
         policy : Policy
             The policy under which they were run.
@@ -314,11 +317,11 @@ class Simulation(CheckedModel):
         found = Latencies(
             trace.names, values, self.name, not intervals, intervals, warnings, details
         )
-        if not replays.loop_runs:
-            return found
-        found = doubts.with_outpaced(found, doubts.backlogs_keep_growing(replays))
-        runs = [joined_runs(list(map(as_one_batch, own))) for own in replays.loop_runs]
-        return with_loops(found, replays.traffic, runs, measures)
+        if replays.loop_runs:
+            found = doubts.with_outpaced(found, doubts.backlogs_keep_growing(replays))
+            runs = [joined_runs(list(map(as_one_batch, own))) for own in replays.loop_runs]
+            found = with_loops(found, replays.traffic, runs, measures)
+        return judged_replays(found, replays, measures, policy.servers)
 
     def _seed_of(self, stream: int) -> streams.Seed:
         return streams.Seed(self.seed, spawn_key=(self._generation, stream))

@@ -17,6 +17,7 @@ from ..measures import Measure, measures_of, quantities_in
 from ..policy import Policy, as_policy
 from ..simulation import Simulation, streams
 from ..simulation.estimates import KeptSample, summarise_all
+from ..simulation.judging import judged
 from ..simulation.replay import Jobs, replayed_jobs, run
 from ..support.arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from ..support.cores import usable_cores
@@ -25,7 +26,7 @@ from ..support.shown import Shown
 from ..workloads.classes import Workload, expected_work
 from ..workloads.names import PerClass, weight_vector
 from ..workloads.rates import expected_arrivals
-from ..workloads.trace import Trace
+from ..workloads.trace import Trace, record_of
 
 _DEFAULT_JOBS = 2_000_000
 _MOST_JOBS_IN_A_RUN = 10_000_000
@@ -186,7 +187,7 @@ def latencies_by_window(
         edges,
         frozen_floats("loads", work / runs / np.diff(edges) / policy.servers),
         frozen_floats("backlogs", np.maximum(present, 0).mean(axis=0)),
-        _by_window(workload.names, outputs, windows, asked, sampled),
+        _by_window(workload, policy, outputs, edges, asked, sampled),
         runs,
         () if all(finished) else (warning,),
     )
@@ -235,9 +236,10 @@ def _one_run(
 
 
 def _by_window(
-    names: Sequence[str],
+    workload: Workload | Trace,
+    policy: Policy,
     outputs: list[tuple[np.ndarray, Floats]],
-    windows: int,
+    edges: Floats,
     measures: Sequence[Measure],
     sampled: bool,
 ) -> tuple[Latencies | None, ...]:
@@ -245,6 +247,7 @@ def _by_window(
 
     Runs are the batches.
     """
+    names, windows = workload.names, edges.size - 1
     batches = np.array_split(np.arange(len(outputs)), min(len(outputs), 2 * streams.BATCHES))
     shape = (windows, len(names))
     counts = np.zeros((*shape, len(batches)), dtype=np.int64)
@@ -255,7 +258,7 @@ def _by_window(
     ordered = times[:, grouping(cells, windows * len(names))]
     found = []
     parts = np.split(ordered, np.cumsum(counts.sum(axis=(1, 2)))[:-1], axis=1)
-    for times, sizes in zip(parts, counts, strict=True):
+    for index, (times, sizes) in enumerate(zip(parts, counts, strict=True)):
         present = [name for name, jobs in zip(names, sizes.sum(axis=1), strict=True) if jobs]
         if not present:
             found.append(None)
@@ -266,5 +269,11 @@ def _by_window(
             for quantity, row in zip(quantities_in(measures), times, strict=True)
         }
         values, intervals = summarise_all(present, samples, measures, sampled)
-        found.append(Latencies(present, values, Simulation.name, not sampled, intervals))
+        latencies = Latencies(present, values, Simulation.name, not sampled, intervals)
+        if isinstance(workload, Trace):
+            record = record_of(workload).between(*(workload.arrivals[0] + edges[index : index + 2]))
+            lost = record.lost_counts(present)
+            shares, asked = lost / (lost + jobs.sum(axis=1) / len(outputs)), [Measure(), *measures]
+            latencies = judged(latencies, samples, shares, asked, record.run, policy.servers)
+        found.append(latencies)
     return tuple(found)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Floats
+from .logged_run import LoggedRun
 
 _FIRST_DATE = 1e8  # seconds since 1970; smaller times count from the start of the log
 
@@ -29,6 +32,13 @@ class Clock(NamedTuple):
     def has_dates(self) -> bool:
         """False if the log's times only count seconds from some start."""
         return self.epochs[0] >= _FIRST_DATE
+
+    @property
+    def tzinfo(self) -> tzinfo:
+        """The `zone`, which is a name such as "Europe/Paris" or an offset such as "+02:00"."""
+        if self.zone[:1] in "+-":
+            return datetime.strptime(self.zone, "%z").tzinfo or UTC
+        return UTC if self.zone == "UTC" else ZoneInfo(self.zone)
 
     def epochs_at(self, times: ArrayLike) -> Floats:
         """The log's own times, for `times` of the trace."""
@@ -51,10 +61,17 @@ class Record:
     lost
         By class, when each job arrived that was never served: rising times of the trace. They may
         lie outside those of the served jobs, and a class may have no served job at all.
+    run
+        What the log shows of the system that wrote it; `None` if the study was not checked.
     """
 
     clock: Clock = field(default_factory=Clock)
     lost: Mapping[str, Floats] = field(default_factory=dict)
+    run: LoggedRun | None = None
+
+    def lost_counts(self, names: Sequence[str]) -> Floats:
+        """How many jobs of each of these classes were lost."""
+        return np.array([len(self.lost.get(name, ())) for name in names], dtype=float)
 
     def between(self, start: float, end: float) -> Record:
         """With only the lost jobs that arrived from `start` to before `end`."""

@@ -292,6 +292,12 @@ def record_of(trace: Trace) -> Record:
     return trace._record
 
 
+def lost_shares_of(trace: Trace) -> Floats:
+    """For each class, the share of its jobs that its log shows as lost."""
+    lost = trace._record.lost_counts(trace.names)
+    return lost / np.maximum(lost + trace.counts, 1)
+
+
 def with_record(trace: AnyTrace, record: Record) -> AnyTrace:
     """The same jobs with that record. The arrays are shared, not copied."""
     changed = copy.copy(trace.without_loops)

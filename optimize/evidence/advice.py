@@ -9,6 +9,8 @@ from ...models.measures import RESPONSE
 from ..results import Tuning, has_slas
 from ..search.choice import Choice
 from ..search.driver import Found
+from .effects import effects_of
+from .log_limits import can_size
 from .remedies import poll_needed
 
 _MANY_LAYOUTS, _SAFE_ANYWAY = 200, 0.97
@@ -29,8 +31,12 @@ def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
     servers = _servers_needed(result, found)
     result = replace(result, warnings=tuple(warnings), servers_needed=servers)
     result = replace(result, poll_needed=poll_needed(result, choice))
-    if servers and servers != result.policy.servers:
-        result = replace(result, layout_needed=found.layouts.get(servers))
+    needed = found.layouts.get(servers) if servers and servers != result.policy.servers else None
+    if needed and needed.policy:
+        result = replace(result, layout_needed=needed)
+    if result.status == "met" and has_slas(result):
+        fewer = (servers, needed) if servers and needed else None
+        result = replace(result, _effects=effects_of(found.request, choice, fewer))
     return _with_safe_servers(result, found)
 
 
@@ -39,9 +45,15 @@ def _servers_needed(result: Tuning, found: Found) -> int | None:
         return None
     if result.status == "met" and result.policy.servers == 1:
         return 1
+    if not _can_count_servers(result):
+        return result.policy.servers if result.status == "met" else None
     # A log that is too small to tell the chance is no reason for more servers.
     is_enough = result.status == "met" or bool(result.slas_met and _is_too_small(result))
     return found.count_servers(result.confidence or 0, is_enough)
+
+
+def _can_count_servers(result: Tuning) -> bool:
+    return all(map(can_size, result.question.cases))
 
 
 def _is_too_small(result: Tuning) -> bool:
@@ -53,6 +65,8 @@ def _is_too_small(result: Tuning) -> bool:
 def _with_safe_servers(result: Tuning, found: Found) -> Tuning:
     aim, chance = found.request.aim, result.chance
     if not (result.outlook and result.slas_met) or chance is None or chance >= aim:
+        return result
+    if not _can_count_servers(result):
         return result
     servers = result.servers_needed if result.confidence else found.count_servers(aim, False)
     return replace(result, outlook=replace(result.outlook, safe_servers=servers))

@@ -26,6 +26,13 @@ from ..search.driver import Found
 from ..search.least_speed import SpeedNeeded
 from ..search.replays.guards import risk_of
 from .bottleneck import Bottleneck, find_bottleneck
+from .hours import hours_at
+from .log_limits import (
+    has_true_sizes,
+    is_met_in_the_log,
+    rows_ruled_by_losses,
+    says_nothing_of_capacity,
+)
 from .outlook import outlook_of
 from .overload import shielded_growth
 from .proofs import Proof, latency_proofs, overload_proof
@@ -69,7 +76,7 @@ def _confirmed(found: Found) -> Tuning:
         parts[request.cases[0].name],
         status=status,
         proofs=proofs,
-        least_speed=_consistent(found.needed, request.speed, status, proofs),
+        least_speed=_consistent(found, status, proofs),
         objective=_achieved(request, choice, list(parts.values())),
         scenarios=parts if len(parts) > 1 else {},
         warnings=(*warnings, *found.warnings),
@@ -81,7 +88,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
     searched = choice.problem.cases[index]
     case = _at_own_speed(request, request.cases[index]) if request.is_overloaded else searched
     latencies = bottleneck = growth = outlook = None
-    warnings, proofs, throttling, growing = [], (), {}, None
+    warnings, proofs, throttling, growing, by_window = [], (), {}, None, None
     if case.is_overloaded:
         assert isinstance(case.workload, Workload)
         if is_overloaded(case.workload, whole := undivided(case.policy)):
@@ -97,6 +104,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         warnings += run_queue_warnings(case.policy, case.slas.ratios(latencies))
         throttling = throttling_in(case, choice.weights, request.aim)
         proofs, bottleneck = _why_missed(request, case, latencies)
+        by_window = hours_at(case, choice.weights)
     if request.settled and not isinstance(request.space, Layouts):
         # A proof is about one policy, and a user's space may hold any others.
         proofs, bottleneck = (), None
@@ -142,6 +150,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         group_settings=groups,
         throttling=throttling,
         growing=growing,
+        by_window=by_window,
     )
 
 
@@ -192,12 +201,14 @@ def _why_missed(
     request: Request, case: Case, latencies: Latencies
 ) -> tuple[tuple[Proof, ...], Bottleneck | None]:
     """Proofs that no weights would do; or short of one, a class that seems to miss at its best."""
-    if not case.traits.plain_queue:
+    if not (case.traits.plain_queue and has_true_sizes(case.workload)):
         return (), None
     workload, policy, slas = case.workload, undivided(case.policy), case.slas
     outcomes, is_trusted = slas.outcomes(latencies), latencies.exact or bool(latencies.intervals)
     suspects = [
-        row for row, met in zip(slas.rows, outcomes, strict=True) if not (met and is_trusted)
+        row
+        for row, met in zip(slas.rows, outcomes, strict=True)
+        if not (met and is_trusted) and not is_met_in_the_log(workload, case.speed, policy, row)
     ]
     proofs = latency_proofs(
         workload.only(case.shielded) if case.shielded else workload, case.policy, slas, suspects
@@ -206,7 +217,8 @@ def _why_missed(
     if False not in outcomes or is_explained or (proofs and not policy.runs_to_completion):
         return proofs, None
     worst = slas.rows[slas.ratios(latencies).argmax()]
-    if worst.name in (each.name for each in workload.loops):
+    is_of_loop = worst.name in (each.name for each in workload.loops)
+    if is_of_loop or worst not in suspects or rows_ruled_by_losses(workload, slas).any():
         return proofs, None
     most_pools = request.space.most_pools if isinstance(request.space, Layouts) else 1
     found = find_bottleneck(
@@ -234,11 +246,11 @@ def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achi
     return replace(found, bound_with_slas=None)
 
 
-def _consistent(
-    needed: SpeedNeeded, speed: float, status: Status, proofs: tuple[Proof, ...]
-) -> SpeedNeeded:
+def _consistent(found: Found, status: Status, proofs: tuple[Proof, ...]) -> SpeedNeeded:
     """The verdict at this speed is better evidence than the speed search's estimate."""
-    if any(math.isinf(proof.factor) for proof in proofs):
+    needed, speed = found.needed, found.request.speed
+    is_unknown = any(says_nothing_of_capacity(case) for case in found.request.cases)
+    if is_unknown or any(math.isinf(proof.factor) for proof in proofs):
         return replace(needed, value=math.inf, interval=None)
     if status == "not_found":
         return needed

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import Simulation, Trace
-from ...models.forecast.blocks import starts_by_class
 from ...models.latencies import json_number
-from ...models.simulation.replayed import ReplayedTimes
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ...models.support.tasks import Tasks
@@ -20,6 +18,7 @@ from ..problem.case import Case
 from ..problem.evaluator import Evaluator
 from ..problem.request import Request
 from ..problem.slas import ROUNDING, Sla
+from ..problem.spans import equal_spans, ratios_by_span
 from ..search.choice import Choice
 from ..search.driver import search_from
 
@@ -113,19 +112,8 @@ def _window_shares(base: Case, weights: Floats) -> tuple[WindowShare, ...]:
     assert isinstance(trace, Trace)
     simulation = base.model if isinstance(base.model, Simulation) else Simulation()
     replays = simulation.replays(trace, base.policy, weights)
-    edges = trace.arrivals[0] + np.linspace(0, trace.duration, _WINDOWS + 1)[1:-1]
-    starts = starts_by_class(trace, np.r_[0, np.searchsorted(trace.arrivals, edges), len(trace)])
-    # A class's jobs in one window lie together, so each such group can stand for a class.
-    jobs = np.diff(starts)
-    owners, figures = np.nonzero(jobs)[0], {}
-    for measure in base.slas.measures:
-        groups = ReplayedTimes(jobs[jobs > 0], replays.times_of(measure.quantity).times)
-        if measure.percentile is None:
-            figures[measure.key] = groups.sums.sum(axis=1) / groups.counts.sum(axis=1)
-        else:
-            figures[measure.key] = groups.quantiles(np.array([[measure.percentile / 100]]))[0]
-    shares = []
-    for sla, k in zip(base.slas.rows, base.slas.classes, strict=True):
-        holds = figures[sla.metric][owners == k] <= sla.target * (1 + ROUNDING)
-        shares.append(WindowShare(sla, int(holds.sum()), holds.size))
-    return tuple(shares)
+    ratios = ratios_by_span(replays, base.slas, equal_spans(trace, _WINDOWS))
+    return tuple(
+        WindowShare(sla, int((own <= 1 + ROUNDING).sum()), int((~np.isnan(own)).sum()))
+        for sla, own in zip(base.slas.rows, ratios, strict=True)
+    )

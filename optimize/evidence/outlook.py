@@ -19,8 +19,9 @@ from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown
 from ..problem.case import Case
 from ..problem.confidence import raised_for_draws
-from ..problem.forecast import Forecast
+from ..problem.forecast import TOO_MANY_LOST, Forecast
 from ..problem.slas import Sla
+from .log_limits import rows_beyond_the_log
 
 _ENOUGH_BLOCKS = 10
 _FEW_BURSTS, _ENOUGH_BURSTS = 2.0, 8
@@ -101,9 +102,12 @@ def outlook_of(case: Case, weights: Floats, aim: float) -> tuple[Outlook | None,
         return None, []
     trace, rows, forecast = case.workload, case.slas.rows, case.forecast(weights)
     assert isinstance(trace, Trace)
+    is_beyond = rows_beyond_the_log(trace, case.policy, case.slas)
 
     def chance_of(own: np.ndarray) -> float | None:
-        return forecast.chance(own) if forecast and forecast.is_judged[own].all() else None
+        if not forecast or not forecast.is_judged[own].all() or is_beyond[own].any():
+            return None
+        return forecast.chance(own)
 
     owners = case.slas.classes
     chance = chance_of(np.arange(len(rows)))
@@ -138,6 +142,8 @@ def _safe_targets(case: Case, forecast: Forecast, aim: float) -> tuple[Sla, ...]
         return bool((forecast.ratios <= ordered[:, rank, None]).all(axis=0).mean() >= aim)
 
     factors = ordered[:, bisect.bisect_left(range(ordered.shape[1] - 1), True, key=is_enough)]
+    if factors.max() >= TOO_MANY_LOST:
+        return ()
     pairs = zip(case.slas.rows, factors.tolist(), strict=True)
     return tuple(sla.loosened(factor) for sla, factor in pairs if factor > 1)
 

@@ -12,6 +12,7 @@ from ..problem.slas import ROUNDING
 from ..results import Tuning
 from ..search.choice import Choice
 from ..search.replays.guards import room_for_noise
+from .log_limits import says_nothing_of_capacity
 
 POOLS_TO_TRY = 3
 _MOST_QUEUES = 30
@@ -48,6 +49,8 @@ def poll_needed(result: Tuning, choice: Choice) -> float | None:
     longest = longest_poll(result.policy.pools)
     request = result.question
     if not longest or result.slas_met or request.is_overloaded:
+        return None
+    if any(says_nothing_of_capacity(case) for case in request.cases):
         return None
     for poll in (longest / times for times in _SHORTER_POLLS):
         cases = tuple(replace(case, policy=_polling(case.policy, poll)) for case in request.cases)

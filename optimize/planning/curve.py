@@ -17,6 +17,7 @@ from ...models.support.arrays import Flags, Floats, frozen_floats
 from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown
 from ...models.workloads.names import class_indices
+from ..evidence.log_limits import says_nothing_of_capacity
 from ..problem.evaluator import Evaluator
 from ..problem.objectives import arrival_rates
 from ..problem.slas import ROUNDING
@@ -147,11 +148,12 @@ def trade_off(
     moved = [np.maximum(each, each.max() / 1e12) for each in moved]
     curve = [problem.base.latencies(each) for each in moved]
     chosen = int(np.abs(steps).argmin())
+    can_hold = not any(map(says_nothing_of_capacity, problem.cases))
     return TradeOff(
         _side(tuning, one, curve, chosen),
         _side(tuning, two, curve, chosen),
         frozen_floats("factors", np.exp(steps)),
-        np.array([problem.worst(each) <= 1 + ROUNDING for each in moved]),
+        np.array([can_hold and problem.worst(each) <= 1 + ROUNDING for each in moved]),
         chosen,
     )
 
@@ -171,7 +173,7 @@ def _side(tuning: Tuning, members: Flags, curve: list[Latencies], chosen: int) -
         counted = rates if rates.all() else None  # a closed loop has no rate
         means = [np.average(each.means[members], weights=counted) for each in curve]
         return Side(classes, MEAN, None, np.array(means))
-    ratios = np.array([slas.ratios(each)[rows] for each in curve])
+    ratios = np.array([slas._search_ratios(each)[rows] for each in curve])
     if len(classes) > 1 or any(slas.rows[row].metric == THROUGHPUT for row in rows):
         return Side(classes, WORST_RATIO, 1.0, ratios.max(axis=1))
     tightest = int(ratios[chosen].argmax())

@@ -13,10 +13,11 @@ from ...models import InputError, Trace, Workload
 from ...models.errors import require_positive
 from ...models.support.arrays import Floats
 from ...models.workloads.names import class_indices
+from ...models.workloads.trace import record_of, with_record
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
 from ..problem.request import Request
-from ..results import Tuning
+from ..results import Tuning, loses_too_many
 from ..search.driver import goal_of, search_from, speed_needed
 
 WIDEST_MOVE = 1000.0
@@ -48,7 +49,7 @@ class Loosening(NamedTuple):
 
 
 def weights_of(tuning: Tuning) -> Floats:
-    if not math.isfinite(tuning.worst_ratio):
+    if not math.isfinite(tuning.worst_ratio) and not loses_too_many(tuning):
         raise InputError(
             f"The servers are overloaded, so nothing can be planned. Raise speed to "
             f"{tuning.speed_needed:.4g} or more."
@@ -161,13 +162,18 @@ def _with_more_jobs(trace: Trace, k: int, extra: float) -> Trace:
     hosts = trace.hosts
     if hosts is not None:  # on the host of the job that it follows
         hosts = np.r_[hosts, hosts[trace.classes == k][(places * (times.size - 1)).astype(int)]]
-    return Trace(
+    busier = Trace(
         np.r_[trace.arrivals, added],
         np.r_[trace.classes, np.full(added.size, k)],
         np.r_[trace.sizes, sizes[(picks * sizes.size).astype(int)]],
         trace.names,
         hosts=hosts,
     )
+    record = record_of(trace)
+    if (lost := record.lost.get(trace.names[k])) is not None:  # the same share is lost
+        lost = np.sort(np.resize(lost, math.ceil((1 + extra) * lost.size)))
+        record = replace(record, lost={**record.lost, trace.names[k]: lost})
+    return with_record(busier, record)
 
 
 def binding_slas(tuning: Tuning) -> tuple[tuple[str, str], ...]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models import Cpus, Differentiable, Latencies, Model, Policy, Simulation, Trace, Workload
-from ...models.asking import ask, overloads
+from ...models.asking import ask, completed, overloads
 from ...models.cpus import Tree, weights_among
 from ...models.forecast.blocks import LEAST_BLOCKS, Blocks, blocks_of
 from ...models.latencies import with_throughputs
@@ -16,7 +16,7 @@ from ...models.load import is_overloaded, utilisation
 from ...models.measures import MEAN
 from ...models.protocol import Traits, traits_of
 from ...models.shielding import Shield
-from ...models.simulation.replayed import Replays
+from ...models.simulation.outcomes import Outcomes
 from ...models.support.arrays import Floats, Integers
 from ...models.support.tasks import stop_if_cancelled
 from .forecast import Forecast, forecast_of
@@ -145,17 +145,22 @@ class Case:
             return None
         if (key := _key(self.own(weights))) not in self.forecasts:
             self._announce()
-            assert isinstance(self.model, Simulation)
             replays = self.replays(weights)
             if key not in self.seen:
-                self.seen[key] = self.model.latencies_in(replays, self.policy, self.slas.measures)
+                self.seen[key] = self.latencies_in(replays)
             self.forecasts[key] = forecast_of(replays, self.blocks, self.slas)
         return self.forecasts[key]
 
-    def replays(self, weights: Floats) -> Replays:
+    def replays(self, weights: Floats) -> Outcomes:
         """Every job's times in a case that `is_replay`. They are not remembered."""
         assert isinstance(self.model, Simulation) and isinstance(self.workload, Trace)
         return self.model.replays(self.workload, self.policy, self.own(weights))
+
+    def latencies_in(self, replays: Outcomes) -> Latencies:
+        """For what `replays` returned."""
+        assert isinstance(self.model, Simulation)
+        found = self.model.latencies_in(replays, self.policy, self.slas.measures)
+        return completed(found, self.workload, self.slas.measures)
 
     def _announce(self) -> None:
         stop_if_cancelled()

@@ -6,12 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models.forecast.blocks import Blocks
-from ...models.forecast.periods import PERIODS, jobs_needed, next_periods
+from ...models.forecast.periods import PERIODS, jobs_needed, next_lost_shares, next_periods
 from ...models.measures import THROUGHPUT
+from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried
 from ...models.simulation.loop_figures import joined_runs, loop_figures
-from ...models.simulation.replayed import Replays
+from ...models.simulation.outcomes import Outcomes
 from ...models.support.arrays import Flags, Floats, Integers
+from ...models.workloads.trace import record_of
 from .slas import Sla, Slas
+
+TOO_MANY_LOST = 1e4
+"""The ratio of a period in which so many jobs are lost that no latency target could hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,7 @@ class Forecast:
         return self._safe[confidence]
 
 
-def forecast_of(replays: Replays, blocks: Blocks, slas: Slas) -> Forecast:
+def forecast_of(replays: Outcomes, blocks: Blocks, slas: Slas) -> Forecast:
     """From the replays of a log at some weights."""
     ratios = np.zeros((len(slas.rows), PERIODS), np.float32)
     bursts, is_judged = np.zeros(len(slas.rows)), np.zeros(len(slas.rows), dtype=bool)
@@ -60,13 +65,31 @@ def forecast_of(replays: Replays, blocks: Blocks, slas: Slas) -> Forecast:
             own = (slas.classes[rows], slas.targets[rows])
             ratios[rows], bursts[rows] = next_periods(replays, blocks, measure, *own)
             is_judged |= rows
+            _allow_for_the_log(ratios, np.flatnonzero(rows), replays, blocks, slas)
     for row in np.flatnonzero(jobs == 0):
         ratios[row], bursts[row] = _of_loop(replays, slas.rows[row]), np.inf
         is_judged[row] = np.isfinite(ratios[row]).all()
     return Forecast(np.nan_to_num(ratios, posinf=0), bursts, is_judged)
 
 
-def _of_loop(replays: Replays, sla: Sla) -> Floats:
+def _allow_for_the_log(
+    ratios: Floats, rows: Integers, replays: Outcomes, blocks: Blocks, slas: Slas
+) -> None:
+    """Raise these rows, which share a measure, by their gaps and where too many jobs are lost."""
+    run, measure = record_of(replays.trace).run, slas.rows[rows[0]].measure
+    if run:
+        names, targets = [slas.rows[row].name for row in rows], slas.targets[rows, None]
+        gaps = run.gaps([measure])[measure]
+        if any(each.excess or each.excess_when_calm for each in gaps.values()):
+            ratios[rows] = carried(ratios[rows] * targets, names, gaps) / targets
+    most = MOST_LOST_FOR_A_MEAN if measure.percentile is None else 1 - measure.percentile / 100
+    for row in rows[replays.lost_shares[slas.classes[rows]] > 0]:
+        ratios[row, next_lost_shares(replays.trace, blocks, slas.classes[row]) > most] = (
+            TOO_MANY_LOST
+        )
+
+
+def _of_loop(replays: Outcomes, sla: Sla) -> Floats:
     """A loop has no logged jobs to resample, so its spread through the log's time stands in.
 
     Another period differs from this one by the luck of both. It is drawn apart from the other rows.

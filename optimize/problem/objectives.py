@@ -65,7 +65,7 @@ class Objective:
         """From each case's latencies."""
         if self.is_about_targets:
             pairs = zip(problem.cases, latencies, strict=True)
-            return float(max(case.slas.ratios(each).max(initial=0) for case, each in pairs))
+            return float(max(case.slas._search_ratios(each).max(initial=0) for case, each in pairs))
         if self.custom is None:
             means = np.minimum(np.concatenate([each.means for each in latencies]), ENDLESS)
             return float((self.coefficients(problem) @ means).max())

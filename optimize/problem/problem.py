@@ -95,7 +95,7 @@ class Problem:
         return point * min(1, self.span / max(point.max(), 1e-300))
 
     def ratios(self, weights: Floats) -> Floats:
-        ratios = [case.slas.ratios(case.latencies(weights)) for case in self.cases]
+        ratios = [case.slas._search_ratios(case.latencies(weights)) for case in self.cases]
         return np.clip(np.concatenate(ratios), self._least_ratios, 1e30)
 
     def ratio_bounds(self, weights: Floats) -> Floats:

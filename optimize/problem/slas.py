@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models import InputError, Latencies
 from ...models.errors import require_positive
+from ...models.latencies import judged_in
 from ...models.measures import (
     RESPONSE,
     THROUGHPUT,
@@ -91,26 +92,37 @@ class Slas:
         return self._with(rows, self.names)
 
     def values(self, latencies: Latencies) -> Floats:
-        """The figure of each row, in the unit of its target."""
-        values = np.empty(len(self.rows))
-        for metric, rows in self._rows_of_metric.items():
-            values[rows] = latencies.values[metric][self.classes[rows]]
-        return values
+        """The figure of each row that a search lowers, in the unit of its target."""
+        return self._judged(latencies)[0]
 
     def ratios(self, latencies: Latencies) -> Floats:
-        """Latency over target for each row; or target over throughput. Up to 1 is met."""
-        ratios = self.values(latencies) / self.targets
-        with np.errstate(divide="ignore"):
-            ratios[self._are_rates] = 1 / ratios[self._are_rates]
-        return ratios
+        """Latency over target for each row; or target over throughput. Up to 1 is met.
+
+        It is infinite where the percentile is a lost job.
+        """
+        values, low, _ = self._judged(latencies)
+        return self._over_targets(np.where(np.isinf(low), np.inf, values))
+
+    def _search_ratios(self, latencies: Latencies) -> Floats:
+        """The same, but for the jobs served where the percentile is a lost job."""
+        return self._over_targets(self.values(latencies))
 
     def ratio_bounds(self, latencies: Latencies) -> Floats:
-        """The 95% intervals of `ratios`, of shape (rows, 2)."""
-        bounds = {metric: latencies.bounds(metric) for metric in latencies.values}
-        found = [bounds[row.metric][k] for row, k in zip(self.rows, self.classes, strict=True)]
-        ratios = np.reshape(found, (-1, 2)) / self.targets[:, None]
+        """Where `ratios` may truly lie, of shape (rows, 2): for a sample, its 95% intervals."""
+        _, low, high = self._judged(latencies)
+        return np.sort(np.column_stack([self._over_targets(low), self._over_targets(high)]))
+
+    def _judged(self, latencies: Latencies) -> Floats:
+        """The three parts of `Judged`, of shape (3, rows)."""
+        found = np.empty((3, len(self.rows)))
+        for metric, rows in self._rows_of_metric.items():
+            found[:, rows] = np.array(judged_in(latencies, metric))[:, self.classes[rows]]
+        return found
+
+    def _over_targets(self, figures: Floats) -> Floats:
+        ratios = figures / self.targets
         with np.errstate(divide="ignore"):
-            ratios[self._are_rates] = 1 / ratios[self._are_rates, ::-1]
+            ratios[self._are_rates] = 1 / ratios[self._are_rates]
         return ratios
 
     def outcomes(self, latencies: Latencies) -> list[bool | None]:

@@ -50,9 +50,9 @@ class Found(NamedTuple):
     """A search's outcome. If today's speed overloads, `choice` is for the `needed` speed.
 
     `count_servers` takes the chance to aim for, and whether today's servers reach it. It gives the
-    fewest that do. `choose_safer` chooses again, for a higher chance and margin. If the threads
-    may be divided anew, each count that it gives has its layout in `layouts`, and
-    `layouts_tried` counts those on today's threads.
+    fewest that do. `choose_safer` chooses again, for a higher chance and margin. Each count that
+    it gives has its weights in `layouts`; and its policy too, if the threads may be divided anew.
+    `layouts_tried` then counts the layouts on today's threads.
     """
 
     request: Request
@@ -88,7 +88,8 @@ def search(request: Request, tasks: Tasks) -> Found:
     if divided:
         count_servers, layouts = divided.count_threads, divided.fewest
     else:
-        count_servers, layouts = _server_counter(evaluator, for_servers, roomiest, tasks), {}
+        layouts = {}
+        count_servers = _server_counter(evaluator, for_servers, roomiest, tasks, layouts)
     if request.is_overloaded and problem.owners.size:
         needed, _ = find_speed()
         if math.isfinite(needed.value):
@@ -108,15 +109,22 @@ def search(request: Request, tasks: Tasks) -> Found:
 
 
 def _server_counter(
-    evaluator: Evaluator, today: Problem, start: Floats, tasks: Tasks
+    evaluator: Evaluator,
+    today: Problem,
+    start: Floats,
+    tasks: Tasks,
+    settings: dict[int, Configuration],
 ) -> Callable[[float, bool], int | None]:
-    """The likeliest count is begun at once, beside the other searches."""
+    """The likeliest count is begun at once, beside the other searches. Each adds to `settings`."""
     request = evaluator.request
     servers = request.cases[0].policy.servers
 
     def count(aim: float, is_met: bool | None) -> int | None:
         raised = raised_for_draws(aim, request.cases[0].policy)
-        return least_servers(evaluator, start, raised, (today, is_met))
+        if (found := least_servers(evaluator, start, raised, (today, is_met))) is None:
+            return None
+        settings[found[0]] = Configuration(found[1])
+        return found[0]
 
     begun = tasks.start(lambda: count(request.confidence or 0, None))
 

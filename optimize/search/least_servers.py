@@ -23,8 +23,10 @@ def least_servers(
     weights: Floats,
     aim: float,
     today: tuple[Problem, bool | None],
-) -> int | None:
-    """`None` if no number was found. Servers keep today's speed; scenarios keep their proportion.
+) -> tuple[int, Floats] | None:
+    """The number, and weights for it; `None` if none was found.
+
+    Servers keep today's speed, and scenarios keep their proportion.
 
     `weights` are where each search starts, and `aim` is the chance that a log's SLAs must have.
     `today` is the problem at today's servers, and whether its SLAs are met if that is known.
@@ -36,15 +38,17 @@ def least_servers(
         ratio, weights = _best_ratio(request, problem, weights, aim)
     if is_met is not None:
         ratio = min(ratio, 1) if is_met else max(ratio, 1.01)
-    ratios = {servers: ratio}
+    ratios, weights_on = {servers: ratio}, {servers: weights}
     try:
         while (servers := _next_to_try(request, ratios)) is not None:
             ratios[servers] = _HOPELESS
             if problem := _with_servers(evaluator, servers):
                 ratios[servers], weights = _best_ratio(request, problem, weights, aim)
+                weights_on[servers] = weights
     except (InputError, ArithmeticError):  # the user's model does not cover so many
         pass
-    return min((count for count, each in ratios.items() if each <= 1 + ROUNDING), default=None)
+    least = min((count for count, each in ratios.items() if each <= 1 + ROUNDING), default=None)
+    return None if least is None else (least, weights_on[least])
 
 
 def _best_ratio(

@@ -17,6 +17,7 @@ from ...models.errors import suggest
 from ...models.policy import RULES, implied_policy
 from ...models.workloads.names import weight_vector
 from ...optimize import Scenario, Tuning, get_knob
+from ...optimize.evidence.log_limits import backtest_of_targets
 from ...optimize.knobs import KnobUse
 from ...optimize.knobs.in_force import with_knobs_policy
 from ..study import Study
@@ -144,7 +145,8 @@ class Source:
             scenarios[name] = Scenario(*parts) if changes else Scenario()
             warnings += own.warnings
         warnings = tuple(dict.fromkeys(warnings))
-        return replace(study, scenarios=scenarios, warnings=warnings, backtest=self._backtest())
+        backtest = backtest_of_targets(self._backtest(), study.workload, study.slas)
+        return replace(study, scenarios=scenarios, warnings=warnings, backtest=backtest)
 
     def _backtest(self) -> Backtest | None:
         """That of the study's own logs, unless only a scenario's contradict it.

@@ -6,15 +6,25 @@ from pathlib import Path
 
 from ...models import Backtest, ClosedLoop, Cpus, InputError, Policy, Trace, recover_sizes
 from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
+from ...models.backtesting.hidden_waits import without_false_waits
+from ...models.backtesting.logged_run import MeasuredRun
 from ...models.backtesting.shared_cpus import second_opinion
 from ...models.inference.calibration import calibrated
 from ...models.policy import LONE_POOLS, order_as_weights, with_run_queues
+from ...models.workloads.names import weight_vector
+from ...models.workloads.trace import record_of, with_record
 from ..files.quantities import format_duration, format_share
 from ..findings import fix_sentence
 from ..text import listed, system_phrase
 from .reader import Reading
 
 _MOST_IMPOSSIBLE = 0.05
+_WAITS_BEHIND_A_PROXY = (
+    "The logged waits are next to zero, yet jobs take longer when more are present. So they seem "
+    "to queue behind the program that wrote the log, and only their response times are used. "
+    "servers is then the number of workers behind it. Its own priorities do nothing until it "
+    "limits the requests that it passes on, as HAProxy does with maxconn."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +45,40 @@ def under_system(
     reading: Reading, system: System, speed: float, check: bool, neighbours: Neighbours = ((), {})
 ) -> Logs:
     """The `system` is the one that wrote the logs. With `check`, it is backtested."""
-    observed, warnings = reading.observed, list(reading.warnings)
-    trace, real, loops = observed.jobs, system, neighbours[0]
-    system = System(with_run_queues(system.policy, False), system.weights)
+    observed, warnings = without_false_waits(reading.observed), list(reading.warnings)
+    if observed is not reading.observed:
+        warnings.append(_WAITS_BEHIND_A_PROXY)
+    jobs, real, (loops, weights) = observed.jobs, system, neighbours
+    system, is_exact = System(with_run_queues(system.policy, False), system.weights), False
     if observed.logged == "responses":
         system = System(replace(system.policy, cpus=Cpus()), system.weights)
         if system.policy.has_pool_rules:
-            system, note = _without_pools(system, trace)
+            system, note = _without_pools(system, jobs)
             warnings += note
-        recovered, notes = _recovered(observed, system)
-        observed = replace(observed, recovered=recovered)
+        jobs, is_exact, notes = _recovered(observed, system)
+        observed, is_exact = (
+            replace(observed, recovered=jobs),
+            is_exact and system.policy == real.policy,
+        )
         if real.policy.has_cpu_rules:
-            recovered = calibrated(recovered, trace.sizes, *real)
-        trace = recovered.at_speed(1 / speed)
+            jobs = calibrated(jobs, observed.jobs.sizes, *real)
         warnings += [*notes, *_recovery_warnings(real.policy, loops)]
-    result = backtest(observed, system) if check else None
-    if result and result.agrees is False:
-        result = second_opinion(result, observed, real, *neighbours, speed)
-    if result and reading.unused_host and _is_about_hosts(result, reading.unused_host[1], system):
+    # Logged sizes are taken to be for speed 1, but recovered ones are what the servers saw.
+    trace = jobs.at_speed(1 / speed) if observed.logged == "responses" else jobs
+    if not check:
+        return Logs(trace, reading.paths, tuple(warnings), None)
+    result = backtest(observed, system)
+    if result.agrees is False:
+        result = second_opinion(result, observed, real, loops, weights, speed)
+        if result.agrees and result.servers is None and loops:  # they ran beside the logged jobs
+            jobs = jobs.with_loops(replace(c, size=c.size.scaled(1 / speed)) for c in loops)
+            real = System(real.policy, weight_vector(jobs.names, weights))
+    if reading.unused_host and _is_about_hosts(result, reading.unused_host[1], system):
         result = replace(result, agrees=False, key="host", fix={"host": reading.unused_host[0]})
+    if result.agrees is not False:
+        run = MeasuredRun(observed, jobs, real, is_exact)
+        trace = with_record(trace, replace(record_of(trace), run=run))
+        result = replace(result, slowdown=run.slowdown)
     return Logs(trace, reading.paths, tuple(warnings), result)
 
 
@@ -91,6 +116,8 @@ def _recovery_warnings(policy: Policy, loops: Sequence[ClosedLoop]) -> list[str]
 
 def _is_about_hosts(result: Backtest, by_host: Observed, system: System) -> bool:
     """Whether the log shows separate queues, which the study takes for one."""
+    if result.sampled:
+        return False
     if result.logged == "responses":
         return not result.hidden_workers and bool(have_own_queues(by_host))
     is_unexplained = result.logged == "waits" and result.agrees is False and not result.fix
@@ -99,7 +126,8 @@ def _is_about_hosts(result: Backtest, by_host: Observed, system: System) -> bool
     return is_unexplained and likely_system(by_host, system.policy.name).fits
 
 
-def _recovered(observed: Observed, system: System) -> tuple[Trace, list[str]]:
+def _recovered(observed: Observed, system: System) -> tuple[Trace, bool, list[str]]:
+    """The jobs with their sizes; whether a replay must then match the log; and any warnings."""
     logged, policy = observed.jobs, system.policy
     trace, impossible, exact = recover_sizes(logged, *system, observed.resolution)
     warnings = []
@@ -131,4 +159,4 @@ def _recovered(observed: Observed, system: System) -> tuple[Trace, list[str]]:
             "time. If the jobs really had more servers, or waited on something else, the sizes "
             "worked out from those times are wrong; set servers to the real number."
         )
-    return trace, warnings
+    return trace, exact and not impossible.size, warnings

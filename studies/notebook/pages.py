@@ -22,8 +22,11 @@ from .frames import rows_of
 
 _MOST_ROWS = 30
 _WEIGHTS_FOUND = {
-    "met": "These weights are the best found. ideal_mean is the best of any scheduler, in seconds.",
-    "infeasible": "No scheduler meets the constraints.",
+    "met": (
+        "These weights are the best found. ideal_mean is the best of any scheduler that cannot see "
+        "job sizes, in seconds."
+    ),
+    "infeasible": "No scheduler that cannot see job sizes meets the constraints.",
     "not_found": "No weights were found that meet the constraints, though some may exist.",
 }
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
+from ...models.backtesting.hidden_waits import without_false_waits
 from ...models.backtesting.observed import ServerRange
 
 
@@ -34,10 +35,18 @@ def hosts_are_queues(observed: Observed, policy: str) -> bool | None:
 
 def guess_system(observed: Observed, policy: str) -> SystemGuess:
     """Under `policy`, unless the log contradicts that and fits another."""
+    observed = without_false_waits(observed)
     system, servers, fits = likely_system(observed, policy)
     guess = SystemGuess(system)
-    if not fits or servers is None or servers.least != servers.most:
+    if observed.sampled is not None:
+        guess.doubts["servers"] = _servers_note(observed, None)
+    elif not fits or servers is None or servers.least != servers.most:
         guess.doubts["servers"] = _servers_note(observed, servers if fits else None)
+    elif _may_be_off_the_cpu(observed, system):
+        guess.doubts["servers"] = (
+            "the cores; the log looks the same with fewer if jobs also wait off the CPU, as for a "
+            "database"
+        )
     if np.ptp(system.weights) > 0:
         guess.doubts["weight"] = "today's weights, estimated from the order in which jobs started"
     if observed.logged != "sizes" and len(observed.jobs.names) > 1:
@@ -46,6 +55,12 @@ def guess_system(observed: Observed, policy: str) -> SystemGuess:
         if not is_sure or backtest(observed, rival).agrees is not False:
             guess.doubts["policy"] = system.policy.rule.summary
     return guess
+
+
+def _may_be_off_the_cpu(observed: Observed, system: System) -> bool:
+    """Jobs that wait for something else slow each other less, just as they do on more cores."""
+    shares_cpus = not system.policy.runs_to_completion
+    return observed.logged == "responses" and shares_cpus and system.policy.servers > 1
 
 
 def _servers_note(observed: Observed, servers: ServerRange | None) -> str:

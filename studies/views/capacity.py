@@ -3,13 +3,17 @@
 import math
 
 from ...optimize import Tuning
+from ...optimize.evidence.log_limits import can_size
 from ...optimize.results import has_slas
 from ..files.quantities import format_share, rounded_up
 from ..text import counted, listed, server_word
+from .effects import changes_phrase
 
 
 def capacity_sentences(result: Tuning) -> str:
     """Both figures are for the chance, if the study asks for one."""
+    if not all(map(can_size, result.question.cases)):
+        return ""  # the verdict, or a warning, says why the log cannot tell
     is_untold = result.slas_met and result.chance is None and result.status != "met"
     if is_untold and (result.servers_needed or 0) <= result.policy.servers:
         return ""  # what is lacking is a longer log
@@ -41,8 +45,8 @@ def servers_sentence(result: Tuning) -> str:
         return f"No settings were found that would do with fewer than {today:,} {unit}s{each}."
     outcome = f"would {'still ' if needed < today else ''}meet the SLAs{_for_chance(result)}"
     sentence = f"Tuned again, {counted(needed, unit)}{each} in place of {today:,} {outcome}."
-    if needed < today and set(result.weights) - {row.name for row in result.slas.rows}:
-        sentence += " Classes with no SLA might then wait much longer."
+    if needed < today and (changes := result._effects.on_fewer_servers):
+        sentence += f" But with the settings found for that many, {changes_phrase(changes)}."
     return sentence
 
 

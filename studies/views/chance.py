@@ -6,6 +6,7 @@ from ...models.measures import THROUGHPUT
 from ...optimize import Outlook, Tuning
 from ..files.quantities import format_figure, rounded_up
 from ..text import counted, listed, server_word
+from .hours import NOT_AT_PEAKS, misses_at_peaks
 
 _UNITS = {"week": 604_800, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 _MOST_TARGETS = 3
@@ -29,6 +30,8 @@ def met_headline(result: Tuning) -> str:
     """For SLAs that count as met."""
     if (part := riskiest_part(result)) is None:
         return "Met."
+    if misses_at_peaks(result):
+        return NOT_AT_PEAKS
     if result.chance is None:
         return "Met on this log, which cannot tell whether it will hold again; see the warning."
     if not part[1].reaches_aim or result.chance < 0.9:
@@ -106,6 +109,8 @@ def remedy_sentence(result: Tuning) -> str:
         looser.append(f"{counted(rest, 'more target')} (--json lists them all)")
     if looser:
         fixes.append(f"loosen {' and '.join(looser)}")
+    if not fixes:
+        return risk
     how = f" To tune for that many, add --servers {servers}." if servers else ""
     aim = f"For a chance of {100 * outlook.aim:g}% that every target holds"
     return f"{risk} {aim}, {', or '.join(fixes)}.{how}"

@@ -2,12 +2,14 @@
 
 import math
 
-from ...models import Latencies
+from ...models import Latencies, Trace
 from ...models.measures import MEAN, THROUGHPUT
 from ...models.overload import growth_sentence
 from ...optimize import Assessment, Tuning
+from ...optimize.evidence.log_limits import rows_beyond_the_log
 from ...optimize.problem.slas import Sla
 from ...optimize.results import knob_of
+from .. import log_verdicts
 from ..files.quantities import format_figure, format_share, format_weight
 from ..snippets import snippet
 from ..text import counted, listed
@@ -16,8 +18,11 @@ from .backtest_table import add_backtest
 from .capacity import capacity_sentences
 from .chance import format_chance, remedy_sentence
 from .cpu_table import add_groups, add_limits, limit_advice
+from .effects import effects_sentence
 from .page import Outcome, Page, Part, Row
 from .pool_table import add_layout, add_needed_layout, add_remedies, has_layout, picks_sentence
+
+_WORTH_SHOWING = 0.002  # of a target
 
 
 def tuning_page(result: Tuning) -> Page:
@@ -28,6 +33,7 @@ def tuning_page(result: Tuning) -> Page:
         if part.growth and not part.growing:
             growth = growth_sentence(part.workload.names, part.growth)
             page.paragraph(f"Scenario {listed([name])}:" if name and growth else "", growth)
+    page.paragraph(effects_sentence(result), part="verdict")
     page.paragraph(remedy_sentence(result), _about_limits(result), part="verdict")
     add_remedies(page, result)
     page.paragraph(verdicts.objective_sentence(result), capacity_sentences(result), part="verdict")
@@ -86,6 +92,7 @@ def _class_tables(page: Page, result: Assessment) -> None:
         page.table(
             *_class_table(each, each.before if isinstance(each, Tuning) else None), part=where
         )
+        page.paragraph(log_verdicts.losses(each), part=where)
     add_groups(page, result, where)
 
 
@@ -117,7 +124,23 @@ def _spares(result: Assessment) -> list[str]:
     if result.latencies is None:
         return ["-"] * len(result.slas.rows)
     ratios = result.slas.ratios(result.latencies)
+    if isinstance(result.workload, Trace):
+        ratios[rows_beyond_the_log(result.workload, result.policy, result.slas)] = math.inf
     return [format_share(1 - each) if math.isfinite(each) else "-" for each in ratios]
+
+
+def _as_judged(result: Assessment) -> dict[tuple[str, str], str]:
+    """By class and measure, the figures that count for more than the replay's; else nothing."""
+    if not (result.latencies and isinstance(result.workload, Trace)):
+        return {}
+    cells, ratios = {}, result.slas.ratios(result.latencies)
+    for (name, metric, target), ratio in zip(result.slas.rows, ratios, strict=True):
+        replayed = result.latencies[name][metric]
+        if metric != THROUGHPUT and ratio * target > replayed + _WORTH_SHOWING * target:
+            cells[name, metric] = (
+                format_figure(metric, ratio * target) if ratio < math.inf else "lost"
+            )
+    return cells
 
 
 def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str], list[Row]]:
@@ -126,7 +149,7 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
     outlook = result.outlook if isinstance(result, Tuning) else None
     targets: dict[str, dict[str, tuple[float, Outcome]]] = {name: {} for name in result.weights}
     outcomes = result.slas.outcomes(latencies) if latencies else [False] * len(result.slas.rows)
-    spares = _spares(result)
+    spares, judged = _spares(result), _as_judged(result)
     for (name, metric, target), spare, is_met in zip(
         result.slas.rows, spares, outcomes, strict=True
     ):
@@ -150,6 +173,7 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
                 row.append(_overloaded(result, index, at_todays_weights=True))
             row.append(latency_cell(result, metric, index))
             if metric in targets[name]:
+                row += [judged.get((name, metric), "")] if judged else []
                 target, outcome = targets[name][metric]
                 row += [format_figure(metric, target), outcome]
                 if outlook:
@@ -162,5 +186,6 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
     if shows_weights and (knob := knob_of(result)):
         titles.append(knob.title or knob.name)
     titles += ["", "before", "after"] if tuned else ["", "latency"]
+    titles += ["counts as"] if judged else []
     titles += ["target", "margin"] if result.slas.rows else []
     return [*titles, *(["chance"] if outlook else [])], rows

@@ -9,9 +9,11 @@ from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
 from ...optimize.problem.slas import Sla
 from ...optimize.results import has_slas, is_at_max_ratio, knob_of
+from .. import log_verdicts
 from ..files.quantities import format_duration, format_figure, format_share
 from ..text import listed
 from .chance import met_headline, unsafe_headline
+from .hours import NOT_AT_PEAKS, hours_sentence, misses_at_peaks
 from .pool_table import has_layout
 
 
@@ -19,14 +21,21 @@ def tuning_verdict(result: Tuning) -> str:
     if result.status == "met":
         if not has_slas(result):
             return "Done. There are no SLAs to meet."
-        sentences = (met_headline(result), _all_met(result), _growing(result), _baseline(result))
-        return " ".join(filter(None, [*sentences, _if_arrivals_are_random(result)]))
+        today, is_met_today = _baseline(result)
+        met = (met_headline(result), _all_met(result), _growing(result))
+        sentences = (today, *met) if is_met_today else (*met, today)
+        if is_met_today and result._effects.today_is_safe and not misses_at_peaks(result):
+            sentences = (_met_already(result), *met[1:], _about_chance(result))
+        sentences += (hours_sentence(result), _if_arrivals_are_random(result))
+        return " ".join(filter(None, sentences))
     if result.slas_met and result.confidence:
         return unsafe_headline(result)
     if result.scenarios:
         parts = [each for each in result.scenarios.items() if each[1].status == result.status]
         name, part = max(parts, key=lambda each: each[1].worst_ratio)
         return f"In scenario {listed([name])}: {tuning_verdict(part)}"
+    if result.status != "infeasible" and (by_the_log := log_verdicts.headline(result)):
+        return by_the_log
     if result.status == "infeasible":
         reasons = [_proof(result, proof) for proof in result.proofs[:3]]
         if len(result.proofs) > 3:
@@ -82,13 +91,17 @@ def assessment_verdict(result: Assessment) -> str:
         return f"In scenario {listed([name])}: {assessment_verdict(part)}" if part.slas.rows else ""
     if not result.slas.rows and not result.scenarios:
         return ""
+    if by_the_log := log_verdicts.headline(result):
+        return by_the_log
     if result.slas_met is None:
         return f"Not confirmed. {_too_close(result)}"
     if result.slas_met and isinstance(result.workload, Trace):
-        return (
-            f"{_all_met(result)} That is for this log only; `queuetune tune` also gives the "
-            "chance that they hold in another period."
+        only = (
+            "That is for this log only; `queuetune tune` also gives the chance that they hold in "
+            "another period."
         )
+        peaks = NOT_AT_PEAKS if misses_at_peaks(result) else ""
+        return " ".join(filter(None, [peaks, _all_met(result), hours_sentence(result), only]))
     if result.slas_met:
         sentences = (_all_met(result), _growing(result), _if_arrivals_are_random(result))
         return " ".join(filter(None, sentences))
@@ -123,6 +136,7 @@ def _all_met(result: Assessment) -> str:
     spare = format_share(max(1 - result.worst_ratio, 0))
     subject = "settings" if result.knob else what_was_tuned(result)
     where = " in every scenario" if result.scenarios else ""
+    where += " over the whole log" if misses_at_peaks(result) else ""
     return f"These {subject} meet every SLA{where}, with {spare} or more to spare."
 
 
@@ -145,13 +159,14 @@ def _growing(result: Assessment) -> str:
     )
 
 
-def _baseline(result: Tuning) -> str:
+def _baseline(result: Tuning) -> tuple[str, bool]:
+    """How today's settings fare, and whether they meet every target."""
     if result.policy.ignores_weights and not result.policy.pools:
-        return ""
+        return "", False
     today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
     if settled := result.question.settled:
         if result.backtest and result.backtest.policy.name != settled.cases_today[0].policy.name:
-            return ""  # the figures for "before" are for another knob's policy
+            return "", False  # the figures for "before" are for another knob's policy
         today = "Today's settings"
     rows = [
         (ratio, outcome, sla, name)
@@ -165,15 +180,34 @@ def _baseline(result: Tuning) -> str:
         )
     ]
     if not rows:
-        return "Today's settings cannot keep up with the work."
+        return "Today's settings cannot keep up with the work.", False
     outcomes = [row[1] for row in rows]
+    if all(outcomes) and not _is_todays_system(result):
+        return f"{today} meet them {'on this log ' if result.outlook else ''}too.", False
     if all(outcomes):
-        return f"{today} meet them {'on this log ' if result.outlook else ''}too."
+        return "Today's settings already meet every target on this log as a whole.", True
     if False not in outcomes:
-        return f"{today} come too close to a target to tell whether they meet it."
+        return f"{today} come too close to a target to tell whether they meet it.", False
     ratio, _, worst, name = max(rows, key=lambda row: row[0])
     where = f" in scenario {listed([name])}" if name else ""
-    return f"{today} miss {_target(worst)} {_by(worst, ratio)}{where}."
+    return f"{today} miss {_target(worst)} {_by(worst, ratio)}{where}.", False
+
+
+def _is_todays_system(result: Tuning) -> bool:
+    """False if the figures for "before" are for other servers or another policy than the log's."""
+    settled, logged = result.question.settled, result.backtest and result.backtest.policy
+    before = settled.cases_today[0].policy if settled else result.policy
+    return not logged or (logged.name, logged.servers) == (before.name, before.servers)
+
+
+def _met_already(result: Tuning) -> str:
+    where = " on this log" if result.outlook else ""
+    return f"Met. Today's settings already meet every target{where}, so nothing need change."
+
+
+def _about_chance(result: Tuning) -> str:
+    """The headline of a met answer, for a place after the first."""
+    return met_headline(result).removeprefix("Met on this log.").removeprefix("Met.").strip()
 
 
 def _by(sla: Sla, ratio: float) -> str:
@@ -194,9 +228,9 @@ def objective_sentence(result: Tuning) -> str:
     )
     if value is None or result.status != "met":
         return ""
-    anyone = "No scheduler"
+    anyone = "No scheduler that cannot see job sizes"
     if result.policy.runs_to_completion:
-        anyone += " that runs jobs to completion"
+        anyone = "No scheduler that runs jobs to completion and cannot see their sizes"
     parts = result.scenarios.values() or [result]
     tails = any(not row.measure.follows_from_mean for part in parts for row in part.slas.rows)
     if achieved.name == "plain":
@@ -301,8 +335,9 @@ def _proof(result: Tuning, proof: Proof) -> str:
     names, loosen = listed(proof.classes), format_share(proof.factor - 1)
     if proof.kind == "conservation":
         return (
-            f"The mean targets of {names} conflict: time saved for one is added to another. These "
-            f"targets must all be loosened by at least {loosen}."
+            f"The mean targets of {names} conflict: time saved for one is added to another, by any "
+            "scheduler of this kind that cannot see job sizes. These targets must all be loosened "
+            f"by at least {loosen}."
         )
     sla = next(row for row in result.slas.rows if row[:2] == (proof.classes[0], proof.metric))
     if sla.metric == THROUGHPUT:

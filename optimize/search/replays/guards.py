@@ -54,7 +54,7 @@ def room_for_noise(problem: Problem, weights: Floats) -> Floats:
     room = []
     for case in problem.cases:
         latencies = case.latencies(weights)
-        ratios = np.clip(case.slas.ratios(latencies), 1e-30, 1e30)
+        ratios = np.clip(case.slas._search_ratios(latencies), 1e-30, 1e30)
         noise = case.slas.ratio_bounds(latencies)[:, 1] / ratios - 1
         # A few replays give a far wider interval than the check will have.
         is_few = latencies.details.get("replays", np.inf) < 5

@@ -1,12 +1,15 @@
-"""Every job's time in the replays of a log."""
+"""What became of every job of a log: in its replays, or in the run that it records."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..measures import RESPONSE, Quantity
 from ..support.arrays import Floats, Integers
-from ..workloads.trace import Trace
+from ..workloads.trace import Trace, lost_shares_of, record_of
 from .loops import LoopRun
 
 
@@ -25,6 +28,12 @@ class ReplayedTimes:
         """Of shape (classes, replays)."""
         return np.add.reduceat(self.times, self._firsts, axis=1).T
 
+    def figures(self, percentile: float | None) -> Floats:
+        """Each class's percentile, from 0 to 100, over all replays; or for `None`, its mean."""
+        if percentile is None:
+            return self.sums.sum(axis=1) / self.counts.sum(axis=1)
+        return self.quantiles(np.array([[percentile / 100]]))[0]
+
     def quantiles(self, levels: Floats) -> Floats:
         """Between the two nearest jobs, as in `numpy.quantile`. Shapes are (levels, classes)."""
         from .kernels.ranks import ranked
@@ -40,20 +49,39 @@ class ReplayedTimes:
         return np.add.reduceat(late, self._firsts, axis=1, dtype=np.int32).T.astype(float)
 
 
-class Replays:
-    """A log, and its jobs' response times in one replay or several.
+class Outcomes:
+    """A log, the response times of its served jobs in one replay or several, and its lost jobs.
 
     Each of `responses` is in the order of `Trace.by_class`. `loop_runs` are by loop and replay.
-    `traffic` is the log with its loops, and `trace` without.
+    `traffic` is the log with its loops, and `trace` without. `is_today` says that the replays are
+    at the settings that wrote the log.
     """
 
     def __init__(
-        self, trace: Trace, responses: Sequence[Floats], loop_runs: Sequence[Sequence[LoopRun]] = ()
+        self,
+        trace: Trace,
+        responses: Sequence[Floats],
+        loop_runs: Sequence[Sequence[LoopRun]] = (),
+        is_today: bool = False,
     ) -> None:
+        self._is_today = is_today
         self.traffic, self.loop_runs, trace = trace, loop_runs, trace.without_loops
         self.trace, self.count = trace, len(responses)
         stacked = responses[0][None] if self.count == 1 else np.array(responses)
         self._times = {RESPONSE: ReplayedTimes(trace.counts, stacked)}
+
+    @property
+    def lost_shares(self) -> Floats:
+        """Of each class's jobs. A job that the log shows as lost is lost in every replay."""
+        return lost_shares_of(self.trace)
+
+    @cached_property
+    def as_logged(self) -> Outcomes | None:
+        """What really became of the same jobs, if the replays are at today's settings."""
+        run = record_of(self.trace).run
+        if not (self._is_today and run) or run.responses is None:
+            return None
+        return Outcomes(self.trace, [run.responses.take(self.trace.by_class)])
 
     def times_of(self, quantity: Quantity) -> ReplayedTimes:
         """Each job's response time, wait or other quantity, in seconds."""
