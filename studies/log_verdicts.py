@@ -39,13 +39,13 @@ def headline(result: Assessment) -> str:
     if by_gaps:
         row = max(by_gaps, key=lambda each: ratios[each])
         return f"{start} {_lost_to_a_gap(result, slas.rows[row], ratios[row])}"
-    for sla, met, ratio in zip(slas.rows, outcomes, ratios, strict=True):
-        if met is None and ratio > 1 and (gap := gap_of(trace, sla)) and gap.logged <= sla.target:
-            if latencies.bounds(sla.metric)[trace.names.index(sla.name), 0] > sla.target:
-                return (
-                    f"{start} {_both_figures(sla, gap)} So the log meets its target of "
-                    f"{format_duration(sla.target)}, but the model cannot say that it will again."
-                )
+    for sla, k, met in zip(slas.rows, slas.classes, outcomes, strict=True):
+        gap = gap_of(trace, sla)
+        if met is None and gap and gap.logged <= sla.target < latencies.bounds(sla.metric)[k, 0]:
+            return (
+                f"{start} {_both_figures(sla, gap)} So the log meets its target of "
+                f"{format_duration(sla.target)}, but the model cannot say that it will again."
+            )
     return ""
 
 
@@ -95,9 +95,10 @@ def _lost_to_a_gap(result: Assessment, sla: Sla, ratio: float) -> str:
 
 
 def _both_figures(sla: Sla, gap: Gap) -> str:
+    logged, predicted = map(format_duration, (gap.logged, gap.predicted))
     return (
-        f"At today's settings, the {sla.metric} of {listed([sla.name])} is "
-        f"{format_duration(gap.logged)} in the log but {format_duration(gap.predicted)} in a replay."
+        f"At today's settings, the {sla.metric} of {listed([sla.name])} is {logged} in the log but "
+        f"{predicted} in a replay."
     )
 
 

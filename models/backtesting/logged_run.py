@@ -119,7 +119,7 @@ class MeasuredRun:
 
     @cached_property
     def _is_calm(self) -> Flags:
-        """Jobs that found a server free. A delay that is not queueing shows most clearly in them."""
+        """Jobs that found a server free. A delay that is not queueing shows best in them."""
         assert self.responses is not None
         found = jobs_found(part_of(self._jobs, self._stretches), self.responses[self._stretches])
         is_calm = np.zeros(len(self._jobs), dtype=bool)

@@ -14,7 +14,7 @@ _NOTABLE = 0.05  # of the target
 def with_targets(
     found: Backtest, run: LoggedRun, targets: Mapping[str, Mapping[str, float]]
 ) -> Backtest:
-    """With each targeted figure as logged and as predicted. If one differs, the log cannot agree."""
+    """With each targeted figure as logged and as predicted. If one differs, it does not agree."""
     keys = {key for each in targets.values() for key in each} - {THROUGHPUT}
     measures = {key: parse_measure(key) for key in keys | {MEAN}}
     gaps, by_class, agrees = run.gaps(measures.values()), {}, found.agrees

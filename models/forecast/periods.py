@@ -110,7 +110,7 @@ def next_periods(
 
 
 def next_lost_shares(trace: Trace, blocks: Blocks, k: int) -> Floats:
-    """The share of class `k` that is lost, in each of the same periods. The log must have lost some."""
+    """The share of class `k` that is lost in each of the same periods, if the log lost some."""
     luck, lost = _luck(blocks.number), record_of(trace).lost[trace.names[k]]
     cuts = trace.arrivals[(blocks.starts - blocks.starts[:, :1]).sum(axis=0)[1:-1]]
     by_block = np.diff(np.r_[0, np.searchsorted(lost, cuts), lost.size])

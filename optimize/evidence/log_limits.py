@@ -84,7 +84,7 @@ def says_nothing_of_capacity(case: Case) -> bool:
 
 
 def is_met_in_the_log(traffic: Workload | Trace, speed: float, policy: Policy, sla: Sla) -> bool:
-    """Whether the real system met the target with no more capacity. No model may prove it cannot."""
+    """Whether the real system met the target with no more capacity, which refutes any proof."""
     run, gap = logged_run_of(traffic), gap_of(traffic, sla)
     if run is None or gap is None or speed < 1 or policy.servers < run.servers:
         return False

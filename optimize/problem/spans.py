@@ -20,9 +20,9 @@ HOUR = 3600
 
 
 class Spans(NamedTuple):
-    """Spans of a trace's time. Each runs from its start to the next, and the first takes all before.
+    """Spans of time, each from its start to the next one's. `starts` are in a trace's seconds.
 
-    `starts` rise, and are in the trace's seconds.
+    The first span also takes any earlier job, and the last has no end.
     """
 
     starts: Floats

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...models import ClosedLoop, InputError, JobClass, Trace, Workload
 from ...models.errors import suggest
+from ...models.workloads.trace import record_of
 from .document import Document
 from .pools import is_in_a_pool, is_job_queue
 from .schema import MAX_CLASSES, StudyTable
@@ -37,6 +38,13 @@ def logged_traffic(document: Document, table: StudyTable, trace: Trace) -> Trace
                 ["classes", loop.name, "clients"],
                 "The logs have jobs of this class too. Remove clients, or leave those jobs out "
                 "with unless under [[logs]].",
+            )
+    for name, lost in record_of(trace).lost.items():
+        if name not in trace.names and name in table.classes and table.classes[name].sla:
+            raise document.error(
+                ["classes", name],
+                f"All {lost.size:,} of its jobs in the logs were lost, so it misses its targets, and "
+                "nothing shows how long its jobs take. Use a log in which some were served.",
             )
     return trace.with_loops(loops)
 

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -96,6 +96,7 @@ def read_logs(
     if len(tables) == 1 and tables[0].host is None and logged != "waits":
         warnings += doubts.overlap_warnings(spans)
     observed = Observed(trace, logged, responses, step, clocks[0] if clocks else None)
+    observed = replace(observed, has_starts=all(table.started for table in tables))
     unused_host = None
     if not tables[0].host and trace.hosts is not None:
         unused_host, observed = (str(logs[0].unused_host), observed), observed.pooled()
