@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
 from ..models import Backtest, Latencies, Policy, Trace, Workload
+from ..models.backtesting.targets import with_differing
 from ..models.cpus import weights_of_groups
 from ..models.latencies import SCHEMA, json_number
 from ..models.measures import MEAN
@@ -438,20 +439,18 @@ def is_contradicted(result: Assessment) -> bool:
     return result.backtest is not None and result.backtest.agrees is False
 
 
-def _rests_on_a_gap(result: Assessment) -> bool:
-    return bool(
-        result.latencies and rows_lost_to_gaps(result.workload, result.slas, result.latencies)
-    )
+def _lost_to_gaps(result: Assessment) -> list[tuple[str, str]]:
+    return [
+        part.slas.rows[row][:2]
+        for part in result.scenarios.values() or [result]
+        if part.latencies
+        for row in rows_lost_to_gaps(part.workload, part.slas, part.latencies)
+    ]
 
 
 def with_backtest(result: Result, backtest: Backtest | None, guessed: tuple[str, ...]) -> Result:
     """A study that its log contradicts shows nothing: the SLAs are neither met nor infeasible."""
-    if (
-        backtest
-        and backtest.agrees
-        and any(map(_rests_on_a_gap, result.scenarios.values() or [result]))
-    ):
-        backtest = replace(backtest, agrees=None)
+    backtest = backtest and with_differing(backtest, _lost_to_gaps(result))
     changes: dict[str, Any] = {"backtest": backtest, "guessed": guessed}
     if backtest and backtest.agrees is False:
         changes["by_window"] = None

@@ -42,14 +42,11 @@ def agreement(found: Backtest) -> str:
         )
     if found.idle_workers or found.sampled:
         return "The log does not confirm the study, since it may lack some jobs; see the warning."
-    gaps = [gap for own in found.targets.values() for gap in own.values()]
-    is_slower = any(
-        gap.excess or gap.excess_when_calm or gap.logged > gap.predicted for gap in gaps
-    )
-    if found.agrees is None and is_slower and any(each.agrees for each in found.classes.values()):
+    if found._differing:
+        name, metric = found._differing[0]
         return (
-            "The log does not confirm the study: a figure that has a target is higher there than "
-            "in a replay at today's settings."
+            f"The log does not confirm the study: the {metric} of {listed([name])} is higher there "
+            "than in a replay at today's settings."
         )
     if found.agrees is None and found.logged == "responses" and found.servers is None:
         return (

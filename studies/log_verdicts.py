@@ -4,7 +4,7 @@ import numpy as np
 
 from ..models import Policy, Trace
 from ..models.simulation.judging import MOST_LOST_FOR_A_MEAN
-from ..models.workloads.logged_run import Gap
+from ..models.workloads.logged_run import Gap, LoggedRun
 from ..models.workloads.trace import lost_shares_of, record_of
 from ..optimize import Assessment
 from ..optimize.evidence.log_limits import (
@@ -28,7 +28,7 @@ def headline(result: Assessment) -> str:
         return ""
     outcomes = slas.outcomes(latencies)
     if (run := logged_run_of(trace)) and not run.speaks_for(result.policy.servers):
-        return f"Not confirmed. {_beyond_the_log(result)}"
+        return f"Not confirmed. {_beyond_the_log(run, result.policy)}"
     start = "Not met." if False in outcomes else "Not confirmed."
     if (ruled := np.flatnonzero(rows_ruled_by_losses(trace, slas))).size:
         row = max(ruled, key=lambda each: outcomes[each] is False)
@@ -49,12 +49,10 @@ def headline(result: Assessment) -> str:
     return ""
 
 
-def _beyond_the_log(result: Assessment) -> str:
-    run = logged_run_of(result.workload)
-    assert run is not None
+def _beyond_the_log(run: LoggedRun, policy: Policy) -> str:
     if run.sampled is not None:
         return "The log is only a sample of the jobs, so the figures above are too low."
-    unit, servers = server_word(result.policy), result.policy.servers
+    unit, servers = server_word(policy), policy.servers
     way = "low" if servers > run.servers else "high"
     return (
         f"{_crowding(run.slowdown or 0.0)} The model leaves that out, so its figures for "
@@ -108,7 +106,7 @@ def _unexplained(result: Assessment, gap: Gap) -> str:
     cause = "wait off the CPU, as for a database"
     if result.policy.runs_to_completion:
         cause = "wait for a worker to start up or fetch them, or for something else that they need"
-    calm = " for jobs that found a server free" if seconds > 1.1 * gap.excess else ""
+    calm = " in jobs that it serves at once" if seconds > 1.1 * gap.excess else ""
     return f"The model cannot explain {format_duration(seconds)}{calm}; jobs may also {cause}."
 
 
@@ -116,7 +114,8 @@ def gap_warnings(result: Assessment) -> list[str]:
     """For the target whose figure the log raises most, if that is notable."""
     found = []
     for part in result.scenarios.values() or [result]:
-        if part.latencies is None:
+        run = logged_run_of(part.workload)
+        if part.latencies is None or run is None or not run.speaks_for(part.policy.servers):
             continue
         decisive = rows_lost_to_gaps(part.workload, part.slas, part.latencies)
         for row, sla in enumerate(part.slas.rows):
@@ -148,18 +147,18 @@ def losses(result: Assessment) -> str:
     )
 
 
-def _crowding(share: float) -> str:
+def slowdown(share: float, logged: Policy) -> str:
+    """The warning for a log, written under the `logged` policy, whose jobs slow each other."""
     return (
-        f"In the log, a job takes about {format_share(float(f'{share:.2g}'))} longer for each job "
-        "that is running when it starts, as when they share a lock, cores or a database, or queue "
-        "again behind a proxy."
+        f"{_crowding(share)} Jobs may share a lock, cores or a database, or queue again behind a "
+        "proxy. So nothing is promised for any number but the log's own "
+        f"{counted(logged.servers, server_word(logged))}."
     )
 
 
-def slowdown(share: float, logged: Policy) -> str:
-    """The warning for a log whose jobs slow each other, under the `logged` policy."""
-    count = counted(logged.servers, server_word(logged))
-    return f"Jobs slow each other, so the log speaks only for its own {count}. {_crowding(share)}"
+def _crowding(share: float) -> str:
+    rounded = format_share(float(f"{share:.2g}"))
+    return f"In the log, a job takes about {rounded} longer for each job running at its start."
 
 
 def sampled(share: float) -> str:

@@ -652,11 +652,9 @@ class Study:
             f"This is for {servers:,} servers in place of the study's {today:,}, and so is what it "
             "says of today's settings."
         )
-        if servers > today and isinstance(self.workload, Trace) and policy.runs_to_completion:
-            warning += (
-                " It assumes that more jobs can run at once without slowing each other, as they "
-                "would on a shared lock, cores or database."
-            )
+        has_more_workers = servers > today and policy.runs_to_completion
+        if has_more_workers and self.backtest and not self.backtest.slowdown:
+            warning += " It assumes that jobs do not slow each other when more of them run at once."
         warnings = (*self.warnings, *([warning] if servers != today else []))
         return replace(self, policy=policy, scenarios=scenarios, warnings=warnings)
 

@@ -10,16 +10,17 @@ from ..policy import Policy
 from ..simulation import Simulation
 from ..simulation.outcomes import ReplayedTimes
 from ..simulation.replay import response_times
-from ..support.arrays import Flags, Floats, Integers
+from ..support.arrays import Floats, Integers
 from ..workloads.logged_run import Gap
 from ..workloads.trace import Trace, part_of
 from .crowding import slowdown_per_job
 from .observed import Observed, System
-from .occupancy import jobs_found, spread_stretches
+from .occupancy import spread_stretches
 from .replays import LUCK, replay_count
 
-_MOST_JOBS = 200_000  # that are searched for calm jobs, and for crowding
+_MOST_JOBS = 200_000  # that are searched for crowding
 _FEWEST_CALM_JOBS = 20
+_HARDLY_DELAYED = 0.05  # of a job's size
 _NOISE = 0.01  # of a figure: rounding in a log reorders a few jobs in its replay
 
 
@@ -45,13 +46,14 @@ class MeasuredRun:
     def slowdown(self) -> float | None:
         if self._logged == "responses" or not self._system.policy.runs_to_completion:
             return None
-        part = part_of(self._jobs, self._stretches)
+        some = spread_stretches(self._jobs, _MOST_JOBS)
+        part = part_of(self._jobs, some)
         if self.responses is None:
             weights = dict(zip(self._jobs.names, self._system.weights, strict=True))
             own = [weights[name] for name in part.names]
             responses = response_times(part, self._system.policy.only(part.names), own)
         else:
-            responses = self.responses[self._stretches]
+            responses = self.responses[some]
         return slowdown_per_job(part, part.arrivals + (responses - part.sizes))
 
     def speaks_for(self, servers: int) -> bool:
@@ -83,20 +85,26 @@ class MeasuredRun:
         assert self.responses is not None
         jobs = self._jobs.without_loops
         sizes = jobs.sizes[jobs.by_class]
-        is_calm = self._is_calm[jobs.by_class]
-        calm_counts = np.bincount(jobs.classes[self._is_calm], minlength=len(jobs.names))
+        replays = self._replays()
+        first = next(replays)
+        # A delay that is not queueing shows best in the jobs that the model serves at once.
+        is_calm = first <= (1 + _HARDLY_DELAYED) * sizes + 1e-9
+        calm_counts = np.add.reduceat(is_calm, np.cumsum(jobs.counts) - jobs.counts, dtype=np.int64)
 
         def figures(responses: Floats) -> Floats:
             """Of shape (measures, 2, classes): for all jobs, and for the calm ones."""
-            found = []
-            for measure in measures:
-                times = measure.quantity.of_jobs(responses, sizes)
+            found = {}
+            for quantity in {each.quantity for each in measures}:
+                times = quantity.of_jobs(responses, sizes)
                 groups = ((jobs.counts, times), (calm_counts, times[is_calm]))
-                found.append([_by_class(*each, measure) for each in groups])
-            return np.array(found)
+                for measure in measures:
+                    if measure.quantity is quantity:
+                        found[measure] = [_by_class(*each, measure) for each in groups]
+            return np.array([found[each] for each in measures])
 
         logged = figures(self.responses[jobs.by_class])
-        replayed = np.array([figures(each) for each in self._replays()])
+        # The first replay chose the calm jobs, so under random draws it flatters them.
+        replayed = np.array([figures(each) for each in replays] or [figures(first)])
         predicted = replayed.mean(axis=0)
         luck = LUCK * replayed.std(axis=0, ddof=1) if len(replayed) > 1 else 0.0
         explained = luck + self._rounding + _NOISE * predicted + 1e-9 * jobs.mean_sizes
@@ -116,19 +124,6 @@ class MeasuredRun:
             return
         for seed in range(replay_count(jobs, policy)):
             yield response_times(jobs, policy, weights, seed=seed)[jobs.by_class]
-
-    @cached_property
-    def _is_calm(self) -> Flags:
-        """Jobs that found a server free. A delay that is not queueing shows best in them."""
-        assert self.responses is not None
-        found = jobs_found(part_of(self._jobs, self._stretches), self.responses[self._stretches])
-        is_calm = np.zeros(len(self._jobs), dtype=bool)
-        is_calm[self._stretches] = found < self.servers
-        return is_calm
-
-    @cached_property
-    def _stretches(self) -> Integers:
-        return spread_stretches(self._jobs, _MOST_JOBS)
 
 
 def _by_class(counts: Integers, times: Floats, measure: Measure) -> Floats:

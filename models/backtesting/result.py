@@ -123,6 +123,7 @@ class Backtest(Frozen, Shown):
     slowdown: float | None = field(default=None, kw_only=True)
     sampled: float | None = field(default=None, kw_only=True)
     staffing: tuple[Staffing, ...] = field(default=(), kw_only=True)
+    _differing: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The `backtest` key of the JSON of `tune` and `evaluate`.

@@ -20,8 +20,8 @@ class Gap(NamedTuple):
     """One figure of one class at today's settings, in seconds.
 
     `logged` is the log's, and `predicted` a replay's. `excess` is how far the log lies above the
-    replay, and `excess_when_calm` the same for the jobs that found a server free. Each is 0 if luck
-    or rounding explains it.
+    replay, and `excess_when_calm` the same for the jobs that the replay serves at once. Each is 0
+    if luck or rounding explains it.
     """
 
     logged: float

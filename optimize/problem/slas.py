@@ -56,6 +56,8 @@ class Slas:
 
     def __init__(self, names: Sequence[str], targets: Targets, extra: Sequence[float] = ()) -> None:
         self.names, self.extra = tuple(names), checked_percentiles(extra)
+        if not isinstance(targets, Mapping):
+            raise InputError(f"slas is {targets!r}; give a dict, such as {{'A': {{'p99': 0.2}}}}.")
         class_indices(names, targets)
         self.rows = tuple(
             row for name in names for row in _rows_of_class(name, targets.get(name, {}))

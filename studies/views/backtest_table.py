@@ -38,6 +38,7 @@ def _logged_beside_predicted(page: Page, found: Backtest) -> None:
         found.classes.items(), key=lambda each: (each[1].agrees is not False, -each[1].jobs)
     )
     shown = dict(busiest[:_MOST_ROWS])
+    differing = {name: Outcome(f"{key} differs", None) for name, key in found._differing}
     rows: list[Row] = [
         [
             name,
@@ -45,7 +46,7 @@ def _logged_beside_predicted(page: Page, found: Backtest) -> None:
             *map(
                 format_duration, (each.logged, each.predicted, each.logged_p95, each.predicted_p95)
             ),
-            Outcome(_OUTCOMES[each.agrees], each.agrees),
+            differing.get(name) or Outcome(_OUTCOMES[each.agrees], each.agrees),
         ]
         for name, each in found.classes.items()
         if name in shown

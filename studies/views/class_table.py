@@ -134,6 +134,7 @@ def _as_judged(result: Assessment) -> dict[tuple[str, str], str]:
     if not (result.latencies and isinstance(result.workload, Trace)):
         return {}
     cells, ratios = {}, result.slas.ratios(result.latencies)
+    ratios[rows_beyond_the_log(result.workload, result.policy, result.slas)] = 0
     for (name, metric, target), ratio in zip(result.slas.rows, ratios, strict=True):
         replayed = result.latencies[name][metric]
         if metric != THROUGHPUT and ratio * target > replayed + _WORTH_SHOWING * target:
