@@ -8,7 +8,8 @@ from `queuetune.models`, and then ask:
 - `compare`: how much capacity would each scheduling policy need?
 - `plan`: how much can change before an SLA breaks?
 
-For theory on one server, `Polytope` is the set of mean latencies that any scheduler can reach,
+For theory on one server, `Polytope` is the set of mean latencies within reach of a scheduler
+that cannot see job sizes,
 `weights_for_means` goes from means back to weights, and `minimise_convex` takes any convex
 objective. To extend `tune`, see `Knob`, `Space` and `Search`.
 

@@ -253,7 +253,8 @@ class Tuning(Assessment):
     least_speed
         `speed_needed` as its `value`, with its 95% `interval` if sampled, and `weights` for it.
     objective
-        What was minimised, with its `value` and the `bound` that no scheduler can pass.
+        What was minimised, with its `value` and the `bound` that no scheduler can pass unless it
+        sees job sizes.
     search
         The name of the search method.
     question

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from ..models import Backtest, Policy
 from .files.document import toml_value
 from .files.quantities import format_duration
-from .log_verdicts import sampled
+from .log_verdicts import sampled, slowdown
 from .text import counted, listed, system_phrase
 
-NO_QUEUEING = (
+_NO_QUEUEING = (
     "This log shows no queueing: jobs take no longer when more are present. Weights only decide "
     "who waits, so they will not help with traffic like this."
 )
@@ -48,6 +48,10 @@ def agreement(found: Backtest) -> str:
             f"The log does not confirm the study: the {metric} of {listed([name])} is higher there "
             "than in a replay at today's settings."
         )
+    if found.agrees is None and found.slowdown:
+        return (
+            "The log does not confirm the study, since its jobs slow each other; see the warning."
+        )
     if found.agrees is None and found.logged == "responses" and found.servers is None:
         return (
             "With response times alone, the log can neither confirm nor contradict this study. "
@@ -69,7 +73,22 @@ def agreement(found: Backtest) -> str:
     return sentence.strip()
 
 
-def idle_workers(found: Backtest) -> str:
+def doubts(found: Backtest, has_wait_targets: bool = False) -> list[str]:
+    """What the log shows, short of a contradiction, that every answer should repeat."""
+    # Waits that are nothing beside the response times may still decide a target on waiting.
+    waits_matter = has_wait_targets and found.logged == "waits"
+    is_calm = found.queueing is False and found.agrees is not False
+    sentences = [_NO_QUEUEING] if is_calm and not (waits_matter or found.slowdown) else []
+    if found.idle_workers:
+        sentences.append(_idle_workers(found))
+    if found.sampled and found.agrees is None:
+        sentences.append(sampled(found.sampled))
+    if found.slowdown:
+        sentences.append(slowdown(found.slowdown, found.policy))
+    return sentences
+
+
+def _idle_workers(found: Backtest) -> str:
     """For a log in which jobs waited although some workers ran none of its jobs."""
     return (
         f"While jobs in the log waited, on average {found.idle_workers:.2g} of the "

@@ -134,12 +134,15 @@ def gap_warnings(result: Assessment) -> list[str]:
 def losses(result: Assessment) -> str:
     """For under a table of latencies, if the log has lost jobs."""
     trace = result.workload
-    if not isinstance(trace, Trace) or not (shares := lost_shares_of(trace)).any():
+    if not isinstance(trace, Trace) or not record_of(trace).lost:
         return ""
-    names = [trace.names[k] for k in np.argsort(-shares, kind="stable") if shares[k]]
+    shares = lost_shares_of(trace)
+    has_no_target = ~np.isin(np.arange(shares.size), result.slas.classes)
+    names = [trace.names[k] for k in np.lexsort((-shares, has_no_target)) if shares[k]]
     parts = [_lost_phrase(trace, name) for name in names[:_MOST_NAMED]]
-    if rest := len(names) - len(parts):
-        parts.append(f"some of {rest:,} more class{'es' * (rest > 1)}")
+    others = record_of(trace).lost_counts(list(record_of(trace).lost.keys() - names[:_MOST_NAMED]))
+    if rest := int(others.sum()):
+        parts.append(f"{counted(rest, 'job')} of other classes")
     lost = ", and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     return (
         f"The latencies are those of the jobs served. The log lost {lost}. Against a target, a "

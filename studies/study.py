@@ -831,15 +831,9 @@ class Study:
         if found and found.agrees is False:
             brief = f"The study does not match its log; the likely key is {found.key}."
             doubts.append(brief if has_headline else findings.contradiction(found))
-        has_wait_targets = any(key.startswith("wait") for own in self.slas.values() for key in own)
-        if found and found.queueing is False and not (has_wait_targets and found.logged == "waits"):
-            doubts.append(findings.NO_QUEUEING)
-        if found and found.idle_workers:
-            doubts.append(findings.idle_workers(found))
-        if found and found.sampled and found.agrees is None:
-            doubts.append(log_verdicts.sampled(found.sampled))
-        if found and found.slowdown:
-            doubts.append(log_verdicts.slowdown(found.slowdown, found.policy))
+        if found:
+            keys = (key for own in self.slas.values() for key in own)
+            doubts += findings.doubts(found, any(key.startswith("wait") for key in keys))
         if found and found.agrees and self._order_is_unseen(found):
             doubts.append(findings.unseen_order(self.policy))
         if self.guessed:

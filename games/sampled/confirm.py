@@ -7,9 +7,10 @@ import numpy as np
 from ...models import Trace
 from ...models.forecast.blocks import LEAST_BLOCKS, blocks_of
 from ...models.simulation import outcomes
+from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried, levels_among_served
 from ...models.simulation.replay import replayed_jobs, run
 from ...models.support.arrays import Floats
-from ...models.workloads.trace import part_of
+from ...models.workloads.trace import lost_shares_of, part_of, record_of
 from ...optimize.problem.forecast import forecast_of
 from ...optimize.problem.slas import Sla, Slas
 from ..costs import cost_slopes, deviation_gains, option_costs
@@ -93,20 +94,32 @@ def _reach(values: Floats, tail: float = 0.025) -> Floats:
 def _promise(
     market: Market, row: Sla, tier: int, shares: Floats, runs: list[Outcomes], chance: float | None
 ) -> Promise:
-    """Each class counts by its part of the tier's traffic, however many probes it has."""
+    """Each class counts by its part of the tier's traffic, however many probes it has.
+
+    On a log, it is kept only if it also allows for lost jobs and for what the replay leaves out.
+    """
     mix, width, values, weights = class_mix(market, shares)[:, tier], len(market.tiers), [], []
     for each in runs:
         own = each.cells % width == tier
         classes = each.cells[own] // width
         values.append(row.measure.quantity.of_jobs(each.responses[own], each.sizes[own]))
         weights.append((mix / np.bincount(classes))[classes])
+    log = market.workload if isinstance(market.workload, Trace) else None
+    lost = float(mix @ lost_shares_of(log)) if log else 0.0
     if row.measure.percentile is None:
         means = np.array(list(map(np.dot, values, weights)))
         value, reach = float(means.mean()), float(_reach(means))
         low, high = max(value - reach, 0.0), value + reach
+        most = np.inf if lost > MOST_LOST_FOR_A_MEAN else high
     else:
         low, value, high = _percentile(values, weights, row.measure.percentile / 100)
-    kept = True if high <= row.target else False if low > row.target else None
+        level = float(levels_among_served(row.measure.percentile, np.array(lost)))
+        most = high if not lost else np.inf if level > 1 else _percentile(values, weights, level)[2]
+    if log and (run := record_of(log).run):
+        gaps = run.gaps([row.measure])[row.measure]
+        most = carried(np.full(mix.size, most), log.names, gaps)[mix > 1e-6].max()
+        most = most if run.speaks_for(market.tier_policy.servers) else np.inf
+    kept = True if most <= row.target else False if low > row.target else None
     return Promise(*row, value, (low, high), kept, chance)
 
 

@@ -16,11 +16,12 @@ from ..workloads.trace import Trace, part_of
 from .crowding import slowdown_per_job
 from .observed import Observed, System
 from .occupancy import spread_stretches
-from .replays import LUCK, replay_count
+from .replays import replay_count
 
 _MOST_JOBS = 200_000  # that are searched for crowding
 _FEWEST_CALM_JOBS = 20
 _HARDLY_DELAYED = 0.05  # of a job's size
+_LUCK = 3  # standard deviations among replays
 _NOISE = 0.01  # of a figure: rounding in a log reorders a few jobs in its replay
 
 
@@ -106,7 +107,7 @@ class MeasuredRun:
         # The first replay chose the calm jobs, so under random draws it flatters them.
         replayed = np.array([figures(each) for each in replays] or [figures(first)])
         predicted = replayed.mean(axis=0)
-        luck = LUCK * replayed.std(axis=0, ddof=1) if len(replayed) > 1 else 0.0
+        luck = _LUCK * replayed.std(axis=0, ddof=1) if len(replayed) > 1 else 0.0
         explained = luck + self._rounding + _NOISE * predicted + 1e-9 * jobs.mean_sizes
         excess = np.where(logged - predicted > explained, logged - predicted, 0.0)
         excess[:, 1, calm_counts < _FEWEST_CALM_JOBS] = 0

@@ -11,9 +11,6 @@ from ..workloads.trace import Trace
 from .observed import System
 from .result import ClassCheck
 
-LUCK = 4
-"""So many standard deviations among replays may be a random scheduler's luck."""
-
 _REPLAYED_JOBS = 400_000
 _LEAST_REPLAYS, _MOST_REPLAYS = 5, 20
 

@@ -10,6 +10,7 @@ from .result import Staffing
 _MOST_PARTS, _JOBS_IN_A_PART = 120, 40
 _FEWEST_WITNESSES = 10  # jobs that waited, in a stretch
 _AGREEING = 0.8
+_LASTING = 0.04  # of the log
 
 
 def staffing_changes(
@@ -41,7 +42,12 @@ def staffing_changes(
         exact, least = seen if is_full else exact, max(least, seen)
         witnesses[-1] += counts.size * is_full
         stretches[-1] = stretches[-1]._replace(workers=least, is_exact=exact is not None)
-    most = max(each.workers for each in stretches)
+    # A moment's overlap of two jobs on one worker is no change in the workers.
+    lengths = np.diff([*(each.start for each in stretches), starts[-1]]) / max(np.ptp(starts), 1e-9)
+    most = max(
+        (each.workers for each, share in zip(stretches, lengths, strict=True) if share >= _LASTING),
+        default=0,
+    )
     # Where workers idle for another reason, the counts scatter and most waits are unexplained.
     is_explained = sum(witnesses) >= _AGREEING * waited.sum()
     has_fewer = any(

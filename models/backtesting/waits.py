@@ -22,7 +22,7 @@ from .occupancy import (
     most_at_once,
     present_at,
 )
-from .replays import LUCK, class_checks, figures_by_class, replay_count
+from .replays import class_checks, figures_by_class, replay_count
 from .result import ClassCheck, Staffing
 from .staffing import staffing_changes
 from .start_order import overtaking_share, starts_by_rank, starts_in_turn, weights_from_starts
@@ -31,6 +31,7 @@ TOLERANCE = 0.2
 """A latency may be this much further from the replay's than luck and rounding explain."""
 
 _WIDEST_RATIO = 1000
+_LUCK = 4  # standard deviations among replays
 LONGEST_PICKUP = 0.01  # seconds that an idle worker may take to fetch a job
 _FEWEST_JOBS = np.array([10, 100])  # for a mean, and for a p95
 _NOTABLE_WAITING = 0.05  # of the time in the system
@@ -245,7 +246,7 @@ class WaitEvidence:
             means = np.array([each.mean(axis=0) for each in runs])
             spreads = np.zeros_like(means)
             if len(runs[0]) > 1:
-                spreads = LUCK * np.array([each.std(axis=0, ddof=1) for each in runs])
+                spreads = _LUCK * np.array([each.std(axis=0, ddof=1) for each in runs])
             low, high = (means - spreads).min(axis=0), (means + spreads).max(axis=0)
             self._bands[key] = _Band(low, high, means.min(axis=0), means.max(axis=0))
         return self._bands[key]

@@ -63,11 +63,14 @@ class Record:
         lie outside those of the served jobs, and a class may have no served job at all.
     run
         What the log shows of the system that wrote it; `None` if the study was not checked.
+    account
+        What became of each row of the log, as a sentence.
     """
 
     clock: Clock = field(default_factory=Clock)
     lost: Mapping[str, Floats] = field(default_factory=dict)
     run: LoggedRun | None = None
+    account: str = ""
 
     def lost_counts(self, names: Sequence[str]) -> Floats:
         """How many jobs of each of these classes were lost."""

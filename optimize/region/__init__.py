@@ -1,1 +1,1 @@
-"""What any scheduler at all can reach, by the conservation laws."""
+"""What a scheduler that cannot see job sizes can reach, by the conservation laws."""

@@ -1,4 +1,4 @@
-"""How low an objective could go under any scheduler at all, from the polytope."""
+"""How low an objective could go under any scheduler that cannot see job sizes."""
 
 from dataclasses import dataclass
 from typing import Any

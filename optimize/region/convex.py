@@ -37,14 +37,15 @@ class ConvexOptimum(Frozen, Shown):
     Attributes
     ----------
     status
-        "met"; "infeasible", if no scheduler meets the constraints; or "not_found", if no weights
+        "met"; "infeasible", if no scheduler that cannot see job sizes meets the constraints;
+        or "not_found", if no weights
         within `max_ratio` were found that do.
     weights
         By class; the smallest is 1.
     means, value
         At `weights`: the mean response times in seconds, of shape (classes,), and the objective.
     ideal_means, bound
-        The optimum over all schedulers, which may need strict priority.
+        The optimum over all schedulers that cannot see job sizes, which may need strict priority.
     cuts
         How many of the `Polytope`'s inequalities, one for each set of classes, were needed.
 
@@ -105,7 +106,7 @@ def minimise_convex(
     Returns
     -------
     ConvexOptimum
-        The weights, and the best that any scheduler could do.
+        The weights, and the best that any scheduler could do without seeing job sizes.
 
     Examples
     --------

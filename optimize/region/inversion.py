@@ -75,7 +75,8 @@ def weights_for_means(workload: Workload, means: PerClass, policy: Policy | str 
     vector = vector * everyone.factor
     if violated := polytope.most_violated(vector):
         raise UnreachableError(
-            f"No scheduler gives classes {list(violated.classes)} means this low; raise them by "
+            f"No scheduler gives classes {list(violated.classes)} means this low, unless it sees "
+            "job sizes; raise them by "
             f"{violated.factor - 1:.2%} or more, and lower the others."
         )
     weights = _invert(polytope.equations, vector)

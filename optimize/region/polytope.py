@@ -45,7 +45,7 @@ def priority_delays(loads: Floats, constants: Floats) -> Floats:
 
 
 class Polytope:
-    """The mean response times that any scheduler can reach on one server.
+    """The mean response times within reach of any scheduler that cannot see job sizes.
 
     It covers the schedulers that do not know job sizes, and never idle while there is work. They
     can move delay between classes but cannot remove it. So for each set of classes, the sum of load
@@ -60,7 +60,7 @@ class Polytope:
     policy : Policy or str, default "dps"
         It says only whether jobs may be interrupted. Under a rule that runs jobs to completion,
         such as "dros", the region is that of all such schedulers, for any sizes of finite variance.
-        Otherwise it is that of all schedulers, and sizes must be exponential.
+        Otherwise it is that of all such schedulers, and sizes must be exponential.
 
     Raises
     ------
@@ -69,7 +69,7 @@ class Polytope:
 
     Examples
     --------
-    With strict priority A's mean is 1.43 s, and no scheduler does better for it. Means of 2 s and 4
+    With strict priority A's mean is 1.43 s, and no weights do better for it. Means of 2 s and 4
     s are out of reach by 6%.
 
     >>> from queuetune import Exponential, JobClass, Workload
@@ -160,7 +160,7 @@ class Polytope:
         Returns
         -------
         Constraint
-            `classes` names the set. `factor` is the least that any scheduler can make the worst
+            `classes` names the set. `factor` is the least that such a scheduler can make the worst
             ratio of mean to target, so the targets can be met only if it is 1 or less.
         """
         vector = self.mean_vector(targets)
@@ -214,7 +214,7 @@ class Polytope:
         return tuple(self.workload.names[k] for k in np.argsort(-urgency, kind="stable"))
 
     def c_mu_bound(self, costs: PerClass) -> float:
-        """Give the least total cost of delay that any scheduler can reach: that of `c_mu_order`.
+        """Give the cost of `c_mu_order`: the least for a scheduler that cannot see job sizes.
 
         Parameters
         ----------

@@ -16,6 +16,7 @@ from ...models.backtesting import System
 from ...models.errors import suggest
 from ...models.policy import RULES, implied_policy
 from ...models.workloads.names import weight_vector
+from ...models.workloads.trace import record_of
 from ...optimize import Scenario, Tuning, get_knob
 from ...optimize.evidence.log_limits import backtest_of_targets
 from ...optimize.knobs import KnobUse
@@ -133,6 +134,14 @@ class Source:
             yield from (trace.arrivals, trace.classes, trace.sizes)
             if trace.hosts is not None:
                 yield trace.hosts
+
+    def fingerprinted_records(self) -> Iterator[np.ndarray]:
+        """What else of its logs decides the verdicts: lost jobs, and the logged latencies."""
+        for record in (record_of(each.trace) for each in self.logs.values()):
+            for name, times in sorted(record.lost.items()):
+                yield from (np.frombuffer(name.encode(errors="replace"), np.uint8), times)
+            if record.run and record.run.responses is not None:
+                yield record.run.responses
 
     def study(self, document: Document) -> Study:
         table = document.table()

@@ -33,3 +33,7 @@ class StudySource(Protocol):
     def fingerprinted(self) -> Iterator[np.ndarray]:
         """The arrays of its logs that decide the results."""
         ...
+
+    def fingerprinted_records(self) -> Iterator[np.ndarray]:
+        """What else of its logs decides the verdicts: lost jobs, and the logged latencies."""
+        ...

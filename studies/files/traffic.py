@@ -43,8 +43,8 @@ def logged_traffic(document: Document, table: StudyTable, trace: Trace) -> Trace
         if name not in trace.names and name in table.classes and table.classes[name].sla:
             raise document.error(
                 ["classes", name],
-                f"All {lost.size:,} of its jobs in the logs were lost, so it misses its targets, and "
-                "nothing shows how long its jobs take. Use a log in which some were served.",
+                f"All {lost.size:,} of its jobs in the logs were lost, so it misses its targets, "
+                "and nothing shows how long its jobs take. Use a log in which some were served.",
             )
     return trace.with_loops(loops)
 

@@ -65,8 +65,9 @@ def under_system(
         warnings += [*notes, *_recovery_warnings(real.policy, loops)]
     # Logged sizes are taken to be for speed 1, but recovered ones are what the servers saw.
     trace = jobs.at_speed(1 / speed) if observed.logged == "responses" else jobs
+    record = replace(record_of(observed.jobs), account=reading.account.sentence())
     if not check:
-        return Logs(trace, reading.paths, tuple(warnings), None)
+        return Logs(with_record(trace, record), reading.paths, tuple(warnings), None)
     result = backtest(observed, system)
     if result.agrees is False:
         result = second_opinion(result, observed, real, loops, weights, speed)
@@ -76,10 +77,12 @@ def under_system(
     if reading.unused_host and _is_about_hosts(result, reading.unused_host[1], system):
         result = replace(result, agrees=False, key="host", fix={"host": reading.unused_host[0]})
     if result.agrees is not False:
-        run = MeasuredRun(observed, jobs, real, is_exact)
-        trace = with_record(trace, replace(record_of(trace), run=run))
-        result = replace(result, slowdown=run.slowdown)
-    return Logs(trace, reading.paths, tuple(warnings), result)
+        record = replace(record, run=(run := MeasuredRun(observed, jobs, real, is_exact)))
+        # A proxy's wait is then only a part of the whole, and the rest passes for work.
+        hides_waits = run.slowdown and observed.logged == "waits" and not observed.has_starts
+        agrees = None if hides_waits else result.agrees
+        result = replace(result, agrees=agrees, slowdown=run.slowdown)
+    return Logs(with_record(trace, record), reading.paths, tuple(warnings), result)
 
 
 def _without_pools(system: System, trace: Trace) -> tuple[System, list[str]]:

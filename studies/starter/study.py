@@ -135,10 +135,10 @@ def starter_study(
             "answer."
         )
         guess.doubts.setdefault(str(logs.backtest.key), "the log does not fit this; tune says why")
-    elif logs.backtest and logs.backtest.queueing is False:
-        warnings.append(findings.NO_QUEUEING)
-    if logs.backtest and logs.backtest.idle_workers:
-        warnings.append(findings.idle_workers(logs.backtest))
+    if logs.backtest:
+        warnings += findings.doubts(logs.backtest)
+    if logs.backtest and logs.backtest.slowdown and logs.backtest.agrees is None:
+        guess.doubts.setdefault("servers", "the most jobs let in at once; they may queue again")
     summary = Summary.of(reading, guess.keys.get("time_marks", "start"))
     _doubt_absurd_lengths(guess, summary)
     responses = reading.observed.responses

@@ -84,15 +84,21 @@ class Grid:
         places = np.unravel_index(index, [len(each) for each in self.axes.values()])
         return {keys: self.axes[keys][at] for keys, at in zip(self.axes, places, strict=True)}
 
-    def fingerprint(self) -> str:
-        """Of all that decides the results: not comments, spacing, or where the files are."""
+    def fingerprints(self) -> tuple[str, str]:
+        """Of all that decides the results: not comments, spacing, or where the files are.
+
+        The second is what version 0.1 stored, whose verdicts rested on less of a log.
+        """
         content = {key: each for key, each in self.source.document.content.items() if key != "logs"}
         order = [list(self.source.names), list(self.axes)]
         text = json.dumps([content, order, self.options], sort_keys=True, default=str)
         digest = hashlib.sha256(text.encode())
         for array in self.source.fingerprinted():
             digest.update(array.data)
-        return digest.hexdigest()
+        earlier = digest.hexdigest()
+        for array in self.source.fingerprinted_records():
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest(), earlier
 
     def solve(self, index: int) -> dict[str, Any]:
         """A record's `status`, `reason` and `result`. A failure is a record too."""

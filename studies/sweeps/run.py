@@ -48,7 +48,7 @@ def run_sweep(
     axes, release = [".".join(keys) for keys in grid.axes], version("queuetune")
     with ExitStack() as stack:
         client = stack.enter_context(closing(cluster.connect(scheduler))) if scheduler else None
-        store.claim(folder, axes, len(grid), grid.fingerprint(), options)
+        store.claim(folder, axes, len(grid), grid.fingerprints(), options)
         points = store.load_sweep(folder).points
         stored = {point.index for point in points if point.reason != WORKERS_DIED}
         missing = [index for index in range(len(grid)) if index not in stored]
@@ -80,6 +80,5 @@ def _warnings(sweep: store.Sweep) -> tuple[str, ...]:
         warnings.append(
             f"{warned:,} of the points have warnings; see that column of {store.TABLE}."
         )
-    if len(versions := sorted({point.version for point in sweep.points})) > 1:
-        warnings.append(f"The points come from versions {', '.join(versions)} of queuetune.")
+    warnings += sweep.warnings
     return tuple(warnings)

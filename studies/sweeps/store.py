@@ -8,7 +8,7 @@ import json
 import os
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -121,16 +121,32 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     folder = Path(folder)
     manifest = _manifest(folder)
     points = tuple(filter(None, (_read_point(folder, index) for index in range(manifest["total"]))))
-    return Sweep(folder, tuple(manifest["axes"]), manifest["total"], points, len(points))
+    grid = (tuple(manifest["axes"]), manifest["total"])
+    return Sweep(folder, *grid, points, len(points), _from_other_versions(points))
+
+
+def _from_other_versions(points: Sequence[Point]) -> tuple[str, ...]:
+    release = version("queuetune")
+    if not (others := [each.version for each in points if each.version != release]):
+        return ()
+    return (
+        f"{len(others):,} of the {len(points):,} points were stored by queuetune "
+        f"{' and '.join(sorted(set(others)))}, and this is version {release}. Their verdicts may "
+        "have been corrected since. To work them out again, sweep into a new folder with --out.",
+    )
 
 
 def claim(
-    folder: Path, axes: list[str], total: int, fingerprint: str, options: Mapping[str, Any]
+    folder: Path,
+    axes: list[str],
+    total: int,
+    fingerprints: Sequence[str],
+    options: Mapping[str, Any],
 ) -> None:
-    """Make the folder this sweep's own, or refuse it."""
+    """Make the folder this sweep's own, or refuse it. A new one gets the first fingerprint."""
     if (folder / MANIFEST).exists():
         stored = _manifest(folder)
-        if stored["fingerprint"] != fingerprint:
+        if stored["fingerprint"] not in fingerprints:
             flags = [
                 f"--{key} {stored['options'].get(key)}"
                 for key in options
@@ -141,6 +157,8 @@ def claim(
                 if flags
                 else "a different study"
             )
+            if not flags and stored.get("version") != version("queuetune"):
+                cause += f", or of logs that version {stored.get('version')} read in another way"
             raise InputError(
                 f"{folder} holds the results of {cause}. Name another folder with --out."
             )
@@ -151,7 +169,12 @@ def claim(
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / MANIFEST).exists():
-            about = {"axes": axes, "total": total, "fingerprint": fingerprint, "options": options}
+            about = {
+                "axes": axes,
+                "total": total,
+                "fingerprint": fingerprints[0],
+                "options": options,
+            }
             manifest = {"format": FORMAT, "version": version("queuetune"), **about}
             write_whole(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         (folder / "points").mkdir(exist_ok=True)

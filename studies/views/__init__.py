@@ -1,10 +1,11 @@
 """Results as pages of tables and plain sentences, for the terminal and for reports."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ...games import Equilibria, Pricing
-from ...models import Backtest, InputError, ModelComparison, Trace
+from ...models import Backtest, InputError, ModelComparison, Trace, Workload
+from ...models.workloads.trace import record_of
 from ...optimize import Assessment, Comparison, Plan, Tuning
 from ...optimize.results import is_contradicted
 from ..sweeps import Sweep
@@ -82,6 +83,8 @@ def assumptions_of(result: object) -> list[str]:
         )
         if isinstance(result.workload, Trace) and result.workload.host_count > 1:
             lines[0] = lines[0].replace("All jobs", "Each host's jobs")
+        others = result.scenarios.values() if isinstance(result, Assessment) else ()
+        lines += _accounts(each.workload for each in (result, *others))
     if isinstance(result, Sweep):
         lines.append(
             "Each point is a full tune of the study, with the assumptions of its own model."
@@ -98,4 +101,11 @@ def assumptions_of(result: object) -> list[str]:
                 "Future traffic is like the log's. Customers choose for the whole period, and do "
                 "not buy more when it is busy."
             )
+            lines += _accounts([market.workload])
     return lines
+
+
+def _accounts(workloads: Iterable[Workload | Trace]) -> list[str]:
+    """What became of the rows of each log."""
+    sums = dict.fromkeys(record_of(each).account for each in workloads if isinstance(each, Trace))
+    return [f"Every row of the log is accounted for: {each}" for each in sums if each]
