@@ -72,29 +72,34 @@ def wrong_studies(system: System) -> dict[str, System]:
     return wrong
 
 
-for kind in ("waits", "responses", "responses, 1 s clock"):
-    alarms: dict[str, list[bool]] = {}
-    for index, law in enumerate(TRAFFIC):
-        for name, servers, weights in SYSTEMS:
-            system = System(Policy(name, servers), np.array(weights, dtype=float))
-            for seed in range(SEEDS):
-                rng = np.random.default_rng([index, servers, seed])
-                log = observed(
-                    traffic(law, rng.uniform(0.4, 0.8) * servers, rng), system, kind, rng
-                )
-                found = backtest(log, system)
-                alarm = found.agrees is False
-                if kind == "waits" and system.policy.runs_to_completion:
-                    lacking = backtest(without_a_tenth(log, rng), system)
-                    for title, each in (("all jobs", found), ("a tenth missing", lacking)):
-                        is_doubted = each.agrees is False or bool(each.idle_workers)
-                        alarms.setdefault(f"or warned of idle workers, {title}", []).append(
-                            is_doubted
-                        )
-                alarms.setdefault("true", []).append(alarm)
-                alarms.setdefault(f"true, {law}", []).append(alarm)
-                for fault, wrong in wrong_studies(system).items() if seed < SEEDS / 4 else ():
-                    alarms.setdefault(fault, []).append(backtest(log, wrong).agrees is False)
-    print(f"Logs of {kind}: share contradicted")
-    for study, outcomes in sorted(alarms.items()):
-        print(f"  {study}: {np.mean(outcomes):.1%} of {len(outcomes)}", flush=True)
+def main() -> None:
+    for kind in ("waits", "responses", "responses, 1 s clock"):
+        alarms: dict[str, list[bool]] = {}
+        for index, law in enumerate(TRAFFIC):
+            for name, servers, weights in SYSTEMS:
+                system = System(Policy(name, servers), np.array(weights, dtype=float))
+                for seed in range(SEEDS):
+                    rng = np.random.default_rng([index, servers, seed])
+                    log = observed(
+                        traffic(law, rng.uniform(0.4, 0.8) * servers, rng), system, kind, rng
+                    )
+                    found = backtest(log, system)
+                    alarm = found.agrees is False
+                    if kind == "waits" and system.policy.runs_to_completion:
+                        lacking = backtest(without_a_tenth(log, rng), system)
+                        for title, each in (("all jobs", found), ("a tenth missing", lacking)):
+                            is_doubted = each.agrees is False or bool(each.idle_workers)
+                            alarms.setdefault(f"or warned of idle workers, {title}", []).append(
+                                is_doubted
+                            )
+                    alarms.setdefault("true", []).append(alarm)
+                    alarms.setdefault(f"true, {law}", []).append(alarm)
+                    for fault, wrong in wrong_studies(system).items() if seed < SEEDS / 4 else ():
+                        alarms.setdefault(fault, []).append(backtest(log, wrong).agrees is False)
+        print(f"Logs of {kind}: share contradicted")
+        for study, outcomes in sorted(alarms.items()):
+            print(f"  {study}: {np.mean(outcomes):.1%} of {len(outcomes)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -31,7 +31,16 @@ def fix_sentence(found: Backtest) -> str:
     """The likely key and what to do about it; empty if there is no contradiction."""
     if found.key is None:
         return ""
-    return f"The key most likely to be wrong is {found.key}: {_advice(found)}"
+    sentence = f"The key most likely to be wrong is {found.key}: {_advice(found)}"
+    return f"{sentence} {_OR_OFF_THE_CPU}" if _may_be_off_the_cpu(found) else sentence
+
+
+def _may_be_off_the_cpu(found: Backtest) -> bool:
+    """Such time makes jobs seem to slow each other less, in all classes or in some."""
+    if found.logged != "responses" or found.policy.runs_to_completion or found.hidden_workers:
+        return False
+    has_more_servers = (found.fix or {}).get("servers", 0) > found.policy.servers
+    return has_more_servers or (found.key in ("response", "weight") and not found.fix)
 
 
 def agreement(found: Backtest) -> str:
@@ -236,9 +245,6 @@ def _advice(found: Backtest) -> str:
             f"try {where}{' and '.join(parts)}. The study must describe the system as it was when "
             "the log was written."
         )
-        shares_cpus = found.logged == "responses" and not found.policy.runs_to_completion
-        if shares_cpus and fix.get("servers", 0) > found.policy.servers:
-            advice += f" {_OR_OFF_THE_CPU}"
         if fix.get("policy") == "gps":
             advice += " Under gps, each class runs one job at a time, as with one worker each."
         elif "policy" in fix and found.policy.rule.weights == "per class":

@@ -274,3 +274,5 @@ def test_a_released_sweep_of_a_log_opens_whole_and_resumes(tmp_path):
     (folder / "out/points/000001.json").unlink()
     sweep = load_study(folder / "study.toml").sweep(folder / "out", workers=1)
     assert (sweep.reused, [each.status for each in sweep.points]) == (1, ["met", "met"])
+    (warning,) = (each for each in sweep.warnings if "may have been corrected" in each)
+    assert warning.startswith("1 of the 2 points were stored by queuetune 0.1.0")

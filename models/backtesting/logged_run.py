@@ -48,13 +48,15 @@ class MeasuredRun:
         if self._logged == "responses" or not self._system.policy.runs_to_completion:
             return None
         some = spread_stretches(self._jobs, _MOST_JOBS)
-        part = part_of(self._jobs, some)
         if self.responses is None:
+            # Rows are often written as jobs end, which puts the short ones first among ties.
+            luck = np.random.default_rng(0).random(some.size)
+            part = part_of(self._jobs, some[np.lexsort((luck, self._jobs.arrivals[some]))])
             weights = dict(zip(self._jobs.names, self._system.weights, strict=True))
             own = [weights[name] for name in part.names]
             responses = response_times(part, self._system.policy.only(part.names), own)
         else:
-            responses = self.responses[some]
+            part, responses = part_of(self._jobs, some), self.responses[some]
         return slowdown_per_job(part, part.arrivals + (responses - part.sizes))
 
     def speaks_for(self, servers: int) -> bool:

@@ -10,6 +10,7 @@ from .result import Staffing
 _MOST_PARTS, _JOBS_IN_A_PART = 120, 40
 _FEWEST_WITNESSES = 10  # jobs that waited, in a stretch
 _AGREEING = 0.8
+_HAND_OVER = 0.01  # of a typical job
 _LASTING = 0.04  # of the log
 
 
@@ -26,7 +27,9 @@ def staffing_changes(
         return ()
     order = np.argsort(starts, kind="stable")
     starts, ends, waited = starts[order], (starts + jobs.sizes)[order], waited[order]
-    running = np.maximum(present_at(starts + slack, starts, ends), 1)
+    # A worker may stamp its last job's end just after its next job's start.
+    settled = starts + slack + _HAND_OVER * np.median(jobs.sizes)
+    running = present_at(settled, starts, ends)
     parts = min(_MOST_PARTS, len(jobs) // _JOBS_IN_A_PART)
     stretches: list[Staffing] = []
     exact, least, witnesses = None, 0, []
@@ -42,7 +45,6 @@ def staffing_changes(
         exact, least = seen if is_full else exact, max(least, seen)
         witnesses[-1] += counts.size * is_full
         stretches[-1] = stretches[-1]._replace(workers=least, is_exact=exact is not None)
-    # A moment's overlap of two jobs on one worker is no change in the workers.
     lengths = np.diff([*(each.start for each in stretches), starts[-1]]) / max(np.ptp(starts), 1e-9)
     most = max(
         (each.workers for each, share in zip(stretches, lengths, strict=True) if share >= _LASTING),

@@ -13,10 +13,13 @@ from ..problem.request import Request
 from ..problem.slas import Slas
 from ..problem.spaces import Configuration
 from ..search.choice import Choice
+from ..search.driver import search_from
 from .hours import hours_at
 
 NOTABLE = 1.1
 """A figure that rises to so many times today's is worth a sentence."""
+
+_ROUNDS = 4
 
 
 class Change(NamedTuple):
@@ -101,8 +104,17 @@ def _on_fewer(request: Request, servers: int, found: Configuration) -> tuple[Cas
     alone = replace(request, cases=(replace(base, policy=found.policy or base.policy),))
     if request.cases[0].traits.grows_with_load:
         alone = replace(alone, model="auto")  # which keeps to it only while it is quick
-    case = Evaluator.of(alone).problem(activity="").base
-    return case, weight_vector(base.traffic.names, found.weights)
+    costs = request.objective.costs[:1]
+    evaluator = Evaluator.of(replace(alone, objective=replace(request.objective, costs=costs)))
+    problem, weights = (
+        evaluator.problem(activity=""),
+        weight_vector(base.traffic.names, found.weights),
+    )
+    if not request.settled and (problem.has_replays or problem.is_formula(weights)):
+        # The count's weights only had to meet the targets. Tuning again spares the other classes.
+        choice = search_from(evaluator, weights, _ROUNDS)[1]
+        problem, weights = choice.problem, choice.weights
+    return problem.base, weights
 
 
 def _changes(names: list[str], before: Latencies, after: Latencies | None) -> tuple[Change, ...]:

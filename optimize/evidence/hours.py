@@ -89,7 +89,7 @@ def by_hour(outcomes: Outcomes, slas: Slas) -> ByWindow | None:
         if is_missed[n]
     ]
     missed, peaks_missed = int(is_missed.sum()), int(is_missed[peaks].sum())
-    return ByWindow(hours.count, missed, len(peaks), peaks_missed, tuple(named))
+    return ByWindow(hours.total, missed, len(peaks), peaks_missed, tuple(named))
 
 
 def _busiest_of_each_day(trace: Trace, hours: Hours) -> list[int]:

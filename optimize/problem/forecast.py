@@ -83,8 +83,8 @@ def _allow_for_the_log(
         if any(each.excess or each.excess_when_calm for each in gaps.values()):
             ratios[rows] = carried(ratios[rows] * targets, names, gaps) / targets
     most = MOST_LOST_FOR_A_MEAN if measure.percentile is None else 1 - measure.percentile / 100
-    for row in rows[replays.lost_shares[slas.classes[rows]] > 0]:
-        ratios[row, next_lost_shares(replays.trace, blocks, slas.classes[row]) > most] = (
+    for row in rows[replays.lost_shares[slas.classes[rows]] > 0].tolist():
+        ratios[row, next_lost_shares(replays.trace, blocks, int(slas.classes[row])) > most] = (
             TOO_MANY_LOST
         )
 

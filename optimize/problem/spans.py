@@ -40,14 +40,14 @@ def equal_spans(trace: Trace, count: int) -> Spans:
 class Hours(NamedTuple):
     """The hours of a log's clock in which some job arrived.
 
-    `epochs` are their starts in seconds since 1970, and `zone` is the log's. `count` includes the
+    `epochs` are their starts in seconds since 1970, and `zone` is the log's. `total` includes the
     hours between them in which no job came.
     """
 
     spans: Spans
     epochs: Floats
     zone: tzinfo
-    count: int
+    total: int
 
     def start(self, index: int) -> datetime:
         """Of one hour, in the log's zone."""

@@ -46,7 +46,7 @@ def servers_sentence(result: Tuning) -> str:
     outcome = f"would {'still ' if needed < today else ''}meet the SLAs{_for_chance(result)}"
     sentence = f"Tuned again, {counted(needed, unit)}{each} in place of {today:,} {outcome}."
     if needed < today and (changes := result._effects.on_fewer_servers):
-        sentence += f" But with the settings found for that many, {changes_phrase(changes)}."
+        sentence += f" Classes with no target would pay for that: {changes_phrase(changes)}."
     return sentence
 
 
