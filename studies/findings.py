@@ -101,11 +101,11 @@ def _idle_workers(found: Backtest) -> str:
     """For a log in which jobs waited although some workers ran none of its jobs."""
     return (
         f"While jobs in the log waited, on average {found.idle_workers:.2g} of the "
-        f"{counted(found.policy.servers, 'worker')} ran no logged job. The log may leave out a "
-        "queue that they serve. If so, add its jobs: without them the figures are too hopeful, and "
-        "the settings would never run that queue. Or busy workers may reserve jobs that idle ones "
-        "could run, as with Celery's default prefetch. If so, turn that off and log again. "
-        "Otherwise check servers, or whether workers pause between jobs."
+        f"{counted(found.policy.servers, 'worker')} ran no logged job. If the log leaves out a "
+        "queue that they serve, add its jobs: without them the figures are too hopeful, and the "
+        "settings would never run that queue. If busy workers reserve jobs that idle ones could "
+        "run, as with Celery's default prefetch, turn that off and log again. Otherwise check "
+        "servers, or whether workers pause between jobs."
     )
 
 

@@ -253,15 +253,16 @@ def test_a_log_taken_after_the_change_shows_whether_it_took_effect(tmp_path):
     assert (worked.agrees, ignored.agrees, ignored.key) == (True, False, "weight")
 
 
-def test_a_margin_thinner_than_the_gap_to_the_log_draws_a_warning(tmp_path):
+def test_a_margin_thinner_than_the_gap_to_the_log_is_not_met(tmp_path):
     rows = served("dps", 2)
     slower = [row | {"response": 1.1 * row["response"]} for row in rows]
     keys = RESPONSES + '\nsize = { size = "1 s" }'
     mean = np.mean([row["response"] for row in rows if row["kind"] == "page"])
-    for room, warned in ((1.05, True), (1.2, False)):
+    for room, is_met in ((1.05, False), (1.2, True)):
         target = f"[classes.page]\nsla = {{ mean = {room * mean} }}"
         found = load(tmp_path, csv(slower), keys, system("dps", 2), target).evaluate()
-        assert warned == any("a real run may miss it" in each for each in found.warnings)
+        assert found.slas_met is is_met
+        assert any("The verdict allows for the difference" in each for each in found.warnings)
 
 
 def with_targets(text, **targets):

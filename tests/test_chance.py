@@ -115,7 +115,7 @@ def test_resampled_percentiles_are_those_of_repeated_blocks():
     weights = np.array([[1, 1, 1, 1], [3, 0, 1, 0], [0, 1, 0, 5]], np.float32)
     counts = kernels.count_up_to_marks(times, starts, marks)
     repeated = [np.repeat(times[0], np.repeat(row.astype(int), 1000)) for row in weights]
-    found = kernels.resampled_percentiles(counts, marks, 0.9, weights)[0]
+    found = kernels.resampled_percentiles(counts, marks, np.array([0.9]), weights)[0]
     # Between two marks lie 60 or more jobs, whose places stray by 0.25 / 2 / sqrt(60).
     assert found == pytest.approx([np.quantile(each, 0.9) for each in repeated], abs=0.04)
     sums, jobs = kernels.sum_by_block(times, starts), np.full((1, 4), 1000.0)

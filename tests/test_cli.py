@@ -68,7 +68,7 @@ def test_evaluate_adds_percentiles_and_intervals(cli):
 def test_todays_settings_are_the_baseline(cli):
     study = model_m(2.4, 4.1, 'knob = "nice"') + "setting = 5"
     assert cli.json("evaluate", study)["classes"]["B"]["mean"] == pytest.approx(4.0840, abs=5e-5)
-    assert "Today's weights meet them too" in cli.words("tune", study)
+    assert "Today's settings already meet every target" in cli.words("tune", study)
 
 
 @pytest.mark.parametrize(

@@ -329,7 +329,7 @@ class TestOtherCauses:
         found = load(tmp_path, stamped(rows), STAMPS, 'policy = "fcfs"\nservers = 4')
         assert found.backtest.agrees is not True and not found.backtest.staffing
         words = " ".join(found.evaluate().warnings)
-        assert "prefetch" in words and "leave out a queue" in words
+        assert "prefetch" in words and "leaves out a queue" in words
 
     def test_response_times_cannot_tell_cores_from_time_off_them(self, tmp_path, cli):
         rows = served("dps", 2, load=0.8, jobs=20_000)

@@ -68,7 +68,10 @@ NESTED = [
     "games.robustness.Stress",
     "games.externalities.PriorityPrices",
     "models.backtesting.result.ClassCheck",
+    "models.backtesting.result.Staffing",
     "models.overload.Growth",
+    "optimize.evidence.hours.ByWindow",
+    "optimize.evidence.hours.MissedHour",
     "optimize.evidence.bottleneck.Bottleneck",
     "optimize.region.bounds.Achieved",
     "optimize.evidence.holdout.LogCheck",
@@ -76,7 +79,7 @@ NESTED = [
 ]
 BY_NAME = {"classes", "scenarios", "policies", "models", "refusals", "tiers", "prices", "weights"}
 BY_NAME |= {"shares", "values", "window_shares", "size", "safe_targets", "pools", "groups"}
-BY_NAME |= {"price_ranges", "thresholds", "externalities"}
+BY_NAME |= {"price_ranges", "thresholds", "externalities", "targets"}
 
 
 def arguments(function):
@@ -155,6 +158,11 @@ def json_keys(cli):
         source = "speed = 0.5\n" + study if name == "overloaded.toml" else ROOT / "examples" / name
         label = f"{command} --models" if "--models" in rest else command
         yield from keys(cli.json(command, source, *rest), f"json {label}: ")
+    (cli.folder / "hours.csv").write_text("at,s\n" + "".join(f"{n * 60},1\n" for n in range(200)))
+    hours = '[[logs]]\npath = "hours.csv"\ntime = "at"\nsize = { s = "1 s" }\nname = "a"\n'
+    for command in ("evaluate", "tune"):
+        found = cli.json(command, hours + "[classes.a]\nsla = { mean = 0.5 }")
+        yield from keys(found["by_window"], f"json {command}: .by_window")
 
 
 def keeps(old, new):
