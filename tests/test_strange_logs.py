@@ -158,6 +158,11 @@ def test_a_header_behind_a_marker(tmp_path, form):
     assert assert_read(tmp_path, f"{header}\n{rows}")[1]["response"] == {"duration": "1 s"}
 
 
+def test_columns_that_spaces_line_up(tmp_path):
+    rows = text_of(worded("{at:20.3f} {kind:8} {ms:10}"))
+    assert_read(tmp_path, f"{'arrived':>20} kind {'took_ms':>14}\n{rows}")
+
+
 def test_a_header_that_is_wider_than_its_rows_is_named(tmp_path):
     assert "4 titles" in load(tmp_path, CSV.replace("run_s", "run_s,note", 1), KEYS).warnings[0]
 
@@ -187,6 +192,10 @@ LINES = {
     "hours": "{iso} finished job {kind} in 0:00:{s:09.6f}",
     "other lines": "{iso} query took 1ms\n{iso} cache miss\n{iso} GET /{kind} took {ms}ms",
     "a wait": "{iso} job {kind} waited for {wait:f} s, processing time {size:f} s",
+    "a time of day": "[{t:%T.%f} INF] HTTP GET /{kind} responded 200 in {ms} ms",
+    "a name and a colon": "{iso} {kind}: elapsed {us}µs",
+    "a status": "{iso} part took 1ms\n{iso} part took 2ms\n{iso} {kind}: Completed 200 in {ms}ms",
+    "no header": "{t:%a %b %e %T %Y},{kind},{ms}ms",
     "commas": "at={iso},op={kind},rt={s:.5f},bytes={sent}",
     "a message": '{{"ts": {end}, "route": "{kind}", "msg": "done in {ms} ms"}}',
     "a quoted message": 'time={iso} level=info msg="GET /{kind} took {ms}ms"',
@@ -202,7 +211,12 @@ LINES = {
 def test_a_duration_inside_text(tmp_path, form):
     starter, log = assert_read(tmp_path, text_of(worded(LINES[form])))
     assert ("pattern" in log) == ("pattern" in starter.guessed)
-    assert any("not taken for jobs" in each for each in starter.warnings) == (form == "other lines")
+    assert any("not taken for jobs" in each for each in starter.warnings) == ("\n" in LINES[form])
+
+
+def test_a_label_of_one_letter_is_no_unit(tmp_path):
+    summary = init(tmp_path, text_of(worded("{access} D={us}")))[0].summary
+    assert (summary.mean_response or summary.mean_size) == mean("response")
 
 
 def in_parts(row, line):
@@ -423,6 +437,13 @@ def test_init_marks_lost_jobs_and_connections(tmp_path, title, served_as, lost_a
     content = table(rows, arrived="at", route="kind", took_s="response", **{title: "how"})
     summary = assert_read(tmp_path, content)[0].summary
     assert (summary.lost, summary.left_out) == (5 * len(lost_as), 7 * len(open_as))
+
+
+@pytest.mark.parametrize("ending", ["rt={s:.4f} urt=0.001", "took {ms} ms"])
+def test_a_status_inside_a_line_marks_lost_jobs(tmp_path, ending):
+    rows = [row | {"status": 200} for row in ROWS] + [row | {"status": 503} for row in ROWS[:9]]
+    line = worded('{iso} ::1 "GET /{kind} HTTP/1.1" {status} {sent} ' + ending)
+    assert assert_read(tmp_path, text_of(line, rows))[0].summary.lost == 9
 
 
 @pytest.mark.parametrize(

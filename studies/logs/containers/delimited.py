@@ -63,6 +63,9 @@ def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
     tables = {mark: _split(lines, mark) for mark in _SEPARATORS}
     separator = max(tables, key=lambda mark: _fit(tables[mark], wanted, mark))
     rows = tables[separator]
+    if separator == " " and _is_padded(lines[:-1]):
+        content = re.sub(rb"(?m)^ | (?=\r?$)", b"", re.sub(rb"  +", b" ", content))
+        rows = _split([re.sub(" +", " ", line).strip() for line in lines], separator)
     header = _marked_header(rows)
     if header is None or max(hits := title_hits(rows, wanted)) > hits[header]:
         header = header_among(rows, wanted)
@@ -87,6 +90,15 @@ def read_delimited(content: bytes, wanted: Sequence[str]) -> Sheet:
         schema={str(index): pl.String for index in range(len(titles))},
     ).slice(start - above)
     return Sheet(titles, frame, start + 1, separator, len(content) > _LARGE, warnings)
+
+
+def _is_padded(lines: Sequence[str]) -> bool:
+    """Whether runs of spaces line up the columns, and so do not stand for empty cells."""
+    rows = [line.rstrip("\r") for line in lines if line.strip() and not _is_marked([line])]
+    is_even = len({len(row.split()) for row in rows}) == 1
+    return (
+        is_even and len({row.count(" ") for row in rows}) > 1 and any("  " in row for row in rows)
+    )
 
 
 def _is_marked(row: Sequence[str]) -> bool:

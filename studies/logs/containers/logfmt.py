@@ -31,7 +31,7 @@ LTSV = Pairs(r"(?:^|\t)[A-Za-z_@][\w.-]*:[^\t]*", ":")
 
 _ESCAPE = r'\\(["\\])'
 _FEWEST_PAIRS = 2
-_REQUEST = "request"  # the title for a method and path that come before the pairs
+_REQUEST, _STATUS = "request", "status"  # the titles for an HTTP request before the pairs
 
 
 def count_records(lines: Sequence[str]) -> int:
@@ -69,6 +69,8 @@ def read_logfmt(content: bytes, wanted: Sequence[str], kind: Pairs) -> Sheet:
             columns[STAMP] = lines.str.extract(f"^[^=]*?({stamp_pattern(content)})")
         if kind is LOGFMT and (not keep or _REQUEST in keep):
             columns[_REQUEST] = lines.str.extract(r'^[^=]*?\b([A-Z]{3,7} /[^ "?]*)')
+        if kind is LOGFMT and (not keep or _STATUS in keep):
+            columns[_STATUS] = lines.str.extract(r'^[^=]*?\b[A-Z]{3,7} /[^"]*" ([1-5][0-9]{2}) ')
         if LINE in keep:
             columns[LINE] = lines
         for key in keys:
@@ -78,7 +80,7 @@ def read_logfmt(content: bytes, wanted: Sequence[str], kind: Pairs) -> Sheet:
         parts.append(pl.DataFrame(columns))
     frame = pl.concat(parts, how="diagonal")
     if not keep:
-        added = (title for title in (STAMP, _REQUEST) if title in frame.columns)
+        added = (title for title in (STAMP, _REQUEST, _STATUS) if title in frame.columns)
         frame = frame.drop(title for title in added if not frame[title].count())
     frame = frame.with_columns(pl.lit(None).alias(key) for key in seen if key not in frame.columns)
     return Sheet(frame.columns, by_position(frame), 1)

@@ -15,6 +15,7 @@ from ....models.errors import suggest
 SAMPLE_ROWS = 5000
 _MANY_ROWS = 200_000
 LINES_ABOVE_HEADER = 60
+_DATA = r"^[-+]?\d[\d.,:/ TZ+-]*$|\d:\d\d:\d\d"  # a number, or a time
 
 # Titles of the columns that a reader adds for its own use. No text log can spell them.
 PRESENT, UNREAD, PASSED = OURS = ("\0present", "\0unread", "\0passed")
@@ -137,7 +138,7 @@ def header_among(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int | 
     if any(hits):
         return hits.index(max(hits))
     first = first_full_row(rows)
-    is_data = any(re.fullmatch(r"[-+]?\d[\d.,:/ TZ+-]*", cell.strip()) for cell in rows[first])
+    is_data = any(re.search(_DATA, cell.strip()) for cell in rows[first])
     return None if is_data else first
 
 

@@ -9,7 +9,7 @@ from ....models import InputError
 from ...files.schema import Layout
 from .. import titles
 from ..containers import records, wrapping
-from ..containers.sheet import ANY_TIME
+from ..containers.sheet import ANY_TIME, CTIME_STAMP, SYSLOG_STAMP
 from ..formats import Probe
 from .sentences import Sentence, sentence_of
 
@@ -65,7 +65,7 @@ def _ways_by_sentence(probe: Probe) -> Iterator[Cut]:
     twice = sum(len(re.findall(ANY_TIME, line)) > 1 for line in whole[:100])
     if {} in probe.openings and not probe.is_in_json and 2 * twice < len(whole[:100]):
         lines, keys = whole, {}
-    if sentence := sentence_of(lines):
+    if (sentence := sentence_of(lines)) and sentence.has_time:
         yield by_sentence(sentence, keys)
 
 
@@ -86,7 +86,9 @@ def first_lines(probe: Probe) -> list[str]:
 def is_free_text(probe: Probe, keys: dict[str, Any]) -> bool:
     """Whether the file, cut by those keys, has no titles for its fields."""
     sheet = probe.sheet(Layout.model_validate(keys))
-    return sheet is None or any(re.search(r"^column\d|\d\d:\d\d", each) for each in sheet.titles)
+    return sheet is None or any(
+        re.search(r"^column\d|\d\d:\d\d|\d{10}", each) for each in sheet.titles
+    )
 
 
 def _is_prose(probe: Probe, keys: dict[str, Any]) -> bool:
@@ -94,4 +96,5 @@ def _is_prose(probe: Probe, keys: dict[str, Any]) -> bool:
     if (sheet := probe.sheet(Layout.model_validate(keys))) is None or not is_free_text(probe, keys):
         return False
     cells = " , ".join(map(str, (*sheet.titles, *sheet.sample.row(0))))
+    cells = re.sub(f"{CTIME_STAMP}|{SYSLOG_STAMP}", "", cells)
     return sheet.separator == " " or re.search(r"[A-Za-z]{2}:? +[^, ]+ +[^, ]", cells) is not None

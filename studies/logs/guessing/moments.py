@@ -219,7 +219,7 @@ def _in_step(one: Floats, other: Floats) -> bool:
     if known.sum() < 3 or not (np.ptp(one[known]) and np.ptp(other[known])):
         return False
     ranks = np.array([one[known], other[known]]).argsort().argsort()
-    return bool(abs(np.corrcoef(ranks)[0, 1]) > 0.5)
+    return bool(np.abs(np.corrcoef(ranks)).min() > 0.5)
 
 
 def _earliest(times: _Times, named: list[str]) -> str:

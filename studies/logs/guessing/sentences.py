@@ -38,6 +38,7 @@ _TIME_UNIT = r"(?i:[mnuµμ]?s(?:ec(?:ond)?s?)?|(?:min|milli|micro|nano|hour)[a-
 _WITH_UNIT = rf"{_AMOUNT}[^\W\d]+"  # after a label, an unknown unit is to be reported
 _HOURS = r"\d+:\d\d:\d\d(?:\.\d+)?"
 _NAME = r"[A-Za-z/][\w./:#-]*\w"
+_OF_A_REQUEST = ("path", "status")
 _LEVELS = ("trace", "debug", "info", "notice", "warn", "warning", "error", "fatal")
 _LINKS = ("in", "after", "for", "time", "at", "of", "was", "is")
 _NOUNS = ("request", "queue", "run", "total", "response", "service")  # a number may be their id
@@ -66,6 +67,7 @@ class Sentence(NamedTuple):
     expect: str
     length: str
     has_unit: bool
+    has_time: bool
     others: list[str]
 
 
@@ -75,7 +77,7 @@ def sentence_of(lines: Sequence[str]) -> Sentence | None:
     found = [dict(reversed(list(_fields_in(line)))) for line in lines]
     # A request's own line is the job, however many other lines time its parts.
     timed = [fields for fields in found if any(each.is_length for each in fields)]
-    requests = [fields for fields in timed if any(each.name == "path" for each in fields)]
+    requests = [fields for fields in timed if any(each.name in _OF_A_REQUEST for each in fields)]
     jobs = requests if 20 * len(requests) > len(timed) else timed
     counts = Counter(field for fields in jobs for field in fields if field.is_length)
     if not counts:
@@ -84,7 +86,7 @@ def sentence_of(lines: Sequence[str]) -> Sentence | None:
     main = min(common, key=lambda f: (titles.has(f.name, titles.PART), -counts[f]))
     jobs = [fields for fields in jobs if main in fields]
     is_rare_request = sum(main in fields for fields in timed) > len(jobs)
-    needed = [main, *(f for f in jobs[0] if f.name == "path" and is_rare_request)]
+    needed = [main, *(f for f in jobs[0] if f.name in _OF_A_REQUEST and is_rare_request)]
     fields = _in_order(jobs, needed)
     sure = [field for field in fields if field in needed or _is_stamp(field, jobs)]
     pattern = _pattern(fields, sure)
@@ -95,7 +97,8 @@ def sentence_of(lines: Sequence[str]) -> Sentence | None:
         if any(each.is_length for each in fields) and not re.search(expect, line)
     ]
     has_unit = main.value != _NUMBER or titles.unit_in(main.name) is not None
-    return Sentence(pattern, expect, main.name, has_unit, others)
+    has_time = any(field.value in (*_STAMPS, _CLOCK) for field in fields)
+    return Sentence(pattern, expect, main.name, has_unit, has_time, others)
 
 
 def _is_stamp(field: _Field, jobs: list[dict[_Field, tuple[int, str]]]) -> bool:
@@ -152,6 +155,7 @@ def _fields_in(line: str) -> Iterator[tuple[_Field, tuple[int, str]]]:
     has_request = re.search("".join(_REQUEST), line)
     for found in take(f'{_REQUEST[0]}({_REQUEST[1]})[^\\s"]*'):
         yield _Field("path", *_REQUEST), (found.start(), found[1])
+    has_stamp = re.search("|".join((*_STAMPS, *_DATES)), line)
     for stamp in _STAMPS:
         for found in take(f"(?:{_LABEL})?({stamp})"):
             words = (*titles.ARRIVAL, *titles.START, *titles.END)
@@ -162,6 +166,9 @@ def _fields_in(line: str) -> Iterator[tuple[_Field, tuple[int, str]]]:
         for found in take(rf"({date})(\W{{2,3}})({_CLOCK})"):
             yield _Field("date", "", date), (found.start(), found[1])
             yield _Field("time", "", _CLOCK), (found.start(3), found[3])
+    if not has_stamp and (found := re.match(rf".{{0,20}}?\b({_CLOCK})", line)):
+        line = line.replace(found[1], "\0" * len(found[1]), 1)
+        yield _Field("timestamp", r"\b", _CLOCK), (found.start(1), found[1])
     words = line
     for found in take(
         rf"(?:{_LABEL})?(?:(?<=[A-Za-z]:)|(?<![\w.:/-]))({_AMOUNT}{_TIME_UNIT}|{_HOURS})"
@@ -175,7 +182,8 @@ def _fields_in(line: str) -> Iterator[tuple[_Field, tuple[int, str]]]:
             yield _labelled_length(found), (found.start(), found[3])
     for found in take(rf"{_LABEL}(\d[\d.]*)"):
         label, place = found[1], (found.start(), found[3])
-        is_timed = titles.has(label, _TIMED) or (titles.unit_in(label) and found[2].strip())
+        has_unit = len(label) > 1 and titles.unit_in(label) and found[2].strip()
+        is_timed = titles.has(label, _TIMED) or has_unit
         if titles.has(label, ("status", "code", "completed")) and len(found[3]) == 3:
             yield _Field("status", _before(found), r"\d{3}"), place
         elif (
@@ -197,6 +205,8 @@ def _names_in(line: str) -> Iterator[tuple[_Field, tuple[int, str]]]:
             yield _Field(_name(found), _before(found), _NAME), place
     for found in re.finditer(rf"(?<![\w./:#-])({_NAME})(?= ({'|'.join(_VERBS)})\b)", line):
         yield _Field("name", "", _NAME, rf" {found[2]}\b"), (found.start(), found[1])
+    if found := re.search(rf"(?<![\w./:#-])({_NAME}): ", line):
+        yield _Field("name", "", _NAME, ": "), (found.start(), found[1])
 
 
 def _name(found: re.Match[str]) -> str:
