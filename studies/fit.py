@@ -24,10 +24,11 @@ from ..models.pools import listed_queues
 from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
+from ..models.workloads.trace import record_of
 from .files.document import toml_key, toml_value
 from .files.quantities import format_duration, format_share
 from .files.writer import size_table
-from .text import listed
+from .text import counted, listed
 
 _FEW_JOBS = 30
 _WORTH_A_WARNING = 1.25
@@ -122,7 +123,9 @@ def fit_logs(
     for k, name in enumerate(trace.names):
         log.info(f"Fitting class {name}")
         fits.append(fit_size(trace.sizes[trace.classes == k]))
-    rates = trace.counts / trace.duration / trace.mean_hosts
+    lost = record_of(trace).lost
+    offered = trace.counts + [len(lost.get(name, ())) for name in trace.names]
+    rates = offered / trace.duration / trace.mean_hosts
     workload = Workload(map(JobClass, trace.names, rates.tolist(), (each.size for each in fits)))
     served, fitted = trace.at_speed(speed), [None] * len(fits)
     logged = evaluate(served, policy, weights, seed=seed).means
@@ -142,6 +145,11 @@ def fit_logs(
         warnings.append(f"With under {_FEW_JOBS} jobs, the fit is a rough guess for {listed(few)}.")
     if poor := [name for name, each in classes.items() if not each.size.is_good]:
         warnings.append(f"No distribution fits the sizes of {listed(poor)} well; prefer the log.")
+    if lost:
+        warnings.append(
+            f"The log has {counted(sum(map(len, lost.values())), 'lost job')}. The rates include "
+            "those of each class that has served jobs too, and the fitted study serves them all."
+        )
     if trace.host_count > 1:
         warnings.append(f"The rates are those of an average one of the {trace.host_count} hosts.")
     if any("logs" in each for each in content.get("scenarios", {}).values()):

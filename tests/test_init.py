@@ -470,6 +470,7 @@ def test_a_layout_can_be_given_on_the_command_line(cli):
 
 @pytest.mark.parametrize("form", ["csv", "array", "nested", "utf-16"])
 def test_only_the_start_of_a_large_log_is_read(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(starting, "_HUGE", 20_000)
     monkeypatch.setattr(starting, "_MOST_BYTES", 20_000)
     records = [{"timestamp": r["at"], "route": r["kind"], "cpu_s": r["size"]} for r in ROWS]
     text = table(ROWS, timestamp="at", route="kind", cpu_s="size", note=lambda row: '"a\nb"')

@@ -6,16 +6,34 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import polars as pl
+
 from ...models import Trace
-from ..files.quantities import format_duration
+from ...models.backtesting import Observed
+from ...models.support.arrays import Flags
+from ..files.quantities import format_duration, format_share
 from ..files.schema import LogTable
 from ..text import listed
 from . import titles
 from .containers.sheet import Sheet
+from .jobs.conditions import first_column
 from .jobs.timing import logged_in, moments_of
 
 _BYTES = ("bytes", "byte", "length", "kb", "id", "status", "port")
 _ENQUEUED = ("enqueued", "enqueue", "arrival", "arrived", "queued", "submitted", "submit")
+_STREAMS = (
+    "stream", "streams", "sse", "events", "eventsource", "ws", "websocket", "socket", "sockjs",
+    "cable", "poll", "longpoll", "watch", "subscribe", "live",
+)  # fmt: skip
+_SHORTEST_STREAM, _FAR_LONGER = 10, 30  # seconds; and times a typical job
+
+CORES = (
+    "AllocCPUS", "NCPUS", "ReqCPUS", "cpus", "vcpus", "cores", "processors", "procs", "nprocs",
+    "num cpus", "num cores", "n cpus", "n cores", "cpu count", "cpu cores", "request cpus",
+    "requested cpus", "cpus requested", "alloc cpus", "slots", "NNodes", "nodes", "gpus",
+)  # fmt: skip
+"""Columns that may say how much of the machine a job takes."""
 
 
 class Span(NamedTuple):
@@ -46,7 +64,60 @@ def column_warnings(sheet: Sheet, table: LogTable) -> list[str]:
             f'jobs arrived, all their waiting is missed: set time = "{arrivals[0]}" and '
             f'started = "{time}".'
         )
+    if time.lower() == "submit" and sheet.has("Eligible"):
+        warnings.append(
+            f"time is read from {time!r}, but a job that is held joins the queue only when it is "
+            "'Eligible'. Unless that time should count as waiting, set time = \"Eligible\"."
+        )
     return warnings
+
+
+def core_warnings(sheet: Sheet, jobs: Flags) -> list[str]:
+    """If the first rows say that jobs take several cores."""
+    if (position := first_column(sheet, CORES)) is None:
+        return []
+    cells = sheet.sample.to_series(position).cast(pl.String).str.strip_chars()
+    cores = cells.cast(pl.Float64, strict=False).filter(jobs[: len(cells)]).drop_nulls().to_numpy()
+    if not (cores > 1).any():
+        return []
+    return [
+        f"column {sheet.titles[position].strip()!r} says that some jobs take several cores or "
+        f"machines, up to {np.nanmax(cores):,g}. That is not modelled: each job holds one server. "
+        "A wide job may wait for enough of them to be free, so real waits can be longer."
+    ]
+
+
+def sample_warning(share: float, column: str) -> str:
+    """For logs that hold that share of all jobs."""
+    return (
+        f"The log is a sample of about {format_share(share)} of the jobs, as {column!r} says. The "
+        f"true load is {1 / share:.3g} times what it shows, so its queueing cannot be replayed. "
+        "Use a log of every job."
+    )
+
+
+def streams_in(observed: Observed) -> list[str]:
+    """Classes that seem to be open connections: they sound so, and outlast other jobs by far."""
+    jobs = observed.jobs
+    if observed.logged != "responses":
+        return []
+    suspects = [
+        k for k, name in enumerate(jobs.names)
+        if jobs.mean_sizes[k] >= _SHORTEST_STREAM and titles.has(name, _STREAMS)
+    ]  # fmt: skip
+    others = jobs.sizes[~np.isin(jobs.classes, suspects)] if suspects else np.empty(0)
+    least = _FAR_LONGER * np.median(others) if others.size else np.inf
+    return [jobs.names[k] for k in suspects if jobs.mean_sizes[k] >= least]
+
+
+def stream_warnings(observed: Observed) -> list[str]:
+    """A log gives server-sent events and long polls the status of any other request."""
+    return [
+        f"The requests of {listed([name])} last far longer than the others. If they are streams or "
+        "long polls, which hold no worker, they make the load far too high: leave them out with "
+        "unless, under [[logs]]."
+        for name in streams_in(observed)
+    ]
 
 
 def hidden_waiting_warnings(tables: Sequence[LogTable]) -> list[str]:
@@ -93,7 +164,7 @@ def spelling_warnings(names: Sequence[str]) -> list[str]:
     ][:3]
 
 
-def gap_warnings(spans: Sequence[Span]) -> list[str]:
+def apart_warnings(spans: Sequence[Span]) -> list[str]:
     """Logs of different classes that never meet were probably stamped by different clocks."""
     later = max(spans, key=lambda each: each.first)
     earlier = min(spans, key=lambda each: each.last)

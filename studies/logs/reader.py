@@ -20,10 +20,12 @@ from ..account import Account
 from ..files.schema import MAX_CLASSES, LogTable
 from . import doubts
 from .containers.files import matching
-from .faults import MAX_ROWS
+from .continuity import without_duplicates, without_gaps, without_steps
+from .faults import MAX_ROWS, EmptyLogError
 from .jobs.classes import Labels, Matches
 from .jobs.file_jobs import FileJobs, read_file
 from .jobs.timing import Timing, logged_in, moments_of
+from .jobs.zones import require_one_clock
 from .resolution import coarse_clock_sentence, resolution_of
 
 _MOST_WARNINGS = 8
@@ -53,15 +55,10 @@ class Reading:
 def read_logs(
     tables: Sequence[LogTable], folder: Path, matches: Matches, most_bytes: int | None = None
 ) -> Reading:
-    """The jobs of all the logs, timed from the earliest; or of about their first `most_bytes`."""
-    files, is_cut = _read_files(tables, folder, matches, most_bytes)
+    """The jobs of the logs, timed from the earliest; or of each file's first `most_bytes`."""
+    files, empty = _read_files(tables, folder, matches, most_bytes)
+    files = _mended(files)
     every = [each for _, each in files]
-    account = _account(every)
-    if not account.jobs:
-        raise InputError(
-            f"{every[0].path}: no job in it was served. {account.sentence()} Use a log with served "
-            "jobs, or correct lost and left_out under [[logs]]."
-        )
     files = [(table, each) for table, each in files if len(each)]
     logs = [each for _, each in files]
     kinds: set[Logged] = {logged_in(table) for table in tables}
@@ -80,54 +77,96 @@ def read_logs(
         doubts.Span(each.path, each.classes.names, times.min(), times.max())
         for each, times in zip(logs, arrivals, strict=True)
     ]
-    origin += Fraction(min(each.first for each in spans))
+    start = min(each.first for each in spans)
     trace, responses = _in_order(logs, _joined(arrivals), classes, logged)
+    origin += Fraction(start)
     clock = Clock(epochs=(float(origin),), zone=_zone(files))
-    trace = with_record(trace, Record(clock, _lost(every, origin)))
+    trace, gap_warnings = without_gaps(
+        with_record(trace, Record(clock, _lost(every, origin))),
+        trace.sizes if responses is None else responses,
+        [each.first - start for each in spans],
+    )
     step = max(resolution, resolution_of(trace.sizes))
+    sampled, sample_warnings = _sampled(logs)
+    observed = Observed(
+        trace, logged, responses, step, clocks[0] if clocks else None, sampled=sampled
+    )
     warnings = [
         *_file_warnings(every),
         *doubts.hidden_waiting_warnings(tables),
-        *doubts.gap_warnings(spans),
+        *sample_warnings,
+        *doubts.stream_warnings(observed),
+        *gap_warnings,
+        *doubts.apart_warnings(spans),
         *doubts.spelling_warnings(trace.names),
         *doubts.stray_warnings(trace),
         *clock_warnings,
     ]
     if len(tables) == 1 and tables[0].host is None and logged != "waits":
         warnings += doubts.overlap_warnings(spans)
-    observed = Observed(trace, logged, responses, step, clocks[0] if clocks else None)
     observed = replace(observed, has_starts=all(table.started for table in tables))
     unused_host = None
     if not tables[0].host and trace.hosts is not None:
         unused_host, observed = (str(logs[0].unused_host), observed), observed.pooled()
     return Reading(
         observed=observed,
-        paths=tuple(each.path for each in every),
+        paths=(*(each.path for each in every), *empty),
         warnings=tuple(warnings),
-        account=account,
+        account=_account(every),
         unused_host=unused_host,
-        is_cut=is_cut,
+        is_cut=any(each.is_cut for each in every),
     )
 
 
 def _read_files(
     tables: Sequence[LogTable], folder: Path, matches: Matches, most_bytes: int | None
-) -> tuple[_Files, bool]:
-    """Also whether anything was left unread. With a limit, the files share it equally."""
-    paths = [(table, path) for table in tables for path in matching(folder, table.path)]
-    files, rows = [], 0
-    for table, path in paths:
-        log.info(f"Reading {path.name}")
-        share = None if most_bytes is None else max(most_bytes // len(paths), most_bytes // 16)
-        near = float(files[-1][1].timing.origin) if files else None
-        files.append((table, read_file(path, table, matches, share, near)))
-        if (rows := rows + len(files[-1][1])) > MAX_ROWS:
-            raise InputError(
-                f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."
-            )
-        if most_bytes is not None and rows > most_bytes // 50:  # a row is seldom shorter
-            break
-    return files, len(files) < len(paths) or any(each.is_cut for _, each in files)
+) -> tuple[_Files, list[Path]]:
+    """Also the files that have no rows, as one may just after it was rotated."""
+    files, empty, rows = [], [], 0
+    for table in tables:
+        paths, errors = matching(folder, table.path), []
+        for path in paths:
+            log.info(f"Reading {path.name}")
+            near = float(files[-1][1].timing.origin) if files else None
+            try:
+                files.append((table, read_file(path, table, matches, most_bytes, near)))
+            except EmptyLogError as error:
+                errors.append(error)
+                empty.append(path)
+                continue
+            if (rows := rows + len(files[-1][1])) > MAX_ROWS:
+                raise InputError(
+                    f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."
+                )
+        if len(errors) == len(paths):
+            raise errors[0]
+    return files, empty
+
+
+def _mended(files: _Files) -> _Files:
+    """The files on one clock that runs straight on, with each job once."""
+    tables, logs = zip(*files, strict=True)
+    if not any(map(len, logs)):
+        raise InputError(
+            f"{logs[0].path}: no job in it was served. {_account(logs).sentence()} Use a log with "
+            "served jobs, or correct lost and left_out under [[logs]]."
+        )
+    require_one_clock(
+        [
+            (str(each.path), zone, bool(table.time_zone))
+            for table, each in files
+            for zone in each.timing.zones
+        ]
+    )
+    return list(zip(tables, without_steps(without_duplicates(logs)), strict=True))
+
+
+def _sampled(logs: Sequence[FileJobs]) -> tuple[float | None, list[str]]:
+    """The share of all jobs that the logs hold, if they say so; and a warning."""
+    if not (samples := [each.sample for each in logs if each.sample]):
+        return None, []
+    share = sum(map(len, logs)) / sum(each.sample[0] if each.sample else len(each) for each in logs)
+    return share, [doubts.sample_warning(share, samples[0][1])]
 
 
 def _account(logs: Sequence[FileJobs]) -> Account:

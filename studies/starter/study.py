@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...models import InputError, response_times
+import numpy as np
+
+from ...models import InputError, Trace, response_times
+from ...models.backtesting import Observed
 from ...models.backtesting.replays import figures_by_class
 from ...models.latencies import SCHEMA
 from ...models.support.shown import Shown
@@ -22,7 +25,8 @@ if TYPE_CHECKING:
     from ..logs import Reading
     from ..logs.guessing import Guess
 
-_MOST_BYTES = 24_000_000
+_HUGE, _MOST_BYTES = 2_000_000_000, 100_000_000  # of a huge log, only so much is read
+_MOST_JOBS_FITTED = 200_000
 _LOAD_OF_TOKENS = 0.5
 _MOST_JOBS_PRESENT, _SHORTEST_JOB = 500, 2e-4  # beyond which a unit is in doubt
 
@@ -78,8 +82,8 @@ def starter_study(
 ) -> Starter:
     """Make a first study file for a log, as `queuetune init` does.
 
-    It works out what the log's columns mean, and which servers and policy fit it. Only the first
-    part of a large log is read. Nothing is written to disk.
+    It works out what the log's columns mean, and which servers and policy fit it. Of logs
+    of over 2 GB, only a part is read. Nothing is written to disk.
 
     Parameters
     ----------
@@ -115,13 +119,13 @@ def starter_study(
 
     layout = {"format": format, "log_format": log_format, "pattern": pattern}
     guess = _guess(os.fspath(log), {key: value for key, value in layout.items() if value})
-    reading = _read(guess)
+    reading = _without_streams(guess, _read(guess))
     if guess.counts_tokens:
         reading = _at_half_load(guess, reading)
     policy = guess.policy or usual_policy(guess.keys)
     if reading.observed.jobs.host_count > 1:
         reading = _with_hosts_settled(guess, reading, policy)
-    found = guess_system(reading.observed, policy)
+    found = guess_system(_busiest(reading.observed), policy)
     try:
         logs = under_system(reading, found.system, speed=1, check=True)
     except InputError:  # some jobs finish before their turn, which sharing always allows
@@ -151,10 +155,11 @@ def starter_study(
 
 def _guess(log: str, given: dict[str, str]) -> "Guess":
     from ..logs.containers.files import matching
+    from ..logs.formats.defaults import fullest
     from ..logs.guessing import guess_keys
 
     try:
-        guess = guess_keys(matching(Path(), log)[0], given)
+        guess = guess_keys(fullest(matching(Path(), log)), given)
     except KeyedError as error:
         raise InputError(f"--{error.key.replace('_', '-')}: {error}") from None
     guess.keys = {"path": log, **guess.keys}
@@ -162,13 +167,53 @@ def _guess(log: str, given: dict[str, str]) -> "Guess":
 
 
 def _read(guess: "Guess") -> "Reading":
+    """All of the log; or if that is huge, the first part of its largest file."""
     from ..logs import completed, read_logs
+    from ..logs.containers.files import matching
+    from ..logs.formats.defaults import fullest, text_size
     from ..logs.guessing.readings import settling
 
-    def attempt() -> "Reading":
-        return read_logs([completed(guess.keys, Path())], Path(), guess.matches, _MOST_BYTES)
+    paths = matching(Path(), guess.keys["path"])
+    is_huge = sum(map(text_size, paths)) > _HUGE
+    part = {"path": str(fullest(paths))} if is_huge else {}
 
-    return settling(attempt, guess)
+    def attempt() -> "Reading":
+        table = completed(guess.keys | part, Path())
+        return read_logs([table], Path(), guess.matches, _MOST_BYTES if is_huge else None)
+
+    reading = settling(attempt, guess)
+    return replace(reading, is_cut=True) if is_huge and len(paths) > 1 else reading
+
+
+def _without_streams(guess: "Guess", reading: "Reading") -> "Reading":
+    from ..logs.doubts import streams_in
+
+    if not (names := streams_in(reading.observed)) or "class" not in guess.keys:
+        return reading
+    values = [value for name in names for value in guess.matches.pop(name, [name])]
+    reasons = {"seemingly streams": {guess.keys["class"]: values}}
+    guess.keys["left_out"] = guess.keys.get("left_out", {}) | reasons
+    guess.doubts["left_out"] = (
+        "these last far longer than the rest; if they hold a worker, keep them"
+    )
+    return _read(guess)
+
+
+def _busiest(observed: Observed) -> Observed:
+    """Of a long log, the run of jobs that took longest, which shows the most queueing."""
+    jobs, responses, count = observed.jobs, observed.responses, _MOST_JOBS_FITTED
+    if len(jobs) <= count:
+        return observed
+    totals = np.cumsum(jobs.sizes if responses is None else responses)
+    first = int(np.argmax(totals[count:] - totals[:-count]))
+    chosen = np.zeros(len(jobs), bool)
+    chosen[first : first + count] = True
+    chosen[np.unique(jobs.classes, return_index=True)[1]] = True  # each class needs a weight
+    hosts = None if jobs.hosts is None else jobs.hosts[chosen]
+    part = Trace(
+        jobs.arrivals[chosen], jobs.classes[chosen], jobs.sizes[chosen], jobs.names, hosts=hosts
+    )
+    return replace(observed, jobs=part, responses=None if responses is None else responses[chosen])
 
 
 def _at_half_load(guess: "Guess", reading: "Reading") -> "Reading":
@@ -192,7 +237,7 @@ def _doubt_absurd_lengths(guess: "Guess", summary: Summary) -> None:
 
 def _with_hosts_settled(guess: "Guess", reading: "Reading", policy: str) -> "Reading":
     """Unless the log shows otherwise, servers keep their own queues and workers share one."""
-    column, separate = guess.keys["host"], hosts_are_queues(reading.observed, policy)
+    column, separate = guess.keys["host"], hosts_are_queues(_busiest(reading.observed), policy)
     if separate is None:
         separate = reading.observed.logged != "waits"
         guess.doubts["host"] = (

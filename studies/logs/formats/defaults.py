@@ -1,7 +1,7 @@
 """A log's table with the keys filled in that its format supplies."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,10 +29,25 @@ def completed(given: Mapping[str, Any], folder: Path) -> LogTable:
     keys, known = with_pattern(given)
     if known is None:
         return LogTable.model_validate(keys)
-    path = matching(folder, keys["path"])[0]
+    path = fullest(matching(folder, keys["path"]))
     with naming(path):
         found = layout_on(known, Probe(path), keys)
     return LogTable.model_validate(merged(found, keys))
+
+
+def fullest(paths: Sequence[Path]) -> Path:
+    """The file to learn a layout from. The first may be empty, or hold only a quiet night."""
+    return paths[0] if len(paths) == 1 else max(paths, key=text_size)
+
+
+def text_size(path: Path) -> int:
+    """About how many bytes the file has when unpacked; 0 if that cannot be told."""
+    with suppress(OSError, ValueError):
+        size = path.stat().st_size
+        is_packed = path.suffix in (".gz", ".bz2", ".xz", ".zst", ".parquet", ".xlsx")
+        # A packed file with no rows still has some bytes.
+        return max(size, 10 * (size - 200)) if is_packed else size
+    return 0
 
 
 def with_pattern(given: Mapping[str, Any]) -> tuple[dict[str, Any], Format | None]:

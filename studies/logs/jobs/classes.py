@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ....models import InputError
-from ....models.support.arrays import Integers
+from ....models.support.arrays import Flags, Integers
 from ...files.document import toml_key, toml_value
 from ...files.schema import MAX_CLASSES
 from .matching import Matcher
@@ -24,6 +24,10 @@ class Labels(NamedTuple):
 
     names: list[str]
     positions: Integers
+
+    def only(self, jobs: Flags) -> "Labels":
+        """For only those of the jobs."""
+        return Labels(self.names, self.positions[jobs])
 
 
 def classes_of(

@@ -1,7 +1,7 @@
 """The jobs of one file."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,8 @@ from ....models.support.arrays import Flags
 from ...files.schema import LogTable
 from ..containers.opening import Request, opened
 from ..containers.sheet import Sheet
-from ..doubts import column_warnings
-from . import fates
+from ..doubts import CORES, column_warnings, core_warnings
+from . import fates, sampling
 from .classes import Labels, Matches, class_warnings, classes_of, match_warnings
 from .conditions import titles_named
 from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
@@ -26,7 +26,8 @@ class FileJobs:
     """Each of its `rows` is a job, a lost job, or counted in `left_out` under a reason.
 
     `unused_host` is a column that the study does not use but that may name hosts. If there is one,
-    `hosts` are from it.
+    `hosts` are from it. `sample` has the number of jobs that its own stand for, if it is only a
+    sample, and the column that says so.
     """
 
     path: Path
@@ -39,9 +40,21 @@ class FileJobs:
     left_out: Counter[str]
     unused_host: str | None
     is_cut: bool
+    sample: tuple[float, str] | None
 
     def __len__(self) -> int:
         return self.timing.stamps.size
+
+    def only(self, served: Flags, lost: Flags) -> "FileJobs":
+        """With only those of its jobs, and of its lost jobs."""
+        return replace(
+            self,
+            timing=self.timing.only(served, lost),
+            classes=self.classes.only(served),
+            lost_classes=self.lost_classes.only(lost),
+            hosts=self.hosts and self.hosts.only(served),
+            sample=self.sample and (self.sample[0] * float(served.mean()), self.sample[1]),
+        )
 
 
 def read_file(
@@ -58,7 +71,7 @@ def read_file(
     marks = [table.lost, table.retried, table.interrupted, *table.left_out.values()]
     spare = [title for each in marks for title in titles_named(each or [])]
     spare += HOST_TITLES if table.host is None and not table.format else ()
-    spare += fates.TITLES if table.started else ()
+    spare += [*fates.TITLES, *sampling.TITLES, *CORES]
     request = Request(titles_in(table), spare, list(matches))
     with opened(path, table, request, most_bytes) as sheet:
         return jobs_in(sheet, path, table, matches, near)
@@ -86,6 +99,7 @@ def jobs_in(
     warnings = [*sheet.warnings, *rows.report(), *reader.warnings, *column_warnings(sheet, table)]
     if "wait" in reader.lengths and "size" in reader.lengths and rows.kept.any():
         warnings += fates.Fates(sheet, table, rows, reader, labels).settle()
+    warnings += core_warnings(sheet, rows.kept)
     count = int(rows.kept.sum())
 
     def classes_in(chosen: Flags, labels: pl.Series | None) -> Labels:
@@ -131,6 +145,7 @@ def jobs_in(
         left_out=rows.reasons,
         unused_host=unused,
         is_cut=sheet.is_cut,
+        sample=sampling.jobs_stood_for(sheet, rows.kept),
     )
 
 

@@ -13,6 +13,7 @@ from ...files.schema import LogTable
 from ..containers.sheet import Sheet
 from ..faults import AmbiguityError
 from .numbers import as_plain_text, decimal_mark, is_plain
+from .zones import placed
 
 NANOSECOND = 1e-9
 _DAY = 86_400 * 10**9
@@ -91,7 +92,7 @@ def ticks_of(
         return cells.dt.total_nanoseconds(), NANOSECOND
     if isinstance(cells.dtype, pl.Datetime):
         cells = cells.set(~cells.dt.year().is_between(1899, 2199).fill_null(True), None)
-        return _placed(
+        return placed(
             cells.dt.epoch("ns"),
             None if getattr(cells.dtype, "time_zone", None) else table.time_zone,
         ), NANOSECOND
@@ -105,20 +106,6 @@ def ticks_of(
         if quick[1] and (cells.filter(ticks.is_null()).fill_null("") == "").all():
             return ticks, NANOSECOND
     return _date_times(cells, table, title, near), NANOSECOND
-
-
-def zone_in(cell: str) -> int | str | None:
-    """A written time's offset from UTC in seconds; or else the name of its zone, or "".
-
-    It is `None` if the cell has no time of day, as a number has not.
-    """
-    end = re.search(r"\d:\d\d(?::\d\d)?(?:[.,:]\d+)?(?: ?[ap]\.?m\b\.?)?(?!\d|:)(.*)", cell.lower())
-    if not end:
-        return None
-    if offset := re.search(r"([+-])(\d\d?):?(\d\d)?(?!\d)", end[1]):
-        return int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
-    name = "".join(re.findall("[a-z]+", end[1])[:1])
-    return 0 if name in ("z", "utc", "gmt") else name
 
 
 def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
@@ -192,7 +179,7 @@ def _date_times(cells: pl.Series, table: LogTable, title: str, near: float | Non
             "time_zone",
             "UTC",
         )
-    return (ticks - offsets).fill_null(_placed(ticks, table.time_zone))
+    return (ticks - offsets).fill_null(placed(ticks, table.time_zone))
 
 
 def _years(parts: pl.DataFrame, near: float | None) -> pl.Series:
@@ -244,18 +231,3 @@ def _days(parts: pl.DataFrame, cells: pl.Series, table: LogTable, title: str) ->
             min(spans, key=lambda order: spans[order].max() - spans[order].min()),
         )
     return readings[table.date_order or min(misses, key=lambda order: misses[order])]
-
-
-def _placed(ticks: pl.Series, zone: str | None) -> pl.Series:
-    """From a wall clock in that zone. Of an hour that comes twice, the first is taken."""
-    if zone is None:
-        return ticks
-    try:
-        local = ticks.cast(pl.Datetime("ns")).dt.replace_time_zone(
-            zone, ambiguous="earliest", non_existent="null"
-        )
-    except pl.exceptions.PolarsError:
-        raise InputError(
-            f'time_zone {zone!r} is unknown. Use a name such as "Europe/Paris".'
-        ) from None
-    return local.dt.epoch("ns")

@@ -5,15 +5,14 @@ last two, and `response` spans both. Any two of those lengths give the third.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ....models.backtesting.observed import Logged
-from ....models.support.arrays import Flags, Floats
+from ....models.support.arrays import Flags, Floats, Integers
 from ...files.quantities import format_duration
 from ...files.schema import LogTable
 from ...files.values import KeyedError
@@ -21,7 +20,8 @@ from ..containers.sheet import Sheet, by_distinct, plain_title
 from ..faults import AmbiguityError
 from .numbers import amounts
 from .rows import NO_VALUE, Rows
-from .times import joined, ticks_of, zone_in
+from .times import NANOSECOND, joined, ticks_of
+from .zones import Zone, unfolded, zone_of
 
 TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
 
@@ -41,20 +41,12 @@ _CLOCK_SKEW = 0.1  # seconds by which a worker's clock may lag that of whoever s
 _MOST_SKEWED = 0.25
 
 
-class Zone(NamedTuple):
-    """How a column of written times gives its zone: `mark` is as from `zone_in`."""
-
-    title: str
-    example: str
-    mark: int | str
-
-
 @dataclass(frozen=True, eq=False)
 class Timing:
     """The kept rows' times, in seconds. Floats cannot hold epoch nanoseconds, hence the `origin`.
 
     A job arrived at `origin + stamps - leads`. `sizes` or `responses` is `None` if not logged.
-    The lost jobs arrived at `origin + lost`.
+    The lost jobs arrived at `origin + lost`, and `lost_places` counts the kept rows above each.
     """
 
     origin: Fraction
@@ -63,7 +55,15 @@ class Timing:
     sizes: Floats | None
     responses: Floats | None
     lost: Floats
+    lost_places: Integers
     zones: tuple[Zone, ...]
+
+    def only(self, served: Flags, lost: Flags) -> "Timing":
+        """With only those of its jobs, and of its lost jobs."""
+        fields = {key: getattr(self, key) for key in ("stamps", "leads", "sizes", "responses")}
+        kept = {key: each[served] for key, each in fields.items() if isinstance(each, np.ndarray)}
+        places = np.r_[0, np.cumsum(served)][self.lost_places[lost]]
+        return replace(self, **kept, lost=self.lost[lost], lost_places=places)
 
 
 def moments_of(table: LogTable) -> dict[str, str]:
@@ -174,6 +174,7 @@ class TimingReader:
             sizes=lengths.get("size"),
             responses=lengths.get("response"),
             lost=(lost_values - first) * unit - lost_leads,
+            lost_places=np.cumsum(kept)[lost] if lost.any() else np.empty(0, int),
             zones=tuple(self._zones),
         )
 
@@ -227,17 +228,30 @@ class TimingReader:
         if unit and ticks.count():
             row = ticks.is_not_null().arg_max() or 0
             self._near = ticks[row] * unit
-            self._note_zone(titles[-1], position, row)
+            if zone := zone_of(titles[-1], self._cell(position, row)):
+                self._zones.append(zone)
+                if self._table.time_zone and isinstance(zone.mark, str) and unit == NANOSECOND:
+                    ticks = self._unfolded(ticks, self._table.time_zone, zone)
         if key == "started" and "arrival" in self._moments:
             self._unstarted = self._never_set(ticks, position)
             rows.lose(self._unstarted)
         return ticks, _checked_unit(rows, ticks, position, key, unit or self._table.time_unit)
 
-    def _note_zone(self, title: str, position: int, row: int) -> None:
+    def _cell(self, position: int, row: int) -> str:
         sample = self._sheet.sample
-        cell = str(sample[row, position]) if row < len(sample) else self._sheet.cell(position, row)
-        if (mark := zone_in(cell)) is not None:
-            self._zones.append(Zone(title, cell.strip()[:60], mark))
+        return str(sample[row, position]) if row < len(sample) else self._sheet.cell(position, row)
+
+    def _unfolded(self, ticks: pl.Series, name: str, zone: Zone) -> pl.Series:
+        earlier = [each for each, unit in self._moments.values() if unit == NANOSECOND]
+        ticks, is_unclear = unfolded(ticks, name, earlier[-1] if earlier else None)
+        if is_unclear:
+            self.warnings.append(
+                f"{zone.title!r} covers the hour that comes twice when summer time ends, and the "
+                "order of the rows does not tell the two apart. All those jobs are put in the "
+                "first, which doubles its load. Log offsets or UTC, or keep the rows in the order "
+                "in which they were written."
+            )
+        return ticks
 
     def _never_set(self, starts: pl.Series, position: int) -> Flags:
         """The kept rows whose start is empty, or is what programs write for a time never set."""
