@@ -7,6 +7,7 @@ import numpy as np
 
 from queuetune.models import JobClass, Lognormal, Policy, Workload, response_times, sample_trace
 from queuetune.studies import load_study, starter_study
+from queuetune.studies.logs import completed, read_logs
 
 EPOCH = 1_773_480_600
 
@@ -57,6 +58,15 @@ def study(folder, content, keys, before="", after=""):
 
 def load(folder, content, keys, before="", after=""):
     return load_study(study(folder, content, keys, before, after))
+
+
+def read(folder, contents, keys):
+    """The reading of one file or of several, before any model."""
+    for old in folder.glob("part*"):
+        old.unlink()
+    for index, content in enumerate([contents] if isinstance(contents, str) else contents):
+        (folder / f"part{index}").write_text(content)
+    return read_logs([completed({"path": "part*", **tomllib.loads(keys)}, folder)], folder, {})
 
 
 def init(folder, content, **layout):

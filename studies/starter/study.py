@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ..logs import Reading
     from ..logs.guessing import Guess
 
-_HUGE, _MOST_BYTES = 2_000_000_000, 100_000_000  # of a huge log, only so much is read
+_HUGE, _MOST_BYTES = 1_000_000_000, 50_000_000  # of a huge log, only so much is read
 _MOST_JOBS_FITTED = 200_000
 _LOAD_OF_TOKENS = 0.5
 _MOST_JOBS_PRESENT, _SHORTEST_JOB = 500, 2e-4  # beyond which a unit is in doubt
@@ -83,7 +83,7 @@ def starter_study(
     """Make a first study file for a log, as `queuetune init` does.
 
     It works out what the log's columns mean, and which servers and policy fit it. Of logs
-    of over 2 GB, only a part is read. Nothing is written to disk.
+    of over 1 GB, only a part is read. Nothing is written to disk.
 
     Parameters
     ----------

@@ -236,7 +236,9 @@ def _fields(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[s
     if depth == 0:
         raise _too_deep()
     for key, value in record.items():
-        if isinstance(value, list) and value:
+        if isinstance(value, list) and value and prefix.endswith("headers."):
+            value = {"0": value[0]}  # Go writes each HTTP header as a list
+        elif isinstance(value, list) and value:
             value = _as_table(value) if _is_pairs(value) else _first_object(value)
         if isinstance(value, dict):
             yield from _fields(value, f"{prefix}{key}.", depth - 1)

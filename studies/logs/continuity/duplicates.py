@@ -16,7 +16,8 @@ from ..jobs.classes import Labels
 from ..jobs.file_jobs import FileJobs
 from .steps import lost_from, runs_in
 
-_FEWEST_ROWS, _SHARE_REPEATED = 3, 0.9
+_FEWEST_ROWS, _SHARE_OF_FEW = 3, 0.9
+_MANY_ROWS, _SHARE_OF_MANY = 10, 0.3  # the jobs in progress where a log was cut have no twins
 _PROBED_ROWS, _MOST_RIVALS = 200, 50
 _MIXER = np.int64(0x2545F4914F6CDD1D)
 
@@ -86,20 +87,22 @@ def without_duplicates(logs: Sequence[FileJobs]) -> list[FileJobs]:
 
 
 def _is_repeated(earlier: _Stretch, later: _Stretch) -> bool:
-    """Whether nearly all the jobs of one have a twin in the other, and not by chance."""
+    """Whether far more jobs of one have a twin in the other than chance explains."""
     ticks, places = later.between(later.first, earlier.last, _PROBED_ROWS)
     if ticks.size < _FEWEST_ROWS:
         return False
     others = earlier.prints(*earlier.between(ticks[0], ticks[-1]))
     twins = _has_twin(later.prints(ticks, places), others).sum()
-    if twins < max(_FEWEST_ROWS, _SHARE_REPEATED * min(ticks.size, others.size)):
+    share = twins / max(min(ticks.size, others.size), 1)
+    if twins < _FEWEST_ROWS or share < (_SHARE_OF_MANY if twins >= _MANY_ROWS else _SHARE_OF_FEW):
         return False
-    # With a coarse clock and like jobs, they have as many twins at the next tick.
     moments = np.unique(ticks)
-    moved = np.roll(moments, -1)[np.searchsorted(moments, ticks)]
     if moments.size == 1:
         return np.unique(others).size > 0.9 * others.size
-    return bool(_has_twin(later.prints(moved, places), others).sum() < twins / 2)
+    # With a coarse clock and like jobs, they have as many twins at the next tick.
+    moved = np.roll(moments, -1)[np.searchsorted(moments, ticks)]
+    by_chance = _has_twin(later.prints(moved, places), others).sum()
+    return bool(by_chance < twins / (2 if share >= _SHARE_OF_FEW else 10))
 
 
 def _has_twin(prints: Integers, others: Integers) -> Flags:

@@ -89,7 +89,7 @@ def _is_rest(times: Floats, job: int, clock: Clock, is_between_files: bool) -> b
     hours = (
         [_moment(clock, each) for each in np.arange(start, end, _HOUR)] if clock.has_dates else []
     )
-    has_working_days = times[-1] - length >= 2 * _HOUR
+    has_working_days = np.minimum(np.diff(times), _SHORTEST_GAP).sum() >= 2 * _HOUR
     if length >= _DAY * 0.99:
         days = length / _DAY
         lacks_files = is_between_files and abs(days - round(days)) < 0.01

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ....models.support.arrays import Flags
-from ..containers.sheet import Sheet, by_distinct, plain_title
+from ..containers.sheet import Sheet, plain_title
 from .matching import Matcher
 
 Condition = Mapping[str, Sequence[str]]
@@ -49,9 +49,14 @@ def has_value(sheet: Sheet, position: int, values: Sequence[str]) -> Flags:
     """For each row, whether its cell in that column is one of the values."""
     if sheet.sample.dtypes[position] != pl.Categorical:
         return _matches(sheet.texts(position), values)
-    cells, spread = by_distinct(sheet.cells(position))
-    found = spread(pl.Series(_matches(cells.replace("", None), values)))
-    return found.fill_null("" in values).to_numpy()
+    # A long column that is held as codes has few different values, and often none that matches.
+    cells = sheet.cells(position)
+    distinct = cells.unique().drop_nulls()
+    texts = distinct.cast(pl.String).str.strip_chars().replace("", None)
+    codes = distinct.to_physical().filter(_matches(texts, values))
+    if codes.is_empty() and "" not in values:
+        return np.zeros(len(cells), dtype=bool)
+    return cells.to_physical().is_in(codes.to_list()).fill_null("" in values).to_numpy()
 
 
 def _matches(cells: pl.Series, values: Sequence[str]) -> Flags:

@@ -12,7 +12,7 @@ from ...files.schema import LogTable
 from ..containers.opening import Request, opened
 from ..containers.sheet import Sheet
 from ..doubts import CORES, column_warnings, core_warnings
-from . import fates, sampling
+from . import fates, sampling, statuses
 from .classes import Labels, Matches, class_warnings, classes_of, match_warnings
 from .conditions import titles_named
 from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
@@ -71,7 +71,7 @@ def read_file(
     marks = [table.lost, table.retried, table.interrupted, *table.left_out.values()]
     spare = [title for each in marks for title in titles_named(each or [])]
     spare += HOST_TITLES if table.host is None and not table.format else ()
-    spare += [*fates.TITLES, *sampling.TITLES, *CORES]
+    spare += [*fates.TITLES, *sampling.TITLES, *statuses.TITLES, *CORES]
     request = Request(titles_in(table), spare, list(matches))
     with opened(path, table, request, most_bytes) as sheet:
         return jobs_in(sheet, path, table, matches, near)
@@ -88,7 +88,10 @@ def jobs_in(
     sheet: Sheet, path: Path, table: LogTable, matches: Matches, near: float | None = None
 ) -> FileJobs:
     """The jobs of a file that is open."""
-    quick = _QuickPass(sheet, table)
+    status = statuses.status_column(sheet, table)
+    quick = _QuickPass(sheet, table, status)
+    if status is not None and quick.may_have_marks:
+        table = statuses.with_usual_marks(table, sheet.titles[status])
     rows = Rows(sheet, table, quick.blank)
     reader, labels = TimingReader(sheet, table, rows, quick.ready, near), quick.labels
     if table.class_column:
@@ -161,8 +164,8 @@ def _unused_host(sheet: Sheet, table: LogTable, rows: Rows) -> tuple[str, int] |
 class _QuickPass:
     """Those columns of a large CSV file that one streaming pass reads without a fault."""
 
-    def __init__(self, sheet: Sheet, table: LogTable) -> None:
-        self.blank, self.labels = None, None
+    def __init__(self, sheet: Sheet, table: LogTable, status: int | None) -> None:
+        self.blank, self.labels, self.may_have_marks = None, None, True
         self.ready: dict[int, tuple[pl.Series, float | None]] = {}
         if not sheet.is_large:
             return
@@ -179,8 +182,11 @@ class _QuickPass:
         if table.class_column:
             name = pl.col(str(sheet.position("class", table.class_column))).str.strip_chars()
             columns["class"] = pl.when(name != "").then(name).cast(pl.Categorical)
+        if status is not None:
+            columns["marked"] = statuses.is_marked(status)
         frame = sheet.collect(*(column.alias(name) for name, column in columns.items()))
         self.blank = frame["blank"].to_numpy()
+        self.may_have_marks = status is None or frame["marked"].any()
         sound = {each.name: each for each in frame if each.null_count() <= self.blank.sum()}
         self.labels = sound.get("class")
         self.ready = {at: (sound[str(at)], unit) for at, unit in units.items() if str(at) in sound}

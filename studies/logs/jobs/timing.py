@@ -174,7 +174,7 @@ class TimingReader:
             sizes=lengths.get("size"),
             responses=lengths.get("response"),
             lost=(lost_values - first) * unit - lost_leads,
-            lost_places=np.cumsum(kept)[lost] if lost.any() else np.empty(0, int),
+            lost_places=np.cumsum(kept, dtype=int)[lost] if lost.any() else np.empty(0, int),
             zones=tuple(self._zones),
         )
 

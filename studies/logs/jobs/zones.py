@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -49,13 +49,15 @@ def require_one_clock(columns: Sequence[tuple[str, Zone, bool]]) -> None:
         )
 
 
-def placed(ticks: pl.Series, zone: str | None, which: str = "earliest") -> pl.Series:
+def placed(
+    ticks: pl.Series, zone: str | None, which: Literal["earliest", "latest"] = "earliest"
+) -> pl.Series:
     """From nanoseconds on a wall clock in that zone. `which` is for an hour that comes twice."""
     if zone is None:
         return ticks
     try:
         local = ticks.cast(pl.Datetime("ns")).dt.replace_time_zone(
-            zone, ambiguous=pl.lit(which), non_existent="null"
+            zone, ambiguous=which, non_existent="null"
         )
     except pl.exceptions.PolarsError:
         raise InputError(
