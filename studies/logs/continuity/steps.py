@@ -13,7 +13,7 @@ from ..jobs.timing import Timing
 
 _NEIGHBOURS = 9
 _LEAST_SECONDS, _LEAST_JOBS = 2, 20  # a smaller step does no harm
-_MOST_RUNS = 20
+_MOST_RUNS, _MOST_STEPS = 20, 3
 _HOUR = 3600
 
 
@@ -96,7 +96,9 @@ def _steps_in(jobs: FileJobs) -> tuple[dict[int, float], list[str]]:
             continue
         pause = np.ptp(before[-100:]) / before[-100:].size
         step = float(before[-1] - after[0] + pause)
-        step = _HOUR if abs(step - _HOUR) < 5 * pause else step
+        if np.count_nonzero(np.diff(times) < -step / 4) > _MOST_STEPS:
+            continue  # the rows are often so far out of order
+        step = _HOUR if abs(step - _HOUR) < min(5 * pause, 300) else step
         fact = (
             f"{jobs.path.name}: the clock steps back by about {format_duration(step)} after "
             f"{other.start:,} jobs, so the jobs of two stretches seem to arrive together."
