@@ -223,6 +223,13 @@ def test_empty_files_among_others_are_passed_over(tmp_path, keys):
         read(tmp_path, ["", header], keys)
 
 
+def test_a_file_with_only_other_messages_is_passed_over(tmp_path):
+    keys = SIZES + "\npattern = '^(?P<at>[0-9]+) took (?P<ms>[0-9]+)'\nexpect = 'took'"
+    assert read(tmp_path, ["started\n", "7 took 20\n"], keys).account.jobs == 1
+    with pytest.raises(InputError, match="part0: no line matches"):
+        read(tmp_path, ["it took long\n", "7 took 20\n"], keys)
+
+
 def test_init_looks_past_a_quiet_start(tmp_path, monkeypatch):
     monkeypatch.setattr(starting, "_MOST_BYTES", 20_000)
     monkeypatch.setattr(starting, "_MOST_JOBS_FITTED", 1000)

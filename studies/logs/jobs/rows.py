@@ -12,7 +12,7 @@ from ....models.support.arrays import Flags
 from ...files.document import toml_key, toml_value
 from ...files.schema import LogTable
 from ..containers.sheet import PASSED, UNREAD, Sheet
-from ..faults import no_rows_error
+from ..faults import EmptyLogError, no_rows_error
 from .conditions import has_value, meeting
 
 NO_VALUE = ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nil", "none", "null", "unknown", "\\n"]
@@ -158,7 +158,8 @@ class Rows:
         )
 
     def _pattern_error(self, rows: Flags) -> InputError:
-        return InputError(f"no line matches. {self._unmatched_cause(int(rows.argmax()))}")
+        kind = InputError if self._unmatched.any() else EmptyLogError  # it has only other messages
+        return kind(f"no line matches. {self._unmatched_cause(int(rows.argmax()))}")
 
     def _unmatched_cause(self, index: int) -> str:
         table, line = self._table, self._sheet.cell(self._sheet.titles.index(UNREAD), index)
