@@ -38,6 +38,7 @@ _MEANINGS = {
     "size": "its work alone, without waiting",
     "response": "its whole time, waiting and work",
     "lost": "the jobs that were never served, which count against their targets",
+    "left_out": "the rows that are no jobs, by reason",
     "other": "the class for jobs that fit no class's match",
     "name": "no column groups the jobs, so they are one class",
 }

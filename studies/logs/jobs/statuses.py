@@ -9,7 +9,7 @@ from .conditions import first_column
 TITLES = ("status", "status code", "statusCode", "http status", "http.status", "response code")
 """Columns that are looked at though the study does not name them."""
 
-_UNSERVED, _UPGRADED = ["503", "504"], ["101"]
+_UNSERVED, _UPGRADED = ["429", "499", "502", "503", "504"], ["101"]
 _STREAMS = "websockets and streams"
 
 
@@ -27,7 +27,7 @@ def is_marked(position: int) -> pl.Expr:
 
 
 def with_usual_marks(table: LogTable, title: str) -> LogTable:
-    """Unless the study says otherwise, a 503 or 504 is a lost job, and a 101 is a connection."""
+    """Unless the study says otherwise, the statuses mean what they do in a web server's log."""
     lost = [{title: _UNSERVED}] if table.lost is None else table.lost
     left_out = {_STREAMS: [{title: _UPGRADED}]} | table.left_out
     return table.model_copy(update={"lost": lost, "left_out": left_out})
