@@ -28,7 +28,7 @@ docs: .venv/installed
 	$(BIN)/mkdocs build --strict
 
 BENCHMARKS := simulation replay exact_percentiles accuracy many_classes search sweep games prices \
-	sampled_games big_log access_log backtest false_alarms start_up chance log_search million_jobs \
+	sampled_games big_log access_log backtest false_alarms log_checks start_up chance log_search million_jobs \
 	cpu_replay pool_replay pool_search closed_model
 
 bench: .venv/installed .venv-peers/installed

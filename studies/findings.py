@@ -90,8 +90,6 @@ def doubts(found: Backtest, has_wait_targets: bool = False) -> list[str]:
     sentences = [_NO_QUEUEING] if is_calm and not (waits_matter or found.slowdown) else []
     if found.idle_workers:
         sentences.append(_idle_workers(found))
-    if found.sampled and found.agrees is None:
-        sentences.append(sampled(found.sampled))
     if found.slowdown:
         sentences.append(slowdown(found.slowdown, found.policy))
     return sentences

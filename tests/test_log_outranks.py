@@ -331,6 +331,19 @@ class TestOtherCauses:
         words = " ".join(found.evaluate().warnings)
         assert "prefetch" in words and "leaves out a queue" in words
 
+    @pytest.mark.parametrize("servers", [2, 4])
+    def test_a_sample_of_the_jobs_is_blamed_and_not_the_servers(self, tmp_path, cli, servers):
+        rows = served("fcfs", 4, load=0.8, jobs=20_000)[::10]
+        log = table(
+            rows, timestamp="at", response_time="response", route="kind", SampleRate=lambda _: 10
+        )
+        top = f'policy = "fcfs"\nservers = {servers}'
+        path = study(tmp_path, log, RESPONSES, top, target("page", p95=60))
+        words = cli.words("tune", path)
+        assert cli.json("tune", path)["status"] == "not_found"
+        assert "a sample of" in words
+        assert "cannot have come from" not in words and "try servers" not in words.lower()
+
     def test_response_times_cannot_tell_cores_from_time_off_them(self, tmp_path, cli):
         rows = served("dps", 2, load=0.8, jobs=20_000)
         content = table(

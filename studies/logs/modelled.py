@@ -62,7 +62,8 @@ def under_system(
         )
         if real.policy.has_cpu_rules:
             jobs = calibrated(jobs, observed.jobs.sizes, *real)
-        warnings += [*notes, *_recovery_warnings(real.policy, loops)]
+        if observed.sampled is None:  # otherwise the missing jobs are the cause of any fault
+            warnings += [*notes, *_recovery_warnings(real.policy, loops)]
     # Logged sizes are taken to be for speed 1, but recovered ones are what the servers saw.
     trace = jobs.at_speed(1 / speed) if observed.logged == "responses" else jobs
     record = replace(record_of(observed.jobs), account=reading.account.sentence())

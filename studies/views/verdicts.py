@@ -23,8 +23,11 @@ def tuning_verdict(result: Tuning) -> str:
             return "Done. There are no SLAs to meet."
         today, is_met_today = _baseline(result)
         met = (met_headline(result), _all_met(result), _growing(result))
-        sentences = (today, *met) if is_met_today else (*met, today)
-        if is_met_today and result._effects.today_is_safe and not misses_at_peaks(result):
+        if not is_met_today:
+            sentences = (*met, today)
+        elif misses_at_peaks(result):
+            sentences = (met[0], today, *met[1:])
+        else:
             sentences = (_met_already(result), *met[1:], _about_chance(result))
         sentences += (hours_sentence(result), _if_arrivals_are_random(result))
         return " ".join(filter(None, sentences))
@@ -185,7 +188,7 @@ def _baseline(result: Tuning) -> tuple[str, bool]:
     if all(outcomes) and not _is_todays_system(result):
         return f"{today} meet them {'on this log ' if result.outlook else ''}too.", False
     if all(outcomes):
-        return "Today's settings already meet every target on this log as a whole.", True
+        return "Today's settings already meet every target over the whole log.", True
     if False not in outcomes:
         return f"{today} come too close to a target to tell whether they meet it.", False
     ratio, _, worst, name = max(rows, key=lambda row: row[0])
@@ -202,7 +205,10 @@ def _is_todays_system(result: Tuning) -> bool:
 
 def _met_already(result: Tuning) -> str:
     where = " on this log" if result.outlook else ""
-    return f"Met. Today's settings already meet every target{where}, so nothing need change."
+    today = f"Met. Today's settings already meet every target{where}"
+    if result._effects.today_is_safe:
+        return f"{today}, so nothing need change."
+    return f"{today}, but with too little room to count on."
 
 
 def _about_chance(result: Tuning) -> str:
