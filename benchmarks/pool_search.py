@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 
 from queuetune.models import Policy, Pool, Trace, response_times
-from queuetune.models.load import utilisation
+from queuetune.models.policies.load import utilisation
 from queuetune.models.simulation import model
 from queuetune.optimize import Tuning, assess, tune
 

@@ -5,7 +5,7 @@ from functools import partial
 from timing import W2, W2_WEIGHTS, cpu_seconds
 
 from queuetune.models import Policy, Trace, response_times, sample_trace
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 
 JOBS = 2_000_000
 

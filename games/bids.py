@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models import InputError, Model, NotCoveredError, OverloadError, Sampled, ToleranceError
-from ..models.load import is_overloaded
+from ..models.policies.load import is_overloaded
 from ..models.support.arrays import Floats
 from ..models.workloads.classes import steady_refusal
 from .delays import cells

@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 from ..models import InputError, NotCoveredError, Workload
-from ..models.exact.mean_equations import exponential_refusal, variance_refusal
-from ..models.load import stationary_weights
+from ..models.formulas.exact.mean_equations import exponential_refusal, variance_refusal
+from ..models.policies.load import stationary_weights
 from .market import Market
 
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..models import JobClass, Latencies, Model, NotCoveredError, Policy, RateAware, Workload
-from ..models.exact.mean_equations import equations_refusal
+from ..models.formulas.exact.mean_equations import equations_refusal
 from ..models.support.arrays import Flags, Floats, Integers
 from .market import Market
 from .promises import promised_means

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..models import NotCoveredError, Workload
-from ..models.exact.mean_equations import equations_refusal
+from ..models.formulas.exact.mean_equations import equations_refusal
 from ..models.support.frozen import Frozen, FrozenDict
 from ..models.support.shown import Shown
 from .costs import costs_in_tiers

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..models import InputError, NotCoveredError, OverloadError, Policy, Size, Trace, Workload
 from ..models.errors import require_between, require_integer, require_positive
-from ..models.measures import THROUGHPUT, parse_measure
-from ..models.policy import RULES, as_policy
+from ..models.evaluation.measures import THROUGHPUT, parse_measure
+from ..models.policies.policy import RULES, as_policy
 from ..models.support.arrays import Flags, Floats, Integers, non_negative_vector
 from ..models.support.frozen import FrozenDict
 from ..models.workloads.classes import arrival_rates

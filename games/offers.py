@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from ..models.latencies import SCHEMA
+from ..models.evaluation.latencies import SCHEMA
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
 from .externalities import PriorityPrices

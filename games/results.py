@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..models import Model
-from ..models.latencies import SCHEMA, json_number
+from ..models.evaluation.latencies import SCHEMA, json_number
 from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen, FrozenDict
 from ..models.support.shown import Shown

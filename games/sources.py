@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..models import Model, NotCoveredError, Sampled, Simulation, Workload
-from ..models.registry import choose_model, named_model
+from ..models.evaluation.registry import choose_model, named_model
 from ..models.workloads.classes import steady_refusal
 from .delays import Delays, ModelDelays, cell_policy, tier_cells
 from .market import Market, require_tiers

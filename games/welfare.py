@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ..models import Model, Policy, Simulation, Workload
-from ..models.exact.mean_equations import equations_refusal
-from ..models.protocol import traits_of
+from ..models.evaluation.protocol import traits_of
+from ..models.formulas.exact.mean_equations import equations_refusal
 from ..models.support.arrays import Floats
 from ..models.support.frozen import FrozenDict
 from ..optimize.region.polytope import priority_delays

@@ -27,23 +27,23 @@ array([3.33, 6.67])
 """
 
 from . import decomposition, dps, interpolation, limits, transient
-from .backtesting import Backtest
-from .comparison import ModelComparison, compare_models
-from .cpus import Cpus, Group, weights_in_tree
 from .decomposition import Decomposition
 from .errors import InputError, NotCoveredError, OverloadError, ToleranceError
-from .exact.model import Exact
-from .inference.fitting import fit_size
-from .inference.recovery import recover_sizes
+from .evaluation.comparison import ModelComparison, compare_models
+from .evaluation.latencies import Latencies
+from .evaluation.measures import Quantity, register_quantity
+from .evaluation.protocol import CheckedModel, Differentiable, Model, RateAware, Sampled, Traits
+from .evaluation.registry import evaluate, get_model, model_names
+from .formulas.exact.model import Exact
+from .formulas.markov import MarkovChain, equivalent_waiting_jobs, equivalent_waiting_tail
 from .interpolation import Interpolation
-from .latencies import Latencies
-from .markov import MarkovChain, equivalent_waiting_jobs, equivalent_waiting_tail
-from .measures import Quantity, register_quantity
-from .overload import backlog_growth
-from .policy import Policy
-from .pools import Pool
-from .protocol import CheckedModel, Differentiable, Model, RateAware, Sampled, Traits
-from .registry import evaluate, get_model, model_names
+from .logs.backtesting import Backtest
+from .logs.inference.fitting import fit_size
+from .logs.inference.recovery import recover_sizes
+from .policies.cpus import Cpus, Group, weights_in_tree
+from .policies.overload import backlog_growth
+from .policies.policy import Policy
+from .policies.pools import Pool
 from .simulation import Simulation, response_times
 from .simulation.streams import sample_trace
 from .workloads.classes import JobClass, Workload

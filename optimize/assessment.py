@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..models import Model, Policy, Simulation, Trace, Workload, evaluate
-from ..models.measures import percentiles_in
-from ..models.overload import overload_error
-from ..models.registry import choose_model
+from ..models.evaluation.measures import percentiles_in
+from ..models.evaluation.registry import choose_model
+from ..models.policies.overload import overload_error
 from ..models.workloads.classes import require_workload
 from ..models.workloads.names import PerClass
 from .evidence.hours import by_hour

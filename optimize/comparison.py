@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..models import InputError, NotCoveredError, Policy, Simulation, Trace, Workload
-from ..models.latencies import SCHEMA, json_number
-from ..models.policy import POOLS, RULES, as_policy, as_pool_like, cpus_refusal
-from ..models.pools import ALL, longest_poll
-from ..models.protocol import takes_cpus, traits_of
-from ..models.registry import named_model
+from ..models.evaluation.latencies import SCHEMA, json_number
+from ..models.evaluation.protocol import takes_cpus, traits_of
+from ..models.evaluation.registry import named_model
+from ..models.policies.policy import POOLS, RULES, as_policy, as_pool_like, cpus_refusal
+from ..models.policies.pools import ALL, longest_poll
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
 from ..models.workloads.classes import require_workload

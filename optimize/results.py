@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
 from ..models import Backtest, Latencies, Policy, Trace, Workload
-from ..models.backtesting.targets import with_differing
-from ..models.cpus import weights_of_groups
-from ..models.latencies import SCHEMA, json_number
-from ..models.measures import MEAN
-from ..models.overload import Growth
+from ..models.evaluation.latencies import SCHEMA, json_number
+from ..models.evaluation.measures import MEAN
+from ..models.logs.backtesting.targets import with_differing
+from ..models.policies.cpus import weights_of_groups
+from ..models.policies.overload import Growth
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
 from ..models.workloads.names import weight_vector

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..models import InputError, Model, Policy, Simulation, Trace, Workload
 from ..models.errors import require_between
-from ..models.policy import LONE_POOLS
-from ..models.registry import simulating_on_failure
+from ..models.evaluation.registry import simulating_on_failure
+from ..models.policies.policy import LONE_POOLS
 from ..models.support.cores import usable_cores
 from ..models.support.tasks import Tasks
 from ..models.workloads.classes import require_workload

@@ -17,10 +17,10 @@ from ..models import (
     evaluate,
     fit_size,
 )
-from ..models.inference.fitting import SizeFit
-from ..models.latencies import SCHEMA, json_number
-from ..models.load import is_overloaded
-from ..models.pools import listed_queues
+from ..models.evaluation.latencies import SCHEMA, json_number
+from ..models.logs.inference.fitting import SizeFit
+from ..models.policies.load import is_overloaded
+from ..models.policies.pools import listed_queues
 from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown

@@ -29,8 +29,8 @@ from ..models import (
     compare_models,
 )
 from ..models.errors import NotCoveredError, suggest
-from ..models.policy import as_policy, implied_policy
-from ..models.pools import longest_poll
+from ..models.policies.policy import as_policy, implied_policy
+from ..models.policies.pools import longest_poll
 from ..models.workloads.names import class_indices
 from ..optimize import (
     Assessment,

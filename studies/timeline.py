@@ -10,7 +10,7 @@ import numpy as np
 
 from ..models import NotCoveredError, Policy, Trace, Workload
 from ..models.errors import require_integer, require_positive
-from ..models.latencies import SCHEMA, json_number
+from ..models.evaluation.latencies import SCHEMA, json_number
 from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown

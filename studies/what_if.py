@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..models import InputError, Policy
-from ..models.policy import POOLS
+from ..models.policies.policy import POOLS
 
 
 def require_same_kind(today: Policy, change: str, is_for_job_queue: bool) -> None:

@@ -20,8 +20,8 @@ from queuetune.models import (
     response_times,
     sample_trace,
 )
-from queuetune.models.forecast import kernels
-from queuetune.models.forecast.blocks import blocks_of, load_trend
+from queuetune.models.logs.forecast import kernels
+from queuetune.models.logs.forecast.blocks import blocks_of, load_trend
 from queuetune.models.simulation.kernels.ranks import ranked
 from queuetune.optimize import Configuration, assess, tune
 from queuetune.optimize.evidence.outlook import outlook_of

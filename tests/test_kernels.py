@@ -4,7 +4,7 @@ from reference import reference_responses
 from systems import random_trace
 
 from queuetune.models import Policy, Trace, response_times
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 from queuetune.models.simulation.kernels.sharing import (
     SHORT_QUEUE,
     share_by_class,

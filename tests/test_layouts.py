@@ -8,7 +8,7 @@ import pytest
 from systems import poisson
 
 from queuetune.models import InputError, Policy, Pool, Trace, response_times, sample_trace
-from queuetune.models.load import utilisation
+from queuetune.models.policies.load import utilisation
 from queuetune.models.simulation import model
 from queuetune.optimize import Scenario, assess, compare, plan, tune
 from queuetune.studies import load_study

@@ -28,7 +28,7 @@ from queuetune.models import (
     response_times,
     sample_trace,
 )
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 
 OVERLOADED = poisson([0.8, 1.6], [1, 0.5])
 

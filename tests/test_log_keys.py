@@ -12,7 +12,7 @@ from made_logs import access_line, load, served, study, table
 from test_logs import mutated
 
 from queuetune.models import InputError, Trace, recover_sizes, response_times
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 from queuetune.studies import load_study, starter_study
 from queuetune.studies.logs.containers import delimited, files, opening, sheet
 

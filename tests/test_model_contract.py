@@ -16,7 +16,7 @@ from queuetune.models import (
     get_model,
     model_names,
 )
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 
 WEIGHTS = np.array([3.0, 1.0])
 TRACE = random_trace(np.random.default_rng(0), 200, 2, 0.7)

@@ -16,8 +16,8 @@ from queuetune.models import (
     evaluate,
     sample_trace,
 )
-from queuetune.models.exact.mean_equations import MeanEquations
-from queuetune.models.policy import RULES
+from queuetune.models.formulas.exact.mean_equations import MeanEquations
+from queuetune.models.policies.policy import RULES
 from queuetune.optimize import (
     OptunaSearch,
     Polytope,

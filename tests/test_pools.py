@@ -23,7 +23,7 @@ from queuetune.models import (
     response_times,
     sample_trace,
 )
-from queuetune.models.load import utilisation
+from queuetune.models.policies.load import utilisation
 
 # Times reach a few hundred, so each of a few hundred events rounds by about 1e-13.
 ROUNDING = 1e-9

@@ -5,7 +5,7 @@ import pytest
 from systems import poisson, random_trace
 
 from queuetune.models import Exact, Lognormal, Policy, evaluate
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 from queuetune.models.simulation.probing import run_probed
 from queuetune.models.simulation.replay import Jobs, run
 

@@ -16,8 +16,8 @@ import pytest
 import typer
 
 import queuetune
-from queuetune.models.policy import RULES
-from queuetune.models.pools import PICKS
+from queuetune.models.policies.policy import RULES
+from queuetune.models.policies.pools import PICKS
 from queuetune.optimize.knobs import KNOBS
 from queuetune.optimize.problem.objectives import OBJECTIVES
 from queuetune.studies.cli import app
@@ -67,9 +67,9 @@ NESTED = [
     "games.results.ClassOutcome",
     "games.robustness.Stress",
     "games.externalities.PriorityPrices",
-    "models.backtesting.result.ClassCheck",
-    "models.backtesting.result.Staffing",
-    "models.overload.Growth",
+    "models.logs.backtesting.result.ClassCheck",
+    "models.logs.backtesting.result.Staffing",
+    "models.policies.overload.Growth",
     "optimize.evidence.hours.ByWindow",
     "optimize.evidence.hours.MissedHour",
     "optimize.evidence.bottleneck.Bottleneck",

@@ -11,7 +11,7 @@ from queuetune.models import (
     response_times,
     sample_trace,
 )
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 from queuetune.studies import load_study
 
 LOG = '[[logs]]\npath = "log.csv"\ntime = "at"\nclass = "kind"\nresponse = { took = "1 s" }\n'

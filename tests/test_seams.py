@@ -16,8 +16,8 @@ from queuetune.models import (
     register_quantity,
     response_times,
 )
-from queuetune.models import policy as policy_module
-from queuetune.models.measures import QUANTITIES
+from queuetune.models.evaluation.measures import QUANTITIES
+from queuetune.models.policies import policy as policy_module
 from queuetune.optimize import Configuration, Knob, Ladder, Weights, register_knob, tune
 from queuetune.optimize.knobs import KNOBS
 from queuetune.studies import load_study

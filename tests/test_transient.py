@@ -22,7 +22,7 @@ from queuetune.models import (
     Workload,
     evaluate,
 )
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 from queuetune.models.transient import TransientQueue, latencies_by_window
 from queuetune.optimize import tune
 

@@ -18,7 +18,7 @@ from queuetune.models import (
     Trace,
     evaluate,
 )
-from queuetune.models.policy import RULES
+from queuetune.models.policies.policy import RULES
 from queuetune.optimize import assess, compare, tune
 from queuetune.optimize.search import headroom, trust_region
 

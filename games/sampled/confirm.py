@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import Trace
-from ...models.forecast.blocks import LEAST_BLOCKS, blocks_of
+from ...models.logs.forecast.blocks import LEAST_BLOCKS, blocks_of
 from ...models.simulation import outcomes
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried, levels_among_served
 from ...models.simulation.replay import replayed_jobs, run

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import InputError, NotCoveredError, Simulation, Trace, Workload
-from ...models.measures import WAIT
+from ...models.evaluation.measures import WAIT
 from ...models.simulation.probing import run_probed
 from ...models.simulation.replay import Jobs
 from ...models.simulation.streams import jobs_between

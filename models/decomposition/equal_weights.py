@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, OverloadError, require_between, require_positive
-from ..load import require_assumptions, stationary_weights
+from ..policies.load import require_assumptions, stationary_weights
 from ..support.arrays import Floats, count_vector, elementwise, frozen_floats, non_negative_vector
 from ..workloads.classes import Workload
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, require_integer
-from ..load import require_assumptions, require_stable
-from ..policy import Policy
+from ..policies.load import require_assumptions, require_stable
+from ..policies.policy import Policy
 from ..support.arrays import Floats, elementwise, frozen_floats
 from ..support.shown import Shown
 from ..workloads.classes import Workload

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..exact.mean_equations import exponential_refusal
-from ..latencies import Latencies
-from ..load import stationary_weights
-from ..measures import MEAN
-from ..policy import Policy
-from ..protocol import CheckedModel, Traits
+from ..evaluation.latencies import Latencies
+from ..evaluation.measures import MEAN
+from ..evaluation.protocol import CheckedModel, Traits
+from ..formulas.exact.mean_equations import exponential_refusal
+from ..policies.load import stationary_weights
+from ..policies.policy import Policy
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import Workload, steady_refusal
 from ..workloads.names import PerClass, class_indices, per_class

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError
-from ..exact.mean_equations import MeanEquations, exponential_refusal, variance_refusal
-from ..load import stationary_weights
-from ..policy import Policy
+from ..formulas.exact.mean_equations import MeanEquations, exponential_refusal, variance_refusal
+from ..policies.load import stationary_weights
+from ..policies.policy import Policy
 from ..support.arrays import Floats, frozen_floats, non_negative_vector
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass, per_class

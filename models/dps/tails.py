@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..load import stationary_weights
-from ..measures import checked_percentiles
+from ..evaluation.measures import checked_percentiles
+from ..policies.load import stationary_weights
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass

@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import NotCoveredError
-from ..exact.mean_equations import MeanEquations
-from ..policy import Policy
+from ..formulas.exact.mean_equations import MeanEquations
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass

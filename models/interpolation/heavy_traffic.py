@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import require_between, require_positive
-from ..policy import Policy
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..exact.mean_equations import variance_refusal
-from ..latencies import Latencies
-from ..measures import MEAN, percentile_key
-from ..policy import Policy
-from ..protocol import CheckedModel, Traits
+from ..evaluation.latencies import Latencies
+from ..evaluation.measures import MEAN, percentile_key
+from ..evaluation.protocol import CheckedModel, Traits
+from ..formulas.exact.mean_equations import variance_refusal
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload, steady_refusal
 from ..workloads.trace import Trace

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..exact.mean_equations import exponential_refusal
-from ..policy import Policy
+from ..formulas.exact.mean_equations import exponential_refusal
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..support.quadrature import size_grid
 from ..workloads.classes import Workload

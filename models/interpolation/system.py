@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from ..errors import NotCoveredError, require_between
-from ..exact.mean_equations import variance_refusal
-from ..load import stationary_weights
-from ..policy import Policy, as_policy
+from ..formulas.exact.mean_equations import variance_refusal
+from ..policies.load import stationary_weights
+from ..policies.policy import Policy, as_policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass, per_class

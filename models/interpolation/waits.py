@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import require_positive
-from ..measures import checked_percentiles
-from ..policy import Policy
+from ..evaluation.measures import checked_percentiles
+from ..policies.policy import Policy
 from ..support.arrays import Floats, non_negative_vector
 from ..support.quadrature import size_nodes
 from ..workloads.classes import Workload

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, require_positive
-from ..exact.mean_equations import exponential_refusal
-from ..overload import falling_root
+from ..formulas.exact.mean_equations import exponential_refusal
+from ..policies.overload import falling_root
 from ..support.arrays import Floats, frozen_floats, non_negative_vector
 from ..support.frozen import Frozen
 from ..workloads.classes import Workload

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import require_positive
-from ..overload import sharing_growth
+from ..policies.overload import sharing_growth
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass, weight_vector

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import NotCoveredError
-from ..load import stationary_weights
+from ..policies.load import stationary_weights
 from ..support.arrays import Floats, non_negative_vector
 from ..workloads.classes import Workload
 from ..workloads.names import class_indices

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..exact.mean_equations import variance_refusal
-from ..load import require_assumptions, stationary_weights
+from ..formulas.exact.mean_equations import variance_refusal
+from ..policies.load import require_assumptions, stationary_weights
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass, class_indices, weight_vector

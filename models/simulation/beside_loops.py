@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..policy import Policy
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.loops import ClosedLoop

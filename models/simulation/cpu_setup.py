@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..cpus import PERIOD, Tree
-from ..policy import Policy
+from ..policies.cpus import PERIOD, Tree
+from ..policies.policy import Policy
 from ..support.arrays import Floats, Integers, read_only
 from .kernels.clients import Clients
 from .kernels.cpus import share_cpus

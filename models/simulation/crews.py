@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pools import PICKS, Pool
+from ..policies.pools import PICKS, Pool
 from ..support.arrays import Flags, Floats, Integers
 
 

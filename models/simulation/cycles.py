@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..load import usable_servers
-from ..policy import Policy
+from ..policies.load import usable_servers
+from ..policies.policy import Policy
 from ..workloads.classes import Workload, expected_work
 from . import streams
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..latencies import Latencies
-from ..load import is_overloaded, utilisation
-from ..measures import RESPONSE, WAIT
-from ..policy import Policy
-from ..pools import membership
+from ..evaluation.latencies import Latencies
+from ..evaluation.measures import RESPONSE, WAIT
+from ..policies.load import is_overloaded, utilisation
+from ..policies.policy import Policy
+from ..policies.pools import membership
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import Workload
 from ..workloads.sizes import Pareto

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from ..errors import InputError
-from ..measures import MEAN, Measure, Quantity, percentile_key, percentiles_in
+from ..evaluation.measures import MEAN, Measure, Quantity, percentile_key, percentiles_in
 from ..support.arrays import Floats, Integers
 
 _LEAST_JOBS = 30

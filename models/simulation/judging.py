@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..latencies import Judged, Latencies, judged_in
-from ..measures import Measure, Quantity
+from ..evaluation.latencies import Judged, Latencies, judged_in
+from ..evaluation.measures import Measure, Quantity
 from ..support.arrays import Floats
 from ..workloads.logged_run import Gap, LoggedRun
 from ..workloads.trace import record_of

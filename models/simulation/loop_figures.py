@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..latencies import Latencies, with_throughputs
-from ..measures import Measure, Quantity, quantities_in
-from ..policy import Policy
+from ..evaluation.latencies import Latencies, with_throughputs
+from ..evaluation.measures import Measure, Quantity, quantities_in
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.loops import ClosedLoop

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..load import usable_servers
-from ..policy import Policy
+from ..policies.load import usable_servers
+from ..policies.policy import Policy
 from ..support.arrays import Floats, Integers
 from ..workloads.loops import ClosedLoop
 from .replay import Jobs

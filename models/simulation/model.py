@@ -11,11 +11,11 @@ from typing import Self, TypeVar
 import numpy as np
 
 from ..errors import require_integer
-from ..latencies import Latencies
-from ..load import is_overloaded
-from ..measures import Measure, measures_of, percentiles_in, quantities_in
-from ..policy import Policy
-from ..protocol import CheckedModel, Traits
+from ..evaluation.latencies import Latencies
+from ..evaluation.measures import Measure, measures_of, percentiles_in, quantities_in
+from ..evaluation.protocol import CheckedModel, Traits
+from ..policies.load import is_overloaded
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..support.cores import usable_cores
 from ..workloads.classes import Workload

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..measures import RESPONSE, Quantity
+from ..evaluation.measures import RESPONSE, Quantity
 from ..support.arrays import Floats, Integers
 from ..workloads.trace import Trace, lost_shares_of, record_of
 from .loops import LoopRun

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..policy import Policy
+from ..policies.policy import Policy
 from ..support.arrays import Floats, Integers
 from .replay import Jobs
 

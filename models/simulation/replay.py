@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import NotCoveredError, require_integer
-from ..policy import Policy, as_policy
-from ..pools import membership
+from ..policies.policy import Policy, as_policy
+from ..policies.pools import membership
 from ..support.arrays import Floats, Integers, read_only
 from ..workloads.names import PerClass, weight_vector
 from ..workloads.trace import Trace, jobs_by_host

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..latencies import Latencies
-from ..measures import RESPONSE, Measure, Quantity, percentiles_in, quantities_in
-from ..policy import Policy
+from ..evaluation.latencies import Latencies
+from ..evaluation.measures import RESPONSE, Measure, Quantity, percentiles_in, quantities_in
+from ..policies.policy import Policy
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import Workload
 from . import beside_loops, cycles, doubts, streams

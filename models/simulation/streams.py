@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, require_integer
-from ..load import usable_servers, utilisation
-from ..policy import Policy
+from ..policies.load import usable_servers, utilisation
+from ..policies.policy import Policy
 from ..workloads.classes import Workload
 from ..workloads.rates import arrival_times
 from ..workloads.trace import Trace

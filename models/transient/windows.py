@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, require_integer
-from ..latencies import Latencies
-from ..measures import Measure, measures_of, quantities_in
-from ..policy import Policy, as_policy
+from ..evaluation.latencies import Latencies
+from ..evaluation.measures import Measure, measures_of, quantities_in
+from ..policies.policy import Policy, as_policy
 from ..simulation import Simulation, streams
 from ..simulation.estimates import KeptSample, summarise_all
 from ..simulation.judging import judged

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..measures import Measure
-from ..policy import Policy
+from ..evaluation.measures import Measure
+from ..policies.policy import Policy
 from ..support.arrays import Floats
 
 _MOST_GROWTH = 10  # a gap beside a figure of next to nothing says little about proportion

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...models import Trace
-from ...models.measures import RESPONSE
+from ...models.evaluation.measures import RESPONSE
 from ..results import Tuning, has_slas
 from ..search.choice import Choice
 from ..search.driver import Found

@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 from ...models import Latencies, Sampled, Trace, Workload, backlog_growth
-from ...models.load import is_overloaded
-from ...models.policy import order_as_weights, undivided
+from ...models.policies.load import is_overloaded
+from ...models.policies.policy import order_as_weights, undivided
 from ...models.support.arrays import Floats
 from ..knobs.in_force import by_name
 from ..knobs.trees import settings_in_tree

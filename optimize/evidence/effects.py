@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...models import InputError, Latencies, Trace
-from ...models.measures import MEAN
+from ...models.evaluation.measures import MEAN
 from ...models.support.arrays import Floats
 from ...models.workloads.names import weight_vector
 from ..problem.case import Case

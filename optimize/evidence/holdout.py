@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import Simulation, Trace
-from ...models.latencies import json_number
+from ...models.evaluation.latencies import json_number
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ...models.support.tasks import Tasks

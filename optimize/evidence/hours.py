@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import Trace, Workload
-from ...models.latencies import json_number
+from ...models.evaluation.latencies import json_number
 from ...models.simulation.outcomes import Outcomes
 from ...models.support.arrays import Floats
 from ...models.workloads.trace import record_of

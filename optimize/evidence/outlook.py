@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...models import Trace
-from ...models.forecast.blocks import LEAST_BLOCKS, load_trend
-from ...models.forecast.periods import jobs_needed
-from ...models.load import utilisation
+from ...models.logs.forecast.blocks import LEAST_BLOCKS, load_trend
+from ...models.logs.forecast.periods import jobs_needed
+from ...models.policies.load import utilisation
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...models import Workload, backlog_growth
-from ...models.load import is_overloaded, utilisation
-from ...models.overload import Growth, growth_sentence
+from ...models.policies.load import is_overloaded, utilisation
+from ...models.policies.overload import Growth, growth_sentence
 from ...models.support.arrays import Floats
 from ..problem.case import Case
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ...models import Policy, Simulation
-from ...models.policy import LONE_POOLS
-from ...models.pools import longest_poll
+from ...models.policies.policy import LONE_POOLS
+from ...models.policies.pools import longest_poll
 from ..problem.evaluator import Evaluator
 from ..problem.layouts import MOST_POOLS, Layouts, layouts_of
 from ..problem.request import Request

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import InputError, Model, Policy, Simulation
-from ...models.policy import (
+from ...models.evaluation.protocol import takes_cpus, takes_pools, traits_of
+from ...models.evaluation.registry import named_model
+from ...models.policies.policy import (
     LONE_POOLS,
     as_policy,
     implied_policy,
@@ -16,9 +18,7 @@ from ...models.policy import (
     order_as_weights,
     with_run_queues,
 )
-from ...models.pools import ALL, membership
-from ...models.protocol import takes_cpus, takes_pools, traits_of
-from ...models.registry import named_model
+from ...models.policies.pools import ALL, membership
 from ...models.support.arrays import Floats
 from ...models.workloads.names import PerClass, per_class, weight_vector
 from .knob import Knob

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ...models import Policy, Pool
-from ...models.policy import LONE_POOLS
-from ...models.pools import ALL, listed_queues
+from ...models.policies.policy import LONE_POOLS
+from ...models.policies.pools import ALL, listed_queues
 from ...models.support.text import is_hidden, printable
 from .knob import JobQueue, Knob, KnobUse, Snippet
 from .ladder import Ladder

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...models import Cpus, InputError, Policy, Pool
 from ...models.errors import require_between, require_integer
-from ...models.policy import LONE_POOLS
-from ...models.pools import listed_queues
+from ...models.policies.policy import LONE_POOLS
+from ...models.policies.pools import listed_queues
 from ...models.support.arrays import Floats, Integers
 from ...models.support.shipping import by_value
 from ...models.workloads.names import weight_vector

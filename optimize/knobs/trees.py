@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...models import Cpus, InputError, Policy, weights_in_tree
-from ...models.cpus import weights_of_groups
 from ...models.errors import suggest
+from ...models.policies.cpus import weights_of_groups
 from ...models.support.arrays import Floats, Integers
 from .knob import Knob
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...models import InputError, Latencies
 from ...models.errors import require_integer
-from ...models.latencies import json_number
-from ...models.measures import MEAN, THROUGHPUT
+from ...models.evaluation.latencies import json_number
+from ...models.evaluation.measures import MEAN, THROUGHPUT
 from ...models.support.arrays import Flags, Floats, frozen_floats
 from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown

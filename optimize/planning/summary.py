@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...models import InputError
-from ...models.latencies import json_number
+from ...models.evaluation.latencies import json_number
 from ...models.support.shown import Shown
 from ..results import Tuning
 from .curve import TradeOff, trade_off

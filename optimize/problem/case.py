@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from ...models import Cpus, Differentiable, Latencies, Model, Policy, Simulation, Trace, Workload
-from ...models.asking import ask, completed, overloads
-from ...models.cpus import Tree, weights_among
-from ...models.forecast.blocks import LEAST_BLOCKS, Blocks, blocks_of
-from ...models.latencies import with_throughputs
-from ...models.load import is_overloaded, utilisation
-from ...models.measures import MEAN
-from ...models.protocol import Traits, traits_of
-from ...models.shielding import Shield
+from ...models.evaluation.asking import ask, completed, overloads
+from ...models.evaluation.latencies import with_throughputs
+from ...models.evaluation.measures import MEAN
+from ...models.evaluation.protocol import Traits, traits_of
+from ...models.evaluation.shielding import Shield
+from ...models.logs.forecast.blocks import LEAST_BLOCKS, Blocks, blocks_of
+from ...models.policies.cpus import Tree, weights_among
+from ...models.policies.load import is_overloaded, utilisation
 from ...models.simulation.outcomes import Outcomes
 from ...models.support.arrays import Floats, Integers
 from ...models.support.tasks import stop_if_cancelled

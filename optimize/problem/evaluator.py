@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from ...models import Model, Sampled, Simulation
-from ...models.measures import percentiles_in
-from ...models.protocol import traits_of
-from ...models.registry import choose_model
+from ...models.evaluation.measures import percentiles_in
+from ...models.evaluation.protocol import traits_of
+from ...models.evaluation.registry import choose_model
 from .problem import Problem
 from .request import Request
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models.forecast.blocks import Blocks
-from ...models.forecast.periods import PERIODS, jobs_needed, next_lost_shares, next_periods
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
+from ...models.logs.forecast.blocks import Blocks
+from ...models.logs.forecast.periods import PERIODS, jobs_needed, next_lost_shares, next_periods
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried
 from ...models.simulation.loop_figures import joined_runs, loop_figures
 from ...models.simulation.outcomes import Outcomes

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ...models import InputError, Policy, Pool
 from ...models.errors import require_integer, suggest
-from ...models.policy import one_pool
-from ...models.pools import ALL, PICKS, listed_queues, shares_of
+from ...models.policies.policy import one_pool
+from ...models.policies.pools import ALL, PICKS, listed_queues, shares_of
 from ...models.support.arrays import Floats
 from ..knobs import Knob
 from .spaces import Configuration

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from ...models import Cpus, Model, Simulation, Workload
-from ...models.load import is_overloaded
-from ...models.policy import MAX_SERVERS
+from ...models.policies.load import is_overloaded
+from ...models.policies.policy import MAX_SERVERS
 from ...models.support.arrays import Floats
 from ...models.workloads.names import weight_vector
 from ..knobs import Knob

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...models import InputError, Model, Policy, Simulation, Trace, Workload
 from ...models.errors import require_positive
-from ...models.load import require_room_under_limits
-from ...models.measures import THROUGHPUT
-from ...models.registry import named_model
-from ...models.shielding import may_shield
+from ...models.evaluation.measures import THROUGHPUT
+from ...models.evaluation.registry import named_model
+from ...models.evaluation.shielding import may_shield
+from ...models.policies.load import require_room_under_limits
 from ...models.support.arrays import Floats, non_negative_vector
 from ...models.workloads.names import PerClass, class_indices, per_class
 from .case import Case

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...models import InputError, Latencies
 from ...models.errors import require_positive
-from ...models.latencies import judged_in
-from ...models.measures import (
+from ...models.evaluation.latencies import judged_in
+from ...models.evaluation.measures import (
     RESPONSE,
     THROUGHPUT,
     Measure,

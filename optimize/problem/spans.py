@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import Trace
-from ...models.forecast.blocks import starts_by_class
-from ...models.latencies import Judged
-from ...models.measures import THROUGHPUT, Measure
+from ...models.evaluation.latencies import Judged
+from ...models.evaluation.measures import THROUGHPUT, Measure
+from ...models.logs.forecast.blocks import starts_by_class
 from ...models.simulation.judging import carried, counting_lost
 from ...models.simulation.outcomes import Outcomes, ReplayedTimes
 from ...models.support.arrays import Floats, Integers

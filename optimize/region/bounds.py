@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...models import NotCoveredError
-from ...models.latencies import json_number
+from ...models.evaluation.latencies import json_number
 from ...models.support.arrays import Floats
 from ..problem.goal import Goal
 from ..problem.slas import ROUNDING

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models import InputError, Policy, ToleranceError, Workload
 from ...models.errors import require_between
-from ...models.policy import as_policy
+from ...models.policies.policy import as_policy
 from ...models.support.arrays import Floats, frozen_floats
 from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...models import InputError, Policy, Workload
-from ...models.exact.mean_equations import MeanEquations
-from ...models.policy import as_policy
+from ...models.formulas.exact.mean_equations import MeanEquations
+from ...models.policies.policy import as_policy
 from ...models.support.arrays import Floats
 from ...models.workloads.names import PerClass
 from .polytope import Polytope

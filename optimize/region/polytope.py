@@ -17,8 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models import InputError, Policy, Workload
-from ...models.exact.mean_equations import MeanEquations
-from ...models.policy import as_policy
+from ...models.formulas.exact.mean_equations import MeanEquations
+from ...models.policies.policy import as_policy
 from ...models.support.arrays import Floats, Integers, non_negative_vector
 from ...models.workloads.names import PerClass, class_indices, per_class
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ...models import InputError, Workload, dps
 from ...models.errors import require_positive
-from ...models.exact.mean_equations import exponential_refusal
-from ...models.load import stationary_weights
+from ...models.formulas.exact.mean_equations import exponential_refusal
+from ...models.policies.load import stationary_weights
 from ...models.support.arrays import Floats, count_vector, non_negative_vector
 from ...models.workloads.names import PerClass
 

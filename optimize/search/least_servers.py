@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ...models import InputError, NotCoveredError, Trace
-from ...models.policy import MAX_SERVERS
+from ...models.policies.policy import MAX_SERVERS
 from ...models.support.arrays import Floats
 from ..problem.evaluator import Evaluator
 from ..problem.guarded import Guarded

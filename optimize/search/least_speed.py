@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.load import utilisation
+from ...models.policies.load import utilisation
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
 from ..problem.guarded import Guarded

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ...models import InputError, Simulation
-from ...models.measures import checked_percentiles
+from ...models.evaluation.measures import checked_percentiles
 from ..files.quantities import parse_duration
 from .answer import Report, fail
 

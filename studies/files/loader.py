@@ -12,9 +12,9 @@ import numpy as np
 from ...games import Tier
 from ...games.customers import mean_costs
 from ...models import Backtest, InputError, Policy
-from ...models.backtesting import System
 from ...models.errors import suggest
-from ...models.policy import RULES, implied_policy
+from ...models.logs.backtesting import System
+from ...models.policies.policy import RULES, implied_policy
 from ...models.workloads.names import weight_vector
 from ...models.workloads.trace import record_of
 from ...optimize import Scenario, Tuning, get_knob

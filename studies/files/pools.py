@@ -8,8 +8,8 @@ import numpy as np
 
 from ...models import InputError, Policy, Pool
 from ...models.errors import suggest
-from ...models.policy import LONE_POOLS, one_pool
-from ...models.pools import ALL, MAX_POOLS, listed_queues, longest_poll, membership
+from ...models.policies.policy import LONE_POOLS, one_pool
+from ...models.policies.pools import ALL, MAX_POOLS, listed_queues, longest_poll, membership
 from ...optimize.knobs import JobQueue, Knob, get_knob
 from ...optimize.knobs.in_force import with_knobs_pools
 from ..text import listed

@@ -4,9 +4,9 @@ import math
 import re
 
 from ...models import InputError
-from ...models.cpus import LEAST_LIMIT, MOST_LIMIT
 from ...models.errors import suggest
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
+from ...models.policies.cpus import LEAST_LIMIT, MOST_LIMIT
 
 _SPELLINGS = {
     1e-9: "ns nanosecond nanoseconds",

@@ -11,8 +11,8 @@ from ...models import (
     InputError,
 )
 from ...models.errors import suggest
-from ...models.policy import MAX_SERVERS, RULES
-from ...models.pools import PICKS
+from ...models.policies.policy import MAX_SERVERS, RULES
+from ...models.policies.pools import PICKS
 from ...models.workloads.loops import MAX_CLIENTS
 from ...optimize.problem.confidence import checked_confidence
 from ...optimize.problem.layouts import MOST_POOLS

@@ -1,7 +1,7 @@
 """Targets that were probably meant in another unit."""
 
 from ...models import Trace, Workload
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
 from ..text import listed
 from .document import Document
 from .quantities import format_duration

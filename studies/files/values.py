@@ -23,7 +23,7 @@ from ...models import (
     Steps,
 )
 from ...models.errors import suggest
-from ...models.measures import THROUGHPUT, parse_measure
+from ...models.evaluation.measures import THROUGHPUT, parse_measure
 from ...models.workloads.rates import VaryingRate
 from ...optimize.knobs import get_knob
 from .quantities import parse_duration, parse_rate

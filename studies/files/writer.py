@@ -9,8 +9,8 @@ import numpy as np
 
 from ...games.customers import Cost, Uniform
 from ...models import Size
-from ...models.cpus import weights_of_groups
-from ...models.policy import is_implied
+from ...models.policies.cpus import weights_of_groups
+from ...models.policies.policy import is_implied
 from ...optimize import Scenario, get_knob
 
 _DEFAULTS = {"servers": 1, "speed": 1, "max_ratio": 1000, "margin": 0.05}

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ...models import Trace
-from ...models.backtesting import Observed
+from ...models.logs.backtesting import Observed
 from ...models.support.arrays import Flags
 from ..files.quantities import format_duration, format_share
 from ..files.schema import LogTable

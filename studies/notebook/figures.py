@@ -6,8 +6,8 @@ from ...games import Equilibria, Equilibrium, Pricing
 from ...games.externalities import PriorityPrices
 from ...models import Backtest, InputError, Latencies, ModelComparison
 from ...models.decomposition import Marginals
-from ...models.markov.model import QueueLengths
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
+from ...models.formulas.markov.model import QueueLengths
 from ...models.transient import Windows
 from ...optimize import Assessment, Comparison, ConvexOptimum, Outlook, Plan, TradeOff
 from ..fit import Fit

@@ -8,7 +8,7 @@ from ...games import Equilibria, Equilibrium, Pricing
 from ...games.externalities import PriorityPrices
 from ...models import Backtest, InputError, Latencies, ModelComparison
 from ...models.decomposition import Marginals
-from ...models.markov.model import QueueLengths
+from ...models.formulas.markov.model import QueueLengths
 from ...models.support.arrays import Floats
 from ...models.transient import Windows
 from ...optimize import Assessment, Comparison, ConvexOptimum, Outlook, Plan, TradeOff, Tuning

@@ -6,7 +6,7 @@ from ...games import Equilibrium
 from ...games.externalities import PriorityPrices
 from ...models import Backtest, Latencies
 from ...models.decomposition import Marginals
-from ...models.markov.model import QueueLengths
+from ...models.formulas.markov.model import QueueLengths
 from ...models.support.text import printable
 from ...models.transient import Windows
 from ...optimize import ConvexOptimum, Outlook, TradeOff

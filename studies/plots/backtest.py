@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ...models import Backtest, InputError
-from ...models.backtesting.result import SizeByCrowd
+from ...models.logs.backtesting.result import SizeByCrowd
 from . import style
 
 _MOST_CLASSES = 12

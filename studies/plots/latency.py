@@ -8,8 +8,14 @@ from matplotlib.axes import Axes
 
 from ...models import InputError, Latencies, Policy, Simulation, Trace, Workload, evaluate
 from ...models.errors import suggest
-from ...models.measures import QUANTITIES, THROUGHPUT, Measure, measures_of, parse_measure
-from ...models.shielding import Shield
+from ...models.evaluation.measures import (
+    QUANTITIES,
+    THROUGHPUT,
+    Measure,
+    measures_of,
+    parse_measure,
+)
+from ...models.evaluation.shielding import Shield
 from ...models.workloads.classes import arrival_rates
 from ...models.workloads.names import weight_vector
 from ...optimize import Assessment, TradeOff, Tuning

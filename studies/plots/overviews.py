@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from ...models import ModelComparison
-from ...models.comparison import worst_error
-from ...models.policy import POOLS
+from ...models.evaluation.comparison import worst_error
+from ...models.policies.policy import POOLS
 from ...optimize import Comparison
 from ..sweeps import Sweep
 from ..sweeps.table import cell_text

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from ...models import InputError, Pool
-from ...models.pools import listed_queues
+from ...models.policies.pools import listed_queues
 from ...optimize import Assessment
 from ..text import counted
 from . import style

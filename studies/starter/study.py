@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...models import InputError, Trace, response_times
-from ...models.backtesting import Observed
-from ...models.backtesting.replays import figures_by_class
-from ...models.latencies import SCHEMA
+from ...models.evaluation.latencies import SCHEMA
+from ...models.logs.backtesting import Observed
+from ...models.logs.backtesting.replays import figures_by_class
 from ...models.support.shown import Shown
 from .. import findings
 from ..files.quantities import format_duration

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...models.backtesting import Observed, System, backtest, have_own_queues, likely_system
-from ...models.backtesting.hidden_waits import without_false_waits
-from ...models.backtesting.observed import ServerRange
+from ...models.logs.backtesting import Observed, System, backtest, have_own_queues, likely_system
+from ...models.logs.backtesting.hidden_waits import without_false_waits
+from ...models.logs.backtesting.observed import ServerRange
 
 
 @dataclass

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ...models import Policy, Trace
-from ...models.backtesting import System
-from ...models.forecast.periods import jobs_needed
-from ...models.measures import Measure
-from ...models.policy import LONE_POOLS
+from ...models.evaluation.measures import Measure
+from ...models.logs.backtesting import System
+from ...models.logs.forecast.periods import jobs_needed
+from ...models.policies.policy import LONE_POOLS
 from ...models.support.arrays import Floats
 from ...models.support.text import printable
 from ...optimize.knobs import KNOBS

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...models import InputError, Quantity, register_quantity
-from ...models.measures import QUANTITIES, RESPONSE, WAIT
+from ...models.evaluation.measures import QUANTITIES, RESPONSE, WAIT
 from ...optimize.knobs import KNOBS, Knob, register_knob
 from ...optimize.knobs.registry import BUILT_IN
 from ..files.document import MAX_DEPTH, changes_in

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ...models import InputError
-from ...models.latencies import SCHEMA
+from ...models.evaluation.latencies import SCHEMA
 from ...models.support.frozen import Frozen, thawed
 from ...models.support.shown import Shown
 from ..text import write_whole

@@ -2,7 +2,7 @@
 
 import math
 
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
 from ...optimize import Outlook, Tuning
 from ..files.quantities import format_figure, rounded_up
 from ..text import counted, listed, server_word

@@ -3,8 +3,8 @@
 import math
 
 from ...models import Latencies, Trace
-from ...models.measures import MEAN, THROUGHPUT
-from ...models.overload import growth_sentence
+from ...models.evaluation.measures import MEAN, THROUGHPUT
+from ...models.policies.overload import growth_sentence
 from ...optimize import Assessment, Tuning
 from ...optimize.evidence.log_limits import rows_beyond_the_log
 from ...optimize.problem.slas import Sla

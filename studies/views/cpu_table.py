@@ -3,7 +3,7 @@
 import math
 
 from ...models import Policy
-from ...models.cpus import MOST_RUN_QUEUES
+from ...models.policies.cpus import MOST_RUN_QUEUES
 from ...optimize import Assessment, Tuning
 from ...optimize.evidence.throttling import Throttling
 from ...optimize.results import knob_of

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
 from ...optimize import Tuning
 from ...optimize.evidence.effects import NOTABLE, Change
 from ..files.quantities import format_duration

@@ -1,6 +1,6 @@
 """The answer of `compare` for a job queue: one pool in three ways, beside the best pools."""
 
-from ...models.policy import POOLS
+from ...models.policies.policy import POOLS
 from ...optimize import Comparison, Tuning
 from ..files.quantities import format_duration
 from ..text import counted

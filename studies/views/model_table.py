@@ -1,7 +1,7 @@
 """The answer of `compare --models`."""
 
 from ...models import ModelComparison
-from ...models.comparison import worst_error
+from ...models.evaluation.comparison import worst_error
 from ..files.quantities import format_duration
 from .class_table import format_latency
 from .page import Page, Row

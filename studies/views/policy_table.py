@@ -2,7 +2,7 @@
 
 import math
 
-from ...models.policy import POOLS
+from ...models.policies.policy import POOLS
 from ...optimize import Comparison, Tuning
 from ...optimize.comparison import EQUAL_WEIGHTS
 from ..files.quantities import format_figure

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...models import Policy, Pool
-from ...models.pools import PICKS, longest_poll
+from ...models.policies.pools import PICKS, longest_poll
 from ...models.workloads.names import weight_vector
 from ...optimize import Assessment, Tuning
 from ..files.quantities import format_duration, format_share

@@ -1,6 +1,6 @@
 """The answer of `transient`."""
 
-from ...models.measures import MEAN
+from ...models.evaluation.measures import MEAN
 from ..files.quantities import format_duration, format_share
 from ..text import listed
 from ..timeline import PooledJob, Timeline

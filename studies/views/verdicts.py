@@ -3,8 +3,8 @@
 import math
 
 from ...models import Trace
-from ...models.load import overload_message, utilisation
-from ...models.measures import THROUGHPUT
+from ...models.evaluation.measures import THROUGHPUT
+from ...models.policies.load import overload_message, utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
 from ...optimize.problem.slas import Sla

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...cpus import PERIOD
+from ...policies.cpus import PERIOD
 from ...support.compiled import kernel_part
 from .machine import NONE, Machine, count_runnable
 

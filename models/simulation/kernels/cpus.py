@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...cpus import PERIOD
+from ...policies.cpus import PERIOD
 from ...support.arrays import Floats, Integers
 from ...support.compiled import borrowing_kernel, kernel_part
 from .budgets import next_budget_event, quiet_periods, refill, stop_or_resume

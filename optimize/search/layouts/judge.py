@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models import InputError, Simulation, Trace, Workload, sample_trace
-from ....models.load import utilisation
-from ....models.policy import undivided
+from ....models.policies.load import utilisation
+from ....models.policies.policy import undivided
 from ....models.simulation.doubts import STARVED
 from ....models.support.arrays import Floats
 from ....models.workloads.names import weight_vector

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ....models.policy import MAX_SERVERS
+from ....models.policies.policy import MAX_SERVERS
 from ...problem.layouts import Layout
 from .explore import explore
 from .judge import Grade, Judge, Question, Score

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.backtesting.clock import out_of_order
-from ....models.backtesting.occupancy import levels
+from ....models.logs.backtesting.clock import out_of_order
+from ....models.logs.backtesting.occupancy import levels
 from ....models.support.arrays import Floats, Integers
 from ..resolution import resolution_of
 

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
-from ....models.backtesting.observed import Logged
+from ....models.logs.backtesting.observed import Logged
 from ....models.support.arrays import Flags, Floats, Integers
 from ...files.quantities import format_duration
 from ...files.schema import LogTable

@@ -1,0 +1,80 @@
+"""What a log shows of each job, and a system that might have written it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from ...policies.policy import Policy
+from ...support.arrays import Floats
+from ...workloads.trace import Trace, record_of, with_record
+from .clock import CoarseClock
+
+Logged = Literal["waits", "responses", "sizes"]
+"""Sizes and waits both; response times alone; or sizes alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A log before any model is applied. Times are in seconds.
+
+    Attributes
+    ----------
+    jobs
+        With the logged sizes; if only response times were logged, with those in their place.
+    responses
+        Each job's response time, in the order of `jobs`; `None` if only sizes were logged.
+    resolution
+        The step in which times and durations were rounded; 0 if none shows.
+    coarse_clock
+        Given if that step is longer than a typical job.
+    recovered
+        If only response times were logged: the jobs with the sizes that the study gives them.
+    sampled
+        If the log says that it is only a sample: the share of all jobs that it holds.
+    has_starts
+        Whether the log stamps each job's start. A wait that it gives as a length may be a proxy's.
+    """
+
+    jobs: Trace
+    logged: Logged
+    responses: Floats | None = None
+    resolution: float = 0.0
+    coarse_clock: CoarseClock | None = None
+    recovered: Trace | None = None
+    sampled: float | None = None
+    has_starts: bool = False
+
+    def pooled(self) -> Self:
+        """The same log, read as if all its hosts took their jobs from one queue."""
+        jobs = self.jobs
+        pooled = Trace(jobs.arrivals, jobs.classes, jobs.sizes, jobs.names)
+        return replace(self, jobs=with_record(pooled, record_of(jobs)))
+
+
+class System(NamedTuple):
+    """A policy with its servers, and a weight for each class of the log."""
+
+    policy: Policy
+    weights: Floats
+
+    def on(self, servers: int) -> "System":
+        """The same system with that many servers."""
+        return System(replace(self.policy, servers=servers), self.weights)
+
+    def under(self, policy: str, weights: Floats | None = None) -> "System":
+        """The same servers under another policy; by default with equal weights."""
+        equal = np.ones(self.weights.size)
+        return System(Policy(policy, self.policy.servers), equal if weights is None else weights)
+
+
+class ServerRange(NamedTuple):
+    """The numbers of servers that fit a log. `most` is `None` if it shows no contention."""
+
+    least: int
+    most: int | None
+    likeliest: int
+
+    def holds(self, servers: int) -> bool:
+        """Whether that many servers fit."""
+        return self.least <= servers and (self.most is None or servers <= self.most)

@@ -1,0 +1,1 @@
+"""Who is served when: the policies, their pools and CPUs, and whether they keep up."""
