@@ -15,13 +15,13 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from places import ROOT
 from typer.testing import CliRunner
 
 import queuetune
 from queuetune.studies import load_study
 from queuetune.studies.cli import app
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SLOW = {("recipes.md", "console")}
 LOOSELY = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
@@ -139,7 +139,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_tables_of_the_papers_name_real_functions_and_tests():
     text = (ROOT / "docs/formulas.md").read_text("utf-8")
-    tests = re.findall(r"`(tests/\w+\.py)::(\w+)`", text)
+    tests = re.findall(r"`(tests/[\w/]+\.py)::(\w+)`", text)
     for path, name in tests:
         assert f"def {name}(" in (ROOT / path).read_text("utf-8")
     paths = re.findall(r"`(\w+)\.([\w.]+)`", text)

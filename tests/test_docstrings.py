@@ -5,7 +5,7 @@ import inspect
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
-from test_promises import MODULES
+from places import MODULES
 
 
 def public_things():

@@ -10,10 +10,10 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import typer
+from places import LAYERS, MODULES, ROOT
 
 import queuetune
 from queuetune.models.policies.policy import RULES
@@ -24,7 +24,6 @@ from queuetune.studies.cli import app
 from queuetune.studies.files import schema, values
 from queuetune.studies.logs.formats import known_formats
 
-ROOT = Path(__file__).parent.parent
 PINNED = ROOT / "tests/stored/public.txt"
 # Each release's list, and its SHA-256, so that it cannot be edited in passing.
 RELEASED = {
@@ -33,9 +32,6 @@ RELEASED = {
     "study-keys-bc2b1dd": "f0dc807b47dc43c2916f4ff50c5c4bc53c203dfe45bb079306d6ce6d14d51269",
 }
 BUILT_IN_KNOBS = list(KNOBS)  # before any test registers its own
-LAYERS = ["models", "optimize", "games", "studies"]
-PAPERS = ["dps", "limits", "decomposition", "interpolation", "transient"]
-MODULES = [*LAYERS, *(f"models.{name}" for name in PAPERS), "studies.plots"]
 HEAVY = {"numba", "cvxpy", "optuna", "polars", "scipy", "matplotlib", "nashpy", "distributed"}
 RUNS = [
     "init generated_requests.csv",
@@ -278,6 +274,11 @@ def test_imports_run_one_way(layer):
                 top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 outward = {"polars", "matplotlib", "typer", "rich", "pathlib", "jinja2"}
                 assert top not in {"queuetune", *(outward if layer != "studies" else ())}, path
+
+
+def test_no_test_file_imports_another():
+    for path in (ROOT / "tests").rglob("*.py"):
+        assert not re.search(r"^\s*(from|import) (tests\b|test_)", path.read_text("utf-8"), re.M)
 
 
 def run_command(*words, **environment):

@@ -8,10 +8,10 @@ import pickle
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import EXAMPLES
 from systems import M, mean_slas, random_trace
 
 from queuetune.models import InputError, Policy
@@ -19,7 +19,6 @@ from queuetune.models.support import cores
 from queuetune.optimize import compare, plan, tune
 from queuetune.studies import Study, load_study
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 SLAS = mean_slas(M, [2.4, 4.3])
 
 

@@ -1,10 +1,11 @@
 """The search for pools, and what a study says about today's."""
 
 import itertools
-from pathlib import Path
 
 import numpy as np
 import pytest
+from made_queues import IN_ORDER, LOG, QUEUES, TARGETS, exports_in_batches, small_log, write_log
+from places import EXAMPLES
 from systems import poisson
 
 from queuetune.models import InputError, Policy, Pool, Trace, response_times, sample_trace
@@ -13,24 +14,8 @@ from queuetune.models.simulation import model
 from queuetune.optimize import Scenario, assess, compare, plan, tune
 from queuetune.studies import load_study
 
-QUEUES = ["critical", "default", "exports"]
 SLAS = {name: {"wait_p95": each} for name, each in zip(QUEUES, (0.1, 3, 120), strict=True)}
-IN_ORDER = Policy.of_pools({"main": Pool(8, QUEUES)})
 SPLIT = Policy.of_pools({"urgent": Pool(3, QUEUES[:2]), "rest": Pool(5, QUEUES)})
-LOG = """
-[[logs]]
-path = "jobs.csv"
-time = "enqueued_at"
-started = "started_at"
-finished = "finished_at"
-class = "queue"
-"""
-TARGETS = """
-[classes]
-critical.sla.wait_p95 = "0.1 s"
-default.sla.wait_p95 = "3 s"
-exports.sla.wait_p95 = "2 min"
-"""
 ONE_POOL = '[pools.main]\nservers = 8\nqueues = ["critical", "default", "exports"]\n'
 TWO_POOLS = """
 [pools.urgent]
@@ -49,32 +34,6 @@ sla.p95 = "300 ms"
 rate = "5/s"
 size = "200 ms"
 """
-
-
-def exports_in_batches(seed=1, seconds=3600):
-    """30 exports of 15 s come every five minutes, beside two queues of short jobs."""
-    rng = np.random.default_rng(seed)
-    times = [rng.uniform(0, seconds, 5 * seconds), rng.uniform(0, seconds, seconds)]
-    times.append(np.repeat(np.arange(100.0, seconds, 300), 30))
-    classes = np.repeat(range(3), [each.size for each in times])
-    sizes = rng.exponential(np.array([0.03, 1, 15])[classes])
-    return Trace(np.concatenate(times), classes, sizes, QUEUES)
-
-
-def small_log(seed, jobs=600):
-    rng = np.random.default_rng(seed)
-    classes = rng.choice(3, jobs, p=[0.6, 0.3, 0.1])
-    sizes = rng.exponential(np.array([0.2, 1.5, 14])[classes])
-    return Trace(np.cumsum(rng.exponential(1, jobs)), classes, sizes, QUEUES)
-
-
-def write_log(folder, trace, policy, weights=None):
-    ends = trace.arrivals + response_times(trace, policy, weights, seed=77)
-    rows = zip(trace.classes, trace.arrivals, ends - trace.sizes, ends, strict=True)
-    lines = [",".join([trace.names[k], *(f"{1.7e9 + t:.6f}" for t in times)]) for k, *times in rows]
-    (folder / "jobs.csv").write_text(
-        "\n".join(["queue,enqueued_at,started_at,finished_at", *lines])
-    )
 
 
 @pytest.fixture(scope="module")
@@ -360,7 +319,7 @@ def test_the_backtest_finds_a_poll_that_the_study_lacks(cli, tmp_path, wakes):
 
 
 def test_init_finds_a_strict_order_and_the_targets_in_names(cli):
-    study = cli.json("init", Path(__file__).parents[1] / "examples/generated_queues.csv")["study"]
+    study = cli.json("init", EXAMPLES / "generated_queues.csv")["study"]
     assert 'policy = "priority-np"' in study
     assert '# knob = "sidekiq"' in study
     assert '# sla = { wait_p95 = "15 min" }' in study

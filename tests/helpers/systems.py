@@ -52,3 +52,17 @@ def assert_sample_agrees(sample, truth, metric="mean"):
     half_width = (high - low) / 2
     assert (half_width < 0.1 * np.asarray(truth)).all(), "the sample is too short to test anything"
     assert (abs(sample.values[metric] - truth) < 2.5 * half_width).all(), (sample.values, truth)
+
+
+def model_m(a, b, top=""):
+    return top + "".join(
+        f"\n[classes.{name}]\nrate = {rate}\nsize = 1\nsla = {{ mean = {target} }}\n"
+        for name, rate, target in (("A", 0.3, a), ("B", 0.4, b))
+    )
+
+
+AWKWARD_NAMES = [
+    "plain", "two words", "it's", '"; touch hit; "', "$(touch hit)", "`touch hit`", "a\ntouch hit",
+    "-x", "%n*", "ends\\", "<%= 1 %>", "no: [a, b] # c", "\x1b[2J", "日本語", "🙂",
+    "\u2028", "null",
+]  # fmt: skip

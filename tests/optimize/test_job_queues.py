@@ -10,8 +10,8 @@ from unittest.mock import MagicMock
 
 import pytest
 import yaml
-from test_knobs import NAMES
-from test_layouts import IN_ORDER, LOG, QUEUES, TARGETS, exports_in_batches, small_log, write_log
+from made_queues import IN_ORDER, LOG, QUEUES, TARGETS, exports_in_batches, small_log, write_log
+from systems import AWKWARD_NAMES
 
 from queuetune.models import Policy, Pool, Trace
 from queuetune.models.support.text import printable
@@ -164,19 +164,22 @@ def test_the_handlers_for_celery_log_the_queue_and_not_the_routing_key(tmp_path,
         assert [row["queue"] for row in csv.DictReader(file)] == list(routes)
 
 
-HOSTILE = {name: Pool(1, NAMES[index:] + NAMES[:index]) for index, name in enumerate(NAMES)}
+HOSTILE = {
+    name: Pool(1, AWKWARD_NAMES[index:] + AWKWARD_NAMES[:index])
+    for index, name in enumerate(AWKWARD_NAMES)
+}
 
 
 @pytest.mark.parametrize("knob", ["celery", "rq"])
 def test_names_of_queues_and_pools_are_inert_in_a_shell(knob, tmp_path):
     found = snippet_for(knob, HOSTILE)
-    calls, shown = calls_in_a_shell(found.code, tmp_path), list(map(printable, NAMES))
-    assert len(calls) == len(NAMES)
+    calls, shown = calls_in_a_shell(found.code, tmp_path), list(map(printable, AWKWARD_NAMES))
+    assert len(calls) == len(AWKWARD_NAMES)
     if knob == "rq":
         assert ["worker", "--with-scheduler", "--", *shown] in calls
     else:
         assert f"--queues={','.join(shown)}" in [call[4] for call in calls]
-        assert len({call[2] for call in calls}) == len(NAMES)
+        assert len({call[2] for call in calls}) == len(AWKWARD_NAMES)
     assert "\x1b" not in found.code
     assert found.instruction.startswith("First rename the queue")
 

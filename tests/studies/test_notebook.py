@@ -6,7 +6,6 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import cvxpy
 import nbclient
@@ -16,6 +15,7 @@ import pandas
 import polars
 import pytest
 from matplotlib.figure import Figure
+from places import EXAMPLES, STORED
 
 from queuetune import Exponential, InputError, JobClass, Trace, Workload, evaluate, load_study, tune
 from queuetune.games import Market, Tier, best_prices, priority_prices, solve_tiers
@@ -26,7 +26,6 @@ from queuetune.studies import Study, load_sweep, starter_study
 from queuetune.studies.views import page_of
 from queuetune.studies.views.page import Paragraph
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 ODD = "<b>$\\frac$"
 WORK = Workload([JobClass(ODD, 0.3, Exponential(1)), JobClass("B", 0.2, Exponential(2))])
 SLAS = {ODD: {"mean": 2.5}, "B": {"mean": 8}}
@@ -59,7 +58,7 @@ def results():
         load_study(EXAMPLES / "jobs.toml").backtest,
         load_study(EXAMPLES / "log.toml").fit(),
         starter_study(EXAMPLES / "generated_requests.csv"),
-        load_sweep(next((Path(__file__).parent / "stored").rglob("sweep.json")).parent),
+        load_sweep(next((STORED).rglob("sweep.json")).parent),
     ]
     return {type(each).__name__: each for each in found}
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from places import EXAMPLES, STORED
 
 from queuetune.models import InputError
 from queuetune.studies import load_study, load_sweep
@@ -20,7 +21,6 @@ from queuetune.studies.sweeps import cluster
 from queuetune.studies.sweeps.grid import WORKERS_DIED, Grid, failure
 
 BIN = Path(sys.executable).parent
-STORED = Path(__file__).parent / "stored"
 STUDY = """
 [classes.a]
 rate = 0.3
@@ -83,9 +83,7 @@ def running(*command, **options):
 def logged(tmp_path_factory):
     """A study whose points take a while, and its table from one unbroken worker."""
     folder = tmp_path_factory.mktemp("logged")
-    shutil.copy(
-        Path(__file__).parent.parent / "examples/generated_requests.csv", folder / "requests.csv"
-    )
+    shutil.copy(EXAMPLES / "generated_requests.csv", folder / "requests.csv")
     (folder / "study.toml").write_text(LOGGED)
     load_study(folder / "study.toml").sweep(folder / "whole", workers=1)
     return folder / "study.toml", (folder / "whole/results.csv").read_bytes()

@@ -1,11 +1,11 @@
 """The chance that settings hold in another period like the log."""
 
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 from made_logs import study, table
+from places import EXAMPLES
 from systems import M, mean_slas
 
 from queuetune.models import (
@@ -321,7 +321,7 @@ def test_a_bad_confidence_is_refused_with_the_fix(cli, value, fix):
 
 def test_init_asks_for_confidence_and_fit_drops_it(tmp_path):
     path = written(tmp_path, LOOSE, "confidence = 0.8")
-    log = Path(__file__).parents[1] / "examples/generated_requests.csv"
+    log = EXAMPLES / "generated_requests.csv"
     assert tomllib.loads(starter_study(log).text)["confidence"] == 0.9
     assert "confidence" not in load_study(path).fit().text
 

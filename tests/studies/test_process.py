@@ -4,14 +4,13 @@ import os
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
-from test_cli import model_m
+from places import ROOT
+from systems import model_m
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and signals")
 
-ROOT = Path(__file__).parent.parent
 SCRIPT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]["queuetune"]
 MET, MISSED = model_m(2.4, 4.1), model_m(2, 4)
 

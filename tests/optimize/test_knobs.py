@@ -9,7 +9,7 @@ import subprocess
 import numpy as np
 import pytest
 import yaml
-from systems import M, mean_slas, poisson, random_workload
+from systems import AWKWARD_NAMES, M, mean_slas, poisson, random_workload
 
 from queuetune.models import Exact, Hyperexponential, InputError, Trace, evaluate
 from queuetune.optimize import assess, get_knob, tune
@@ -17,11 +17,6 @@ from queuetune.optimize.knobs import KNOBS
 from queuetune.studies import load_study, snippet
 
 TIGHT = mean_slas(M, [2.4, 4.1])
-NAMES = [
-    "plain", "two words", "it's", '"; touch hit; "', "$(touch hit)", "`touch hit`", "a\ntouch hit",
-    "-x", "%n*", "ends\\", "<%= 1 %>", "no: [a, b] # c", "\x1b[2J", "日本語", "🙂",
-    "\u2028", "null",
-]  # fmt: skip
 
 
 def test_nice_levels_for_tight_targets():
@@ -123,7 +118,7 @@ def test_a_contradicting_policy_is_refused():
 
 
 def code_for(knob):
-    trace = Trace(range(len(NAMES)), NAMES, [0.5] * len(NAMES))
+    trace = Trace(range(len(AWKWARD_NAMES)), AWKWARD_NAMES, [0.5] * len(AWKWARD_NAMES))
     return snippet(assess(trace, knob=knob)).code
 
 
@@ -134,7 +129,7 @@ def test_names_are_inert_in_a_shell(knob, words, comments, tmp_path):
     code = code_for(knob) if comments else code_for(knob).replace("  # ", " ")
     run = subprocess.run(["sh", "-ec", stubs + code], cwd=tmp_path, capture_output=True, text=True)
     assert (run.returncode, list(tmp_path.iterdir())) == (0, [])
-    assert len(run.stdout.split()) == len(NAMES)
+    assert len(run.stdout.split()) == len(AWKWARD_NAMES)
     if comments:
         assert set(run.stdout.split()) <= {str(words), str(words + (knob == "docker"))}
     assert "\x1b" not in code
@@ -258,14 +253,14 @@ def test_a_container_with_no_shares_has_the_weight_100(cli, knob, ratio):
 
 def test_names_survive_yaml_and_erb():
     code = code_for("sidekiq")
-    assert yaml.safe_load(code)[":queues"] == [[name, 1] for name in NAMES]
+    assert yaml.safe_load(code)[":queues"] == [[name, 1] for name in AWKWARD_NAMES]
     assert "<%" not in code
 
 
 def test_names_survive_go():
     # The escapes that the snippet uses mean the same in Go as in JSON.
     entries = "".join(code_for("asynq").split("\n")[4:-2]).rstrip(",")
-    assert list(json.loads("{" + entries + "}")) == NAMES
+    assert list(json.loads("{" + entries + "}")) == AWKWARD_NAMES
 
 
 def test_a_narrow_miss_is_mended_by_nices_uneven_steps():

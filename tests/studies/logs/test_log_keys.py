@@ -2,21 +2,19 @@
 
 import gzip
 import json
-import os
 import random
 from contextlib import suppress
 
 import numpy as np
 import pytest
+from damage import ROUNDS, mutated
 from made_logs import access_line, load, served, study, table
-from test_logs import mutated
 
 from queuetune.models import InputError, Trace, recover_sizes, response_times
 from queuetune.models.policies.policy import RULES
 from queuetune.studies import load_study, starter_study
 from queuetune.studies.logs.containers import delimited, files, opening, sheet
 
-ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
 JOBS = (
     "kind,at,start,end,wait,size,response\na,10,10,13,0,3,3\nb,11,13,15,2,2,4\na,20,20,21,0,1,1\n"
 )

@@ -1,12 +1,12 @@
 """Every row of a log is a job, a lost job, or left out for a reason."""
 
 import json
-import os
 import random
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from damage import ROUNDS
 from made_logs import EPOCH, init, load, read, served, table
 
 from queuetune.models import InputError
@@ -14,7 +14,6 @@ from queuetune.models.workloads.trace import record_of
 from queuetune.studies.logs.containers import delimited, opening, sheet
 from queuetune.studies.logs.formats import known_formats
 
-ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
 ROWS = [row for row in served("fcfs", 2, jobs=700) if row["n"] < 600]
 TIMES = 'class = "kind"\ntime = "at"\nstarted = "start"\nfinished = "end"\n'
 SERVED = "app1 0/50/0/200/250 200 5 - - ----"

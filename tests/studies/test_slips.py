@@ -1,12 +1,12 @@
 """The slips that newcomers make are named, and do not end in a wrong answer."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import polars
 import pytest
 from made_logs import served, table
 from made_logs import study as logged_study
+from places import EXAMPLES
 from systems import poisson
 
 from queuetune import InputError, Policy, Study, compare, evaluate, load_study, tune
@@ -65,9 +65,6 @@ def test_a_game_does_not_drop_what_the_knob_adds(knob, policy, lag):
         study.game()
     assert replace(study, knob=None).market().rule.servers == 2
     assert replace(study, knob="nice", policy=Policy("dps")).market().rule.servers == 1
-
-
-EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def example(name, **changes):

@@ -3,10 +3,10 @@
 import itertools
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import EXAMPLES
 from systems import poisson
 
 from queuetune.models import Cpus, Policy, evaluate, response_times, sample_trace
@@ -14,7 +14,7 @@ from queuetune.optimize import assess, get_knob, tune
 from queuetune.studies import load_study
 
 FEW = ("--jobs", "60000")
-EXAMPLE = Path(__file__).parent.parent / "examples/kubernetes.toml"
+EXAMPLE = EXAMPLES / "kubernetes.toml"
 
 
 def busy(name, *lines):

@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from made_logs import served, study, table
+from places import EXAMPLES, ROOT
 from scipy.optimize import brentq
 from systems import poisson, random_trace
 
@@ -150,7 +150,7 @@ def test_each_host_has_its_own_queue():
 
 @pytest.mark.slow
 def test_the_pricing_page_on_the_azure_trace(cli, real_logs):
-    page = (Path(__file__).parent.parent / "docs/pricing.md").read_text("utf-8")
+    page = (ROOT / "docs/pricing.md").read_text("utf-8")
     text, shown = re.findall(r"```\w+\n(.*?)```", page.partition("## On a log")[2], re.S)
     words = cli.words("price", text.replace('path = "', f'path = "{real_logs.resolve()}/'))
     assert " ".join(shown.split()) in words
@@ -173,7 +173,7 @@ def test_a_short_log_is_said_to_be_too_short():
 
 def test_the_range_of_prices_ends_where_nobody_buying_becomes_an_equilibrium():
     """Following alone misses that equilibrium here. A lone buyer would wait for nobody."""
-    trace = load_study(Path(__file__).parent.parent / "examples/log.toml").workload
+    trace = load_study(EXAMPLES / "log.toml").workload
     tiers = {"free": Tier(1), "fast": Tier(2, price=0.5)}
     market = Market(trace, {"page": 2.0, "upload": 0.05}, tiers, policy="priority")
     wait = evaluate(trace, "fcfs").means[0] - trace.mean_sizes[0]

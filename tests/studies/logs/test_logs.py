@@ -1,26 +1,24 @@
 import gzip
 import io
 import json
-import os
 import random
 import tomllib
 import zipfile
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 import xlsxwriter
+from damage import ROUNDS, mutated
+from places import EXAMPLES
 
 from queuetune.models import InputError
 from queuetune.studies import load_study, starter_study
 from queuetune.studies.files.quantities import parse_duration, parse_rate
 from queuetune.studies.logs.containers import binary, delimited, packing
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
 START = datetime(2026, 3, 14, 11, 59, 58)
 JOBS = [(0.0, "café", 12.5), (1.25, "B", 1234.5), (1.25, "café", 0.0), (3.0, "one", 7.0)]
 STUDY = '[[logs]]\npath = "log"\ntime = "at"\nclass = "kind"\nsize = { ms = "1 ms" }\n'
@@ -274,29 +272,6 @@ def test_limits_are_named_before_memory_is_taken(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "MAX_ROWS", 3)
     with pytest.raises(InputError, match="over 3 rows"):
         load(tmp_path, text())
-
-
-PIECES = [
-    *b'"\n\r,;.:-+e[]{}= \\\x00\xff\xc3#',
-    b"nan",
-    b"1e999",
-    b"9" * 30,
-    b"true",
-    b"\n\n",
-    b"[]",
-    b"{}",
-    b'""',
-]
-
-
-def mutated(rng, content):
-    content = bytearray(content if isinstance(content, bytes) else content.encode())
-    for _ in range(rng.choice([1, 1, 2, 5])):
-        at, piece = rng.randrange(len(content) + 1), rng.choice(PIECES)
-        content[at : at + rng.choice([0, 1, 3, 12, 500])] = (
-            [piece] if isinstance(piece, int) else piece
-        )
-    return bytes(content)
 
 
 def assert_sound(study):

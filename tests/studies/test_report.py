@@ -8,17 +8,16 @@ import shutil
 import subprocess
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
 import pytest
 from matplotlib.figure import Figure
+from places import EXAMPLES
 
 from queuetune.models import InputError
 from queuetune.studies import load_study, plots, write_report
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 NAMES = ["<script>alert(1)</script>", r"$\frac$ [bold]", "_検索\x1b[31m"]
 HOSTILE = 'knob = "sidekiq"\nservers = 1\n' + "".join(
     f"[classes.{json.dumps(name)}]\nrate = 0.1\nsize = 1\nsla = {{ p95 = {9 + k} }}\n"

@@ -1,22 +1,14 @@
 import logging
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
+from places import EXAMPLES
+from systems import model_m
 
 from queuetune import Exponential, InputError, JobClass, Workload, compare
 from queuetune.studies import load_study
 from queuetune.studies.cli import progress
-
-EXAMPLES = Path(__file__).parent.parent / "examples"
-
-
-def model_m(a, b, top=""):
-    return top + "".join(
-        f"\n[classes.{name}]\nrate = {rate}\nsize = 1\nsla = {{ mean = {target} }}\n"
-        for name, rate, target in (("A", 0.3, a), ("B", 0.4, b))
-    )
 
 
 def test_json_is_the_python_result(cli):

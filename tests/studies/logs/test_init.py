@@ -1,7 +1,6 @@
 """`init`: known formats, unknown ones, and what it refuses."""
 
 import json
-import os
 import random
 import re
 import sys
@@ -14,8 +13,8 @@ from unittest.mock import MagicMock
 import numpy as np
 import polars as pl
 import pytest
+from damage import ROUNDS, mutated
 from made_logs import access_line, init, load, sent, served, table
-from test_logs import mutated
 
 from queuetune.models import InputError
 from queuetune.studies import load_study, starter_study
@@ -24,7 +23,6 @@ from queuetune.studies.logs.formats.declaration import parse_format
 from queuetune.studies.logs.guessing.routes import routes_in
 from queuetune.studies.starter import study as starting
 
-ROUNDS = int(os.environ.get("QUEUETUNE_FUZZ_ROUNDS", "6"))
 LAYOUTS = [
     pytest.param(known, layout, id=f"{name} {index}")
     for name, known in known_formats().items()

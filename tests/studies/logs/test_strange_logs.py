@@ -12,8 +12,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from damage import ROUNDS, mutated
 from made_logs import EPOCH, access_line, init, load, sent, served, table
-from test_logs import ROUNDS, mutated
 
 from queuetune.models import InputError
 from queuetune.studies import load_study, starter_study
