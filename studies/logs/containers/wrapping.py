@@ -39,6 +39,9 @@ def ways_to_open(content: bytes) -> list[dict[str, Any]]:
     return [{}, {"unwrap": True}] if prefix or is_in_json(content) else [{}]
 
 
+_CUT = "(a line that was cut short)"
+
+
 def is_in_json(content: bytes) -> bool:
     """Whether most lines are JSON records with a field that could hold a line."""
     return _fields_of(_first_lines(content))[0] is not None
@@ -109,9 +112,11 @@ def _out_of_json(frame: pl.DataFrame, line_field: str, time_field: str | None) -
     # Docker keeps each line's end, and so a part of a long line has none.
     is_whole = inner.str.ends_with("\n")
     more = ~is_whole.fill_null(True) & (2 * is_whole.sum() > inner.count())
-    return frame.with_columns(
+    frame = frame.with_columns(
         line=inner.str.strip_chars_end("\r\n").fill_null(frame["line"]), more=more
     )
+    is_cut = inner[-1] is None and frame["line"][-1].startswith('{"')
+    return frame.head(-1).vstack(frame.tail(1).with_columns(line=pl.lit(_CUT))) if is_cut else frame
 
 
 def _as_stamps(times: pl.Series) -> pl.Series:

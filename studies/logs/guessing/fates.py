@@ -9,12 +9,11 @@ import polars as pl
 from .. import titles
 from ..containers.sheet import Sheet
 from ..formats import known_formats
-from .columns import Columns, filled_count
+from ..jobs import statuses
+from .columns import Columns
 from .guess import Guess
 from .readings import Times
 from .roles import work_of
-
-HTTP_STATUS = r"(?:10[01]|20[0-7]|30[0-8]|4[0-6][0-9]|49[4-9]|5[0-2][0-9])"
 
 _OUTCOMES = (
     "status",
@@ -23,15 +22,17 @@ _OUTCOMES = (
     "code",
     "outcome",
     "result",
+    "conclusion",
     "phase",
     "reason",
     "error",
 )
+# These are looked for at the start of a state's words: "finished" has nothing to do with "shed".
 _TURNED_AWAY = (
-    r"(?i)reject|shed|dropped|throttl|rate.?limit|overload|overflow|unavailable|exhausted|"
-    r"queue.?full|too.?many"
+    r"\b(reject|(load)?shed|dropped|throttl|rate ?limit|overload|overflow|unavailable|exhausted|"
+    r"queue ?full|too ?many)"
 )
-_GIVEN_UP = r"(?i)time[d_ -]*out|deadline|expired|cancel|abandon|abort|revoked"
+_GIVEN_UP = r"time[d ]*out|deadline|\b(expired|cancel|abandon|abort|revoked)"
 _MOST_OUTCOMES = 50
 
 
@@ -39,37 +40,53 @@ def guess_fates(sheet: Sheet, columns: Columns, times: Times, guess: Guess) -> d
     """The keys `lost` and `left_out`, from the columns that say how each job ended."""
     named = [title for title in columns.cells if titles.has(title, _OUTCOMES)]
     named.sort(key=lambda title: (titles.has(title, titles.PART), titles.rank(title, _OUTCOMES)))
-    cells = {title: sheet.texts(sheet.position("lost", title)) for title in named}
-    codes = [title for title in named if _holds_http_statuses(cells[title])]
-    keys = _as_a_web_server(sheet, codes[0], cells[codes[0]]) if codes else {}
+    codes = [title for title in named if statuses.are_statuses(columns.cells[title])]
+    codes = codes or [title for title, cells in columns.cells.items() if _is_mostly_200(cells)]
+    keys = _as_a_web_server(sheet, columns, codes[0], times, guess) if codes else {}
     lost = keys.pop("lost", [])
     for title in (each for each in named if each not in codes):
-        if found := _by_state(columns, times, title, cells[title]):
+        if found := _by_state(columns, times, title, sheet.texts(sheet.position("lost", title))):
             lost += found
             guess.doubts["lost"] = "these jobs seem never to have been served"
     return ({"lost": lost[0] if len(lost) == 1 else lost} if lost else {}) | keys
 
 
-def _holds_http_statuses(cells: pl.Series) -> bool:
-    fitting = cells.str.contains(rf"^{HTTP_STATUS}(?: [A-Z]|$)").sum()
-    return fitting > 0.8 * filled_count(cells) and bool(cells.str.starts_with("2").any())
+def _is_mostly_200(cells: pl.Series) -> bool:
+    """Whatever its title, such a column holds statuses; unless it never varies."""
+    if not (cells.dtype == pl.String or cells.dtype.is_integer()) or cells.n_unique() == 1:
+        return False
+    codes = statuses.codes_in(cells)
+    return codes.count() > 0.8 * cells.count() and 2 * (codes == "200").sum() > cells.count()
 
 
-def _as_a_web_server(sheet: Sheet, status: str, cells: pl.Series) -> dict[str, Any]:
+def _as_a_web_server(
+    sheet: Sheet, columns: Columns, status: str, times: Times, guess: Guess
+) -> dict[str, Any]:
     """nginx's marks, with this log's own columns. Rows further on may need them."""
-    known, has_words = known_formats()["nginx"].layouts[0], cells.str.contains(" ").any()
+    known, cells = known_formats()["nginx"].layouts[0], columns.cells[status]
 
     def own(conditions: list[dict[str, list[str]]]) -> list[dict[str, list[Any]]]:
         found = []
         for names, values in (pair for each in conditions for pair in each.items()):
             if "status" in names.split("|"):
-                found.append({status: [f"{v}*" if has_words else int(v) for v in values]})
+                written = statuses.as_written(cells, values)
+                found.append({status: [int(v) if v.isdigit() else v for v in written]})
             elif title := next(filter(sheet.has, names.split("|")), None):
                 found.append({title: values})
         return found
 
+    lost = own(known.lost or [])
+    timed = cells.filter(work_of(columns, times) > 0).cast(pl.String).fill_null("")
+    unanswered = [each for each in ("", "-") if 0 < (timed == each).sum() < len(timed) / 2]
+    if unanswered:
+        guess.doubts["lost"] = "a request with no status seems to have had no answer"
+    lost[0][status] += statuses.no_answers(cells) + unanswered
     left_out = {reason: own(each) for reason, each in known.left_out.items()}
-    return {"lost": own(known.lost or []), "left_out": {r: c for r, c in left_out.items() if c}}
+    return {"lost": lost, "left_out": {r: c for r, c in left_out.items() if c}}
+
+
+def _says(state: str, pattern: str) -> bool:
+    return bool(re.search(pattern, " ".join(titles.words_of(state))))
 
 
 def _by_state(
@@ -79,8 +96,8 @@ def _by_state(
     states = cells.drop_nulls().unique().sort()
     if len(states) > _MOST_OUTCOMES:
         return []
-    lost = [each for each in states if re.search(_TURNED_AWAY, each)]
-    given_up = [each for each in states if re.search(_GIVEN_UP, each) and each not in lost]
+    lost = [each for each in states if _says(each, _TURNED_AWAY)]
+    given_up = [each for each in states if _says(each, _GIVEN_UP) and each not in lost]
     if not {"size", "started"} & set(times):
         return [{title: lost + given_up}] if lost + given_up else []
     idle, conditions = ~(work_of(columns, times) > 0), []

@@ -15,6 +15,7 @@ KEYS = {"arrival": "time", "start": "started", "end": "finished"}
 
 _MOSTLY = 0.95
 _MOST_UNNAMED = 6
+_HANDFUL = 20
 _CLOCK_SKEW = 0.1  # seconds
 _COUNTED_CLOCKS = ("seconds", "second", "sec", "offset", "clock")
 _ENQUEUED = ("enqueued", "enqueue", "queued")
@@ -30,7 +31,7 @@ def guess_moments(columns: Columns, guess: Guess) -> dict[str, str]:
         for title, each in columns.moments.items()
         if np.isnan(each).mean() < _MOSTLY or titles.says_ready(title)  # few jobs may be put off
     }
-    times = times or _counted_times(columns)
+    times = _without_constants(times) or _counted_times(columns)
     times = {t: v for t, v in times.items() if not titles.has(t, titles.NOT_A_JOB_TIME)} or times
     roles: dict[str, str] = {}
     for role, words in (("end", titles.END), ("start", titles.START)):
@@ -50,6 +51,17 @@ def guess_moments(columns: Columns, guess: Guess) -> dict[str, str]:
     if plain and set(roles) <= {"arrival"}:
         return _lone_moment(times, roles, plain, guess)
     return {role: roles[role] for role in KEYS if role in roles}
+
+
+def _without_constants(times: _Times) -> _Times:
+    """A moment with a handful of values, beside one with hundreds, dates a route or a release."""
+    values = {title: np.unique(each).size for title, each in times.items()}
+    most = max(values.values(), default=0)
+    return {
+        title: each
+        for title, each in times.items()
+        if values[title] > min(most / 100, _HANDFUL) or titles.says_ready(title)
+    }
 
 
 def last_update(columns: Columns, start: str) -> str | None:

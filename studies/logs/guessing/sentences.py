@@ -14,7 +14,7 @@ import polars as pl
 
 from .. import titles
 from ..containers.sheet import CTIME_STAMP, SYSLOG_STAMP
-from .fates import HTTP_STATUS
+from ..jobs.statuses import HTTP_STATUS
 
 _MOST_LINES, _LONGEST_LINE, _MOST_KINDS = 2000, 1000, 30
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: [AP]M)?(?:Z| ?[+-]\d\d:?\d\d\b| UTC| GMT)?"

@@ -7,7 +7,7 @@ A job that has not started may only be waiting still. One that was retried spent
 import numpy as np
 import polars as pl
 
-from ....models.support.arrays import Flags, Floats
+from ....models.support.arrays import Flags, Floats, Integers
 from ...files.quantities import format_duration
 from ...files.schema import LogTable
 from ...text import counted
@@ -26,14 +26,19 @@ _FAILURES = ("discarded", "failed", "dead", "killed", "lost", "abandoned", "inte
 _FAILED = optional(
     [{_STATE: [form(each) for each in _FAILURES for form in (str.lower, str.upper, str.title)]}]
 )
-_CANCELLED = optional([{_STATE: ["cancel*", "Cancel*", "CANCEL*"]}])
-TITLES = (*_ATTEMPTS, *titles_named(_FAILED))
+_GIVEN_UP = ("cancel*", "abort*", "expired", "revoked", "timed*out", "timeout")
+_CANCELLED = optional(
+    {title: [form(each) for each in _GIVEN_UP for form in (str.lower, str.upper, str.title)]}
+    for title in (*_STATE.split("|"), "conclusion")
+)
+TITLES = (*_ATTEMPTS, *titles_named(_CANCELLED))
 """Columns that are looked at though the study does not name them."""
 
 _FAR_LONGER = 5
 _SOONEST_NOTICED = 60  # seconds after its start; no queue gives a worker up sooner
 _SHORTEST_BACK_OFF = 0.5
 _FEWEST_TO_COMPARE = 20
+_MOSTLY = 2 / 3
 
 
 class Fates:
@@ -60,10 +65,23 @@ class Fates:
         return [*self._drop_orphans(), *self._drop_back_off(), *self._drop_still_waiting()]
 
     def _lose_cancelled(self) -> None:
-        """Some schedulers give a job that was cancelled in the queue a start, equal to its end."""
-        instant = self._rows.kept & (self._sizes == 0)
-        if instant.any() and self._table.lost != []:
-            self._rows.lose(meeting(self._sheet, "lost", _CANCELLED, instant))
+        """Some schedulers give a start to a job that was cancelled in the queue.
+
+        It is the job's end; or its arrival, at which the other jobs held every worker.
+        """
+        rows = self._rows
+        if self._table.lost == [] or not any(map(self._sheet.has, titles_named(_CANCELLED))):
+            return
+        cancelled = meeting(self._sheet, "lost", _CANCELLED, rows.kept)
+        rows.lose(cancelled & (self._sizes == 0))
+        unqueued, others = cancelled & rows.kept & (self._waits == 0), rows.kept & ~cancelled
+        if unqueued.any() and others.sum() >= _FEWEST_TO_COMPARE:
+            starts = self._times.arrivals() + self._waits
+            run = starts[others], (starts + self._sizes)[others]
+            # The very most may come of rounded times.
+            workers = np.quantile(running_at(run[0], *run), 0.9)
+            if np.mean(running_at(starts[unqueued], *run) >= workers) > _MOSTLY:
+                rows.lose(unqueued)
 
     def _drop_orphans(self) -> list[str]:
         """Failed jobs that seem far too long, and that left no fewer workers for the others."""
@@ -160,7 +178,12 @@ class Fates:
         return self._by_class(value=values, among=among).select(most).to_series().to_numpy()
 
 
+def running_at(moments: Floats, starts: Floats, ends: Floats) -> Integers:
+    """How many of these stretches of time have begun, and not ended, at each moment."""
+    begun, over = (np.searchsorted(np.sort(each), moments, "right") for each in (starts, ends))
+    return begun - over
+
+
 def most_at_once(starts: Floats, ends: Floats) -> int:
     """The largest number of these stretches of time that overlap."""
-    over = np.searchsorted(np.sort(ends), np.sort(starts), "right")
-    return int((np.arange(1, starts.size + 1) - over).max())
+    return int(running_at(starts, starts, ends).max())

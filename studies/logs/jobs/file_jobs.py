@@ -91,7 +91,7 @@ def jobs_in(
     status = statuses.status_column(sheet, table)
     quick = _QuickPass(sheet, table, status)
     if status is not None and quick.may_have_marks:
-        table = statuses.with_usual_marks(table, sheet.titles[status])
+        table = statuses.with_usual_marks(table, sheet, status)
     rows = Rows(sheet, table, quick.blank)
     reader, labels = TimingReader(sheet, table, rows, quick.ready, near), quick.labels
     if table.class_column:

@@ -105,8 +105,11 @@ class Rows:
         """Warnings about the rows that were dropped; an error if they are more than noise."""
         warnings = []
         if self._other_lines.any() and not (self._table.format or self._table.expect):
-            count = _counted(int(self._other_lines.sum()), "line holds", "lines hold")
-            warnings.append(f"{count} no record, so no job {self.where(self._other_lines)}.")
+            count = _counted(int(self._other_lines.sum()), "line has", "lines have")
+            warnings.append(
+                f"{count} none of a job's fields {self.where(self._other_lines)}. Such lines are "
+                "left out, so a job that never started is missed if only they tell of it."
+            )
         skipped = self._jobs & ~self.kept
         if not skipped.any():
             return warnings

@@ -11,6 +11,7 @@ from made_logs import EPOCH, init, load, read, served, table
 
 from queuetune.models import InputError
 from queuetune.models.workloads.trace import record_of
+from queuetune.studies import load_study
 from queuetune.studies.logs.containers import delimited, opening, sheet
 from queuetune.studies.logs.formats import known_formats
 
@@ -159,6 +160,62 @@ def test_a_job_that_never_started_is_lost_unless_its_turn_has_yet_to_come(tmp_pa
     found = read(tmp_path, jobs(rows), TIMES)
     assert lost_in(found) == {"page": pytest.approx([3]), "starved": pytest.approx([9])}
     assert "2 left out (still waiting" in found.account.sentence()
+
+
+@pytest.mark.parametrize(
+    ("title", "good", "bad"),
+    [
+        ("status", "TCP_MISS/200", "TCP_MISS/503"),
+        ("status", "200 OK", "429 Too Many Requests"),
+        ("status", "200", "0"),
+        ("status", "200", ""),
+        ("rc", "200", "503"),
+        ("state", "FINISHED", "LoadShed"),
+        ("state", "published", "timed_out"),
+    ],
+)
+def test_init_finds_the_lost_rows_of_an_unknown_log(tmp_path, title, good, bad):
+    marks = {title: lambda row: bad if row["n"] % 10 == 0 else good}
+    rows = served(jobs=600)
+    starter, _ = init(tmp_path, table(rows, time="end", duration_s="response", **marks))
+    assert starter.summary.lost == sum(row["n"] % 10 == 0 for row in rows)
+
+
+@pytest.mark.parametrize("never_ran", [True, False])
+def test_a_cancelled_job_is_lost_if_no_worker_was_free_to_start_it(tmp_path, never_ran):
+    rows = [row | {"how": "success"} for row in served("fcfs", 4, load=0.85)]
+    if never_ran:  # beside jobs that had to wait
+        chosen = [
+            row | {"start": row["at"], "how": "cancelled"} for row in rows if row["wait"] > 0.3
+        ]
+        rows += chosen
+    else:
+        chosen = [row for row in rows if row["wait"] < 1e-9][::5]
+        for row in chosen:
+            row |= {"start": row["at"], "how": "cancelled"}
+    content = table(rows, at="at", start="start", end="end", conclusion="how")
+    found = read(tmp_path, content, 'time = "at"\nstarted = "start"\nfinished = "end"')
+    assert len(chosen) > 50
+    assert len(found.observed.jobs) == len(rows) - never_ran * len(chosen)
+
+
+def test_a_date_that_all_rows_share_is_no_arrival(tmp_path):
+    dates = {"route_created_at": lambda _: 1_700_000_000, "started_at": "at"}
+    starter, study = init(tmp_path, table(served(), **dates, latency_s="response"))
+    assert study["logs"][0]["time"] == "started_at"
+    assert starter.summary.duration > 500
+
+
+def test_a_refusal_that_asks_for_a_key_gives_the_table_to_put_it_in(tmp_path):
+    rows = served("fcfs", 4, jobs=300)
+    rows += [row | {"end": ""} for row in rows]
+    with pytest.raises(InputError) as refusal:
+        init(
+            tmp_path, table(rows, queued_at="at", started_at="start", ended_at="end", queue="kind")
+        )
+    lines = str(refusal.value).rpartition("\n\n")[2]
+    (tmp_path / "study.toml").write_text(lines + '\nwhere = { ended_at = "*" }\n')
+    assert len(load_study(tmp_path / "study.toml").workload) == len(rows) / 2
 
 
 def test_a_queue_that_is_long_when_the_log_ends_is_named(tmp_path):
