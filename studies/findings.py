@@ -228,8 +228,8 @@ def _advice(found: Backtest) -> str:
     if "poll" in fix:
         keys = f'poll = "{format_duration(fix["poll"])}"' + " and wakes = true" * ("wakes" in fix)
         return (
-            f"idle workers seem to sleep between looks at the queues. Try {keys} in each pool; if "
-            "the study has none, under [pools.all]."
+            f"idle workers seem to sleep between looks at the queues, or are slow to start up. If "
+            f"they sleep, try {keys} in each pool; if the study has none, under [pools.all]."
         )
     if fix:
         weights, where = fix.pop("weight", None), "a single pool with " * (found.key == "pools")
@@ -258,10 +258,10 @@ def _advice(found: Backtest) -> str:
         "weight": "give each class the weight or setting that it had when the log was written.",
         "time": (
             "no servers, policy or weights explain the waits. Jobs may have been scheduled for "
-            "later, or have waited for a sleeping worker's next poll, for a busy worker that had "
-            "reserved them (as with Celery's prefetch), for jobs that the log "
-            "lacks, or for something else. If some workers serve only some queues, describe them "
-            "under [pools]."
+            "later, or have waited for a sleeping worker's next poll, for a worker to start up, "
+            "for a busy one that had reserved them (as with Celery's prefetch), for jobs that the "
+            "log lacks, or for something else. If some workers serve only some queues, describe "
+            "them under [pools]."
         ),
         "pools": "give each pool the threads, queues and pick that it had at the time.",
     }.get(

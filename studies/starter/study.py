@@ -15,8 +15,10 @@ from ...models.logs.backtesting import Observed
 from ...models.logs.backtesting.replays import figures_by_class
 from ...models.support.shown import Shown
 from .. import findings
+from ..files.document import toml_key, toml_value
 from ..files.quantities import format_duration
 from ..files.values import KeyedError
+from ..text import UnusableLogError
 from .summary import Summary
 from .system import guess_system, hosts_are_queues, usual_policy
 from .text import study_text
@@ -181,7 +183,15 @@ def _read(guess: "Guess") -> "Reading":
         table = completed(guess.keys | part, Path())
         return read_logs([table], Path(), guess.matches, _MOST_BYTES if is_huge else None)
 
-    reading = settling(attempt, guess)
+    try:
+        reading = settling(attempt, guess)
+    except InputError as error:
+        if "[[logs]]" not in str(error):
+            raise
+        # The remedy is a key, and there is no study yet to put it in.
+        keys = "".join(f"\n{toml_key(key)} = {toml_value(v)}" for key, v in guess.keys.items())
+        hint = f"To do that, start a study file with these lines:\n\n[[logs]]{keys}"
+        raise UnusableLogError(str(error), hint) from None
     return replace(reading, is_cut=True) if is_huge and len(paths) > 1 else reading
 
 

@@ -25,7 +25,7 @@ def hours_sentence(result: Assessment) -> str:
     if not (found := [each for each in found if each[1].missed]):
         return ""
     name, hours = max(found, key=lambda each: (each[1].peaks_missed, each[1].worst[0].ratio))
-    where = f"In scenario {listed([name])}, a" if name else "A"
+    where = f"With these settings{f' in scenario {listed([name])}' if name else ''}, a"
     return (
         f"{where} target is missed in {hours.missed:,} of the {hours.count:,} hours, "
         f"{_among_peaks(hours)}. {_worst(hours.worst[0])}"
@@ -34,7 +34,7 @@ def hours_sentence(result: Assessment) -> str:
 
 def _among_peaks(hours: ByWindow) -> str:
     if not hours.peaks_missed:
-        return "but in no day's busiest hour"
+        return "though never in the hour of a day that brings the most work"
     if hours.peaks == 1:
         return "among them the busiest"
     return f"and in the busiest hour on {hours.peaks_missed:,} of {counted(hours.peaks, 'day')}"
