@@ -19,6 +19,7 @@ nav:
   - Tutorial: tutorial.md
   - Recipes:
       - Common tasks: recipes.md
+      - What if?: what-if.md
       - Shared CPUs: cpus.md
       - Pools of workers: pools.md
       - Pricing a tier: pricing.md

@@ -13,6 +13,7 @@ from ..models.policies.cpus import weights_of_groups
 from ..models.policies.overload import Growth
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
+from ..models.support.text import printable
 from ..models.workloads.names import weight_vector
 from ..models.workloads.trace import lost_shares_of
 from .evidence.bottleneck import Bottleneck
@@ -23,7 +24,7 @@ from .evidence.log_limits import rows_lost_to_gaps, rows_ruled_by_losses
 from .evidence.outlook import Outlook
 from .evidence.proofs import Proof
 from .evidence.throttling import Throttling
-from .knobs import Knob, get_knob
+from .knobs import Knob, Snippet, get_knob
 from .knobs.in_force import by_name
 from .problem.request import Request
 from .problem.slas import Slas, all_hold
@@ -352,6 +353,8 @@ class Tuning(Assessment):
             result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
         result["speed_needed_model"] = self.least_speed.model
         result["servers_needed"], result["confidence"] = self.servers_needed, self.confidence
+        snippet = None if is_contradicted(self) else snippet_of(self)
+        result["snippet"] = snippet and snippet.code
         if self.layout_needed:
             result["layout_needed"] = _layout_json(self.workload.names, self.layout_needed)
         if self.poll_needed:
@@ -428,6 +431,21 @@ def knob_of(result: Assessment) -> Knob | None:
     if result._knob and result._knob.name == result.knob:
         return result._knob
     return get_knob(result.knob) if result.knob else None
+
+
+def snippet_of(result: Assessment) -> Snippet | None:
+    """The settings as text to paste; `None` without a knob."""
+    if (knob := knob_of(result)) is None:
+        return None
+    if result.group_settings and knob.cpus and knob.cpus.tree_snippet:
+        return knob.cpus.tree_snippet(result.settings, result.group_settings, result.policy)
+    if knob.snippet:
+        return knob.snippet(result.settings, result.policy)
+    lines = [f"{printable(name)}: {setting}" for name, setting in result.settings.items()]
+    condition = (
+        f"This holds when it schedules as {result.policy.name}: {result.policy.rule.summary}."
+    )
+    return Snippet(f"Set each class's {knob.title or knob.name}:", "\n".join(lines), condition)
 
 
 def is_at_max_ratio(result: Tuning) -> bool:

@@ -37,7 +37,6 @@ from ..optimize import (
     Comparison,
     Knob,
     Plan,
-    Scenario,
     Search,
     Tuning,
     assess,
@@ -53,11 +52,13 @@ from ..optimize.problem.scenarios import Scenarios
 from ..optimize.problem.slas import Slas, Targets
 from ..optimize.results import is_contradicted, with_backtest
 from . import findings, log_verdicts, what_if
+from .files.document import Changes, Document
 from .files.source import StudySource
 from .files.writer import content_of
 from .fit import Fit, fit_logs
 from .sweeps import Sweep, run_sweep
 from .timeline import Timeline, timeline
+from .what_if import Setup
 
 Result = TypeVar("Result")
 Answer = TypeVar("Answer", bound=Assessment)
@@ -69,7 +70,7 @@ class Study:
     """A system and its SLAs, with a method for each question that the command line can ask.
 
     `load_study` reads one from a file, or you can build one directly. It cannot be changed, but
-    `dataclasses.replace(study, speed=2)` makes a variant. Times are in seconds and rates are per
+    `with_changes` and `dataclasses.replace` make variants. Times are in seconds and rates are per
     second. `queuetune.tune` says more about the arguments that it shares.
 
     The methods' examples read study files from the folder `examples` of queuetune's source.
@@ -260,12 +261,17 @@ class Study:
         Raises
         ------
         InputError
-            If the study is not just as `load_study` gave it, since a sweep varies the file.
+            If the study is not just as `load_study` or `with_changes` gave it, since a sweep varies
+            the file; or if a key that was changed is also swept.
         """
         if self.source is None:
-            raise InputError("A sweep needs a study just as load_study gave it; change the file.")
+            raise InputError(
+                "A sweep needs a study just as load_study gave it. Change the file, or use "
+                "with_changes."
+            )
         found = run_sweep(self.source, out, **options)
-        return replace(found, warnings=(*self._doubts(has_headline=False), *found.warnings))
+        doubts = self._doubts(has_headline=False)
+        return replace(found, warnings=(*self.source.warnings, *doubts, *found.warnings))
 
     def fit(self, seed: int = 0) -> Fit:
         """Fit rates and size distributions to the study's log, and say how well they stand for it.
@@ -628,8 +634,43 @@ class Study:
         )
         return self._of_a_game(found)
 
+    def with_changes(self, changes: Mapping[str, Any]) -> Study:
+        """Make a variant of the study, to ask "what if?", as the flag `--set` does.
+
+        A log is not read again. Its sizes and its backtest stay those of the study as written,
+        which describes the system that wrote it.
+
+        Parameters
+        ----------
+        changes : dict
+            New values by key, both as in a study file: `{"classes.search.sla.p95": "400 ms"}`.
+            `None` removes a key. `policy`, `knob` and `servers` are changed first, in that order,
+            as `with_policy`, `with_knob` and `on_servers` describe. Other keys act as in `[sweep]`.
+
+        Returns
+        -------
+        Study
+            Its answers have a warning that says what was changed.
+
+        Raises
+        ------
+        InputError
+            If a study file could not have such a key or value, or the key says how to read a log.
+            Also for a key within a table, such as a class's, if the study is not from a file.
+
+        Examples
+        --------
+        >>> from queuetune import load_study
+        >>> study = load_study("examples/checkout.toml")
+        >>> study.with_changes({"classes.checkout.rate": "60/s"}).tune().status
+        'infeasible'
+        >>> study.with_changes({"classes.checkout.rate": "60/s", "servers": 2}).tune().status
+        'met'
+        """
+        return self._changed(changes)
+
     def on_servers(self, servers: int) -> Study:
-        """Make a variant of the study with another number of servers.
+        """Make a variant with another number of servers; short for `with_changes` of `servers`.
 
         Parameters
         ----------
@@ -643,26 +684,14 @@ class Study:
             stays that of the study as written. Its answers warn that their figures for today's
             settings are for the new number too.
         """
-        policy, today = replace(self.policy, servers=servers), self.policy.servers
-        scenarios = dict(self.scenarios)
-        for name, each in self.scenarios.items():
-            if isinstance(each, Scenario) and each.servers:
-                scenarios[name] = replace(each, servers=max(each.servers * servers // today, 1))
-        warning = (
-            f"This is for {servers:,} servers in place of the study's {today:,}, and so is what it "
-            "says of today's settings."
-        )
-        has_more_workers = servers > today and policy.runs_to_completion
-        if has_more_workers and self.backtest and not self.backtest.slowdown:
-            warning += " It assumes that jobs do not slow each other when more of them run at once."
-        warnings = (*self.warnings, *([warning] if servers != today else []))
-        return replace(self, policy=policy, scenarios=scenarios, warnings=warnings)
+        return self._changed({"servers": servers})
 
     def with_knob(self, knob: Knob | str) -> Study:
         """Make a variant of the study for a knob that the system does not use yet.
 
         One program's routes, say, are to be split into cgroups. That changes the policy, so a study
-        file that names the knob would no longer match its log.
+        file that names the knob would no longer match its log. This is short for `with_changes` of
+        `knob`.
 
         Parameters
         ----------
@@ -681,27 +710,14 @@ class Study:
         InputError
             If one of the two policies shares CPUs and the other is a job queue's.
         """
-        chosen, today = get_knob(knob), self.policy
-        if self.knob and get_knob(self.knob).name == chosen.name:
-            return self
-        what_if.require_same_kind(today, f"the knob {chosen.name!r}", bool(chosen.job_queue))
-        changed = replace(self, knob=None, settings=None, weights=self.weights_in_force())
-        if today.pools and chosen.job_queue:
-            policy = what_if.with_picks(today, chosen.job_queue.picks)
-        elif chosen.can_run(today.name):
-            policy = today
-        else:
-            policy = implied_policy(chosen.policies[0], today.servers, cpus=today.cpus)
-        if policy is today:
-            return replace(changed, knob=knob)
-        warnings = (*self.warnings, what_if.other_policy_warning(today, policy, "equal weights"))
-        return replace(changed, knob=knob, policy=policy, weights=None, warnings=warnings)
+        return self._changed({"knob": knob})
 
     def with_policy(self, policy: str) -> Study:
         """Make a variant of the study for a policy that the system does not use yet.
 
         Each service, say, is to run one job at a time ("gps") where today it runs all at once. A
-        study file that names the new policy would no longer match its log.
+        study file that names the new policy would no longer match its log. This is short for
+        `with_changes` of `policy`, except that the knob need not suit it until `with_knob`.
 
         Parameters
         ----------
@@ -728,18 +744,7 @@ class Study:
         >>> study.policy.name, study.backtest.policy.name
         ('gps', 'dps')
         """
-        today = self.policy
-        if today.pools:
-            raise InputError(
-                "The study has pools, and each of them picks jobs in its own way, so there is no "
-                "one policy to change. `queuetune compare` sets other policies beside the pools."
-            )
-        chosen = Policy(policy, today.servers, today.limits, cpus=today.cpus)
-        if chosen.name == today.name:
-            return self
-        what_if.require_same_kind(today, f"the policy {policy!r}", chosen.runs_to_completion)
-        warning = what_if.other_policy_warning(today, chosen, "today's weights")
-        return replace(self, policy=chosen, warnings=(*self.warnings, warning))
+        return self._changed({"policy": policy}, knob_may_follow=True)
 
     def weights_in_force(self) -> dict[str, float]:
         """Give today's weights, as the knob and any tree of groups really apply them.
@@ -762,6 +767,46 @@ class Study:
             Asynq's idle workers sleep.
         """
         return self._in_force().policy
+
+    def _changed(self, given: Mapping[str, Any], knob_may_follow: bool = False) -> Study:
+        source = self.source
+        document = source.document if source else Document("", {})
+        changes = what_if.checked(given, document, (source or self.workload).names)
+        old = Setup(self.policy, self.knob, self.weights, self.settings, self.scenarios)
+        new = self._setup_after(old, changes, knob_may_follow)
+        warnings = self._warnings_of(changes, document, old, new)
+        others = {keys: each for keys, each in changes.items() if keys not in what_if.OF_THE_SETUP}
+        if not source and new is old and not others:
+            return self
+        study = replace(self, **new._asdict(), warnings=(*self.warnings, *warnings))
+        if not source or isinstance(new.knob, Knob):  # no file could describe the study
+            return replace(study, **what_if.as_fields(others))
+        document = document.changed(new.keys_since(old, document)).changed(others)
+        source = source.changed(document, changes, warnings)
+        study = source.study(document) if others else study
+        object.__setattr__(study, "source", source)
+        return study
+
+    def _setup_after(self, setup: Setup, changes: Changes, knob_may_follow: bool) -> Setup:
+        if policy := changes.get(what_if.POLICY):
+            setup = setup.under_policy(policy)
+            # A new knob would otherwise bring its own policy, in place of the one asked for.
+            if (knob := changes.get(what_if.KNOB, self.knob)) and not knob_may_follow:
+                get_knob(knob).require_policy(setup.policy)
+        if knob := changes.get(what_if.KNOB):
+            # In a tree, weights count among siblings, which is not how `weights_in_force` has them.
+            weights = self.weights if self.group_weights else self.weights_in_force()
+            setup = setup.under_knob(knob, weights)
+        return setup.on_servers(changes.get(what_if.SERVERS, setup.policy.servers))
+
+    def _warnings_of(
+        self, changes: Changes, document: Document, old: Setup, new: Setup
+    ) -> list[str]:
+        warning = what_if.warning(changes, document, old, new)
+        has_more_workers = new.policy.servers > old.policy.servers and new.policy.runs_to_completion
+        if has_more_workers and self.backtest and not self.backtest.slowdown:
+            warning += " It assumes that jobs do not slow each other when more of them run at once."
+        return [warning] if warning else []
 
     def _in_force(self) -> InForce:
         names, knob = self.workload.names, get_knob(self.knob) if self.knob else None

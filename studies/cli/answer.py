@@ -4,7 +4,7 @@ import codecs
 import errno
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn, TypeVar
@@ -71,6 +71,7 @@ def working_on(path: Path, logger: str = "queuetune", if_stopped: str = "") -> I
 
 def answer(
     path: Path,
+    changes: Mapping[str, Any],
     ask: Callable[[Study], Result],
     as_json: bool,
     report: Report | None = None,
@@ -82,7 +83,7 @@ def answer(
         if report:
             require_writable(report.path, [*inputs, *report.spared])
         try:
-            result = ask(study)
+            result = ask(study.with_changes(changes))
         except InputError as error:
             raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     show(result, as_json)

@@ -8,13 +8,13 @@ from typing import Annotated
 
 import typer
 
-from ...optimize import Tuning, get_knob
 from ..starter import starter_study
 from ..study import Study
 from ..sweeps.store import MANIFEST, TABLE
 from . import flags
 from .answer import NOT_MET, answer, fail, show, working_on
 from .flags import (
+    Changes,
     GameJobs,
     Jobs,
     Json,
@@ -94,6 +94,7 @@ def init(
 def tune(
     context: typer.Context,
     path: StudyPath,
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -102,22 +103,13 @@ def tune(
     seed: Seed = 0,
     workers: Workers = None,
     servers: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Tune for this many servers or threads, in place of today's."
-        ),
+        int | None, typer.Option(metavar="N", help="Short for --set servers=N.")
     ] = None,
     knob: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="Tune for a knob that the system does not use yet, such as cgroup."
-        ),
+        str | None, typer.Option(metavar="NAME", help="Short for --set knob=NAME, such as cgroup.")
     ] = None,
     policy: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="Tune for a policy that the system does not use yet, such as gps."
-        ),
+        str | None, typer.Option(metavar="NAME", help="Short for --set policy=NAME, such as gps.")
     ] = None,
 ) -> None:
     """Choose weights or pools that meet the SLAs, and say what to set.
@@ -128,17 +120,9 @@ def tune(
 
     Exits with 1 if the SLAs were not met, and 2 on bad input.
     """
-    options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
-
-    def ask(study: Study) -> Tuning:
-        if policy is not None:
-            study = study.with_policy(policy)
-            if knob is not None:  # which would otherwise bring its own policy
-                get_knob(knob).require_policy(study.policy)
-        study = study if knob is None else study.with_knob(knob)
-        return (study if servers is None else study.on_servers(servers)).tune(**options)
-
-    if answer(path, ask, as_json, flags.report(context, report)).status != "met":
+    ask = partial(Study.tune, model=model, search=search, **flags.sampling(jobs, seed, workers))
+    what_if = flags.changes(changes, policy=policy, knob=knob, servers=servers)
+    if answer(path, what_if, ask, as_json, flags.report(context, report)).status != "met":
         raise typer.Exit(NOT_MET)
 
 
@@ -147,6 +131,7 @@ def evaluate(
     context: typer.Context,
     path: StudyPath,
     percentiles: Percentiles = "",
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -156,12 +141,8 @@ def evaluate(
 ) -> None:
     """Show the latencies at the study's own weights, without tuning."""
     options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
-    answer(
-        path,
-        partial(Study.evaluate, model=model, **options),
-        as_json,
-        flags.report(context, report),
-    )
+    ask = partial(Study.evaluate, model=model, **options)
+    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
 
 
 @app.command()
@@ -182,6 +163,7 @@ def compare(
         ),
     ] = False,
     percentiles: Percentiles = "",
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -199,7 +181,7 @@ def compare(
     else:
         chosen = flags.items(policies) or None
         ask = partial(Study.compare, policies=chosen, search=search, **options)
-    answer(path, ask, as_json, flags.report(context, report))
+    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
 
 
 @app.command()
@@ -222,6 +204,7 @@ def plan(
             help="The class to set against it in that table. By default all the rest.",
         ),
     ] = None,
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -233,7 +216,7 @@ def plan(
     """Tune, then show what can change before an SLA breaks."""
     options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
     ask = partial(Study.plan, first=first or None, second=second or None, **options)
-    answer(path, ask, as_json, flags.report(context, report))
+    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
 
 
 @app.command()
@@ -244,6 +227,7 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -263,7 +247,8 @@ def sweep(
             out.mkdir(parents=True)
     page = flags.report(context, report, out / TABLE, out / MANIFEST)
     resume = "The finished points are saved; run the same command to continue."
-    answer(path, ask, as_json, page, logger="queuetune.sweep", if_stopped=resume)
+    what_if = flags.changes(changes)
+    answer(path, what_if, ask, as_json, page, logger="queuetune.sweep", if_stopped=resume)
 
 
 @app.command()
@@ -279,6 +264,7 @@ def game(
             "--bids", help="No tiers: each class bids, and a job's weight is what it pays."
         ),
     ] = False,
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -291,7 +277,7 @@ def game(
     flags.sampling(jobs, seed, None)
     kind = "tenants" if tenants else "bids" if bids else "tiers"
     ask = partial(Study.game, kind=kind, model=model, jobs=jobs, seed=seed)
-    answer(path, ask, as_json, flags.report(context, report))
+    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
 
 
 @app.command()
@@ -315,6 +301,7 @@ def price(
             "--all-tiers", help="Also choose the price of the tier with the lowest weight."
         ),
     ] = False,
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     model: ModelName = "auto",
@@ -328,7 +315,8 @@ def price(
     flags.sampling(jobs, seed, None)
     choices = {"aim": aim, "choose_weights": weights, "all_tiers": all_tiers}
     ask = partial(Study.price, **choices, model=model, jobs=jobs, seed=seed)
-    if answer(path, ask, as_json, flags.report(context, report)).slas_met is False:
+    found = answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
+    if found.slas_met is False:
         raise typer.Exit(NOT_MET)
 
 
@@ -349,6 +337,7 @@ def transient(
     ] = 12,
     backlog: Annotated[int, typer.Option(metavar="N", help="Jobs waiting at time 0.")] = 0,
     percentiles: Percentiles = "",
+    changes: Changes = None,
     as_json: Json = False,
     report: ReportPath = None,
     jobs: Jobs = None,
@@ -359,13 +348,14 @@ def transient(
     options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
     end = flags.duration("--horizon", horizon)
     ask = partial(Study.transient, horizon=end, windows=windows, backlog=backlog, **options)
-    answer(path, ask, as_json, flags.report(context, report))
+    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
 
 
 @app.command()
-def fit(path: StudyPath, as_json: Json = False, seed: Seed = 0) -> None:
+def fit(path: StudyPath, changes: Changes = None, as_json: Json = False, seed: Seed = 0) -> None:
     """Print the study with rates and sizes fitted to its logs.
 
     Each log is replaced by every class's arrival rate and distribution of sizes.
     """
-    answer(path, partial(Study.fit, seed=flags.sampling(None, seed, None)["seed"]), as_json)
+    flags.sampling(None, seed, None)
+    answer(path, flags.changes(changes), partial(Study.fit, seed=seed), as_json)

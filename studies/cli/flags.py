@@ -1,5 +1,6 @@
 """The flags that commands share, and reading their values."""
 
+import re
 import shlex
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +10,12 @@ import typer
 
 from ...models import InputError, Simulation
 from ...models.evaluation.measures import checked_percentiles
+from ..files.document import typed_value
 from ..files.quantities import parse_duration
 from .answer import Report, fail
+
+# A name in quotes may hold an equals sign of its own.
+_KEY_AND_VALUE = re.compile(r'((?:"[^"]*"|[^=])++)=(.*)', re.DOTALL)
 
 StudyPath = Annotated[
     Path, typer.Argument(metavar="STUDY", help="A study file (TOML); `queuetune init` writes one.")
@@ -21,6 +26,15 @@ Json = Annotated[
 ReportPath = Annotated[
     Path | None,
     typer.Option("--report", metavar="FILE", help="Also write an HTML report, with charts."),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Answer as if a key of the study had this value, such as servers=8 or "
+        "classes.search.sla.p95=400ms. Repeat for several.",
+    ),
 ]
 ModelName = Annotated[
     str,
@@ -89,6 +103,20 @@ def report(context: typer.Context, path: Path | None, *spared: Path) -> Report |
             if each is not True:
                 words.append(str(each))
     return Report(path, " ".join(words[:2]), shlex.join(words), spared)
+
+
+def changes(texts: list[str] | None, **short_forms: object) -> dict[str, Any]:
+    """The values of `--set` by key, with those of the flags that are `short_forms` of it."""
+    found = {key: value for key, value in short_forms.items() if value is not None}
+    for text in texts or ():
+        if not (parts := _KEY_AND_VALUE.fullmatch(text)):
+            fail(f"--set is {text!r}; write a key, = and a value, such as servers=8.")
+        key = parts[1].strip()
+        value = typed_value(key, parts[2].strip())
+        if key in found and found[key] != value:
+            fail(f"{key} is set twice, to {found[key]!r} and to {value!r}; drop one.")
+        found[key] = value
+    return found
 
 
 def items(text: str) -> list[str]:

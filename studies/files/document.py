@@ -1,10 +1,10 @@
 """A study file's parsed content: pointing at a key, and changing some."""
 
-import copy
 import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -19,10 +19,13 @@ from .schema import StudyTable
 from .values import KeyedError
 
 Keys = Sequence[str | int]
+Changes = dict[tuple[str, ...], Any]
+"""New values by their keys, such as ("classes", "api", "rate"). `None` removes a key."""
 
 MAX_STUDY_BYTES = 10_000_000
 MAX_DEPTH = 32
 
+_NAMED = {"classes": "class", "pools": "pool", "groups": "group", "tiers": "tier"}
 _EXPECTED = {
     "string_type": "Write some text in quotes.",
     "string_too_short": "Write some text.",
@@ -38,7 +41,7 @@ _EXPECTED = {
 class Document:
     """`where` starts each message: the path, and the scenario if there is one.
 
-    `changed_keys` are the top-level keys that a scenario or a sweep has set.
+    `changed_keys` are the top-level keys that a scenario, a sweep or a what-if has set.
     """
 
     where: str
@@ -84,27 +87,62 @@ class Document:
                 fix = "Write a table for each group, such as [groups.web]."
             raise self.error(keys, fix) from None
 
-    def error(self, keys: Keys, fix: str) -> InputError:
+    def value_at(self, keys: Keys) -> Any:
+        """`None` if the file does not have it."""
         value: Any = self.content
-        name = ""
         for key in keys:
             if isinstance(key, int):
-                name, value = f"{name}[{key + 1}]", value[key]
+                value = value[key]
+            else:
+                value = value.get(key) if isinstance(value, dict) else None
+        return value
+
+    def error(self, keys: Keys, fix: str) -> InputError:
+        name, value = "", self.value_at(keys)
+        for key in keys:
+            if isinstance(key, int):
+                name += f"[{key + 1}]"
             else:
                 name += "." + (key if re.fullmatch(r"[\w-]+", key) else _written(key))
-                value = value.get(key) if isinstance(value, dict) else None
         state = "is missing" if value is None else f"= {_written(value)}"
         if isinstance(value, dict) and len(keys) <= 2:
             return InputError(f"{self.where}[{name[1:]}]: {fix}")
         return InputError(f"{self.where}{name[1:]} {state}. {fix}")
 
-    def changed(self, changes: Mapping[tuple[str, ...], Any], where: str) -> Self:
-        content = copy.copy(self.content)
+    def changes_in(
+        self,
+        table: Mapping[str, Any],
+        classes: Collection[str],
+        allowed: Collection[str],
+        depth: int,
+    ) -> Changes:
+        """From a scenario, a sweep or a what-if. "classes.a.rate" may be one key or three.
+
+        Nested tables are followed until there are `depth` keys.
+        """
+        names = {key: self.content.get(key, ()) for key in _NAMED} | {"classes": classes}
+        changes = {}
+        for dotted, given in table.items():
+            for keys, value in _flattened(_split(dotted, names), given, depth):
+                first = keys[0]
+                if first not in allowed:
+                    fix = f"This cannot be changed here. {suggest(first, allowed)}"
+                    raise KeyedError(dotted, fix)
+                if first in names and len(keys) > 1 and keys[1] not in names[first]:
+                    hint = suggest(keys[1], names[first]) if names[first] else "Add it to the file."
+                    fix = f"There is no {_NAMED[first]} {keys[1]!r} in the study itself. {hint}"
+                    raise KeyedError(dotted, fix)
+                changes[keys] = value
+        return changes
+
+    def changed(self, changes: Changes, where: str | None = None) -> Self:
+        content = self.content
         for keys, value in changes.items():
-            for key in reversed(keys[1:]):
+            for key in reversed(keys):
                 value = {key: value}
-            content[keys[0]] = _merged(keys[:1], content.get(keys[0]), value)
+            content = _merged((), content, value)
         changed = self.changed_keys | {keys[0] for keys in changes}
+        where = self.where if where is None else where
         return replace(self, where=where, content=content, changed_keys=changed)
 
 
@@ -117,54 +155,49 @@ def _is_deeper(value: object, depth: int) -> bool:
 
 def _merged(keys: tuple[str, ...], old: Any, new: Any) -> Any:
     """A table adds to the one that is there, unless it is another kind of size or rate."""
-    if not isinstance(new, dict) or old is None or (keys[2:] == ("size",) and "dist" in new):
+    if not isinstance(new, dict) or (keys[2:] == ("size",) and "dist" in new):
         return new
     if not isinstance(old, dict):
-        return {"mean": old, **new} if keys[2:] == ("size",) else new
+        old = {"mean": old} if keys[2:] == ("size",) else {}
     if keys[2:] == ("rate",) and not set(new) <= {*old, "peak"}:
         return new
-    return {**old, **{key: _merged((*keys, key), old.get(key), each) for key, each in new.items()}}
+    merged = old | {key: _merged((*keys, key), old.get(key), each) for key, each in new.items()}
+    return {key: each for key, each in merged.items() if each is not None}
 
 
-def changes_in(
-    table: Mapping[str, Any], names: Collection[str], allowed: Collection[str], depth: int
+def _flattened(
+    keys: tuple[str, ...], value: Any, depth: int
 ) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """The keys and values of a table of changes. "classes.a.rate" may be one key or three.
-
-    Nested tables are followed to `depth`.
-    """
-    for dotted, value in _flattened(table, depth):
-        keys = (*_split(dotted[0], names), *dotted[1:])
-        if keys[0] not in allowed:
-            raise KeyedError(dotted[0], f"This cannot be changed here. {suggest(keys[0], allowed)}")
-        if keys[0] == "classes" and len(keys) > 1 and keys[1] not in names:
-            fix = f"There is no class {keys[1]!r} in the study itself. {suggest(keys[1], names)}"
-            raise KeyedError(dotted[0], fix)
+    if isinstance(value, dict) and len(keys) < depth:
+        for key, each in value.items():
+            yield from _flattened((*keys, key), each, depth)
+    else:
         yield keys, value
 
 
-def _flattened(table: Mapping[str, Any], depth: int) -> Iterator[tuple[tuple[str, ...], Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict) and depth > 1:
-            yield from (((key, *rest), each) for rest, each in _flattened(value, depth - 1))
-        else:
-            yield (key,), value
+def _split(dotted: str, names: Mapping[str, Collection[str]]) -> tuple[str, ...]:
+    """The user's names and percentiles may hold dots of their own, with or without quotes."""
+    first, _, rest = dotted.partition(".")
+    if not rest:
+        return (dotted,)
+    spellings = {each: name for name in names.get(first, ()) for each in (name, f'"{name}"')}
+    known = [each for each in spellings if f"{rest}.".startswith(f"{each}.")]
+    spelled = max(known, key=len, default=rest.partition(".")[0])
+    own = rest[len(spelled) + 1 :].split(".", 1)
+    return (first, spellings.get(spelled, spelled), *(key.strip('"') for key in own if key))
 
 
-def _split(key: str, names: Collection[str]) -> tuple[str, ...]:
-    """Class names and percentiles may hold dots of their own."""
-    first, _, rest = key.partition(".")
-    if first != "classes" or not rest:
-        return (key,)
-    known = [name for name in names if rest.startswith((f"{name}.", f'"{name}".'))]
-    if not known:
-        return (first, *rest.split(".", 2))
-    name = max(known, key=len)
-    return (
-        first,
-        name,
-        *rest[len(name) + (1 if rest.startswith(f"{name}.") else 3) :].split(".", 1),
-    )
+def typed_value(key: str, text: str) -> Any:
+    """A value as it is typed on a command line: TOML, in which text needs no quotes."""
+    if not key.endswith(".group"):  # whose value is a name, even if it looks like a number
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(text)
+    if text in ("true", "false") or text.startswith(('"', "'", "[", "{")):
+        with suppress(ValueError, RecursionError):
+            (value,) = tomllib.loads(f"value = {text}").values()
+            return text if _is_deeper(value, MAX_DEPTH) else value
+    return text
 
 
 def toml_key(key: str) -> str:

@@ -3,9 +3,9 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -17,13 +17,13 @@ from ...models.logs.backtesting import System
 from ...models.policies.policy import RULES, implied_policy
 from ...models.workloads.names import weight_vector
 from ...models.workloads.trace import record_of
-from ...optimize import Scenario, Tuning, get_knob
+from ...optimize import Scenario, get_knob
 from ...optimize.evidence.log_limits import backtest_of_targets
 from ...optimize.knobs import KnobUse
 from ...optimize.knobs.in_force import with_knobs_policy
 from ..study import Study
 from .cpus import WEIGHT_IN_TREE, cpu_warnings, group_weights, with_cpus
-from .document import Document, changes_in
+from .document import Changes, Document
 from .pools import pool_warnings, with_pools
 from .schema import LogTable, StudyTable
 from .targets import bare_target_warnings
@@ -84,10 +84,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     >>> found.status, found.settings
     ('met', {'checkout': 0, 'reports': 7})
     """
-    return study_of(Document.read(Path(path)), Path(path))
-
-
-def study_of(document: Document, path: Path) -> Study:
+    document = Document.read(path := Path(path))
     table, logs = document.table(), {}
     if table.logs:
         logs[None] = _read(document, table, path.parent)
@@ -111,6 +108,8 @@ class Source:
     path: Path
     document: Document
     logs: "Mapping[str | None, Logs]"
+    what_ifs: Changes = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> list[Path]:
@@ -124,9 +123,9 @@ class Source:
             return [*self.logs[None].trace.names, *loops]
         return list(self.document.content.get("classes", {}))
 
-    def tune(self, changes: Mapping[tuple[str, ...], Any], **options: Any) -> Tuning:
-        """For the study with these keys changed."""
-        return self.study(self.document.changed(changes, "")).tune(**options)
+    def changed(self, document: Document, what_ifs: Changes, warnings: Sequence[str]) -> Self:
+        what_ifs, warnings = self.what_ifs | what_ifs, (*self.warnings, *warnings)
+        return replace(self, document=document, what_ifs=what_ifs, warnings=warnings)
 
     def fingerprinted(self) -> Iterator[np.ndarray]:
         """The arrays of its logs that decide the results."""
@@ -153,7 +152,7 @@ class Source:
             parts = (own.workload, own.slas, own.speed, own.policy.servers, mean_costs(own.costs))
             scenarios[name] = Scenario(*parts) if changes else Scenario()
             warnings += own.warnings
-        warnings = tuple(dict.fromkeys(warnings))
+        warnings = (*dict.fromkeys(warnings), *self.warnings)
         backtest = backtest_of_targets(self._backtest(), study.workload, study.slas)
         return replace(study, scenarios=scenarios, warnings=warnings, backtest=backtest)
 
@@ -173,7 +172,7 @@ class Source:
         """The study as it is in a scenario, and the classes whose rate or clients are 0 there."""
         table = document.content["scenarios"][name]
         try:
-            changes = dict(changes_in(table, self.names, _IN_A_SCENARIO, depth=3))
+            changes = document.changes_in(table, self.names, _IN_A_SCENARIO, depth=3)
         except KeyedError as error:
             raise document.error(["scenarios", name, error.key], str(error)) from None
         for keys in changes:

@@ -44,6 +44,19 @@ from .values import (
 )
 
 MAX_CLASSES = 5000
+SWEPT = (
+    "policy",
+    "servers",
+    "max_pools",
+    "speed",
+    "max_ratio",
+    "objective",
+    "margin",
+    "confidence",
+    "knob",
+    "classes",
+)
+"""The keys that a sweep may vary."""
 
 
 def _number(least: float, most: float, whole: bool = False, above: str = "") -> Any:

@@ -1,13 +1,12 @@
 """What a study and its sweeps need of the file that it came from. The loader provides it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ...optimize import Tuning
-from .document import Document
+from .document import Changes, Document
 
 
 class StudySource(Protocol):
@@ -26,8 +25,22 @@ class StudySource(Protocol):
         """Of its classes."""
         ...
 
-    def tune(self, changes: Mapping[tuple[str, ...], Any], **options: Any) -> Tuning:
-        """For the study with these keys changed."""
+    @property
+    def what_ifs(self) -> Changes:
+        """What `Study.with_changes` was asked for. The `document` has these changes already."""
+        ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that tell of the `what_ifs`."""
+        ...
+
+    def changed(self, document: Document, what_ifs: Changes, warnings: Sequence[str]) -> Self:
+        """The same logs under a `document` that has further `what_ifs`."""
+        ...
+
+    def study(self, document: Document) -> Any:
+        """The `Study` that a changed document describes, on these logs."""
         ...
 
     def fingerprinted(self) -> Iterator[np.ndarray]:

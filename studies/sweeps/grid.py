@@ -13,26 +13,14 @@ from ...models import InputError, Quantity, register_quantity
 from ...models.evaluation.measures import QUANTITIES, RESPONSE, WAIT
 from ...optimize.knobs import KNOBS, Knob, register_knob
 from ...optimize.knobs.registry import BUILT_IN
-from ..files.document import MAX_DEPTH, changes_in
+from ..files.document import MAX_DEPTH, Changes
+from ..files.schema import SWEPT
 from ..files.source import StudySource
 from ..files.values import KeyedError
 
 MAX_POINTS = 100_000
 WORKERS_DIED = "Each worker that took this point died."
 """The reason of a point that may be sound, and so is tried again when the sweep is resumed."""
-
-_SWEPT = (
-    "policy",
-    "servers",
-    "max_pools",
-    "speed",
-    "max_ratio",
-    "objective",
-    "margin",
-    "confidence",
-    "knob",
-    "classes",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +38,9 @@ class Grid:
 
     @classmethod
     def of(cls, source: StudySource, options: Mapping[str, Any]) -> Self:
-        document = source.document
+        document, table = source.document, source.document.content.get("sweep", {})
         try:
-            axes = dict(
-                changes_in(document.content.get("sweep", {}), source.names, _SWEPT, MAX_DEPTH)
-            )
+            axes = document.changes_in(table, source.names, SWEPT, MAX_DEPTH)
         except KeyedError as error:
             raise document.error(["sweep", error.key], str(error)) from None
         if not axes:
@@ -66,6 +52,11 @@ class Grid:
         for keys, values in axes.items():
             if not isinstance(values, list) or not values:
                 raise InputError(f"{where}give {'.'.join(keys)} a list of values, such as [1, 2].")
+            if any(keys[: len(each)] == each[: len(keys)] for each in source.what_ifs):
+                raise InputError(
+                    f"{where}the sweep varies {'.'.join(keys)}, so it cannot also be set to one "
+                    "value. Drop that change, or take the key out of [sweep]."
+                )
         if len(grid) > MAX_POINTS:
             raise InputError(
                 f"{where}there are {len(grid):,} points, and the limit is {MAX_POINTS:,}. "
@@ -80,7 +71,7 @@ class Grid:
     def __len__(self) -> int:
         return min(math.prod(map(len, self.axes.values())), 10**18)
 
-    def changes(self, index: int) -> dict[tuple[str, ...], Any]:
+    def changes(self, index: int) -> Changes:
         places = np.unravel_index(index, [len(each) for each in self.axes.values()])
         return {keys: self.axes[keys][at] for keys, at in zip(self.axes, places, strict=True)}
 
@@ -112,7 +103,8 @@ class Grid:
                 register_quantity(quantity)
             # Threads would change the rounding, and compete with the other workers.
             with threadpool_limits(1):
-                result = self.source.tune(self.changes(index), **self.options, workers=1).to_dict()
+                study = self.source.study(self.source.document.changed(self.changes(index), ""))
+                result = study.tune(**self.options, workers=1).to_dict()
         except InputError as error:
             return failure(str(error))
         except MemoryError:

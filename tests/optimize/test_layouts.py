@@ -233,7 +233,7 @@ def test_other_threads_can_be_tuned_for_without_contradicting_the_log(cli, tmp_p
     found = cli.json("tune", study, "--servers", str(needed := today["servers_needed"]))
     assert (found["status"], found["servers"], found["backtest"]["agrees"]) == ("met", needed, True)
     assert found["scenarios"]["more"]["servers"] == 2 * needed
-    assert "servers is 0" in cli.error("tune", study, "--servers", "0")
+    assert "servers = 0" in cli.error("tune", study, "--servers", "0")
 
 
 def test_compare_gives_the_threads_that_each_way_needs(cli, tmp_path):
