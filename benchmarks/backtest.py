@@ -7,7 +7,7 @@ import numpy as np
 
 from queuetune.models import Policy, Trace, response_times
 from queuetune.models.logs.backtesting import Observed, System, backtest
-from queuetune.models.logs.backtesting.clock import CoarseClock
+from queuetune.models.logs.backtesting.observed import CoarseClock
 from queuetune.models.workloads.trace import with_sizes
 
 SEEDS = int(sys.argv[1]) if sys.argv[1:] else 20

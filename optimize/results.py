@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeVar
 from ..models import Backtest, Latencies, Policy, Trace, Workload
 from ..models.evaluation.latencies import SCHEMA, json_number
 from ..models.evaluation.measures import MEAN
-from ..models.logs.backtesting.targets import with_differing
+from ..models.logs.backtesting.logged_run import with_differing
 from ..models.policies.cpus import weights_of_groups
 from ..models.policies.overload import Growth
 from ..models.support.frozen import Frozen

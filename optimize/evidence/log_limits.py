@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models import Backtest, Latencies, Policy, Trace, Workload
 from ...models.evaluation.measures import THROUGHPUT
-from ...models.logs.backtesting.targets import with_targets
+from ...models.logs.backtesting.logged_run import with_targets
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, levels_among_served
 from ...models.support.arrays import Flags
 from ...models.workloads.logged_run import Gap, LoggedRun

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from ...models import Backtest, ClosedLoop, Cpus, InputError, Policy, Trace, recover_sizes
 from ...models.logs.backtesting import Observed, System, backtest, have_own_queues, likely_system
-from ...models.logs.backtesting.hidden_waits import without_false_waits
+from ...models.logs.backtesting.check import second_opinion, without_false_waits
 from ...models.logs.backtesting.logged_run import MeasuredRun
-from ...models.logs.backtesting.shared_cpus import second_opinion
 from ...models.logs.inference.calibration import calibrated
 from ...models.policies.policy import LONE_POOLS, order_as_weights, with_run_queues
 from ...models.workloads.names import weight_vector

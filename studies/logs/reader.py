@@ -11,8 +11,7 @@ import numpy as np
 
 from ...models import InputError, Trace
 from ...models.logs.backtesting import Observed
-from ...models.logs.backtesting.clock import CoarseClock, out_of_order
-from ...models.logs.backtesting.observed import Logged
+from ...models.logs.backtesting.observed import CoarseClock, Logged, out_of_order
 from ...models.support.arrays import Floats, Integers
 from ...models.workloads.record import Clock, Record
 from ...models.workloads.trace import with_record

@@ -12,7 +12,7 @@ import numpy as np
 from ...models import InputError, Trace, response_times
 from ...models.evaluation.latencies import SCHEMA
 from ...models.logs.backtesting import Observed
-from ...models.logs.backtesting.replays import figures_by_class
+from ...models.logs.backtesting.evidence import figures_by_class
 from ...models.support.shown import Shown
 from .. import findings
 from ..files.document import toml_key, toml_value

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...models.logs.backtesting import Observed, System, backtest, have_own_queues, likely_system
-from ...models.logs.backtesting.hidden_waits import without_false_waits
+from ...models.logs.backtesting.check import without_false_waits
 from ...models.logs.backtesting.observed import ServerRange
 
 

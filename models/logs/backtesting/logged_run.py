@@ -1,28 +1,35 @@
-"""Set the figures that a log records beside those of its replay at today's settings."""
+"""Set the figures that a log records beside those of its replay at today's settings.
+
+This goes beyond the mean and p95 of the backtest, to every figure that has a target.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...evaluation.measures import RESPONSE, Measure
+from ...evaluation.measures import MEAN, RESPONSE, THROUGHPUT, Measure, parse_measure
 from ...policies.policy import Policy
 from ...simulation import Simulation
 from ...simulation.outcomes import ReplayedTimes
 from ...simulation.replay import response_times
 from ...support.arrays import Floats, Integers
-from ...workloads.logged_run import Gap
+from ...workloads.logged_run import Gap, LoggedRun
 from ...workloads.trace import Trace, part_of
-from .crowding import slowdown_per_job
+from .evidence import TOLERANCE, replay_count
 from .observed import Observed, System
 from .occupancy import spread_stretches
-from .replays import replay_count
+from .result import Backtest
+from .trend import slowdown_per_job
 
 _MOST_JOBS = 200_000  # that are searched for crowding
 _FEWEST_CALM_JOBS = 20
 _HARDLY_DELAYED = 0.05  # of a job's size
 _LUCK = 3  # standard deviations among replays
 _NOISE = 0.01  # of a figure: rounding in a log reorders a few jobs in its replay
+
+_NOTABLE = 0.05  # of the target
 
 
 class MeasuredRun:
@@ -136,3 +143,28 @@ def _by_class(counts: Integers, times: Floats, measure: Measure) -> Floats:
         sample = ReplayedTimes(counts[counts > 0], np.maximum(times, 0.0)[None])
         figures[counts > 0] = sample.figures(measure.percentile)
     return figures
+
+
+def with_targets(
+    found: Backtest, run: LoggedRun, targets: Mapping[str, Mapping[str, float]]
+) -> Backtest:
+    """With each targeted figure as logged and as predicted. If one differs, it does not agree."""
+    keys = {key for each in targets.values() for key in each} - {THROUGHPUT}
+    measures = {key: parse_measure(key) for key in keys | {MEAN}}
+    gaps, by_class, differing = run.gaps(measures.values()), {}, []
+    for name, own in targets.items():
+        for key, target in own.items():
+            if key in measures and (gap := gaps[measures[key]].get(name)):
+                by_class.setdefault(name, {})[measures[key].key] = gap
+                is_far = gap.excess > max(TOLERANCE * gap.predicted, _NOTABLE * target)
+                if is_far or gap.predicted <= target < gap.logged:
+                    differing.append((name, measures[key].key))
+    return with_differing(replace(found, targets=by_class), differing)
+
+
+def with_differing(found: Backtest, figures: Sequence[tuple[str, str]]) -> Backtest:
+    """Where these figures, by class and measure, are higher in the log by enough to matter."""
+    if not figures or found.agrees is False:
+        return found
+    differing = tuple(dict.fromkeys([*found._differing, *figures]))
+    return replace(found, agrees=None, _differing=differing)

@@ -18,9 +18,9 @@ from ...support.arrays import Floats
 from ...workloads.names import class_indices
 from ...workloads.trace import Trace, part_of, queues_of, with_sizes
 from ..inference.recovery import recover
+from .evidence import Evidence, best_fit, bracket, class_checks
 from .observed import Observed, ServerRange, System
-from .occupancy import busiest_stretch, fewest_servers, hidden_queue_workers, jobs_found
-from .replays import class_checks
+from .occupancy import busiest_part, busiest_stretch, jobs_found
 from .result import ClassCheck, SizeByCrowd
 from .trend import Trend, Trends, trends
 
@@ -30,20 +30,19 @@ _FALSE_ALARMS_AMONG_CLASSES = 0.005
 _LEAST_EFFECT, _LEAST_EFFECT_IN_A_CLASS = 0.05, 0.15
 _MOST_ERROR_TO_AGREE, _MOST_EFFECT_OF_NO_QUEUEING = 0.1, 0.25
 _FEWEST_JOBS = 50
-_MOST_JOBS, _JOBS_FOR_A_HOST = 30_000, 2000
+_MOST_JOBS = 30_000
 _MOST_REPLAYED_JOBS = 1_000_000
 _SHORTEST_LOG = 20  # mean response times
 _BLURRED_COPIES = 3
 _GROUPS = 8
 
 
-class ResponseEvidence:
+class ResponseEvidence(Evidence):
     """See `Evidence` for the methods. A long log is judged by its busiest stretch."""
 
     def __init__(self, observed: Observed) -> None:
-        self._observed, whole = observed, observed.jobs
-        most = max(_MOST_JOBS, _JOBS_FOR_A_HOST * whole.host_count)
-        self._jobs = part_of(whole, busiest_stretch(whole, most))
+        super().__init__(observed)
+        self._jobs = busiest_part(observed.jobs, _MOST_JOBS)
         self._found = jobs_found(self._jobs, self._jobs.sizes)
         self._ample = min(int(self._found.max()) + 1, MAX_SERVERS)  # so many that no job waits
         self._trends: dict[tuple[object, ...], Trends] = {}
@@ -56,12 +55,6 @@ class ResponseEvidence:
         if found.exceeds(_ERRORS, _LEAST_EFFECT):
             return True
         return False if found.effect < _MOST_EFFECT_OF_NO_QUEUEING else None
-
-    @cached_property
-    def hidden_queue_workers(self) -> int | None:
-        if self.shows_queueing or self._observed.coarse_clock:
-            return None
-        return hidden_queue_workers(self._jobs, self._observed.resolution)
 
     def agrees(self, system: System) -> bool | None:
         if self._cannot_judge(system):
@@ -76,13 +69,12 @@ class ResponseEvidence:
         if self._cannot_judge(system):
             least = self._servers_if_no_queueing
             return ServerRange(least, None, self._likeliest(system, least, self._ample))
-        least = fewest_servers(lambda count: not self._too_few(system.on(count)), self._ample)
-        too_many = fewest_servers(lambda count: self._too_many(system.on(count)), self._ample)
-        if least is None or (too_many is not None and too_many <= least):
+        if not (found := bracket(system, self._too_few, self._too_many, self._ample)):
             return None
-        if too_many is None:
-            return ServerRange(least, None, self._ample)
-        return ServerRange(least, too_many - 1, self._likeliest(system, least, too_many - 1))
+        least, most = found
+        return ServerRange(
+            least, most, self._likeliest(system, least, most) if most else self._ample
+        )
 
     def rivals(self, system: System) -> Iterator[System]:
         names = dict.fromkeys([system.policy.name, "dps", "fcfs", "wfq", "gps-ps"])
@@ -160,12 +152,9 @@ class ResponseEvidence:
             return least
         if len(self._jobs) < _FEWEST_JOBS:
             return 1
-
-        def effect(servers: int) -> float:
-            return self._size_trends(system.on(servers)).overall.effect
-
-        rising = fewest_servers(lambda servers: effect(servers) >= 0, most) or most
-        return min({max(rising - 1, least), max(rising, least)}, key=lambda each: abs(effect(each)))
+        return best_fit(
+            lambda count: self._size_trends(system.on(count)).overall.effect, least, most
+        )
 
     @cached_property
     def _workers_needed(self) -> int:

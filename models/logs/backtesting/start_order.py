@@ -4,7 +4,7 @@ import numpy as np
 
 from ...support.arrays import Flags, Floats, Integers
 from ...workloads.trace import Trace, queues_of
-from .clock import out_of_order
+from .observed import out_of_order
 from .occupancy import present_at
 
 _MOST_CLASSES = 50

@@ -1,4 +1,7 @@
-"""Whether jobs that found a crowd are longer, or shorter, than others of their class."""
+"""Whether jobs that found a crowd are longer, or shorter, than others of their class.
+
+The same test shows whether running jobs slow each other, and whether hosts share a queue.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,10 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats, Integers
+from ...workloads.trace import Trace, part_of, queues_of
+from .observed import Observed
+from .occupancy import busiest_stretch, jobs_found, present_at
 
 _BLOCKS = 30
 _FEWEST_IN_A_CLASS = 50
 _JOBS_AHEAD = 2000
+
+_ERRORS, _ERRORS_IN_A_CLASS = 3.0, 4.0
+_LEAST_POWER = 0.05  # of the jobs running, to which a job's time must be in proportion
+
+_MOST_JOBS_FOR_HOSTS = 50_000
 
 
 class Trend(NamedTuple):
@@ -79,3 +90,46 @@ def _trend(deviations: Floats, found: Integers, classes: Integers) -> Trend:
     blocks = np.array([each.mean() for each in np.array_split(noise, _BLOCKS)])
     error = max(noise.std() / math.sqrt(noise.size), blocks.std(ddof=1) / math.sqrt(_BLOCKS))
     return Trend(2 * slope, 2 * float(error))
+
+
+def slowdown_per_job(jobs: Trace, starts: Floats) -> float | None:
+    """The share by which a job is longer for each job running at its start; `None` if it is not.
+
+    No scheduler here looks at sizes, so with truly separate workers the two are unrelated.
+    """
+    running = np.empty(len(jobs), dtype=np.int64)
+    for own in queues_of(jobs):
+        running[own] = present_at(starts[own], starts[own], starts[own] + jobs.sizes[own])
+    found = trends(jobs.sizes, running, jobs.classes)
+    candidates = [(found.overall, _ERRORS, running)]
+    candidates += [
+        (trend, _ERRORS_IN_A_CLASS, running[jobs.classes == k])
+        for k, trend in found.by_class.items()
+    ]
+    for trend, errors, crowds in candidates:
+        # A trend's effect is across two standard deviations of the crowd.
+        if trend.exceeds(errors, _LEAST_POWER * 2 * np.log1p(crowds).std()):
+            return math.expm1(trend.effect / (2 * crowds.std()))
+    return None
+
+
+def have_own_queues(observed: Observed) -> bool | None:
+    """Whether each host in a log of response times has its own queue; `None` if none queues.
+
+    In one shared queue, a job is slowed by the jobs present and not by where they are. So if it
+    matters how many of them are on the job's own host, the queues are separate.
+    """
+    jobs = part_of(observed.jobs, busiest_stretch(observed.jobs, _MOST_JOBS_FOR_HOSTS))
+    if jobs.hosts is None:
+        return None
+    own = jobs_found(jobs, jobs.sizes)
+    everywhere = present_at(jobs.arrivals, jobs.arrivals, jobs.arrivals + jobs.sizes)
+    overall = trends(jobs.sizes, everywhere, jobs.classes)
+    # Jobs are alike here if they came to the same host and found as many in all.
+    _, alike = np.unique(everywhere * jobs.host_count + jobs.hosts, return_inverse=True)
+    crowd = np.log1p(own)
+    surplus = crowd - (np.bincount(alike, crowd) / np.bincount(alike))[alike]
+    terms = overall.deviations * surplus
+    if terms.sum() > _ERRORS * np.sqrt(np.square(terms).sum()):
+        return True
+    return False if overall.overall.exceeds(_ERRORS, 0) else None

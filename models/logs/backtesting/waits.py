@@ -12,23 +12,26 @@ from ...policies.pools import longest_poll
 from ...simulation.replay import response_times
 from ...support.arrays import Flags, Floats
 from ...workloads.trace import queues_of, with_sizes
-from .idle import running_while_waiting
+from .evidence import (
+    TOLERANCE,
+    Evidence,
+    best_fit,
+    bracket,
+    class_checks,
+    figures_by_class,
+    replay_count,
+)
 from .observed import Observed, ServerRange, System
 from .occupancy import (
-    fewest_servers,
-    hidden_workers_when_busiest,
     jobs_found,
     levels,
     most_at_once,
     present_at,
+    running_while_waiting,
+    staffing_changes,
 )
-from .replays import class_checks, figures_by_class, replay_count
 from .result import ClassCheck, Staffing
-from .staffing import staffing_changes
 from .start_order import overtaking_share, starts_by_rank, starts_in_turn, weights_from_starts
-
-TOLERANCE = 0.2
-"""A latency may be this much further from the replay's than luck and rounding explain."""
 
 _WIDEST_RATIO = 1000
 _LUCK = 4  # standard deviations among replays
@@ -50,12 +53,13 @@ class _Band(NamedTuple):
     most_usual: Floats
 
 
-class WaitEvidence:
+class WaitEvidence(Evidence):
     """See `Evidence` for the methods."""
 
     def __init__(self, observed: Observed) -> None:
         assert observed.responses is not None
-        self._observed, self._jobs, self._responses = observed, observed.jobs, observed.responses
+        super().__init__(observed)
+        self._responses = observed.responses
         self._ends = self._jobs.arrivals + self._responses
         self._starts = self._ends - self._jobs.sizes
         self._waits = self._responses - self._jobs.sizes
@@ -73,13 +77,6 @@ class WaitEvidence:
         classes, delay = self._jobs.classes, self._pickup + self._observed.resolution
         queued = np.bincount(classes, np.maximum(self._waits - delay, 0))
         return bool((queued > _NOTABLE_WAITING * np.bincount(classes, self._responses)).any())
-
-    @cached_property
-    def hidden_queue_workers(self) -> int | None:
-        """Waits of next to nothing may only mean that the column of arrivals is the wrong one."""
-        if self.shows_queueing or self._observed.coarse_clock:
-            return None
-        return hidden_workers_when_busiest(self._jobs, self._observed.resolution)
 
     def agrees(self, system: System) -> bool | None:
         if self._shows_workers(system) and not self._fits_the_jobs_at_once(system):
@@ -101,15 +98,21 @@ class WaitEvidence:
         if self._shows_workers(system):
             return self._workers
         ample = min(int(jobs_found(self._jobs, self._responses).max()) + 1, MAX_SERVERS)
-        least = fewest_servers(lambda count: not self._misses(system.on(count))[0].any(), ample)
-        too_many = fewest_servers(
-            lambda count: bool(self._misses(system.on(count))[1].any()), ample
+        found = bracket(
+            system,
+            too_few=lambda each: bool(self._misses(each)[0].any()),
+            too_many=lambda each: bool(self._misses(each)[1].any()),
+            ample=ample,
         )
-        if least is None or (too_many is not None and too_many <= least):
+        if found is None:
             return None
-        if too_many is None:
-            return ServerRange(least, None, self._closest(system, least, ample))
-        return ServerRange(least, too_many - 1, self._closest(system, least, too_many - 1))
+        least, most = found
+
+        def gap(servers: int) -> float:
+            replayed = response_times(self._jobs, *system.on(servers))
+            return float(self._responses.mean() - replayed.mean())
+
+        return ServerRange(least, most, best_fit(gap, least, most or ample))
 
     def rivals(self, system: System) -> Iterator[System]:
         weights = weights_from_starts(self._jobs, self._starts)
@@ -135,9 +138,6 @@ class WaitEvidence:
             else:
                 verdicts.append(True if judged.any() and not far.any() else None)
         return class_checks(self._jobs, self._responses, system, verdicts)
-
-    def size_by_crowd(self, system: System) -> None:
-        return None
 
     def belies_the_order(self, system: System) -> bool:
         """Whether the jobs started in order of arrival, where the system would often not."""
@@ -259,13 +259,3 @@ class WaitEvidence:
             for seed in range(replay_count(jobs, system.policy))
         )
         return np.array([figures_by_class(jobs, each, self._compared) for each in runs])
-
-    def _closest(self, system: System, least: int, most: int) -> int:
-        """The number of servers at which the mean of all jobs is nearest the logged one."""
-
-        def gap(servers: int) -> float:
-            replayed = response_times(self._jobs, *system.on(servers))
-            return float(replayed.mean() - self._responses.mean())
-
-        enough = fewest_servers(lambda servers: gap(servers) <= 0, most) or most
-        return min({max(enough - 1, least), max(enough, least)}, key=lambda each: abs(gap(each)))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.logs.backtesting.clock import out_of_order
+from ....models.logs.backtesting.observed import out_of_order
 from ....models.logs.backtesting.occupancy import levels
 from ....models.support.arrays import Floats, Integers
 from ..resolution import resolution_of

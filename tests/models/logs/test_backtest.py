@@ -9,7 +9,7 @@ import pytest
 from made_logs import access_line, init, load, served, study, table
 
 from queuetune.models import Policy, Trace
-from queuetune.models.logs.backtesting.idle import running_while_waiting
+from queuetune.models.logs.backtesting.occupancy import running_while_waiting
 from queuetune.studies import load_study
 from queuetune.studies.findings import contradiction
 
