@@ -13,13 +13,11 @@ import typer
 
 from ...models import InputError
 from ...models.support.text import printable
+from ..display.kinds import Reported, kind_of
 from ..files.loader import load_study
-from ..fit import Fit
 from ..report.html import require_writable, write_report
-from ..starter import Starter
 from ..study import Study
 from ..text import UnusableLogError
-from ..views import page_of
 from ..views.page import Code, Page
 from ..views.terminal import print_page
 from . import interrupts
@@ -101,13 +99,11 @@ def show(result: Any, as_json: bool) -> None:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
     if as_json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    elif isinstance(result, Fit | Starter):
-        # A study file is UTF-8, whatever the terminal uses.
-        typer.echo(result.text.encode(errors="backslashreplace"), nl=False)
-    else:
-        page = page_of(result)
-        print_page(page)
+    elif isinstance(kind := kind_of(result), Reported):
+        print_page(page := kind.page(result))
         _warn_of_encoding(page)
+    else:  # a study file, which is UTF-8 whatever the terminal uses
+        typer.echo(result.text.encode(errors="backslashreplace"), nl=False)
 
 
 def _warn_of_encoding(page: Page) -> None:

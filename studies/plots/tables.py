@@ -1,16 +1,17 @@
 """Plain figures of a table's rows, each of which has a "class"."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ...models import InputError
 from . import style
 from .style import as_text
 
-Rows = Sequence[Mapping[str, Any]]
+Rows = Iterable[Mapping[str, Any]]
 
 _MOST_CLASSES = 12
 _LEAST_PROBABILITY = 1e-6
@@ -20,6 +21,8 @@ def plot_bars(
     rows: Rows, columns: Mapping[str, str], title: str, unit: str, axes: Axes | None
 ) -> Axes:
     """A bar for each class in each of `columns`, which maps a column's title to its label."""
+    if not (rows := list(rows)):
+        raise InputError("The result has no figures to draw.")
     axes, shown = style.new_axes(axes), rows[:_MOST_CLASSES]
     height, places = 0.8 / len(columns), np.arange(len(shown))
     for at, (key, label) in enumerate(columns.items()):

@@ -15,8 +15,8 @@ from typing import Any
 
 from ...models import InputError
 from ...models.support.text import printable
+from ..display.kinds import reported
 from ..text import write_whole
-from ..views import assumptions_of, page_of
 
 log = logging.getLogger("queuetune")
 
@@ -97,13 +97,12 @@ def write_report(
     >>> from queuetune.studies import load_study, write_report
     >>> write_report(load_study("examples/checkout.toml").evaluate(), "report.html")
     """
-    from .figures import drawings_of
-
     require_writable(Path(path), map(Path, inputs))
-    blocks, figures, notes = page_of(result).blocks, [], list(result.warnings)
+    kind = reported(result)
+    blocks, figures, notes = kind.page(result).blocks, [], list(result.warnings)
     log.info("Drawing the figures")
     with _report_look():
-        for drawing in drawings_of(result):
+        for drawing in kind.drawings(result):
             try:
                 figures.append((*_as_svg(drawing.draw), printable(drawing.caption)))
             except InputError as error:
@@ -117,7 +116,7 @@ def write_report(
         },
         figures=figures,
         warnings=list(map(printable, notes)),
-        assumptions=list(map(printable, assumptions_of(result))),
+        assumptions=list(map(printable, kind.assumptions(kind.answer(result)))),
         command=printable(command),
         version=version("queuetune"),
     )

@@ -23,7 +23,7 @@ from queuetune.models import MarkovChain, compare_models, decomposition, sample_
 from queuetune.models.support.shown import Shown
 from queuetune.optimize import Scenario, assess, compare, minimise_convex, plan
 from queuetune.studies import Study, load_sweep, starter_study
-from queuetune.studies.views import page_of
+from queuetune.studies.display.kinds import reported
 from queuetune.studies.views.page import Paragraph
 
 ODD = "<b>$\\frac$"
@@ -84,7 +84,9 @@ def test_every_result_is_shown_in_all_four_ways():
 def test_the_cell_says_all_that_the_report_says():
     result = replace(tune(WORK, SLAS, knob="nice"), warnings=("Mind the <gap>.",))
     text = html.unescape(result._repr_html_())
-    paragraphs = [each.text for each in page_of(result).blocks if isinstance(each, Paragraph)]
+    paragraphs = [
+        each.text for each in reported(result).page(result).blocks if isinstance(each, Paragraph)
+    ]
     assert paragraphs and all(each in text for each in [*paragraphs, "nice -n 5", "the <gap>"])
     assert repr(result).endswith(", 1 warning)")
 

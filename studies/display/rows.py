@@ -1,49 +1,25 @@
 """The main table of each kind of result, as rows for a data frame."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...games import Equilibria, Equilibrium, Pricing
 from ...games.externalities import PriorityPrices
-from ...models import Backtest, InputError, Latencies, ModelComparison
+from ...models import Backtest, Latencies, ModelComparison
 from ...models.decomposition import Marginals
 from ...models.formulas.markov.model import QueueLengths
 from ...models.support.arrays import Floats
 from ...models.transient import Windows
 from ...optimize import Assessment, Comparison, ConvexOptimum, Outlook, Plan, TradeOff, Tuning
 from ...optimize.problem.slas import all_hold
-from .. import findings
 from ..fit import Fit
 from ..starter.study import Starter
 from ..sweeps import Sweep
 from ..sweeps.table import point_row
 from ..timeline import Timeline
-from ..views import contradiction_in
-
-if TYPE_CHECKING:
-    import polars
 
 Row = dict[str, Any]
-
-
-def as_frame(result: object) -> "polars.DataFrame":
-    """The `rows_of` a result. A cell that a row lacks is null."""
-    import polars
-
-    if found := contradiction_in(result):
-        raise InputError(f"No answer. {findings.contradiction(found)}")
-    rows = list(rows_of(result))
-    titles = dict.fromkeys(title for row in rows for title in row)
-    return polars.DataFrame(
-        {title: [row.get(title) for row in rows] for title in titles}, strict=False
-    )
-
-
-@singledispatch
-def rows_of(result: object) -> Iterable[Row]:
-    """Each row maps a column's title to a number, a text, a truth value or `None`."""
-    raise InputError(f"A {type(result).__name__} has no table; give a result of queuetune.")
+"""From a column's title to a number, a text, a truth value or `None`."""
 
 
 def _with_interval(key: str, value: float, interval: Iterable[float] | None) -> Row:
@@ -53,8 +29,7 @@ def _with_interval(key: str, value: float, interval: Iterable[float] | None) -> 
     return {key: value, f"{key}_low": low, f"{key}_high": high}
 
 
-@rows_of.register
-def _of_latencies(latencies: Latencies) -> Iterator[Row]:
+def of_latencies(latencies: Latencies) -> Iterator[Row]:
     for k, name in enumerate(latencies.names):
         row: Row = {"class": name}
         for metric, values in latencies.values.items():
@@ -63,8 +38,7 @@ def _of_latencies(latencies: Latencies) -> Iterator[Row]:
         yield row
 
 
-@rows_of.register
-def _of_assessment(result: Assessment) -> Iterator[Row]:
+def of_assessment(result: Assessment) -> Iterator[Row]:
     if not result.scenarios:
         yield from _of_one_scenario(result)
     for scenario, part in result.scenarios.items():
@@ -78,7 +52,7 @@ def _of_one_scenario(result: Assessment) -> Iterable[Row]:
         rows[name]["weight"] = result.weights[name]
         if result.settings:
             rows[name]["setting"] = result.settings[name]
-    for figures in rows_of(result.latencies) if result.latencies else ():
+    for figures in of_latencies(result.latencies) if result.latencies else ():
         rows[figures["class"]] |= figures
     outcomes: dict[str, list[bool | None]] = {name: [] for name in rows}
     slas = result.slas.rows
@@ -89,7 +63,7 @@ def _of_one_scenario(result: Assessment) -> Iterable[Row]:
         if isinstance(result, Tuning) and result.before:
             rows[sla.name][f"{sla.metric}_before"] = result.before[sla.name][sla.metric]
     # The same columns in the same order for every class, with the verdict last.
-    titles = dict.fromkeys(title for row in rows.values() for title in row)
+    titles = titles_of(rows.values())
     for name, row in rows.items():
         whole = {title: row.get(title) for title in titles}
         whole["within_targets"] = all_hold(outcomes[name])
@@ -98,18 +72,16 @@ def _of_one_scenario(result: Assessment) -> Iterable[Row]:
         yield whole
 
 
-@rows_of.register
-def _of_plan(plan: Plan) -> Iterator[Row]:
+def of_plan(plan: Plan) -> Iterator[Row]:
     leeway = {each.name: each for each in plan.leeway}
-    for row in rows_of(plan.tuning):
+    for row in of_assessment(plan.tuning):
         if room := leeway.get(row["class"]):
             row |= {"least_weight": room.least_weight, "most_weight": room.most_weight}
             row["traffic_growth"] = room.growth
         yield row
 
 
-@rows_of.register
-def _of_comparison(comparison: Comparison) -> Iterator[Row]:
+def of_comparison(comparison: Comparison) -> Iterator[Row]:
     for label, tuning in comparison.rows.items():
         row = {"policy": label, "status": tuning.status, "worst_ratio": tuning.worst_ratio}
         row |= _with_interval("speed_needed", tuning.speed_needed, tuning.least_speed.interval)
@@ -120,17 +92,15 @@ def _of_comparison(comparison: Comparison) -> Iterator[Row]:
         yield {**row, "model": tuning.model}
 
 
-@rows_of.register
-def _of_models(comparison: ModelComparison) -> Iterator[Row]:
+def of_models(comparison: ModelComparison) -> Iterator[Row]:
     for model, answer in comparison.answers.items():
         errors = comparison.errors(model)
-        for k, row in enumerate(rows_of(answer)):
+        for k, row in enumerate(of_latencies(answer)):
             row |= {f"{metric}_error": float(each[k]) for metric, each in errors.items()}
             yield {"model": model, "exact": bool(answer.exact), **row}
 
 
-@rows_of.register
-def _of_trade_off(curve: TradeOff) -> Iterator[Row]:
+def of_trade_off(curve: TradeOff) -> Iterator[Row]:
     for at, factor in enumerate(curve.factors.tolist()):
         yield {
             "factor": factor,
@@ -141,49 +111,42 @@ def _of_trade_off(curve: TradeOff) -> Iterator[Row]:
         }
 
 
-@rows_of.register
-def _of_convex(best: ConvexOptimum) -> Iterator[Row]:
+def of_convex(best: ConvexOptimum) -> Iterator[Row]:
     if best.weights is not None and best.means is not None and best.ideal_means is not None:
         figures = zip(best.weights.items(), best.means, best.ideal_means, strict=True)
         for (name, weight), mean, ideal in figures:
             yield {"class": name, "weight": weight, "mean": float(mean), "ideal_mean": float(ideal)}
 
 
-@rows_of.register
-def _of_outlook(outlook: Outlook) -> Iterator[Row]:
+def of_outlook(outlook: Outlook) -> Iterator[Row]:
     for sla, chance in outlook.by_sla.items():
         yield {"class": sla.name, "metric": sla.metric, "target": sla.target, "chance": chance}
 
 
-@rows_of.register
-def _of_backtest(backtest: Backtest) -> Iterator[Row]:
+def of_backtest(backtest: Backtest) -> Iterator[Row]:
     return ({"class": name, **each._asdict()} for name, each in backtest.classes.items())
 
 
-@rows_of.register
-def _of_starter(starter: Starter) -> Iterator[Row]:
+def of_starter(starter: Starter) -> Iterator[Row]:
     return ({"class": name, "jobs": jobs} for name, jobs in starter.summary.classes.items())
 
 
-@rows_of.register
-def _of_fit(fit: Fit) -> Iterator[Row]:
+def of_fit(fit: Fit) -> Iterator[Row]:
     for name, each in fit.classes.items():
         size = {"size": type(each.size.size).__name__, "mean_size": float(each.size.size.mean)}
         yield {"class": name, **vars(each), **size, "size_fits": bool(each.size.is_good)}
 
 
-@rows_of.register
-def _of_sweep(sweep: Sweep) -> Iterator[Row]:
+def of_sweep(sweep: Sweep) -> Iterator[Row]:
     return (point_row(point) for point in sweep.points)
 
 
-@rows_of.register
-def _of_windows(windows: Windows) -> Iterator[Row]:
+def of_windows(windows: Windows) -> Iterator[Row]:
     for at, latencies in enumerate(windows.latencies):
         start, end = windows.edges[at : at + 2].tolist()
         window = {"start": start, "end": end, "load": float(windows.loads[at])}
         window["backlog"] = float(windows.backlogs[at])
-        yield from ({**window, **row} for row in (rows_of(latencies) if latencies else [{}]))
+        yield from ({**window, **row} for row in (of_latencies(latencies) if latencies else [{}]))
 
 
 def _of_laws(laws: Mapping[str, Floats]) -> Iterator[Row]:
@@ -192,23 +155,19 @@ def _of_laws(laws: Mapping[str, Floats]) -> Iterator[Row]:
             yield {"class": name, "jobs": jobs, "probability": probability}
 
 
-@rows_of.register
-def _of_marginals(marginals: Marginals) -> Iterator[Row]:
+def of_marginals(marginals: Marginals) -> Iterator[Row]:
     return _of_laws(marginals.laws)
 
 
-@rows_of.register
-def _of_queue_lengths(lengths: QueueLengths) -> Iterator[Row]:
+def of_queue_lengths(lengths: QueueLengths) -> Iterator[Row]:
     return _of_laws({name: lengths.marginal(name) for name in lengths.names})
 
 
-@rows_of.register
-def _of_timeline(timeline: Timeline) -> Iterable[Row]:
-    return rows_of(timeline.windows)
+def of_timeline(timeline: Timeline) -> Iterable[Row]:
+    return of_windows(timeline.windows)
 
 
-@rows_of.register
-def _of_equilibrium(found: Equilibrium) -> Iterator[Row]:
+def of_equilibrium(found: Equilibrium) -> Iterator[Row]:
     keys = ("joining", "delay", "payment", "total_cost", "cost_without_tiers")
     for name, outcome in found.classes.items():
         shares = {f"share_{tier}": share for tier, share in found.shares[name].items()}
@@ -224,17 +183,15 @@ def _outcome_of(found: Equilibrium) -> Row:
     }
 
 
-@rows_of.register
-def _of_game(game: Equilibria) -> Iterator[Row]:
+def of_game(game: Equilibria) -> Iterator[Row]:
     for at, found in enumerate(game.equilibria):
         outcome = _outcome_of(found)
         if found.promises:
             outcome["keeps_promises"] = all_hold([each.kept for each in found.promises])
-        yield from ({"equilibrium": at, **row, **outcome} for row in rows_of(found))
+        yield from ({"equilibrium": at, **row, **outcome} for row in of_equilibrium(found))
 
 
-@rows_of.register
-def _of_pricing(pricing: Pricing) -> Iterator[Row]:
+def of_pricing(pricing: Pricing) -> Iterator[Row]:
     for name in ("today", "rounded", "safe", "optimistic"):
         if offer := getattr(pricing, name):
             tiers = offer.game.market.tiers.items()
@@ -246,8 +203,7 @@ def _of_pricing(pricing: Pricing) -> Iterator[Row]:
             yield row
 
 
-@rows_of.register
-def _of_tariff(tariff: PriorityPrices) -> Iterator[Row]:
+def of_tariff(tariff: PriorityPrices) -> Iterator[Row]:
     for name in tariff.order:
         yield {
             "class": name,
@@ -256,3 +212,8 @@ def _of_tariff(tariff: PriorityPrices) -> Iterator[Row]:
             "per_job": tariff.per_job[name],
             "joining": tariff.joining[name],
         }
+
+
+def titles_of(rows: Iterable[Row]) -> list[str]:
+    """Of every column, in order. A row may lack some."""
+    return list(dict.fromkeys(title for row in rows for title in row))

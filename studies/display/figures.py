@@ -1,26 +1,63 @@
-"""Which figures go with each kind of result."""
+"""The figures of each kind of result."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...games import Equilibria, Pricing
 from ...games.bids import bid_costs
 from ...games.curves import whole_curve
+from ...games.externalities import PriorityPrices
 from ...games.tenants import choice_costs
-from ...models import Backtest, ModelComparison, Trace
-from ...optimize import Assessment, Comparison, Plan, TradeOff, Tuning, trade_off
+from ...models import Backtest, InputError, Latencies, ModelComparison, Trace
+from ...models.decomposition import Marginals
+from ...models.evaluation.measures import THROUGHPUT
+from ...models.formulas.markov.model import QueueLengths
+from ...models.transient import Windows
+from ...optimize import (
+    Assessment,
+    Comparison,
+    ConvexOptimum,
+    Outlook,
+    Plan,
+    TradeOff,
+    Tuning,
+    trade_off,
+)
 from ...optimize.results import has_slas
-from .. import plots
+from ..fit import Fit
+from ..starter.study import Starter
 from ..sweeps import Sweep
 from ..text import listed
 from ..timeline import Timeline
-from ..views import contradiction_in
 from ..views.pool_table import has_layout
 from ..views.price_table import distinct_offers
+from . import rows
+
+_AGAINST_NO_TIERS = "A class whose bar passes its mark would be better off if nobody could pay."
+
+
+class _ImportedOnCall(NamedTuple):
+    """Stands for a module of plots. They need matplotlib, which is too slow for the terminal."""
+
+    module: str
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            return getattr(import_module(self.module, __package__), name)(*arguments, **options)
+
+        return call
+
+
+if TYPE_CHECKING:
+    from .. import plots
+    from ..plots import tables
+else:
+    plots, tables = _ImportedOnCall("..plots"), _ImportedOnCall("..plots.tables")
 
 
 class Drawing(NamedTuple):
@@ -30,38 +67,40 @@ class Drawing(NamedTuple):
     caption: str
 
 
-def drawings_of(result: object) -> list[Drawing]:
-    if found := contradiction_in(result):
-        return _of_backtest(found)
-    match result:
-        case Plan():
-            return _of_weights(result.tuning, result.trade_off)
-        case Assessment():
-            return _of_weights(result, None)
-        case Comparison():
-            caption = "A shorter bar needs less capacity. Each is at its own best settings."
-            own = _of_weights(result.rows[result.policy], None)
-            return [Drawing(partial(plots.plot_comparison, result), caption), *own]
-        case ModelComparison():
-            caption = "Each model's largest error, over all classes and measures."
-            return [Drawing(partial(plots.plot_models, result), caption)]
-        case Sweep():
-            captions = {
-                "worst_ratio": "At the best weights for each point. Below 1, every SLA is met.",
-                "speed_needed": "The least speed at which the SLAs can be met.",
-            }
-            return [
-                Drawing(partial(plots.plot_sweep, result, key), text)
-                for key, text in captions.items()
-            ]
-        case Timeline():
-            return _of_timeline(result)
-        case Equilibria():
-            return _OF_GAMES[result.kind](result) if result.equilibria else []
-        case Pricing():
-            offers = distinct_offers(result)
-            return _of_prices(result.safe.game, {name: each.game for name, each in offers.items()})
-    return []
+def of_plan(plan: Plan) -> list[Drawing]:
+    return of_weights(plan.tuning, plan.trade_off)
+
+
+def of_comparison(comparison: Comparison) -> list[Drawing]:
+    caption = "A shorter bar needs less capacity. Each is at its own best settings."
+    own = of_weights(comparison.rows[comparison.policy])
+    return [Drawing(partial(plots.plot_comparison, comparison), caption), *own]
+
+
+def of_models(comparison: ModelComparison) -> list[Drawing]:
+    caption = "Each model's largest error, over all classes and measures."
+    return [Drawing(partial(plots.plot_models, comparison), caption)]
+
+
+def of_sweep(sweep: Sweep) -> list[Drawing]:
+    captions = {
+        "worst_ratio": "At the best weights for each point. Below 1, every SLA is met.",
+        "speed_needed": "The least speed at which the SLAs can be met.",
+    }
+    return [Drawing(partial(plots.plot_sweep, sweep, key), text) for key, text in captions.items()]
+
+
+def of_game(game: Equilibria) -> list[Drawing]:
+    if not game.equilibria:
+        return []
+    if game.kind == "tiers":
+        return _of_prices(game, {"today": game})
+    return _of_tenants(game) if game.kind == "tenants" else _of_bids(game)
+
+
+def of_pricing(pricing: Pricing) -> list[Drawing]:
+    offers = distinct_offers(pricing)
+    return _of_prices(pricing.safe.game, {name: each.game for name, each in offers.items()})
 
 
 def _load(result: Assessment | Timeline, horizon: float | None = None) -> Drawing:
@@ -72,7 +111,7 @@ def _load(result: Assessment | Timeline, horizon: float | None = None) -> Drawin
     )
 
 
-def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
+def of_weights(result: Assessment, curve: TradeOff | None = None) -> list[Drawing]:
     drawings = []
     if has_layout(result):
         meaning = "A number is a queue's place in that pool's list; 1 is served first."
@@ -106,10 +145,10 @@ def _of_weights(result: Assessment, curve: TradeOff | None) -> list[Drawing]:
     varies = isinstance(result.workload, Trace) or result.workload.period
     if varies:
         drawings.append(_load(result))
-    return drawings + _of_backtest(result.backtest)
+    return drawings + of_backtest(result.backtest)
 
 
-def _of_backtest(found: Backtest | None) -> list[Drawing]:
+def of_backtest(found: Backtest | None) -> list[Drawing]:
     if found is None or not (found.logged == "waits" or found.size_by_crowd):
         return []
     caption = "If the study is right, each dot lies in or near its ring."
@@ -122,7 +161,7 @@ def _of_backtest(found: Backtest | None) -> list[Drawing]:
     return [Drawing(partial(plots.plot_backtest, found), caption)]
 
 
-def _of_timeline(timeline: Timeline) -> list[Drawing]:
+def of_timeline(timeline: Timeline) -> list[Drawing]:
     drawings = [
         Drawing(partial(plots.plot_timeline, timeline), "Simulated, at the study's weights.")
     ]
@@ -157,10 +196,6 @@ def _of_prices(game: Equilibria, marked: dict[str, Equilibria]) -> list[Drawing]
     ]
 
 
-def _of_tiers(game: Equilibria) -> list[Drawing]:
-    return _of_prices(game, {"today": game})
-
-
 def _of_tenants(game: Equilibria) -> list[Drawing]:
     """For the first stable equilibrium."""
     shown = max(game.equilibria, key=lambda each: each.stable)
@@ -184,5 +219,64 @@ def _of_bids(game: Equilibria) -> list[Drawing]:
     ]
 
 
-_AGAINST_NO_TIERS = "A class whose bar passes its mark would be better off if nobody could pay."
-_OF_GAMES = {"tiers": _of_tiers, "tenants": _of_tenants, "bids": _of_bids}
+# The rest draw the one figure of a result's `plot()`, where `plots` has none that fits.
+
+
+def plot_plan(plan: Plan, axes: Any) -> Any:
+    if plan.trade_off:
+        return plots.plot_trade_off(plan.trade_off, axes)
+    return plots.plot_slas(plan.tuning, axes)
+
+
+def plot_game(game: Equilibria, axes: Any) -> Any:
+    if not game.equilibria:
+        raise InputError("No equilibrium was found, so there is nothing to draw.")
+    return of_game(game)[0].draw(axes=axes)
+
+
+def plot_pricing(pricing: Pricing, axes: Any) -> Any:
+    _, revenue = of_pricing(pricing)
+    return revenue.draw(axes=axes)
+
+
+def plot_latencies(latencies: Latencies, axes: Any) -> Any:
+    columns = {key: key for key in latencies.values if key != THROUGHPUT}
+    title = f"Latencies ({latencies.model})"
+    return tables.plot_bars(rows.of_latencies(latencies), columns, title, "seconds", axes)
+
+
+def plot_outlook(outlook: Outlook, axes: Any) -> Any:
+    bars = [{**row, "class": f"{row['class']} {row['metric']}"} for row in rows.of_outlook(outlook)]
+    return tables.plot_bars(bars, {"chance": ""}, "Chance that each target holds", "0 to 1", axes)
+
+
+def plot_convex(best: ConvexOptimum, axes: Any) -> Any:
+    columns = {"mean": "at these weights", "ideal_mean": "best scheduler"}
+    return tables.plot_bars(rows.of_convex(best), columns, "Mean response time", "seconds", axes)
+
+
+def plot_tariff(tariff: PriorityPrices, axes: Any) -> Any:
+    bars = rows.of_tariff(tariff)
+    return tables.plot_bars(bars, {"per_job": ""}, "Price of an average job", "price", axes)
+
+
+def plot_fit(fit: Fit, axes: Any) -> Any:
+    columns = {"logged_mean": "log replayed", "fitted_mean": "fitted study"}
+    return tables.plot_bars(rows.of_fit(fit), columns, "Mean response time", "seconds", axes)
+
+
+def plot_starter(starter: Starter, axes: Any) -> Any:
+    bars = rows.of_starter(starter)
+    return tables.plot_bars(bars, {"jobs": ""}, "Classes in the log", "jobs", axes)
+
+
+def plot_windows(windows: Windows, axes: Any) -> Any:
+    return tables.plot_windows(rows.of_windows(windows), axes)
+
+
+def plot_marginals(marginals: Marginals, axes: Any) -> Any:
+    return tables.plot_laws(rows.of_marginals(marginals), axes)
+
+
+def plot_queue_lengths(lengths: QueueLengths, axes: Any) -> Any:
+    return tables.plot_laws(rows.of_queue_lengths(lengths), axes)
