@@ -3,8 +3,8 @@
 import codecs
 import os
 import secrets
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..models import InputError, Policy
@@ -17,8 +17,25 @@ class UnusableLogError(InputError):
     """The log lacks what a study needs. `lines` show how to log it, and are none of the user's."""
 
     def __init__(self, reason: str, lines: str = "") -> None:
-        super().__init__(f"{reason}\n\n{lines}".rstrip())
-        self.reason, self.lines = reason, lines.rstrip()
+        super().__init__(reason)
+        self.lines = lines.rstrip()
+
+    @property
+    def reason(self) -> str:
+        return self.args[0]
+
+    def __str__(self) -> str:
+        return f"{self.reason}\n\n{self.lines}".rstrip()
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors gain the file's path, and keep their kind."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{path}: {str(error.args[0]).removeprefix(f'{path}: ')}",)
+        raise
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

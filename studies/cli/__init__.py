@@ -4,8 +4,8 @@ import sys
 import traceback
 
 from . import interrupts, streams
-from .answer import BAD_INPUT, CRASHED, INTERRUPTED
 from .commands import app
+from .streams import BAD_INPUT, CRASHED, INTERRUPTED
 
 __all__ = ["app", "main"]
 

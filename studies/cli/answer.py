@@ -6,44 +6,31 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import typer
 
-from ...models import InputError
+from ...models import InputError, Simulation
 from ...models.support.text import printable
 from ..display.kinds import Reported, kind_of
 from ..files.loader import load_study
 from ..report.html import require_writable, write_report
 from ..study import Study
-from ..text import UnusableLogError
+from ..text import UnusableLogError, naming
 from ..views.page import Code, Page
 from ..views.terminal import print_page
-from . import interrupts
+from . import flags, interrupts
 from .progress import progress
+from .streams import INTERRUPTED, fail
 
-NOT_MET, BAD_INPUT, CRASHED, INTERRUPTED = 1, 2, 3, 130
+_HOW_TO_COMPUTE = ("model", "search", "jobs", "seed", "workers")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 Result = TypeVar("Result")
-
-
-class Report(NamedTuple):
-    """`spared` are the command's other outputs."""
-
-    path: Path
-    title: str
-    command: str
-    spared: Sequence[Path]
-
-
-def fail(message: str, status: int = BAD_INPUT, lines: str = "") -> NoReturn:
-    """`lines` are our own text, printed as they are below the message."""
-    print(f"{'Error: ' if status == BAD_INPUT else ''}{printable(message)}", file=sys.stderr)
-    if lines:
-        print(f"\n{lines}", file=sys.stderr)
-    raise typer.Exit(status)
+Command = Callable[..., None]
 
 
 @contextmanager
@@ -67,31 +54,76 @@ def working_on(path: Path, logger: str = "queuetune", if_stopped: str = "") -> I
         raise
 
 
-def answer(
-    path: Path,
-    changes: Mapping[str, Any],
-    ask: Callable[[Study], Result],
-    as_json: bool,
-    report: Report | None = None,
-    **while_working: str,
-) -> Result:
-    with working_on(path, **while_working):
-        study = load_study(path)
-        inputs = study.source.inputs if study.source else []
-        if report:
-            require_writable(report.path, [*inputs, *report.spared])
+class Question(NamedTuple):
+    """The flags that the commands on a study share. `on_a_study` adds them to a command."""
+
+    context: typer.Context
+    path: flags.StudyPath
+    changes: flags.Changes = None
+    as_json: flags.Json = False
+    report: flags.ReportPath = None
+    model: flags.ModelName = "auto"
+    search: flags.SearchName = "auto"
+    jobs: flags.Jobs = None
+    seed: flags.Seed = 0
+    workers: flags.Workers = None
+
+    def options(self) -> dict[str, Any]:
+        """Those of the command's flags that say how to compute. A bad one is refused at once."""
+        given = self.context.params
         try:
-            result = ask(study.with_changes(changes))
+            Simulation(given.get("jobs"), self.seed, self.workers)
         except InputError as error:
-            raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
-    show(result, as_json)
-    if report:
-        with working_on(path):
-            write_report(
-                result, report.path, f"{report.title}: {path.name}", report.command, inputs
-            )
-        print(f"Wrote {printable(str(report.path))}", file=sys.stderr)
-    return result
+            fail(f"--{error}")
+        return {key: given[key] for key in _HOW_TO_COMPUTE if key in given}
+
+    def answer(
+        self,
+        ask: Callable[[Study], Result],
+        short_forms: Mapping[str, object] | None = None,
+        outputs: Sequence[Path] = (),
+        **while_working: str,
+    ) -> Result:
+        """Load the study, change it, `ask` it, and show the result.
+
+        `short_forms` are flags that stand for `--set`. The report may replace none of `outputs`.
+        """
+        path, changes = self.path, flags.changes(self.changes, short_forms or {})
+        with working_on(path, **while_working):
+            study = load_study(path)
+            inputs = study.source.inputs if study.source else []
+            if self.report:
+                require_writable(self.report, [*inputs, *outputs])
+            with naming(path):
+                result = ask(study.with_changes(changes))
+        show(result, self.as_json)
+        if self.report:
+            title = f"queuetune {self.context.info_name}: {path.name}"
+            with working_on(path):
+                write_report(result, self.report, title, flags.as_typed(self.context), inputs)
+            print(f"Wrote {printable(str(self.report))}", file=sys.stderr)
+        return result
+
+
+def on_a_study(without: Sequence[str] = ()) -> Callable[[Command], Command]:
+    """Give a command the flags of a `Question`, which it then gets as its first argument."""
+
+    def decorate(command: Command) -> Command:
+        _, *own = signature(command).parameters.values()
+        shared = {
+            key: each for key, each in signature(Question).parameters.items() if key not in without
+        }
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            command(Question(**{key: given.pop(key) for key in shared}), **given)
+
+        # Typer reads the flags from the signature, in which those with no default come first.
+        context, path, *optional = shared.values()
+        run.__signature__ = Signature([context, path, *own, *optional])  # pyright: ignore[reportAttributeAccessIssue]
+        return run
+
+    return decorate
 
 
 def show(result: Any, as_json: bool) -> None:

@@ -12,20 +12,11 @@ from ..starter import starter_study
 from ..study import Study
 from ..sweeps.store import MANIFEST, TABLE
 from . import flags
-from .answer import NOT_MET, answer, fail, show, working_on
-from .flags import (
-    Changes,
-    GameJobs,
-    Jobs,
-    Json,
-    ModelName,
-    Percentiles,
-    ReportPath,
-    SearchName,
-    Seed,
-    StudyPath,
-    Workers,
-)
+from .answer import Question, on_a_study, show, working_on
+from .flags import GameJobs, Json, Percentiles
+from .streams import NOT_MET, fail
+
+_NOT_FOR_A_GAME = ("search", "jobs", "workers")  # it has its own meaning of jobs
 
 app = typer.Typer(
     help="Find the scheduler weights that meet your latency targets.",
@@ -91,17 +82,9 @@ def init(
 
 
 @app.command()
+@on_a_study()
 def tune(
-    context: typer.Context,
-    path: StudyPath,
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
-    search: SearchName = "auto",
-    jobs: Jobs = None,
-    seed: Seed = 0,
-    workers: Workers = None,
+    question: Question,
     servers: Annotated[
         int | None, typer.Option(metavar="N", help="Short for --set servers=N.")
     ] = None,
@@ -120,35 +103,23 @@ def tune(
 
     Exits with 1 if the SLAs were not met, and 2 on bad input.
     """
-    ask = partial(Study.tune, model=model, search=search, **flags.sampling(jobs, seed, workers))
-    what_if = flags.changes(changes, policy=policy, knob=knob, servers=servers)
-    if answer(path, what_if, ask, as_json, flags.report(context, report)).status != "met":
+    short_forms = {"policy": policy, "knob": knob, "servers": servers}
+    if question.answer(partial(Study.tune, **question.options()), short_forms).status != "met":
         raise typer.Exit(NOT_MET)
 
 
 @app.command()
-def evaluate(
-    context: typer.Context,
-    path: StudyPath,
-    percentiles: Percentiles = "",
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
-    jobs: Jobs = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-) -> None:
+@on_a_study(without=["search"])
+def evaluate(question: Question, percentiles: Percentiles = "") -> None:
     """Show the latencies at the study's own weights, without tuning."""
-    options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
-    ask = partial(Study.evaluate, model=model, **options)
-    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
+    shown = flags.percentiles(percentiles)
+    question.answer(partial(Study.evaluate, percentiles=shown, **question.options()))
 
 
 @app.command()
+@on_a_study()
 def compare(
-    context: typer.Context,
-    path: StudyPath,
+    question: Question,
     policies: Annotated[
         str,
         typer.Option(
@@ -163,31 +134,23 @@ def compare(
         ),
     ] = False,
     percentiles: Percentiles = "",
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
-    search: SearchName = "auto",
-    jobs: Jobs = None,
-    seed: Seed = 0,
-    workers: Workers = None,
 ) -> None:
     """Compare scheduling policies, each at its best weights."""
     if policies if models else percentiles:
         fail("--policies is for comparing policies, and --percentiles for --models; drop one flag.")
-    options = {"model": model, **flags.sampling(jobs, seed, workers)}
+    options = question.options()
     if models:
+        del options["search"]
         ask = partial(Study.compare_models, percentiles=flags.percentiles(percentiles), **options)
     else:
-        chosen = flags.items(policies) or None
-        ask = partial(Study.compare, policies=chosen, search=search, **options)
-    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
+        ask = partial(Study.compare, policies=flags.items(policies) or None, **options)
+    question.answer(ask)
 
 
 @app.command()
+@on_a_study()
 def plan(
-    context: typer.Context,
-    path: StudyPath,
+    question: Question,
     first: Annotated[
         list[str] | None,
         typer.Option(
@@ -204,57 +167,38 @@ def plan(
             help="The class to set against it in that table. By default all the rest.",
         ),
     ] = None,
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
-    search: SearchName = "auto",
-    jobs: Jobs = None,
-    seed: Seed = 0,
-    workers: Workers = None,
 ) -> None:
     """Tune, then show what can change before an SLA breaks."""
-    options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
-    ask = partial(Study.plan, first=first or None, second=second or None, **options)
-    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
+    sides = {"first": first or None, "second": second or None}
+    question.answer(partial(Study.plan, **sides, **question.options()))
 
 
 @app.command()
+@on_a_study()
 def sweep(
-    context: typer.Context,
-    path: StudyPath,
+    question: Question,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
-    search: SearchName = "auto",
-    jobs: Jobs = None,
-    seed: Seed = 0,
-    workers: Workers = None,
 ) -> None:
     """Tune for each combination of values in the study's [sweep].
 
     If it is stopped, run the same command again to continue.
     """
-    options = {"model": model, "search": search, **flags.sampling(jobs, seed, workers)}
-    ask = partial(Study.sweep, out=out, scheduler=scheduler, **options)
-    if report and not report.parent.exists() and report.parent == out:
+    ask = partial(Study.sweep, out=out, scheduler=scheduler, **question.options())
+    if question.report and question.report.parent == out:
         with suppress(OSError):
             out.mkdir(parents=True)
-    page = flags.report(context, report, out / TABLE, out / MANIFEST)
+    outputs = (out / TABLE, out / MANIFEST)
     resume = "The finished points are saved; run the same command to continue."
-    what_if = flags.changes(changes)
-    answer(path, what_if, ask, as_json, page, logger="queuetune.sweep", if_stopped=resume)
+    question.answer(ask, outputs=outputs, logger="queuetune.sweep", if_stopped=resume)
 
 
 @app.command()
+@on_a_study(without=_NOT_FOR_A_GAME)
 def game(
-    context: typer.Context,
-    path: StudyPath,
+    question: Question,
     tenants: Annotated[
         bool, typer.Option("--tenants", help="Each class is one tenant, who picks a single tier.")
     ] = False,
@@ -264,26 +208,19 @@ def game(
             "--bids", help="No tiers: each class bids, and a job's weight is what it pays."
         ),
     ] = False,
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
     jobs: GameJobs = None,
-    seed: Seed = 0,
 ) -> None:
     """Show who buys which tier of priority, at the study's prices."""
     if tenants and bids:
         fail("--tenants and --bids are different games; drop one.")
-    flags.sampling(jobs, seed, None)
     kind = "tenants" if tenants else "bids" if bids else "tiers"
-    ask = partial(Study.game, kind=kind, model=model, jobs=jobs, seed=seed)
-    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
+    question.answer(partial(Study.game, kind=kind, **question.options()))
 
 
 @app.command()
+@on_a_study(without=_NOT_FOR_A_GAME)
 def price(
-    context: typer.Context,
-    path: StudyPath,
+    question: Question,
     aim: Annotated[
         str,
         typer.Option(
@@ -301,29 +238,21 @@ def price(
             "--all-tiers", help="Also choose the price of the tier with the lowest weight."
         ),
     ] = False,
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    model: ModelName = "auto",
     jobs: GameJobs = None,
-    seed: Seed = 0,
 ) -> None:
     """Find the prices to charge, at which each tier keeps its SLA.
 
     Exits with 1 if no such prices were found, and 2 on bad input.
     """
-    flags.sampling(jobs, seed, None)
     choices = {"aim": aim, "choose_weights": weights, "all_tiers": all_tiers}
-    ask = partial(Study.price, **choices, model=model, jobs=jobs, seed=seed)
-    found = answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
-    if found.slas_met is False:
+    if question.answer(partial(Study.price, **choices, **question.options())).slas_met is False:
         raise typer.Exit(NOT_MET)
 
 
 @app.command()
+@on_a_study(without=["model", "search"])
 def transient(
-    context: typer.Context,
-    path: StudyPath,
+    question: Question,
     horizon: Annotated[
         str,
         typer.Option(
@@ -337,25 +266,20 @@ def transient(
     ] = 12,
     backlog: Annotated[int, typer.Option(metavar="N", help="Jobs waiting at time 0.")] = 0,
     percentiles: Percentiles = "",
-    changes: Changes = None,
-    as_json: Json = False,
-    report: ReportPath = None,
-    jobs: Jobs = None,
-    seed: Seed = 0,
-    workers: Workers = None,
 ) -> None:
     """Show response times through a spike or a daily cycle."""
-    options = {"percentiles": flags.percentiles(percentiles), **flags.sampling(jobs, seed, workers)}
+    options = {"percentiles": flags.percentiles(percentiles), **question.options()}
     end = flags.duration("--horizon", horizon)
-    ask = partial(Study.transient, horizon=end, windows=windows, backlog=backlog, **options)
-    answer(path, flags.changes(changes), ask, as_json, flags.report(context, report))
+    question.answer(
+        partial(Study.transient, horizon=end, windows=windows, backlog=backlog, **options)
+    )
 
 
 @app.command()
-def fit(path: StudyPath, changes: Changes = None, as_json: Json = False, seed: Seed = 0) -> None:
+@on_a_study(without=["report", "model", "search", "jobs", "workers"])
+def fit(question: Question) -> None:
     """Print the study with rates and sizes fitted to its logs.
 
     Each log is replaced by every class's arrival rate and distribution of sizes.
     """
-    flags.sampling(None, seed, None)
-    answer(path, flags.changes(changes), partial(Study.fit, seed=seed), as_json)
+    question.answer(partial(Study.fit, **question.options()))

@@ -2,17 +2,18 @@
 
 import re
 import shlex
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ...models import InputError, Simulation
+from ...models import InputError
 from ...models.evaluation.measures import checked_percentiles
 from ..files.document import typed_value
 from ..files.quantities import parse_duration
-from .answer import Report, fail
+from .streams import fail
 
 # A name in quotes may hold an equals sign of its own.
 _KEY_AND_VALUE = re.compile(r'((?:"[^"]*"|[^=])++)=(.*)', re.DOTALL)
@@ -79,19 +80,8 @@ Workers = Annotated[
 ]
 
 
-def sampling(jobs: int | None, seed: int, workers: int | None) -> dict[str, Any]:
-    """Refuses a bad flag before any log is read."""
-    try:
-        Simulation(jobs, seed, workers)
-    except InputError as error:
-        fail(f"--{error}")
-    return {"jobs": jobs, "seed": seed, "workers": workers}
-
-
-def report(context: typer.Context, path: Path | None, *spared: Path) -> Report | None:
-    """With the command as it would be typed, leaving out flags that are at their defaults."""
-    if path is None:
-        return None
+def as_typed(context: typer.Context) -> str:
+    """The command, leaving out flags that are at their defaults."""
     words = ["queuetune", str(context.info_name)]
     for parameter in context.command.params:
         value, flag = context.params[str(parameter.name)], parameter.opts[0]
@@ -102,10 +92,10 @@ def report(context: typer.Context, path: Path | None, *spared: Path) -> Report |
                 words.append(flag)
             if each is not True:
                 words.append(str(each))
-    return Report(path, " ".join(words[:2]), shlex.join(words), spared)
+    return shlex.join(words)
 
 
-def changes(texts: list[str] | None, **short_forms: object) -> dict[str, Any]:
+def changes(texts: list[str] | None, short_forms: Mapping[str, object]) -> dict[str, Any]:
     """The values of `--set` by key, with those of the flags that are `short_forms` of it."""
     found = {key: value for key, value in short_forms.items() if value is not None}
     for text in texts or ():

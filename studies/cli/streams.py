@@ -1,4 +1,4 @@
-"""Standard output and error that outlast a closed pipe or a full disk.
+"""Exit statuses; and standard output and error that outlast a closed pipe or a full disk.
 
 Typer and Rich both end with status 1 when a write fails, and here that means a missed target.
 """
@@ -7,10 +7,23 @@ import errno
 import io
 import os
 import sys
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
+import typer
+
+from ...models.support.text import printable
+
+NOT_MET, BAD_INPUT, CRASHED, INTERRUPTED = 1, 2, 3, 130
 # Windows reports a closed pipe as EINVAL.
 _READER_LEFT = (errno.EPIPE, errno.ECONNRESET, *([errno.EINVAL] if os.name == "nt" else []))
+
+
+def fail(message: str, status: int = BAD_INPUT, lines: str = "") -> NoReturn:
+    """`lines` are our own text, printed as they are below the message."""
+    print(f"{'Error: ' if status == BAD_INPUT else ''}{printable(message)}", file=sys.stderr)
+    if lines:
+        print(f"\n{lines}", file=sys.stderr)
+    raise typer.Exit(status)
 
 
 class Outlet(io.RawIOBase):

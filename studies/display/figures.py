@@ -1,7 +1,7 @@
 """The figures of each kind of result."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +11,6 @@ import numpy as np
 from ...games import Equilibria, Pricing
 from ...games.bids import bid_costs
 from ...games.curves import whole_curve
-from ...games.externalities import PriorityPrices
 from ...games.tenants import choice_costs
 from ...models import Backtest, InputError, Latencies, ModelComparison, Trace
 from ...models.decomposition import Marginals
@@ -21,7 +20,6 @@ from ...models.transient import Windows
 from ...optimize import (
     Assessment,
     Comparison,
-    ConvexOptimum,
     Outlook,
     Plan,
     TradeOff,
@@ -29,14 +27,16 @@ from ...optimize import (
     trade_off,
 )
 from ...optimize.results import has_slas
-from ..fit import Fit
-from ..starter.study import Starter
 from ..sweeps import Sweep
 from ..text import listed
 from ..timeline import Timeline
 from ..views.pool_table import has_layout
 from ..views.price_table import distinct_offers
 from . import rows
+
+Rows = Callable[[Any], Iterable[rows.Row]]
+Plot = Callable[..., Any]
+"""Takes a result and the keyword `axes`, and returns the axes that it drew on."""
 
 _AGAINST_NO_TIERS = "A class whose bar passes its mark would be better off if nobody could pay."
 
@@ -250,33 +250,14 @@ def plot_outlook(outlook: Outlook, axes: Any) -> Any:
     return tables.plot_bars(bars, {"chance": ""}, "Chance that each target holds", "0 to 1", axes)
 
 
-def plot_convex(best: ConvexOptimum, axes: Any) -> Any:
-    columns = {"mean": "at these weights", "ideal_mean": "best scheduler"}
-    return tables.plot_bars(rows.of_convex(best), columns, "Mean response time", "seconds", axes)
-
-
-def plot_tariff(tariff: PriorityPrices, axes: Any) -> Any:
-    bars = rows.of_tariff(tariff)
-    return tables.plot_bars(bars, {"per_job": ""}, "Price of an average job", "price", axes)
-
-
-def plot_fit(fit: Fit, axes: Any) -> Any:
-    columns = {"logged_mean": "log replayed", "fitted_mean": "fitted study"}
-    return tables.plot_bars(rows.of_fit(fit), columns, "Mean response time", "seconds", axes)
-
-
-def plot_starter(starter: Starter, axes: Any) -> Any:
-    bars = rows.of_starter(starter)
-    return tables.plot_bars(bars, {"jobs": ""}, "Classes in the log", "jobs", axes)
+def bars(rows_of: Rows, columns: dict[str, str], title: str, unit: str) -> Plot:
+    """A bar for each row and each of `columns`, which maps a column's title to its label."""
+    return lambda result, axes: tables.plot_bars(rows_of(result), columns, title, unit, axes)
 
 
 def plot_windows(windows: Windows, axes: Any) -> Any:
     return tables.plot_windows(rows.of_windows(windows), axes)
 
 
-def plot_marginals(marginals: Marginals, axes: Any) -> Any:
-    return tables.plot_laws(rows.of_marginals(marginals), axes)
-
-
-def plot_queue_lengths(lengths: QueueLengths, axes: Any) -> Any:
-    return tables.plot_laws(rows.of_queue_lengths(lengths), axes)
+def plot_laws(result: Marginals | QueueLengths, axes: Any) -> Any:
+    return tables.plot_laws(rows.of_laws(result), axes)

@@ -1,6 +1,6 @@
 """The page, rows and drawings of each kind of result. A new kind is one entry of `KINDS`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...games import Equilibria, Equilibrium, Pricing
@@ -26,11 +26,7 @@ from ..views.price_table import pricing_page
 from ..views.sweep_table import sweep_page
 from ..views.timeline_table import timeline_page
 from . import assumptions, figures, meanings, rows
-from .figures import Drawing, plots
-
-Rows = Callable[[Any], Iterable[rows.Row]]
-Plot = Callable[..., Any]
-"""Takes a result and the keyword `axes`, and returns the axes that it drew on."""
+from .figures import Drawing, Plot, Rows, bars, plots
 
 
 class Reported(NamedTuple):
@@ -56,6 +52,7 @@ class Plain(NamedTuple):
     plot: Plot
 
 
+_MEANS = ("Mean response time", "seconds")
 KINDS: dict[type, Reported | Plain] = {
     Assessment: Reported(assessment_page, rows.of_assessment, figures.of_weights, plots.plot_slas),
     Tuning: Reported(tuning_page, rows.of_assessment, figures.of_weights, plots.plot_slas),
@@ -90,14 +87,30 @@ KINDS: dict[type, Reported | Plain] = {
     Backtest: Plain(meanings.of_backtest, rows.of_backtest, plots.plot_backtest),
     Outlook: Plain(meanings.of_outlook, rows.of_outlook, figures.plot_outlook),
     TradeOff: Plain(meanings.of_trade_off, rows.of_trade_off, plots.plot_trade_off),
-    ConvexOptimum: Plain(meanings.of_convex, rows.of_convex, figures.plot_convex),
+    ConvexOptimum: Plain(
+        meanings.of_convex,
+        rows.of_convex,
+        bars(rows.of_convex, {"mean": "at these weights", "ideal_mean": "best scheduler"}, *_MEANS),
+    ),
     Equilibrium: Plain(meanings.of_equilibrium, rows.of_equilibrium, plots.plot_costs),
-    PriorityPrices: Plain(meanings.TARIFF, rows.of_tariff, figures.plot_tariff),
+    PriorityPrices: Plain(
+        meanings.TARIFF,
+        rows.of_tariff,
+        bars(rows.of_tariff, {"per_job": ""}, "Price of an average job", "price"),
+    ),
     Windows: Plain(meanings.WINDOWS, rows.of_windows, figures.plot_windows),
-    Marginals: Plain(meanings.MARGINALS, rows.of_marginals, figures.plot_marginals),
-    QueueLengths: Plain(meanings.QUEUE_LENGTHS, rows.of_queue_lengths, figures.plot_queue_lengths),
-    Fit: Plain(meanings.FIT, rows.of_fit, figures.plot_fit),
-    Starter: Plain(meanings.STARTER, rows.of_starter, figures.plot_starter),
+    Marginals: Plain(meanings.MARGINALS, rows.of_laws, figures.plot_laws),
+    QueueLengths: Plain(meanings.QUEUE_LENGTHS, rows.of_laws, figures.plot_laws),
+    Fit: Plain(
+        meanings.FIT,
+        rows.of_fit,
+        bars(rows.of_fit, {"logged_mean": "log replayed", "fitted_mean": "fitted study"}, *_MEANS),
+    ),
+    Starter: Plain(
+        meanings.STARTER,
+        rows.of_starter,
+        bars(rows.of_starter, {"jobs": ""}, "Classes in the log", "jobs"),
+    ),
 }
 
 

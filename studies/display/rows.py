@@ -1,6 +1,6 @@
 """The main table of each kind of result, as rows for a data frame."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...games import Equilibria, Equilibrium, Pricing
@@ -8,7 +8,6 @@ from ...games.externalities import PriorityPrices
 from ...models import Backtest, Latencies, ModelComparison
 from ...models.decomposition import Marginals
 from ...models.formulas.markov.model import QueueLengths
-from ...models.support.arrays import Floats
 from ...models.transient import Windows
 from ...optimize import Assessment, Comparison, ConvexOptimum, Outlook, Plan, TradeOff, Tuning
 from ...optimize.problem.slas import all_hold
@@ -149,18 +148,11 @@ def of_windows(windows: Windows) -> Iterator[Row]:
         yield from ({**window, **row} for row in (of_latencies(latencies) if latencies else [{}]))
 
 
-def _of_laws(laws: Mapping[str, Floats]) -> Iterator[Row]:
-    for name, law in laws.items():
+def of_laws(result: Marginals | QueueLengths) -> Iterator[Row]:
+    for name in result.laws if isinstance(result, Marginals) else result.names:
+        law = result.laws[name] if isinstance(result, Marginals) else result.marginal(name)
         for jobs, probability in enumerate(law.tolist()):
             yield {"class": name, "jobs": jobs, "probability": probability}
-
-
-def of_marginals(marginals: Marginals) -> Iterator[Row]:
-    return _of_laws(marginals.laws)
-
-
-def of_queue_lengths(lengths: QueueLengths) -> Iterator[Row]:
-    return _of_laws({name: lengths.marginal(name) for name in lengths.names})
 
 
 def of_timeline(timeline: Timeline) -> Iterable[Row]:

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from ...models import Cpus, Group, InputError, Policy
+from ...models import Cpus, Group, Policy
 from ...models.errors import suggest
-from ...optimize import get_knob
 from ..text import listed
-from .document import Document, Keys
+from .document import Document
 from .schema import StudyTable
 
 WEIGHT_IN_TREE = 100.0
@@ -27,16 +26,14 @@ def with_cpus(document: Document, table: StudyTable, policy: Policy) -> Policy:
                 raise document.error([kind, name, "group"], fix.strip())
     if not (limits or groups):
         return policy
-    where: Keys = ["classes", next(iter(limits), ""), "cpu_limit"]
-    try:
-        if groups:
-            where = ["groups", next(iter(groups))]
+    where = (
+        ["groups", next(iter(groups))] if groups else ["classes", next(iter(limits)), "cpu_limit"]
+    )
+    with document.blaming(*where):
         cpus = Cpus(limits, members, groups)
         if table.knob:
-            get_knob(table.knob).require_cpus(cpus)
+            table.knob.require_cpus(cpus)
         return replace(policy, cpus=cpus)
-    except InputError as error:
-        raise document.error(where, str(error)) from None
 
 
 def group_weights(document: Document, table: StudyTable) -> dict[str, float] | None:
@@ -47,11 +44,10 @@ def group_weights(document: Document, table: StudyTable) -> dict[str, float] | N
         if each.weight and each.setting:
             raise document.error(["groups", name], "Give either weight or setting, not both.")
         weights[name] = each.weight or each.setting or WEIGHT_IN_TREE
-        if are_settings and table.knob and weights[name] not in get_knob(table.knob).legal:
-            most = get_knob(table.knob).legal[-1]
+        if are_settings and table.knob and weights[name] not in table.knob.legal:
             fix = (
-                f"The classes use setting, so this must be a {table.knob} value too: a whole "
-                f"number from 1 to {most:,}."
+                f"The classes use setting, so this must be a {table.knob.name} value too: a whole "
+                f"number from 1 to {table.knob.legal[-1]:,}."
             )
             raise document.error(["groups", name, "weight" if each.weight else "setting"], fix)
     return weights or None

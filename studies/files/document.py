@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -56,12 +56,8 @@ class Document:
         except RecursionError:
             content = None
         except ValueError as error:
-            where = re.search(r"at line (\d+)", str(error))
-            line = (
-                (text.split("\n") + [""] * int(where[1]))[int(where[1]) - 1].strip()
-                if where
-                else ""
-            )
+            number = int(found[1]) if (found := re.search(r"at line (\d+)", str(error))) else 0
+            line = "".join(text.split("\n")[number - 1 : number]).strip()
             shown = f": {line[:80]}" if line else ""
             raise InputError(
                 f"{path}: this is not valid TOML. {error}{shown}. Put text and quantities in "
@@ -108,6 +104,15 @@ class Document:
         if isinstance(value, dict) and len(keys) <= 2:
             return InputError(f"{self.where}[{name[1:]}]: {fix}")
         return InputError(f"{self.where}{name[1:]} {state}. {fix}")
+
+    @contextmanager
+    def blaming(self, *keys: str | int, kind: type[InputError] = InputError) -> Iterator[None]:
+        """A fault of that `kind` becomes an `error` at these keys, or at its own key under them."""
+        try:
+            yield
+        except kind as error:
+            own = [error.key] if isinstance(error, KeyedError) and error.key else []
+            raise self.error([*keys, *own], str(error)) from None
 
     def changes_in(
         self,

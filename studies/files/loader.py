@@ -2,22 +2,19 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
 from ...games import Tier
 from ...games.customers import mean_costs
-from ...models import Backtest, InputError, Policy
+from ...models import Backtest, InputError, Policy, Trace
 from ...models.errors import suggest
 from ...models.logs.backtesting import System
 from ...models.policies.policy import RULES, implied_policy
 from ...models.workloads.names import weight_vector
-from ...models.workloads.trace import record_of
-from ...optimize import Scenario, get_knob
+from ...optimize import Scenario
 from ...optimize.evidence.log_limits import backtest_of_targets
 from ...optimize.knobs import KnobUse
 from ...optimize.knobs.in_force import with_knobs_policy
@@ -127,20 +124,9 @@ class Source:
         what_ifs, warnings = self.what_ifs | what_ifs, (*self.warnings, *warnings)
         return replace(self, document=document, what_ifs=what_ifs, warnings=warnings)
 
-    def fingerprinted(self) -> Iterator[np.ndarray]:
-        """The arrays of its logs that decide the results."""
-        for trace in (each.trace for each in self.logs.values()):
-            yield from (trace.arrivals, trace.classes, trace.sizes)
-            if trace.hosts is not None:
-                yield trace.hosts
-
-    def fingerprinted_records(self) -> Iterator[np.ndarray]:
-        """What else of its logs decides the verdicts: lost jobs, and the logged latencies."""
-        for record in (record_of(each.trace) for each in self.logs.values()):
-            for name, times in sorted(record.lost.items()):
-                yield from (np.frombuffer(name.encode(errors="replace"), np.uint8), times)
-            if record.run and record.run.responses is not None:
-                yield record.run.responses
+    @property
+    def traces(self) -> list[Trace]:
+        return [each.trace for each in self.logs.values()]
 
     def study(self, document: Document) -> Study:
         table = document.table()
@@ -171,10 +157,8 @@ class Source:
     def scenario_document(self, document: Document, name: str) -> tuple[Document, set[str]]:
         """The study as it is in a scenario, and the classes whose rate or clients are 0 there."""
         table = document.content["scenarios"][name]
-        try:
+        with document.blaming("scenarios", name):
             changes = document.changes_in(table, self.names, _IN_A_SCENARIO, depth=3)
-        except KeyedError as error:
-            raise document.error(["scenarios", name, error.key], str(error)) from None
         for keys in changes:
             if keys[0] == "classes" and "".join(keys[2:3]) not in _OF_A_CLASS_IN_A_SCENARIO:
                 hint = suggest(keys[-1], _OF_A_CLASS_IN_A_SCENARIO)
@@ -228,7 +212,7 @@ def _study(
         margin=table.margin,
         confidence=table.confidence,
         max_pools=table.max_pools,
-        knob=table.knob,
+        knob=table.knob.name if table.knob else None,
         weights=weights,
         settings=settings,
         objective=table.objective,
@@ -242,17 +226,14 @@ def _study(
 
 
 def _policy(document: Document, table: StudyTable) -> Policy:
-    knob = get_knob(table.knob) if table.knob else None
     limits = {name: each.limit for name, each in table.classes.items() if each.limit}
     implied = implied_policy("gps-ps" if table.groups else "dps", table.servers or 1, limits)
-    policy = with_knobs_policy(implied, knob, has_pools=bool(table.pools or table.max_pools))
+    policy = with_knobs_policy(implied, table.knob, has_pools=bool(table.pools or table.max_pools))
     if table.policy:
         policy = Policy(table.policy, policy.servers, limits)
-    if knob:
-        try:
-            knob.require_policy(policy)
-        except InputError as error:
-            raise document.error(["policy"], str(error)) from None
+    if table.knob:
+        with document.blaming("policy"):
+            table.knob.require_policy(policy)
     return with_cpus(document, table, policy)
 
 
@@ -281,11 +262,9 @@ def _log_tables(document: Document, folder: Path) -> list[LogTable]:
 
     tables = []
     for index, given in enumerate(document.content["logs"]):
-        try:
+        with document.blaming("logs", index, kind=KeyedError):  # any other is about the log's file
             tables.append(table := completed(given, folder))
             has_sizes = logged_in(table) != "responses"
-        except KeyedError as error:
-            raise document.error(["logs", index, *filter(None, [error.key])], str(error)) from None
         fix = None
         if (table.class_column is None) == (table.name is None):
             fix = 'Give either class = "COLUMN", or name = "CLASS" for a file of one class.'
@@ -309,17 +288,14 @@ def _today(
         complete = {
             name: weights.get(name, WEIGHT_IN_TREE if table.groups else 1.0) for name in names
         }
-        try:
+        heaviest = max(weights, key=lambda name: weights[name], default="")
+        with document.blaming("classes", heaviest, "weight"):
             weight_vector(names, complete)
-        except InputError as error:
-            heaviest = max(weights, key=lambda name: weights[name])
-            raise document.error(["classes", heaviest, "weight"], str(error)) from None
         return complete, None
-    if table.knob is None or weights:
+    if (knob := table.knob) is None or weights:
         fix = "Give either weights or settings, not both." if weights else "Add its knob."
         where = ["classes", next(iter(settings)), "setting"] if settings else ["groups"]
         raise document.error(where, fix)
-    knob = get_knob(table.knob)
     for name, setting in settings.items():
         if setting not in knob.legal:
             fix = f"{knob.name} takes a whole number from {knob.legal[0]} to {knob.legal[-1]:,}."
@@ -333,7 +309,7 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
     if has_limits and policy.rule.window is not None:
         users = " and ".join(name for name, rule in RULES.items() if rule.window is None)
         warnings.append(f"limit has no effect under {policy.name}; only {users} use it.")
-    if table.knob and (knob := get_knob(table.knob)).warnings:
+    if (knob := table.knob) and knob.warnings:
         has_servers = table.servers is not None or bool(table.pools)
         has_weights = len({each.weight or 1 for each in classes}) > 1
         warnings += knob.warnings(KnobUse(knob.name, has_servers, has_weights))
@@ -345,18 +321,18 @@ def _warnings(table: StudyTable, policy: Policy) -> list[str]:
             "much longer. For settings to apply, tune the study that has the log."
         )
     if policy.runs_to_completion and table.knob:
-        warnings += _job_class_warnings(table)
+        warnings += _job_class_warnings(table, table.knob.name)
     return warnings
 
 
-def _job_class_warnings(table: StudyTable) -> list[str]:
+def _job_class_warnings(table: StudyTable, knob: str) -> list[str]:
     """A job queue's weights are for its queues."""
     if not table.logs or any(each.match for each in table.classes.values()):
         return []
     from ..logs.titles import names_job_classes
 
     return [
-        f"{column!r} seems to name kinds of job, but the settings for {table.knob} are for queues. "
+        f"{column!r} seems to name kinds of job, but the settings for {knob} are for queues. "
         "Use the column of queues, or gather each queue's jobs with match."
         for column in {each.class_column for each in table.logs}
         if column and names_job_classes(column)

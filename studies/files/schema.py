@@ -7,13 +7,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from ...models import (
-    InputError,
-)
+from ...models import InputError
 from ...models.errors import suggest
 from ...models.policies.policy import MAX_SERVERS, RULES
 from ...models.policies.pools import PICKS
 from ...models.workloads.loops import MAX_CLIENTS
+from ...optimize.knobs import JobQueue, Knob
 from ...optimize.problem.confidence import checked_confidence
 from ...optimize.problem.layouts import MOST_POOLS
 from ...optimize.problem.objectives import OBJECTIVES
@@ -215,7 +214,7 @@ class StudyTable(_Table):
     objective: Annotated[str, _choice("objective", OBJECTIVES)] | None = None
     margin: Annotated[float, _number(0, MAX_MARGIN)] = 0.05
     confidence: Annotated[float, BeforeValidator(checked_confidence)] | None = None
-    knob: Annotated[str, BeforeValidator(parse_knob)] | None = None
+    knob: Annotated[Knob, PlainValidator(parse_knob)] | None = None
     guessed: Annotated[list[str], BeforeValidator(parse_guessed)] = []
     backtest: bool = True
     fitted: bool = False
@@ -226,3 +225,8 @@ class StudyTable(_Table):
     tiers: dict[str, TierTable] = {}
     scenarios: dict[str, dict[str, Any]] = {}
     sweep: dict[str, Any] = {}
+
+    @property
+    def job_queue(self) -> JobQueue | None:
+        """The rules of the knob's workers, if it has any."""
+        return self.knob.job_queue if self.knob else None

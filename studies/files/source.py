@@ -1,11 +1,10 @@
 """What a study and its sweeps need of the file that it came from. The loader provides it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Protocol, Self
 
-import numpy as np
-
+from ...models import Trace
 from .document import Changes, Document
 
 
@@ -43,10 +42,7 @@ class StudySource(Protocol):
         """The `Study` that a changed document describes, on these logs."""
         ...
 
-    def fingerprinted(self) -> Iterator[np.ndarray]:
-        """The arrays of its logs that decide the results."""
-        ...
-
-    def fingerprinted_records(self) -> Iterator[np.ndarray]:
-        """What else of its logs decides the verdicts: lost jobs, and the logged latencies."""
+    @property
+    def traces(self) -> list[Trace]:
+        """Of its own logs, and of those of its scenarios."""
         ...

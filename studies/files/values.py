@@ -25,7 +25,7 @@ from ...models import (
 from ...models.errors import suggest
 from ...models.evaluation.measures import THROUGHPUT, parse_measure
 from ...models.workloads.rates import VaryingRate
-from ...optimize.knobs import get_knob
+from ...optimize.knobs import Knob, get_knob
 from .quantities import parse_duration, parse_rate
 
 
@@ -59,7 +59,8 @@ def require_known(table: Mapping[str, Any], keys: Iterable[str]) -> None:
             raise UnknownKeyError(key, f"Unknown key. {suggest(key, keys)}")
 
 
-def _under(key: str, parse: Callable[[Any], Any], value: object) -> Any:
+def under(key: str, parse: Callable[[Any], Any], value: object) -> Any:
+    """`parse(value)`, with any fault put down to the `key`."""
     try:
         return parse(value)
     except InputError as error:
@@ -95,7 +96,7 @@ def parse_arrival_rate(value: object) -> float | VaryingRate:
     if not isinstance(value, dict):
         return parse_rate(value)
     require_known(value, _RATE_KEYS)
-    given = {key: _under(key, _RATE_KEYS[key], each) for key, each in value.items()}
+    given = {key: under(key, _RATE_KEYS[key], each) for key, each in value.items()}
     if set(given) == {"durations", "rates"}:
         return Steps(**given)
     if set(given) - {"peak"} == {"mean", "amplitude", "period"}:
@@ -140,7 +141,7 @@ def _distribution(
     require_known(table, ["dist", *(key for keys, _ in forms for key in keys)])
     for keys, make in forms:
         if set(keys) == set(table):
-            return make(*(_under(key, parsers.get(key, _same), table[key]) for key in keys))
+            return make(*(under(key, parsers.get(key, _same), table[key]) for key in keys))
     wanted = "; or ".join(" and ".join(keys) for keys, _ in forms)
     raise InputError(f"For the {name} distribution, give {wanted}.")
 
@@ -190,12 +191,12 @@ def parse_sla(value: object) -> dict[str, float]:
             whole = f"{metric}.{next(iter(target), 9)}"
             raise KeyedError(metric, f'Put a percentile with a decimal point in quotes: "{whole}".')
         if metric != THROUGHPUT:
-            _under(metric, parse_measure, metric)
+            under(metric, parse_measure, metric)
     times = [metric for metric in value if metric != THROUGHPUT]
     if len(set(map(parse_measure, times))) < len(times):
         raise InputError("Two keys name the same percentile; keep one.")
     return {
-        metric: _under(metric, parse_rate if metric == THROUGHPUT else parse_duration, target)
+        metric: under(metric, parse_rate if metric == THROUGHPUT else parse_duration, target)
         for metric, target in value.items()
     }
 
@@ -207,9 +208,9 @@ def _by_column(
     values = {}
     for column, given in table.items():
         if isinstance(given, dict):
-            values |= {f"{column}.{k}": v for k, v in _under(column, parse_table, given).items()}
+            values |= {f"{column}.{k}": v for k, v in under(column, parse_table, given).items()}
         else:
-            values[column] = _under(column, parse, given)
+            values[column] = under(column, parse, given)
     return values
 
 
@@ -248,7 +249,7 @@ def parse_conditions(value: object) -> list[dict[str, list[str]]]:
 def parse_reasons(value: object) -> dict[str, list[dict[str, list[str]]]]:
     if not isinstance(value, dict):
         raise InputError("Give each reason its condition: { websockets = { status = 101 } }.")
-    return {reason: _under(reason, parse_conditions, each) for reason, each in value.items()}
+    return {reason: under(reason, parse_conditions, each) for reason, each in value.items()}
 
 
 def parse_time_columns(value: object) -> list[str]:
@@ -258,9 +259,9 @@ def parse_time_columns(value: object) -> list[str]:
     return titles
 
 
-def parse_knob(name: object) -> str:
+def parse_knob(name: object) -> Knob:
     try:
-        return get_knob(str(name)).name
+        return get_knob(str(name))
     except InputError as error:
         raise InputError(str(error).replace(f"no knob {name!r}", "no such knob")) from None
 

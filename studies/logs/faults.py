@@ -1,11 +1,6 @@
 """The limits on a log, and the faults that a key of the study settles."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-
 from ...models import InputError
-from ..text import UnusableLogError
 
 MAX_FILES = 10_000
 MAX_BYTES = 2_000_000_000  # of one file, unpacked
@@ -25,25 +20,6 @@ class AmbiguityError(InputError):
 
 class EmptyLogError(InputError):
     """The file is empty or has only a header, as a log may be just after it was rotated."""
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Errors gain the file's path, and keep their kind."""
-
-    def named(message: object) -> str:
-        return f"{path}: {str(message).removeprefix(f'{path}: ')}"
-
-    try:
-        yield
-    except AmbiguityError as error:
-        raise AmbiguityError(named(error), error.key, error.guess) from None
-    except UnusableLogError as error:
-        raise UnusableLogError(named(error.reason), error.lines) from None
-    except EmptyLogError as error:
-        raise EmptyLogError(named(error)) from None
-    except InputError as error:
-        raise InputError(named(error)) from None
 
 
 def require_within(what: str, count: int, most: int) -> None:

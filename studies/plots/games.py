@@ -97,25 +97,13 @@ def _branches(
         branches.setdefault((point.stable, point.branch, twin), {})[point.price] = getattr(
             point, figure
         )
-    looks = {True: ("-", style.CHOSEN), False: ("--", style.MISSED)}
+    looks = {True: ("-", style.CHOSEN, 2), False: ("--", style.MISSED, 1.4)}
+    labels = {True: "stable", False: "unstable"}  # each is used once, for the legend
     for (stable, *_), heights in branches.items():
-        line, colour = looks[stable]
+        line, colour, width = looks[stable]
+        line += "." if len(heights) < 3 else ""
         values = [heights.get(price, np.nan) for price in prices]
-        axes.plot(
-            prices,
-            values,
-            line + ("." if len(heights) < 3 else ""),
-            color=colour,
-            linewidth=2 if stable else 1.4,
-        )
-    for stable in sorted({key[0] for key in branches}, reverse=True):
-        axes.plot(
-            [],
-            [],
-            looks[stable][0],
-            color=looks[stable][1],
-            label="stable" if stable else "unstable",
-        )
+        axes.plot(prices, values, line, color=colour, lw=width, label=labels.pop(stable, None))
     for (name, price), colour in zip(
         marks.items(), ("black", style.MET, "C1", "C4") * len(marks), strict=False
     ):

@@ -66,12 +66,13 @@ def plot_comparison(comparison: Comparison, axes: Axes | None = None) -> Axes:
     texts = [f"{speed:.3g}" if math.isfinite(speed) else "none is enough" for speed in speeds]
     colours = [style.CHOSEN if label == comparison.reference else "#b9bec7" for label in labels]
     _bars(axes, labels, speeds, texts, colours)
-    today = comparison.rows[comparison.policy].speed
-    axes.axvline(
-        today, color="black", linewidth=1, linestyle=":", zorder=0.5, label="today's speed"
-    )
-    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05 * today))
+    _mark_today(axes, comparison.rows[comparison.policy].speed, "today's speed")
     return style.finish(axes, "Speed needed for the SLAs")
+
+
+def _mark_today(axes: Axes, today: float, label: str) -> None:
+    axes.axvline(today, color="black", linewidth=1, linestyle=":", zorder=0.5, label=label)
+    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05 * today))
 
 
 def _plot_threads(comparison: Comparison, axes: Axes) -> Axes:
@@ -80,9 +81,7 @@ def _plot_threads(comparison: Comparison, axes: Axes) -> Axes:
     colours = [style.CHOSEN if label == POOLS else "#b9bec7" for label in comparison.rows]
     labels = [LAYOUT_TITLES.get(label, label) for label in comparison.rows]
     _bars(axes, labels, [count or math.inf for count in needed], texts, colours)
-    today = comparison.rows[POOLS].policy.servers
-    axes.axvline(today, color="black", linewidth=1, linestyle=":", zorder=0.5, label="today's")
-    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05 * today))
+    _mark_today(axes, comparison.rows[POOLS].policy.servers, "today's")
     return style.finish(axes, "Threads needed for the SLAs")
 
 

@@ -16,6 +16,8 @@ MOST_LINES = 6
 MET, MISSED, BEFORE, CHOSEN = "#1a7f4b", "#c0392b", "#8a8f98", "#1f5fbf"
 
 _LONGEST_NAME = 26
+# By the ratio of an axis's ends.
+_TICKS_IN_A_DECADE = ((6, (1, 1.5, 2, 3, 5, 7)), (40, (1, 2, 5)), (400, (1, 3)))
 _WIDE_FONTS = (
     "Noto Sans CJK",
     "Noto Sans JP",
@@ -82,15 +84,7 @@ def log_ticks(axis: Axis, values: Iterable[float], as_time: bool = True) -> None
     """Plain numbers or durations, and never so many that they touch."""
     positive = [each for each in values if 0 < each < float("inf")] or [1.0]
     span = max(positive) / min(positive)
-    subs = (
-        (1, 1.5, 2, 3, 5, 7)
-        if span < 6
-        else (1, 2, 5)
-        if span < 40
-        else (1, 3)
-        if span < 400
-        else (1,)
-    )
+    subs = next((steps for most, steps in _TICKS_IN_A_DECADE if span < most), (1,))
     axis.set_major_locator(
         ticker.MaxNLocator(5) if span < 2.5 else ticker.LogLocator(subs=subs, numticks=7)
     )

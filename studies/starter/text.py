@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...models import Policy, Trace
 from ...models.evaluation.measures import Measure
@@ -15,11 +15,9 @@ from ...models.support.text import printable
 from ...optimize.knobs import KNOBS
 from ..files.document import toml_key, toml_value
 from ..files.quantities import format_duration, format_share, rounded_up
+from ..logs.guessing import Guess
 from ..text import counted, listed
 from .summary import Summary
-
-if TYPE_CHECKING:
-    from ..logs.guessing import Guess
 
 _MOST_CLASSES = 30
 _WIDTH = 96
@@ -44,9 +42,7 @@ _MEANINGS = {
 }
 
 
-def study_text(
-    guess: "Guess", summary: Summary, system: System, trace: Trace, tails: Floats
-) -> str:
+def study_text(guess: Guess, summary: Summary, system: System, trace: Trace, tails: Floats) -> str:
     """`tails` are the classes' p95 response times today, in seconds."""
     lines = [f"# Read as {guess.title or 'a table of jobs'}. Check that this is what you expect:"]
     lines += [f"#   {line}" for line in summary.lines()]
@@ -84,7 +80,7 @@ def _line(key: str, value: Any, doubts: Mapping[str, str], meanings: Mapping[str
     return f"{key} = {written}  # {meanings[key]}" if key in meanings else f"{key} = {written}"
 
 
-def _system_lines(policy: Policy, guess: "Guess") -> list[str]:
+def _system_lines(policy: Policy, guess: Guess) -> list[str]:
     meanings = {"servers": "cores or workers, as the log shows", "policy": policy.rule.summary}
     lines = [_line("servers", policy.servers, guess.doubts, meanings)]
     is_default = policy.name == Policy().name
@@ -128,7 +124,7 @@ def _sla_line(name: str, tail: float) -> str:
     return f'sla = {{ p95 = "{format_duration(rounded_up(max(tail, 1e-9), 3))}" }}'
 
 
-def _class_lines(guess: "Guess", system: System, trace: Trace, tails: Floats) -> list[str]:
+def _class_lines(guess: Guess, system: System, trace: Trace, tails: Floats) -> list[str]:
     lines = [
         "",
         "# To set a target, uncomment and edit its sla line. A number with no unit is in seconds.",

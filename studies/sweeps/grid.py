@@ -11,12 +11,12 @@ import numpy as np
 
 from ...models import InputError, Quantity, register_quantity
 from ...models.evaluation.measures import QUANTITIES, RESPONSE, WAIT
+from ...models.workloads.trace import record_of
 from ...optimize.knobs import KNOBS, Knob, register_knob
 from ...optimize.knobs.registry import BUILT_IN
 from ..files.document import MAX_DEPTH, Changes
 from ..files.schema import SWEPT
 from ..files.source import StudySource
-from ..files.values import KeyedError
 
 MAX_POINTS = 100_000
 WORKERS_DIED = "Each worker that took this point died."
@@ -39,10 +39,8 @@ class Grid:
     @classmethod
     def of(cls, source: StudySource, options: Mapping[str, Any]) -> Self:
         document, table = source.document, source.document.content.get("sweep", {})
-        try:
+        with document.blaming("sweep"):
             axes = document.changes_in(table, source.names, SWEPT, MAX_DEPTH)
-        except KeyedError as error:
-            raise document.error(["sweep", error.key], str(error)) from None
         if not axes:
             raise InputError(
                 f"{document.where}there is nothing to sweep. Add a table [sweep], with a line "
@@ -84,11 +82,15 @@ class Grid:
         order = [list(self.source.names), list(self.axes)]
         text = json.dumps([content, order, self.options], sort_keys=True, default=str)
         digest = hashlib.sha256(text.encode())
-        for array in self.source.fingerprinted():
-            digest.update(array.data)
+        for trace in self.source.traces:
+            for array in (trace.arrivals, trace.classes, trace.sizes, trace.hosts):
+                digest.update(b"" if array is None else array.data)
         earlier = digest.hexdigest()
-        for array in self.source.fingerprinted_records():
-            digest.update(np.ascontiguousarray(array).data)
+        for record in map(record_of, self.source.traces):  # lost jobs, and the logged latencies
+            for name, times in sorted(record.lost.items()):
+                digest.update(name.encode(errors="replace") + times.tobytes())
+            if record.run and record.run.responses is not None:
+                digest.update(np.ascontiguousarray(record.run.responses).data)
         return digest.hexdigest(), earlier
 
     def solve(self, index: int) -> dict[str, Any]:

@@ -75,10 +75,6 @@ def _strict(values: Any) -> list[Any]:
 
 
 def _warnings(sweep: store.Sweep) -> tuple[str, ...]:
-    warnings = []
-    if warned := sum(bool(point.result and point.result["warnings"]) for point in sweep.points):
-        warnings.append(
-            f"{warned:,} of the points have warnings; see that column of {store.TABLE}."
-        )
-    warnings += sweep.warnings
-    return tuple(warnings)
+    warned = sum(bool(point.result and point.result["warnings"]) for point in sweep.points)
+    note = f"{warned:,} of the points have warnings; see that column of {store.TABLE}."
+    return (note, *sweep.warnings) if warned else sweep.warnings

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...policies.policy import Policy
 from ...simulation.replay import response_times
 from ...support.arrays import Flags, Floats
 from ...workloads.trace import Trace
@@ -105,11 +104,11 @@ def _fewest_servers(enough: Callable[[int], bool], most: int) -> int | None:
     return most
 
 
-def replay_count(trace: Trace, policy: Policy) -> int:
-    """One, or under a policy that draws at random enough to show the spread of its luck."""
-    if not policy.is_random:
-        return 1
-    return int(np.clip(_REPLAYED_JOBS / len(trace), _LEAST_REPLAYS, _MOST_REPLAYS))
+def replays(trace: Trace, system: System) -> Iterator[Floats]:
+    """Response times: once, or under random draws often enough to show the spread of their luck."""
+    count = int(np.clip(_REPLAYED_JOBS / len(trace), _LEAST_REPLAYS, _MOST_REPLAYS))
+    for seed in range(count if system.policy.is_random else 1):
+        yield response_times(trace, *system, seed=seed)
 
 
 def figures_by_class(trace: Trace, responses: Floats, counted: Flags | None = None) -> Floats:
@@ -126,12 +125,8 @@ def class_checks(
     trace: Trace, responses: Floats, system: System, verdicts: Sequence[bool | None]
 ) -> dict[str, ClassCheck]:
     """`responses` are the logged ones, and `trace` has the sizes to replay."""
-    replays = [
-        figures_by_class(trace, response_times(trace, *system, seed=seed))
-        for seed in range(replay_count(trace, system.policy))
-    ]
-    logged = figures_by_class(trace, responses)
-    return side_by_side(trace, logged, np.mean(replays, axis=0), verdicts)
+    predicted = np.mean([figures_by_class(trace, each) for each in replays(trace, system)], axis=0)
+    return side_by_side(trace, figures_by_class(trace, responses), predicted, verdicts)
 
 
 def side_by_side(

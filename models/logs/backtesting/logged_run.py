@@ -17,7 +17,7 @@ from ...simulation.replay import response_times
 from ...support.arrays import Floats, Integers
 from ...workloads.logged_run import Gap, LoggedRun
 from ...workloads.trace import Trace, part_of
-from .evidence import TOLERANCE, replay_count
+from .evidence import TOLERANCE, replays
 from .observed import Observed, System
 from .occupancy import spread_stretches
 from .result import Backtest
@@ -59,9 +59,7 @@ class MeasuredRun:
             # Rows are often written as jobs end, which puts the short ones first among ties.
             luck = np.random.default_rng(0).random(some.size)
             part = part_of(self._jobs, some[np.lexsort((luck, self._jobs.arrivals[some]))])
-            weights = dict(zip(self._jobs.names, self._system.weights, strict=True))
-            own = [weights[name] for name in part.names]
-            responses = response_times(part, self._system.policy.only(part.names), own)
+            responses = response_times(part, *self._system.for_part(part, self._jobs))
         else:
             part, responses = part_of(self._jobs, some), self.responses[some]
         return slowdown_per_job(part, part.arrivals + (responses - part.sizes))
@@ -95,8 +93,8 @@ class MeasuredRun:
         assert self.responses is not None
         jobs = self._jobs.without_loops
         sizes = jobs.sizes[jobs.by_class]
-        replays = self._replays()
-        first = next(replays)
+        runs = self._replays()
+        first = next(runs)
         # A delay that is not queueing shows best in the jobs that the model serves at once.
         is_calm = first <= (1 + _HARDLY_DELAYED) * sizes + 1e-9
         calm_counts = np.add.reduceat(is_calm, np.cumsum(jobs.counts) - jobs.counts, dtype=np.int64)
@@ -114,7 +112,7 @@ class MeasuredRun:
 
         logged = figures(self.responses[jobs.by_class])
         # The first replay chose the calm jobs, so under random draws it flatters them.
-        replayed = np.array([figures(each) for each in replays] or [figures(first)])
+        replayed = np.array([figures(each) for each in runs] or [figures(first)])
         predicted = replayed.mean(axis=0)
         luck = _LUCK * replayed.std(axis=0, ddof=1) if len(replayed) > 1 else 0.0
         explained = luck + self._rounding + _NOISE * predicted + 1e-9 * jobs.mean_sizes
@@ -128,12 +126,10 @@ class MeasuredRun:
 
     def _replays(self) -> Iterator[Floats]:
         """The response times in each, one class after another."""
-        jobs, (policy, weights) = self._jobs, self._system
+        jobs = self._jobs
         if jobs.loops:
-            yield from Simulation().replays(jobs, policy, weights).times_of(RESPONSE).times
-            return
-        for seed in range(replay_count(jobs, policy)):
-            yield response_times(jobs, policy, weights, seed=seed)[jobs.by_class]
+            return iter(Simulation().replays(jobs, *self._system).times_of(RESPONSE).times)
+        return (each[jobs.by_class] for each in replays(jobs, self._system))
 
 
 def _by_class(counts: Integers, times: Floats, measure: Measure) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...policies.policy import Policy
 from ...support.arrays import Floats
+from ...workloads.names import class_indices
 from ...workloads.trace import Trace, record_of, with_record
 
 Logged = Literal["waits", "responses", "sizes"]
@@ -106,6 +107,11 @@ class System(NamedTuple):
         """The same servers under another policy; by default with equal weights."""
         equal = np.ones(self.weights.size)
         return System(Policy(policy, self.policy.servers), equal if weights is None else weights)
+
+    def for_part(self, part: Trace, whole: Trace) -> "System":
+        """Without the classes that a `part` of the `whole` log lacks."""
+        members = class_indices(whole.names, part.names)
+        return System(self.policy.only(part.names), self.weights[members])
 
 
 class ServerRange(NamedTuple):

@@ -15,7 +15,6 @@ import numpy as np
 from ...policies.policy import MAX_SERVERS
 from ...simulation.replay import response_times
 from ...support.arrays import Floats
-from ...workloads.names import class_indices
 from ...workloads.trace import Trace, part_of, queues_of, with_sizes
 from ..inference.recovery import recover
 from .evidence import Evidence, best_fit, bracket, class_checks
@@ -87,7 +86,7 @@ class ResponseEvidence(Evidence):
         stretch = busiest_stretch(logged, _MOST_REPLAYED_JOBS)
         jobs = part_of(recovered, stretch)
         verdicts = [None] * len(jobs.names)
-        return class_checks(jobs, logged.sizes[stretch], self._for(jobs, system), verdicts)
+        return class_checks(jobs, logged.sizes[stretch], system.for_part(jobs, logged), verdicts)
 
     def size_by_crowd(self, system: System) -> SizeByCrowd | None:
         if self._cannot_judge(system) or self._hides_starts(system) or not self._found.any():
@@ -182,13 +181,8 @@ class ResponseEvidence(Evidence):
     def _size_trends(self, system: System) -> Trends:
         key = (system.policy, system.weights.tobytes())
         if key not in self._trends:
-            self._trends[key] = self._measure(self._for(self._jobs, system))
+            self._trends[key] = self._measure(system.for_part(self._jobs, self._observed.jobs))
         return self._trends[key]
-
-    def _for(self, part: Trace, system: System) -> System:
-        """The system without the classes that a part of the log lacks."""
-        members = class_indices(self._observed.jobs.names, part.names)
-        return System(system.policy.only(part.names), system.weights[members])
 
     def _measure(self, system: System) -> Trends:
         jobs = self._jobs

@@ -19,7 +19,7 @@ from .evidence import (
     bracket,
     class_checks,
     figures_by_class,
-    replay_count,
+    replays,
 )
 from .observed import Observed, ServerRange, System
 from .occupancy import (
@@ -254,8 +254,5 @@ class WaitEvidence(Evidence):
     def _replays(self, system: System, extra: float) -> Floats:
         """Figures of shape (replays, classes, 2), with `extra` seconds added to every job."""
         jobs = with_sizes(self._jobs, self._jobs.sizes + extra)
-        runs = (
-            response_times(jobs, *system, seed=seed)
-            for seed in range(replay_count(jobs, system.policy))
-        )
+        runs = replays(jobs, system)
         return np.array([figures_by_class(jobs, each, self._compared) for each in runs])

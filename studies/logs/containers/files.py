@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ....models import InputError
-from ...text import read_bytes
+from ...text import naming, read_bytes
 from ..faults import MAX_BYTES, MAX_FILES, MAX_STREAMED_BYTES, require_within
 from .damage import HOLE, without_nuls
 from .packing import packing_of, unpacked, unpacking
@@ -45,11 +45,8 @@ def matching(folder: Path, pattern: str) -> list[Path]:
 
 
 def content_of(path: Path) -> bytes:
-    content = read_bytes(path, MAX_BYTES)
-    try:
-        return unpacked(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(path):
+        return unpacked(read_bytes(path, MAX_BYTES))
 
 
 def pieces_of(path: Path, size: int = _PIECE) -> Generator[bytes, None, None]:

@@ -9,7 +9,8 @@ import polars as pl
 
 from ....models import InputError
 from ...files.schema import Layout
-from ..faults import EmptyLogError, naming, no_rows_error
+from ...text import naming
+from ..faults import EmptyLogError, no_rows_error
 from . import aligned, binary, delimited, logfmt, patterns, records, wrapping
 from .damage import without_cut_line
 from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_regular, is_wide, pieces_of

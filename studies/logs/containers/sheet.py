@@ -11,6 +11,7 @@ import polars as pl
 
 from ....models import InputError
 from ....models.errors import suggest
+from ....models.support.arrays import Flags
 
 SAMPLE_ROWS = 5000
 _MANY_ROWS = 200_000
@@ -107,6 +108,16 @@ class Sheet:
 
     def collect(self, *columns: pl.Expr) -> pl.DataFrame:
         return self.frame.select(columns).collect(engine="streaming")
+
+    def flags(self, test: pl.Expr) -> Flags:
+        """Whether each row passes."""
+        return self.collect(test).to_series().to_numpy()
+
+    def marked(self, title: str) -> Flags:
+        """The rows that have a value in one of the reader's own columns, such as `UNREAD`."""
+        if title not in self.titles:
+            return np.zeros(self.frame.select(pl.len()).collect().item(), dtype=bool)
+        return self.flags(pl.col(str(self.titles.index(title))).is_not_null())
 
     @cached_property
     def sample(self) -> pl.DataFrame:

@@ -1,27 +1,24 @@
 """A log's table with the keys filled in that its format supplies."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ....models import InputError
 from ....models.errors import suggest
 from ...files.schema import LogTable
-from ...files.values import KeyedError
-from ...text import UnusableLogError
+from ...files.values import KeyedError, under
+from ...text import UnusableLogError, naming
 from ..containers.files import as_utf8, matching
 from ..containers.patterns import check_expression, group_names
 from ..directives import is_directive, parse_directive
-from ..faults import naming
 from ..jobs.timing import LENGTH_KEYS, logged_in
 from .declaration import Format, known_formats
 from .recognition import Probe, Recognised, fitting
 
 _LENGTHS = (*LENGTH_KEYS, "started", "finished")
-
-Result = TypeVar("Result")
 
 
 def completed(given: Mapping[str, Any], folder: Path) -> LogTable:
@@ -59,11 +56,11 @@ def with_pattern(given: Mapping[str, Any]) -> tuple[dict[str, Any], Format | Non
     if "log_format" in keys:
         if "pattern" in keys:
             raise KeyedError("pattern", "Give either a pattern or a log_format.")
-        directive = _under(directive_key, parse_directive, keys["log_format"])
+        directive = under(directive_key, parse_directive, keys["log_format"])
         keys = {"format": directive.format, **keys, "pattern": directive.pattern}
     for key, check in (("pattern", group_names), ("expect", check_expression)):
         if key in keys:
-            _under(key, check, keys[key])
+            under(key, check, keys[key])
     if "format" not in keys:
         return keys, None
     formats = known_formats()
@@ -132,10 +129,3 @@ def _misfit(known: Format, probe: Probe, given: Mapping[str, Any]) -> InputError
         f'format = "{known.name}" finds no jobs in it. Its first line is {line!r}, where such a '
         f"log has lines like {sample!r}. Name another format, or give a log_format or a pattern."
     )
-
-
-def _under(key: str, parse: Callable[[str], Result], text: str) -> Result:
-    try:
-        return parse(text)
-    except InputError as error:
-        raise KeyedError(key, str(error)) from None

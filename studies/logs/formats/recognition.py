@@ -110,20 +110,13 @@ def fitting(
                 )
 
 
-def _unmarked(sheet: Sheet, title: str) -> Flags:
-    if title not in sheet.titles:
-        return np.ones(len(sheet.sample), dtype=bool)
-    return sheet.sample.to_series(sheet.titles.index(title)).is_null().to_numpy()
-
-
 def _records(sheet: Sheet) -> Flags:
-    blank = sheet.collect(sheet.is_blank).to_series().to_numpy()
-    return ~blank & _unmarked(sheet, UNREAD) & _unmarked(sheet, PASSED)
+    return ~(sheet.flags(sheet.is_blank) | sheet.marked(UNREAD) | sheet.marked(PASSED))
 
 
 def _has_rows(sheet: Sheet, mostly: bool) -> bool:
     """Whether some lines match the pattern; or if `mostly`, most of those that should."""
-    missed = ~_unmarked(sheet, UNREAD) & _unmarked(sheet, PASSED)
+    missed = sheet.marked(UNREAD) & ~sheet.marked(PASSED)
     return _records(sheet).sum() > (missed.sum() if mostly else 0)
 
 

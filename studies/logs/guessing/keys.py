@@ -9,11 +9,10 @@ import numpy as np
 
 from ....models import InputError
 from ....models.support.arrays import Flags
-from ...text import UnusableLogError
+from ...text import UnusableLogError, naming
 from .. import titles
 from ..containers.opening import Request, opened
 from ..containers.sheet import OURS, PRESENT, STAMP, Sheet
-from ..faults import naming
 from ..formats import Probe, Recognised, known_formats, recognise
 from ..formats.defaults import lacking, layout_on, with_pattern
 from ..jobs.hosts import host_column, host_count

@@ -42,11 +42,11 @@ class Rows:
         self._sheet, self._table = sheet, table
         self._faults: list[_Fault] = []
         self._impossible: list[tuple[Flags, str]] = []
-        filled = ~(sheet.collect(sheet.is_blank).to_series().to_numpy() if blank is None else blank)
+        filled = ~(sheet.flags(sheet.is_blank) if blank is None else blank)
         if not filled.any():
             raise no_rows_error()
-        self._other_lines = self._marked(PASSED)
-        self._unmatched = self._marked(UNREAD) & ~self._other_lines
+        self._other_lines = sheet.marked(PASSED)
+        self._unmatched = sheet.marked(UNREAD) & ~self._other_lines
         if not (filled & ~self._other_lines & ~self._unmatched).any():
             raise self._pattern_error(filled) if UNREAD in sheet.titles else no_rows_error()
         self.count = int(np.count_nonzero(filled))
@@ -105,10 +105,11 @@ class Rows:
         """Warnings about the rows that were dropped; an error if they are more than noise."""
         warnings = []
         if self._other_lines.any() and not (self._table.format or self._table.expect):
-            count = _counted(int(self._other_lines.sum()), "line has", "lines have")
+            count = int(self._other_lines.sum())
             warnings.append(
-                f"{count} none of a job's fields {self.where(self._other_lines)}. Such lines are "
-                "left out, so a job that never started is missed if only they tell of it."
+                f"{count:,} {'line has' if count == 1 else 'lines have'} none of a job's fields "
+                f"{self.where(self._other_lines)}. Such lines are left out, so a job that never "
+                "started is missed if only they tell of it."
             )
         skipped = self._jobs & ~self.kept
         if not skipped.any():
@@ -125,12 +126,6 @@ class Rows:
             )
         verb = "were" if count > 1 else "was"
         return [*warnings, f"{count:,} of {total:,} rows {verb} skipped {where}. {cause}"]
-
-    def _marked(self, title: str) -> Flags:
-        if title not in self._sheet.titles:
-            return np.zeros(self._sheet.frame.select(pl.len()).collect().item(), dtype=bool)
-        column = pl.col(str(self._sheet.titles.index(title)))
-        return self._sheet.collect(column.is_not_null()).to_series().to_numpy()
 
     def _filtered(self, rows: Flags) -> Flags:
         """A line that the pattern missed has no fields to judge it by, so it stays a fault."""
@@ -253,7 +248,3 @@ def _as_written(key: str, title: str, values: list[str]) -> str:
 
 def _shown(cell: str) -> str:
     return repr(cell[:60]) if cell else "empty"
-
-
-def _counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"

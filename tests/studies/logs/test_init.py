@@ -21,7 +21,7 @@ from queuetune.studies import load_study, starter_study
 from queuetune.studies.logs.formats import known_formats
 from queuetune.studies.logs.formats.declaration import parse_format
 from queuetune.studies.logs.guessing.routes import routes_in
-from queuetune.studies.starter import study as starting
+from queuetune.studies.starter import drafting as starting
 
 LAYOUTS = [
     pytest.param(known, layout, id=f"{name} {index}")

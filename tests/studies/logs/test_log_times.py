@@ -10,7 +10,7 @@ from made_logs import EPOCH, load, read, served, table
 from queuetune.models import InputError
 from queuetune.models.workloads.trace import record_of
 from queuetune.studies import starter_study
-from queuetune.studies.starter import study as starting
+from queuetune.studies.starter import drafting as starting
 
 HOUR, DAY = 3600, 86_400
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC).timestamp()
