@@ -774,17 +774,21 @@ class Study:
         changes = what_if.checked(given, document, (source or self.workload).names)
         old = Setup(self.policy, self.knob, self.weights, self.settings, self.scenarios)
         new = self._setup_after(old, changes, knob_may_follow)
-        warnings = self._warnings_of(changes, document, old, new)
         others = {keys: each for keys, each in changes.items() if keys not in what_if.OF_THE_SETUP}
-        if not source and new is old and not others:
+        if new is old and not others and not source:
             return self
-        study = replace(self, **new._asdict(), warnings=(*self.warnings, *warnings))
-        if not source or isinstance(new.knob, Knob):  # no file could describe the study
-            return replace(study, **what_if.as_fields(others))
-        document = document.changed(new.keys_since(old, document)).changed(others)
-        source = source.changed(document, changes, warnings)
-        study = source.study(document) if others else study
-        object.__setattr__(study, "source", source)
+        warning = what_if.warning(changes, document, old, new)
+        if source and not isinstance(new.knob, Knob):  # a file can still describe the study
+            document = document.changed(new.keys_since(old, document)).changed(others)
+            study = source.study(document) if others else replace(self, **new._asdict())
+        else:
+            source, study = None, replace(self, **new._asdict(), **what_if.as_fields(others))
+        adds_workers = new.policy.runs_to_completion and study.policy.servers > old.policy.servers
+        if adds_workers and self.backtest and not self.backtest.slowdown:
+            warning += " It assumes that jobs do not slow each other when more of them run at once."
+        warnings = [warning] if warning else []
+        study = replace(study, warnings=(*study.warnings, *warnings))
+        object.__setattr__(study, "source", source and source.changed(document, changes, warnings))
         return study
 
     def _setup_after(self, setup: Setup, changes: Changes, knob_may_follow: bool) -> Setup:
@@ -798,15 +802,6 @@ class Study:
             weights = self.weights if self.group_weights else self.weights_in_force()
             setup = setup.under_knob(knob, weights)
         return setup.on_servers(changes.get(what_if.SERVERS, setup.policy.servers))
-
-    def _warnings_of(
-        self, changes: Changes, document: Document, old: Setup, new: Setup
-    ) -> list[str]:
-        warning = what_if.warning(changes, document, old, new)
-        has_more_workers = new.policy.servers > old.policy.servers and new.policy.runs_to_completion
-        if has_more_workers and self.backtest and not self.backtest.slowdown:
-            warning += " It assumes that jobs do not slow each other when more of them run at once."
-        return [warning] if warning else []
 
     def _in_force(self) -> InForce:
         names, knob = self.workload.names, get_knob(self.knob) if self.knob else None

@@ -150,6 +150,15 @@ def test_the_log_is_read_and_checked_as_written_and_the_answer_says_what_changed
     assert study.with_changes({"servers": 1, "confidence": 0.9}).warnings == ()
 
 
+@pytest.mark.parametrize("key", ["servers", "pools.main.servers"])
+def test_more_workers_than_the_log_had_come_with_their_assumption(key):
+    study = load_study(EXAMPLES / "pools.toml")
+    for count, is_named in ((12, True), (6, False)):
+        changed = study.with_changes({key: count})
+        assert changed.policy.pools["main"].servers == count
+        assert ("do not slow each other" in changed.warnings[-1]) == is_named
+
+
 def test_changes_add_up_and_none_removes_a_key():
     study = load_study(ACCESS).with_policy("gps").with_knob("cgroup").on_servers(np.int64(3))
     last = study.with_changes({"confidence": None}).with_changes({"margin": 0.2})
