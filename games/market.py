@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..models import InputError, NotCoveredError, OverloadError, Policy, Size, Trace, Workload
 from ..models.errors import require_between, require_integer, require_positive
-from ..models.evaluation.measures import THROUGHPUT, parse_measure
+from ..models.evaluation.measures import parse_measure
 from ..models.policies.policy import RULES, as_policy
 from ..models.support.arrays import Flags, Floats, Integers, non_negative_vector
 from ..models.support.frozen import FrozenDict
@@ -299,10 +299,11 @@ def _check_tier(name: str, tier: Tier) -> None:
     require_between(f"The price of tier {name!r}", tier.price, 0, LARGEST)
     if tier.limit is not None:
         require_integer(f"The limit of tier {name!r}", tier.limit)
-    if THROUGHPUT in tier.sla:
-        raise InputError(f"Tier {name!r} cannot promise a throughput; promise a time, such as p99.")
     for metric, target in tier.sla.items():
-        parse_measure(metric)
+        if parse_measure(metric).of_loops:
+            raise InputError(
+                f"Tier {name!r} cannot promise a {metric}; promise a time, such as p99."
+            )
         require_positive(f"The {metric} that tier {name!r} promises", target)
 
 

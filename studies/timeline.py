@@ -157,6 +157,10 @@ def timeline(
 def _default_horizon(workload: Workload | Trace, policy: Policy, backlog: int) -> float:
     if isinstance(workload, Trace):
         return workload.duration or 1.0
+    if workload.loops:  # time for each client to send some jobs, though it waits for all others
+        work = sum(each.clients * each.size.mean for each in workload.loops) / policy.servers
+        cycle = work + max(each.think + each.size.mean for each in workload.loops)
+        return workload.period or float(f"{24 * cycle:.1g}")
     load = workload.loads.sum()
     mean_size, spare = load / workload.rates.sum(), max(abs(policy.servers - load), 0.05)
     return workload.period or float(f"{max(2 * backlog / spare, 120 / load) * mean_size:.1g}")
@@ -167,8 +171,8 @@ def _pooled_job(
 ) -> PooledJob:
     from scipy.special import stdtrit
 
-    if policy.servers > 1:
-        raise NotCoveredError("It covers one server only.")
+    if policy.servers > 1 or workload.loops:
+        raise NotCoveredError(f"It covers {'no clients' if workload.loops else 'one server only'}.")
     log.info("Following a job of the mean size")
     size, count = float(workload.loads.sum() / workload.rates.sum()), edges.size - 1
     # Each class counts by its work, so that the pooled queue is overloaded when the real one is.

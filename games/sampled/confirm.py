@@ -8,7 +8,8 @@ from ...models import Trace
 from ...models.logs.forecast.blocks import LEAST_BLOCKS, blocks_of
 from ...models.simulation import outcomes
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried, levels_among_served
-from ...models.simulation.replay import replayed_jobs, run
+from ...models.simulation.replay import replayed_jobs
+from ...models.simulation.run import run
 from ...models.support.arrays import Floats
 from ...models.workloads.trace import lost_shares_of, part_of, record_of
 from ...optimize.problem.forecast import forecast_of
@@ -154,16 +155,12 @@ def _chances(market: Market, delays: SampledDelays, shares: Floats) -> dict[Sla,
         labels = np.searchsorted(used, tiers[tiers < len(names)])
         trace = Trace(came.arrivals, labels, came.sizes, own, hosts=came.hosts)
         policy = market.tier_policy.only(own)
-        responses = run(
-            replayed_jobs(trace, policy, rng), policy, delays.replays.weights[used], own
-        )
+        replay = run(replayed_jobs(trace, policy, rng), policy, delays.replays.weights[used], own)
         blocks = blocks_of(trace, float(trace.loads.sum()) / policy.servers)
         slas = Slas(own, {name: market.tiers[name].sla for name in own})
         if blocks.number < LEAST_BLOCKS or not slas.rows:
             return {}
-        forecast = forecast_of(
-            outcomes.Outcomes(trace, [responses.take(trace.by_class)]), blocks, slas
-        )
+        forecast = forecast_of(outcomes.Outcomes(trace, [replay]), blocks, slas)
         for n in np.flatnonzero(forecast.is_judged):
             found.setdefault(slas.rows[n], []).append(forecast.chance(np.array([n])))
     return {row: float(np.mean(each)) for row, each in found.items()}

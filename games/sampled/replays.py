@@ -13,8 +13,7 @@ import numpy as np
 
 from ...models import InputError, NotCoveredError, Simulation, Trace, Workload
 from ...models.evaluation.measures import WAIT
-from ...models.simulation.probing import run_probed
-from ...models.simulation.replay import Jobs
+from ...models.simulation.run import Jobs, run_probed
 from ...models.simulation.streams import jobs_between
 from ...models.support.arrays import Floats, Integers
 from ...models.workloads.trace import queues_of
@@ -97,14 +96,12 @@ class TierReplays:
 
     def responses(self, draw: Draw, tiers: Integers, probes: Integers) -> tuple[Floats, Floats]:
         """As in `run_probed`, over all the hosts."""
-        jobs, found = draw.jobs, []
+        jobs, policy, found = draw.jobs._replace(classes=tiers), self.market.tier_policy, []
         for part in draw.parts:
-            luck = None if jobs.luck is None else jobs.luck[part]
-            own = Jobs(jobs.arrivals[part], tiers[part], jobs.sizes[part], luck)
             first, last = np.searchsorted(probes[:, 0], [part.start, part.stop])
             asked = probes[first:last] - [part.start, 0]
             found.append(
-                run_probed(own, self.market.rule, self.weights, self.market.windows, asked)
+                run_probed(jobs.at(part), policy, self.weights, [*self.market.tiers], asked)
             )
         responses, probed = map(np.concatenate, zip(*found, strict=True))
         return responses, probed

@@ -16,7 +16,7 @@ from ..support.shown import Shown
 from ..workloads.classes import Workload, arrival_rates
 from ..workloads.names import class_indices
 from ..workloads.trace import Trace
-from .measures import MEAN, THROUGHPUT, percentile_key
+from .measures import LOOP_FIGURES, MEAN, percentile_key
 
 SCHEMA = 1  # of the JSON of every result
 
@@ -186,16 +186,20 @@ def judged_in(latencies: Latencies, metric: str) -> Judged:
     return Judged(latencies.values[metric], low, high)
 
 
-def with_throughputs(latencies: Latencies, workload: Workload | Trace) -> Latencies:
-    """If there are loops. By Little's law, each finishes clients / (mean + think) jobs a second."""
+def with_throughputs(
+    latencies: Latencies, workload: Workload | Trace, rates: Floats | None = None
+) -> Latencies:
+    """With all `LOOP_FIGURES`, if there are loops. `rates` are by default the workload's."""
     if not workload.loops:
         return latencies
-    rates = np.array(arrival_rates(workload))
-    bounds = np.column_stack([rates, rates])
-    with np.errstate(divide="ignore"):
-        for loop in workload.loops:
-            k = workload.names.index(loop.name)
-            rates[k] = loop.clients / (latencies.means[k] + loop.think)
-            bounds[k] = loop.clients / (latencies.bounds(MEAN)[k, ::-1] + loop.think)
-    intervals = {**latencies.intervals, THROUGHPUT: bounds} if latencies.intervals else {}
-    return replace(latencies, values={**latencies.values, THROUGHPUT: rates}, intervals=intervals)
+    values, intervals = dict(latencies.values), dict(latencies.intervals)
+    means = np.column_stack([latencies.means, latencies.bounds(MEAN)])
+    for key, figure in LOOP_FIGURES.items():
+        others = figure.of_others(arrival_rates(workload) if rates is None else rates)
+        found = np.column_stack([others] * 3)
+        for loop in (each for each in workload.loops if each.name in latencies.names):
+            with np.errstate(divide="ignore"):
+                k = latencies.names.index(loop.name)
+                found[k] = figure.of_loop(loop, means[k])
+        values[key], intervals[key] = found[:, 0], np.sort(found[:, 1:])
+    return replace(latencies, values=values, intervals=intervals if latencies.intervals else {})

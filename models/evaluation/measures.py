@@ -1,7 +1,7 @@
 """What a target is about: a quantity of each job, and a statistic of it over a class's jobs.
 
 A measure is written as "mean" or "p99" for response times, and otherwise with its quantity in
-front, as in "wait_p95".
+front, as in "wait_p95". A closed loop has further measures, such as "throughput".
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ import numpy as np
 from ..errors import InputError, require_positive, suggest
 from ..support.arrays import Floats
 from ..support.shipping import by_value
+from ..workloads.loops import ClosedLoop
 
 MEAN = "mean"
-THROUGHPUT = "throughput"
-"""Jobs finished per second. It is no time, and so no `Measure`: it follows from the mean."""
+SECONDS, PER_SECOND = "s", "/s"
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,15 +110,64 @@ def register_quantity(quantity: Quantity) -> None:
     QUANTITIES[quantity.name] = quantity
 
 
+class LoopFigure(NamedTuple):
+    """A figure that follows from a closed loop's mean response time. Only loops may target it.
+
+    Attributes
+    ----------
+    of_loop
+        From the loop and an array of such means. It must get worse as they rise.
+    of_others
+        From the arrival rates of the classes that are no loops.
+    """
+
+    key: str
+    unit: str
+    more_is_better: bool
+    of_loop: Callable[[ClosedLoop, Floats], Floats]
+    of_others: Callable[[Floats], Floats]
+
+
+def _by_littles_law(loop: ClosedLoop, means: Floats) -> Floats:
+    return loop.clients / (means + loop.think)
+
+
+THROUGHPUT = "throughput"
+LOOP_FIGURES = {THROUGHPUT: LoopFigure(THROUGHPUT, PER_SECOND, True, _by_littles_law, np.array)}
+
+
 class Measure(NamedTuple):
-    """A quantity's mean, or its `percentile` from 0 to 100."""
+    """A quantity's mean, or its `percentile` from 0 to 100; or a figure `of_loops`."""
 
     quantity: Quantity = RESPONSE
     percentile: float | None = None
+    of_loops: LoopFigure | None = None
+
+    @property
+    def unit(self) -> str:
+        """Of its figures and targets."""
+        return self.of_loops.unit if self.of_loops else SECONDS
+
+    @property
+    def more_is_better(self) -> bool:
+        """Whether a target is the least that is acceptable, and not the most."""
+        return bool(self.of_loops and self.of_loops.more_is_better)
+
+    @property
+    def basis(self) -> Measure:
+        """What a model is asked for, so that this can be given."""
+        return Measure(self.quantity, self.percentile)
+
+    def ratio(self, figures: Any, target: Any) -> Any:
+        """How the figures stand to a target: up to 1 is met, whichever way is better."""
+        with np.errstate(divide="ignore"):
+            return np.divide(target, figures) if self.more_is_better else figures / target
 
     @property
     def key(self) -> str:
         """As it is written in an SLA and in `Latencies`."""
+        if self.of_loops:
+            return self.of_loops.key
         statistic = MEAN if self.percentile is None else percentile_key(self.percentile)
         return statistic if self.quantity is RESPONSE else f"{self.quantity.name}_{statistic}"
 
@@ -128,9 +177,9 @@ class Measure(NamedTuple):
         return self.percentile is None and self.quantity.sizes_less is not None
 
     @property
-    def order(self) -> tuple[int, float]:
-        """For sorting: by quantity, with the mean first."""
-        return list(QUANTITIES).index(self.quantity.name), self.percentile or 0
+    def order(self) -> tuple[bool, int, float]:
+        """For sorting: by quantity, with the mean first and the figures of loops last."""
+        return bool(self.of_loops), list(QUANTITIES).index(self.quantity.name), self.percentile or 0
 
     def of_sample(self, responses: Floats, sizes: Floats) -> float:
         """For some jobs' response times and sizes, in seconds."""
@@ -142,6 +191,8 @@ class Measure(NamedTuple):
 
 def parse_measure(key: object) -> Measure:
     """The inverse of `Measure.key`."""
+    if isinstance(key, str) and key in LOOP_FIGURES:
+        return Measure(of_loops=LOOP_FIGURES[key])
     found = (
         re.fullmatch(r"(?:([a-z]+)_)?(?:mean|p(\d+(?:\.\d+)?))", key)
         if isinstance(key, str)
@@ -149,7 +200,7 @@ def parse_measure(key: object) -> Measure:
     )
     if not found or (found[1] and found[1] not in QUANTITIES):
         others = [f"{name}_{each}" for name in list(QUANTITIES)[1:] for each in (MEAN, "p95")]
-        hint = suggest(key, [MEAN, "p50", "p95", "p99", *others, THROUGHPUT])
+        hint = suggest(key, [MEAN, "p50", "p95", "p99", *others, *LOOP_FIGURES])
         raise InputError(
             f"{key!r} is not a latency measure. {hint} "
             'Any other percentile works too, such as "p99.9".'
@@ -158,13 +209,18 @@ def parse_measure(key: object) -> Measure:
     return Measure(QUANTITIES[found[1] or RESPONSE.name], percentile)
 
 
+def unit_of(key: str) -> str:
+    """Of any key of `Latencies.values`, where a user's model may have put times of its own."""
+    return LOOP_FIGURES[key].unit if key in LOOP_FIGURES else SECONDS
+
+
 def measures_of(percentiles: Iterable[float] = (), keys: Iterable[str] = ()) -> tuple[Measure, ...]:
-    """Percentiles of the response time, and measures by key: distinct, and in order."""
+    """What to ask a model for: percentiles of the response time, and measures by key."""
     if isinstance(keys, str):
         raise InputError(f"measures is {keys!r}; give a list, such as ['wait_p95'].")
     found = {Measure(RESPONSE, each) for each in checked_percentiles(percentiles)}
-    keys = [MEAN if key == THROUGHPUT else key for key in keys]
-    return tuple(sorted(found | set(map(parse_measure, keys)), key=lambda each: each.order))
+    found |= {parse_measure(key).basis for key in keys}
+    return tuple(sorted(found, key=lambda each: each.order))
 
 
 def percentiles_in(

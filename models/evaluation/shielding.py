@@ -18,7 +18,7 @@ from ..workloads.classes import Workload
 from ..workloads.loops import MAX_CLIENTS, ClosedLoop
 from .asking import ask
 from .latencies import Latencies
-from .measures import THROUGHPUT, Measure
+from .measures import LOOP_FIGURES, Measure
 from .protocol import Model
 
 _JOBS_FOR_EACH_CORE = 4  # so that no run queue is ever without one
@@ -50,12 +50,11 @@ class Shield:
         if is_overloaded(self._with_saturated(grows), self._policy):  # a simulated run missed one
             grows = grows | (self._is_spare & (self._workload.rates > 0))
         found = ask(model, self._with_saturated(grows), self._policy, weights, measures)
-        times = [key for key in found.values if key != THROUGHPUT]
+        times = [key for key in found.values if key not in LOOP_FIGURES]
         values = {key: np.where(grows, math.inf, found.values[key]) for key in times}
         intervals = {key: np.where(grows[:, None], math.inf, found.bounds(key)) for key in times}
-        if self._workload.loops:
-            values[THROUGHPUT] = found.values[THROUGHPUT]
-            intervals[THROUGHPUT] = found.bounds(THROUGHPUT)
+        for key in LOOP_FIGURES if self._workload.loops else ():
+            values[key], intervals[key] = found.values[key], found.bounds(key)
         return replace(found, values=values, intervals=intervals)
 
     def _with_saturated(self, grows: Flags) -> Workload:

@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import OverloadError
-from ..simulation.beside_loops import neighbours_of
-from ..simulation.replay import run
+from ..simulation.beside_loops import most_jobs_a_second, run_until
 from ..simulation.streams import jobs_between
 from ..support.arrays import Floats
 from ..support.frozen import frozen
 from ..support.quadrature import size_nodes
 from ..workloads.classes import Workload
 from ..workloads.loops import ClosedLoop
-from ..workloads.names import PerClass, class_indices, weight_vector
+from ..workloads.names import PerClass, weight_vector
 from .cpus import Tree
 from .load import is_overloaded, overload_message, usable_servers
-from .policy import Policy, as_policy
+from .policy import Policy, as_policy, levels_of
 
 _SIMULATED_JOBS = 1_000_000
 _MOST_NAMED = 6
@@ -69,7 +68,7 @@ def backlog_growth(
     if not is_overloaded(workload, policy):
         return frozen(Growth(np.zeros(weights.size), True))
     has_caps = rule.service == "shared" and policy.servers > 1 and np.isfinite(windows).any()
-    is_intricate = has_caps or workload.loops or not policy.is_plain
+    is_intricate = has_caps or workload.loops or not (policy.is_plain and policy._is_classic)
     pauses = any(each.think for each in workload.loops)
     if is_intricate and policy.weighs_classes and not (has_caps or pauses):
         # With several cores or a budget, a class cannot always use the share that it is due.
@@ -77,13 +76,13 @@ def backlog_growth(
         return frozen(Growth(_growth_in_tree(workload, policy, weights), is_exact))
     if is_intricate:
         return frozen(Growth(_simulated(workload, policy, weights), False))
-    weights = np.ones(weights.size) if rule.weights == "ignored" else weights
+    weights = policy._weights_used(weights)
     if rule.weights == "per class":
         served = _fill(workload.loads, weights, policy.servers)
         alone = zip((workload.only([name]) for name in workload.names), served, strict=True)
         rates = np.concatenate([sharing_growth(each, np.ones(1), share) for each, share in alone])
     elif policy.is_strict_order or (policy.runs_to_completion and policy.ignores_weights):
-        _, level = np.unique(-weights, return_inverse=True)
+        level = levels_of(weights)
         loads = np.bincount(level, workload.loads)
         unserved = np.clip((np.cumsum(loads) - policy.servers) / loads, 0, 1)
         rates = workload.rates * unserved[level]
@@ -190,18 +189,11 @@ def falling_root(function: Callable[[float], Any], guess: Any) -> float:
 
 
 def _simulated(workload: Workload, policy: Policy, weights: Floats) -> Floats:
-    opened = workload.without_loops
-    assert opened is not None
-    if workload.loops:
-        neighbours = neighbours_of(workload, policy, weights)
-        end = _SIMULATED_JOBS / 5 / (workload.rates.sum() + neighbours.most_rates.sum())
-        jobs = jobs_between(opened, policy, 0, end, np.random.default_rng(0))
-        responses, _ = neighbours.run(jobs, np.array([0, end]), 0, np.random.SeedSequence(0))
-    else:
-        end = _SIMULATED_JOBS / workload.rates.sum()
-        jobs = jobs_between(workload, policy, 0, end, np.random.default_rng(0))
-        responses = run(jobs, policy, weights, workload.names)
-    owners = np.array(class_indices(workload.names, opened.names))[jobs.classes]
-    left = np.bincount(owners[jobs.arrivals + responses > end], minlength=weights.size)
+    count = _SIMULATED_JOBS / 5 if workload.loops else _SIMULATED_JOBS
+    end = count / (workload.rates.sum() + most_jobs_a_second(workload, policy))
+    jobs = jobs_between(workload, policy, 0, end, np.random.default_rng(0))
+    jobs, found = run_until(workload, jobs, policy, weights, end, np.random.SeedSequence(0))
+    left = np.bincount(jobs.classes[jobs.arrivals + found.responses > end], minlength=weights.size)
+    left[workload.rates == 0] = 0  # a loop's jobs never pile up
     # A stable queue holds far fewer than the square root of its arrivals.
     return np.where(left > np.sqrt(workload.rates * end), left / end, 0.0)

@@ -10,60 +10,20 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, NotCoveredError, require_integer, suggest
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Integers
 from ..support.frozen import FrozenDict
 from ..workloads.names import class_indices
 from .cpus import MOST_RUN_QUEUES, Cpus
 from .pools import ALL, MAX_POOLS, Pool, resized
+from .rules import CLASSIC, RULES
+from .rules.rule import Rule
+from .rules.workers import WORKERS
 
 MAX_SERVERS = 100_000
-
-
-class Rule(NamedTuple):
-    """The parameters that make a named policy."""
-
-    service: Literal["shared", "to completion", "preemptive"]
-    weights: Literal["per job", "per class", "rank", "ignored"]
-    window: float | None  # None: each class's own limit
-    summary: str
-
-    @property
-    def weighs_classes(self) -> bool:
-        """See `Policy.weighs_classes`."""
-        is_one_at_a_time = self.weights == "per job" and self.window == 1
-        return self.service == "shared" and (self.weights == "per class" or is_one_at_a_time)
-
-
-# The rules that the simulator and size recovery know, and whether they can have a finite window.
-_KNOWN_RULES = {
-    ("shared", "per job"): True,
-    ("shared", "per class"): False,
-    ("shared", "ignored"): False,
-    ("to completion", "per job"): True,
-    ("to completion", "rank"): False,
-    ("to completion", "ignored"): False,
-    ("preemptive", "rank"): False,
-}
-
-
-RULES: Mapping[str, Rule] = {
-    "dps": Rule("shared", "per job", math.inf, "all jobs share by weight"),
-    "gps": Rule("shared", "per job", 1, "classes share by weight, one job each at a time"),
-    "gps-ps": Rule("shared", "per class", math.inf, "classes share by weight, their jobs equally"),
-    "mps": Rule("shared", "per job", None, "the first jobs of each class share by weight"),
-    "dros": Rule("to completion", "per job", math.inf, "the next job is drawn by weight"),
-    "wfq": Rule("to completion", "per job", 1, "the next queue is drawn by weight"),
-    "mros": Rule("to completion", "per job", None, "one of the first jobs is drawn by weight"),
-    "ps": Rule("shared", "ignored", math.inf, "all jobs share equally"),
-    "fcfs": Rule("to completion", "ignored", math.inf, "first come first served"),
-    "priority": Rule("preemptive", "rank", math.inf, "strict priority, interrupting"),
-    "priority-np": Rule("to completion", "rank", math.inf, "strict priority, not interrupting"),
-}
 
 POOLS = "pools"
 """The name of any layout of pools that no other name fits."""
@@ -142,12 +102,6 @@ class Policy:
         object.__setattr__(self, "pools", FrozenDict(self._checked_pools()))
         if self.name not in RULES and not self.pools:
             raise InputError(f"There is no policy {self.name!r}. {suggest(self.name, RULES)}")
-        takes_a_window = _KNOWN_RULES.get((self.rule.service, self.rule.weights))
-        if takes_a_window is None or (self.rule.window != math.inf and not takes_a_window):
-            raise NotCoveredError(
-                f"The policy {self.name!r} is {self.rule[:3]}, which no kernel runs. Write one, "
-                "and add it to the known rules."
-            )
         for name, limit in self.limits.items():
             require_integer(f"The limit of class {name!r}", limit)
         object.__setattr__(self, "limits", FrozenDict(self.limits))
@@ -226,11 +180,15 @@ class Policy:
         """How it serves jobs and what its weights mean; `rule.summary` says so in words."""
         if not self.has_pool_rules:
             return RULES[self.name]
-        is_weighted = any(pool.draws_by_weight for pool in self.pools.values())
-        summary = RULES[self.name].summary if self.name in RULES else "each pool serves its queues"
-        if is_weighted:
-            return Rule("to completion", "per job", 1, summary)
-        return Rule("to completion", "ignored", math.inf, summary)
+        rule = WORKERS._replace(summary=RULES.get(self.name, WORKERS).summary)
+        if any(pool.draws_by_weight for pool in self.pools.values()):
+            return rule
+        return rule._replace(weights="ignored", window=math.inf, draws=False)
+
+    @property
+    def _is_classic(self) -> bool:
+        """Whether proofs, size recovery and the fast paths cover its rule."""
+        return self.name in CLASSIC or self.name == POOLS
 
     @property
     def is_weighted(self) -> bool:
@@ -253,7 +211,7 @@ class Policy:
 
         The means of these policies fill the region of the conservation laws.
         """
-        return self.rule.weights == "per job" and self.rule.window == math.inf
+        return self._is_classic and self.rule.weights == "per job" and self.rule.window == math.inf
 
     @property
     def weighs_classes(self) -> bool:
@@ -277,9 +235,11 @@ class Policy:
         """Whether it draws at random, so that two runs of the same jobs can differ."""
         if self.has_pool_rules:
             return any(pool.is_random for pool in self.pools.values())
-        if self.has_run_queues:
-            return True
-        return self.runs_to_completion and self.is_weighted
+        return self.has_run_queues or self.rule.draws
+
+    def _weights_used(self, weights: Floats) -> Floats:
+        """A copy of the weights; or all 1, if it ignores them."""
+        return np.ones(len(weights)) if self.ignores_weights else np.array(weights, dtype=float)
 
     def windows(self, names: Sequence[str]) -> Floats:
         """Give how many jobs of each class compete for the servers at once.
@@ -316,6 +276,11 @@ class Policy:
         """
         limits = {name: self.limits[name] for name in names if name in self.limits}
         return replace(self, limits=limits, cpus=self.cpus.only(names), _implied=None)
+
+
+def levels_of(weights: Floats) -> Integers:
+    """Each class's rank under strict priority: 0 for the heaviest, and equal for equal weights."""
+    return np.unique(-weights, return_inverse=True)[1]
 
 
 def cpus_refusal(rule: Rule, cpus: Cpus) -> str | None:

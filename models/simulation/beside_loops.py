@@ -13,7 +13,7 @@ from ..workloads.names import class_indices
 from ..workloads.trace import Trace, queues_of
 from . import streams
 from .loops import LoopRun, Neighbours
-from .replay import Jobs
+from .run import Jobs, Run, merged, run
 
 _CYCLES_WANTED = 2000
 
@@ -23,6 +23,12 @@ def neighbours_of(workload: Workload | Trace, policy: Policy, weights: Floats) -
     own = [loop.name for loop in workload.loops]
     names = [*(name for name in workload.names if name not in own), *own]
     return Neighbours(workload.loops, names, weights[class_indices(workload.names, names)], policy)
+
+
+def most_jobs_a_second(workload: Workload | Trace, policy: Policy) -> float:
+    """Of all its loops together."""
+    neighbours = neighbours_of(workload, policy, np.ones(len(workload.names)))
+    return float(neighbours.most_rates.sum()) if workload.loops else 0.0
 
 
 def is_felt_by_job(loop: ClosedLoop, policy: Policy) -> bool:
@@ -49,7 +55,7 @@ def open_jobs(workload: Workload, neighbours: Neighbours, jobs: int) -> int:
 
 def run_stream(
     neighbours: Neighbours, stream: streams.Stream, seed: streams.Seed
-) -> tuple[Floats, list[LoopRun]]:
+) -> tuple[Run, list[LoopRun]]:
     """The loops are measured while the stream's own batches arrive."""
     arrivals = stream.jobs.arrivals
     marks = arrivals[np.minimum(stream.edges, arrivals.size - 1)]
@@ -64,18 +70,51 @@ def run_alone(neighbours: Neighbours, jobs: int, seed: streams.Seed) -> list[Loo
     return neighbours.run(nothing, marks, 0.0, seed)[1]
 
 
+def run_until(
+    workload: Workload | Trace,
+    jobs: Jobs,
+    policy: Policy,
+    weights: Floats,
+    end: float,
+    seed: streams.Seed,
+) -> tuple[Jobs, Run]:
+    """The `jobs` and those that any loops send from 0 to `end`; and what became of them all."""
+    if not workload.loops:
+        return jobs, run(jobs, policy, weights, workload.names)
+    neighbours, parts, responses = neighbours_of(workload, policy, weights), [], []
+    owners = np.array(class_indices(workload.names, neighbours.names), np.int32)
+    hosts = (
+        zip(jobs.by_host, seed.spawn(len(jobs.by_host)), strict=True)
+        if jobs.by_host
+        else [(slice(None), seed)]
+    )
+    for positions, own_seed in hosts:
+        own = jobs.at(positions)
+        renumbered = own._replace(classes=np.argsort(owners).astype(np.int32)[own.classes])
+        found, runs = neighbours.run(renumbered, np.array([0, end]), 0.0, own_seed)
+        parts.append(own._replace(luck=None))
+        for k, each in zip(owners[-len(runs) :], runs, strict=True):
+            parts.append(Jobs(each.arrivals, np.full(each.sizes.size, k), each.sizes))
+        responses += [found.responses, *(each.responses for each in runs)]
+    every = streams.joined(parts)
+    order = np.argsort(every.arrivals, kind="stable")
+    return every.at(order), Run(np.concatenate(responses)[order])
+
+
 def run_log(
     neighbours: Neighbours, trace: Trace, luck: Floats | None, seed: streams.Seed
-) -> tuple[Floats, list[list[LoopRun]]]:
+) -> tuple[Run, list[list[LoopRun]]]:
     """Each host has loops of its own. Gives every job's time, and each loop's run on each host."""
-    responses, by_host = np.empty(len(trace)), []
-    hosts = queues_of(trace)
+    every, hosts, found = (
+        Jobs(trace.arrivals, trace.classes, trace.sizes, luck),
+        queues_of(trace),
+        [],
+    )
     for own, own_seed in zip(hosts, seed.spawn(len(hosts)), strict=True):
-        columns = (trace.arrivals, trace.classes, trace.sizes)
-        jobs = Jobs(*(each[own] for each in columns), None if luck is None else luck[own])  # pyright: ignore[reportCallIssue]
+        jobs = every.at(own)
         start = float(jobs.arrivals[0])
         span = float(jobs.arrivals[-1]) - start or float(jobs.sizes.max()) or 1.0
         marks = start + np.linspace(0, span, streams.BATCHES + 1)
-        responses[own], runs = neighbours.run(jobs, marks, start, own_seed)
-        by_host.append(runs)
-    return responses, [list(each) for each in zip(*by_host, strict=True)]
+        found.append(neighbours.run(jobs, marks, start, own_seed))
+    parts, by_host = zip(*found, strict=True)
+    return merged(parts, hosts), [list(each) for each in zip(*by_host, strict=True)]

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..policies.cpus import PERIOD, Tree
 from ..policies.policy import Policy
-from ..support.arrays import Floats, Integers, read_only
-from .kernels.clients import Clients
+from ..support.arrays import Floats, Integers
+from .kernels.clients import Clients, no_clients
 from .kernels.cpus import share_cpus
 from .kernels.heaps import NO_JOB
 from .kernels.machine import CELL, NODE, NONE, QUEUE, TOTALS, Machine
@@ -20,32 +20,26 @@ def run_on_cpus(
     policy: Policy,
     weights: Floats,
     names: Sequence[str],
-    jobs: tuple[Floats, Integers, Floats, Floats | None],
+    jobs: tuple[Floats, Integers, Floats, Floats],
     clients: Clients | None = None,
 ) -> Floats:
     """Response times, from the jobs' arrivals, classes, sizes and luck. `clients` are changed.
 
     The arrays other than the arrivals go on with the jobs of the `clients`.
     """
-    arrivals, classes, sizes, luck = (np.empty(0) if each is None else each for each in jobs)
-    clients, count = clients or _no_clients(), sizes.size
-    inputs = map(read_only, (arrivals, classes, sizes, luck))
-    inputs, responses = [np.ascontiguousarray(each) for each in inputs], np.empty(count)
+    clients, count = clients or no_clients(), jobs[2].size
+    responses = np.empty(count)
     at_start, room = [each.copy() for each in clients], 4 * count + 64
     while True:
         machine = _machine(policy, weights, names, count, room)
-        lines = (*np.full((2, len(names)), NO_JOB, np.int32), np.empty(count, np.int32))
-        share_cpus(machine, clients, *inputs, lines, responses, policy.cpus.has_limits)  # pyright: ignore[reportCallIssue]
+        first, last = np.full((2, len(names)), NO_JOB, np.int32)
+        lines = (first, last, np.empty(count, np.int32))
+        share_cpus(machine, clients, *jobs, lines, responses, policy.cpus.has_limits)
         if not machine.totals["is_full"][0]:
             return responses
         room *= 4
         for changed, original in zip(clients, at_start, strict=True):
             changed[...] = original
-
-
-def _no_clients() -> Clients:
-    whole, times, counts = np.empty(0, np.int64), np.empty(0), np.zeros(2, np.int64)
-    return Clients(whole, whole, times, times, times, whole, counts, times, np.empty((0, 0, 2)))
 
 
 def _machine(
@@ -59,7 +53,7 @@ def _machine(
             nodes["first_child"][parent],
             node,
         )
-    nodes["weight"] = tree.totals(np.ones(class_count) if policy.ignores_weights else weights)
+    nodes["weight"] = tree.totals(weights)
     nodes["limit"], nodes["budget"] = tree.limits, tree.limits * PERIOD
     nodes["window"][:class_count] = policy.windows(names)
     queues = int(policy.servers) if policy.has_run_queues else 1

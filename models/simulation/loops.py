@@ -11,7 +11,7 @@ from ..policies.load import usable_servers
 from ..policies.policy import Policy
 from ..support.arrays import Floats, Integers
 from ..workloads.loops import ClosedLoop
-from .replay import Jobs
+from .run import Jobs, Run, run
 
 _MOST_DRAWS = 40_000_000
 _RUN_OUT = 20  # times the largest open job
@@ -24,12 +24,14 @@ class LoopRun(NamedTuple):
     ----------
     served, present
         By batch: its CPU time, and the time that its jobs spent in the system.
-    responses, sizes, counts
-        Of the jobs that it sent, in order; and how many it sent in each batch.
+    arrivals, responses, sizes, counts
+        Of the jobs that it sent, in order; and how many it sent in each batch. Arrivals count from
+        the start of the run.
     """
 
     served: Floats
     present: Floats
+    arrivals: Floats
     responses: Floats
     sizes: Floats
     counts: Integers
@@ -51,8 +53,8 @@ class Neighbours(NamedTuple):
 
     def run(
         self, jobs: Jobs, marks: Floats, start: float, seed: np.random.SeedSequence
-    ) -> tuple[Floats, list[LoopRun]]:
-        """The response times of the open `jobs`, and each loop's run between the `marks`.
+    ) -> tuple[Run, list[LoopRun]]:
+        """What became of the open `jobs`, and each loop's run between the `marks`.
 
         The loops begin at the time `start`, and go on while open jobs remain.
         """
@@ -80,7 +82,7 @@ class Neighbours(NamedTuple):
 
     def _attempt(
         self, jobs: Jobs, marks: Floats, draws: list[int], seed: np.random.SeedSequence
-    ) -> tuple[Floats, list[LoopRun]] | None:
+    ) -> tuple[Run, list[LoopRun]] | None:
         """`None` if a loop used up its jobs before the last mark."""
         total, first_loop = jobs.arrivals.size, len(self.names) - len(self.loops)
         pairs = enumerate(zip(self.loops, draws, strict=True))
@@ -96,34 +98,17 @@ class Neighbours(NamedTuple):
         )
         edges = total + np.r_[np.zeros(first_loop + 1, np.int64), np.cumsum(draws)]
         clients = _clients(edges, np.concatenate(thinks), wakes, marks)
-        responses, runs = self._responses(every, clients), []
+        whole, runs = run(every, self.policy, self.weights, self.names, clients), []
         for k in range(first_loop, len(self.names)):
             starts = clients.starts[edges[k] - total : clients.next_jobs[k] - total]
             if clients.next_jobs[k] == edges[k + 1] and starts[-1] < marks[-1]:
                 return None
-            cuts = edges[k] + np.searchsorted(starts, marks)
-            own = (each[cuts[0] : cuts[-1]].copy() for each in (responses, every.sizes))
-            runs.append(LoopRun(*clients.readings[1:, k].T, *own, np.diff(cuts)))  # pyright: ignore[reportCallIssue]
-        return responses[:total], runs
-
-    def _responses(self, jobs: Jobs, clients: Any) -> Floats:
-        from .cpu_setup import run_on_cpus
-        from .kernels.queueing_loops import Line, queue_with_loops
-
-        policy = self.policy
-        if policy.rule.service == "shared":
-            return run_on_cpus(policy, self.weights, self.names, jobs[:4], clients)
-        weights = np.ones(self.weights.size) if policy.ignores_weights else self.weights
-        if policy.is_random:
-            assert jobs.luck is not None
-            tickets = jobs.luck / weights[jobs.classes]
-        else:
-            _, level = np.unique(-weights, return_inverse=True)
-            tickets = (level * (jobs.sizes.size + 1.0))[jobs.classes]
-        rule = (policy.windows(self.names), policy.is_random, not policy.runs_to_completion)
-        line, responses = Line.of(jobs.sizes, weights.size, policy.servers), np.empty(tickets.size)
-        queue_with_loops(line, clients, jobs.arrivals, jobs.classes, tickets, *rule, responses)
-        return responses
+            cuts = np.searchsorted(starts, marks)
+            own = np.arange(edges[k] + cuts[0], edges[k] + cuts[-1])
+            sent = (clients.starts[own - total], whole.responses[own], every.sizes[own])
+            served, present = clients.readings[1:, k].T
+            runs.append(LoopRun(served, present, *sent, np.diff(cuts)))
+        return whole.at(slice(total)), runs
 
 
 def _drawn(

@@ -27,7 +27,7 @@ from .judging import judged_replays
 from .loop_figures import as_one_batch, joined_runs, with_loops
 from .loops import LoopRun
 from .outcomes import Outcomes
-from .replay import Jobs, run
+from .run import Jobs, Run, run
 from .sampler import NAME, Sampler
 from .streams import MAX_JOBS
 
@@ -112,8 +112,6 @@ class Simulation(CheckedModel):
         self, workload: Workload | Trace, policy: Policy, percentiles: Sequence[float] = ()
     ) -> str | None:
         """Say why the question cannot be simulated, or give `None` if it can. See `Model`."""
-        if workload.loops and policy.has_pool_rules:
-            return "it does not cover classes with clients under pools of workers. Give them a rate"
         return cycles.refusal(workload) if isinstance(workload, Workload) else None
 
     def pinned(
@@ -264,7 +262,7 @@ class Simulation(CheckedModel):
         is_kept = self._drawn is not None and count * len(trace) <= _MOST_KEPT_JOBS
         kept = self._drawn.luck if self._drawn and is_kept else {}
 
-        def replay(index: int) -> tuple[Floats, list[LoopRun]]:
+        def replay(index: int) -> tuple[Run, list[LoopRun]]:
             luck = kept.get((index, len(trace)))
             if luck is None and policy.is_random:
                 luck = np.random.default_rng(self._seed_of(index)).standard_exponential(len(trace))
@@ -272,15 +270,15 @@ class Simulation(CheckedModel):
                     kept[index, len(trace)] = luck
             if trace.loops:
                 neighbours = beside_loops.neighbours_of(trace, policy, weights)
-                times, runs = beside_loops.run_log(neighbours, trace, luck, self._seed_of(index))
-                return times.take(trace.by_class), list(map(joined_runs, runs))
+                found, runs = beside_loops.run_log(neighbours, trace, luck, self._seed_of(index))
+                return found, list(map(joined_runs, runs))
             jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
-            return run(jobs, policy, weights, trace.names).take(trace.by_class), []
+            return run(jobs, policy, weights, trace.names), []
 
-        responses, runs = zip(*self._each(replay, [len(trace)] * count), strict=True)
+        replays, runs = zip(*self._each(replay, [len(trace)] * count), strict=True)
         logged = record_of(trace).run
         is_today = bool(logged and logged.is_repeated_by(trace.sizes, policy, np.asarray(weights)))
-        return Outcomes(trace, responses, list(zip(*runs, strict=True)), is_today)
+        return Outcomes(trace, replays, list(zip(*runs, strict=True)), is_today)
 
     def latencies_in(
         self, replays: Outcomes, policy: Policy, measures: Sequence[Measure]

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..evaluation.measures import RESPONSE, Quantity
+from ..evaluation.measures import Quantity
 from ..support.arrays import Floats, Integers
 from ..workloads.trace import Trace, lost_shares_of, record_of
 from .loops import LoopRun
+from .run import Run
 
 
 class ReplayedTimes:
@@ -52,7 +53,7 @@ class ReplayedTimes:
 class Outcomes:
     """A log, the response times of its served jobs in one replay or several, and its lost jobs.
 
-    Each of `responses` is in the order of `Trace.by_class`. `loop_runs` are by loop and replay.
+    Each of `runs` has the jobs in the order of the trace. `loop_runs` are by loop and replay.
     `traffic` is the log with its loops, and `trace` without. `is_today` says that the replays are
     at the settings that wrote the log.
     """
@@ -60,15 +61,14 @@ class Outcomes:
     def __init__(
         self,
         trace: Trace,
-        responses: Sequence[Floats],
+        runs: Sequence[Run],
         loop_runs: Sequence[Sequence[LoopRun]] = (),
         is_today: bool = False,
     ) -> None:
         self._is_today = is_today
         self.traffic, self.loop_runs, trace = trace, loop_runs, trace.without_loops
-        self.trace, self.count = trace, len(responses)
-        stacked = responses[0][None] if self.count == 1 else np.array(responses)
-        self._times = {RESPONSE: ReplayedTimes(trace.counts, stacked)}
+        self.trace, self.runs, self.count = trace, runs, len(runs)
+        self._times: dict[Quantity, ReplayedTimes] = {}
 
     @property
     def lost_shares(self) -> Floats:
@@ -81,12 +81,14 @@ class Outcomes:
         run = record_of(self.trace).run
         if not (self._is_today and run) or run.responses is None:
             return None
-        return Outcomes(self.trace, [run.responses.take(self.trace.by_class)])
+        return Outcomes(self.trace, [Run(run.responses)])
 
     def times_of(self, quantity: Quantity) -> ReplayedTimes:
         """Each job's response time, wait or other quantity, in seconds."""
         if quantity not in self._times:
-            sizes = self.trace.sizes[self.trace.by_class]
-            times = [quantity.of_jobs(each, sizes) for each in self._times[RESPONSE].times]
-            self._times[quantity] = ReplayedTimes(self.trace.counts, np.array(times, dtype=float))
+            trace, times = self.trace, np.empty((self.count, len(self.trace)))
+            for run, row in zip(self.runs, times, strict=True):
+                found = np.asarray(run.times(quantity, trace.sizes), dtype=float)
+                found.take(trace.by_class, out=row, mode="clip")  # "clip" needs no buffer
+            self._times[quantity] = ReplayedTimes(trace.counts, times)
         return self._times[quantity]

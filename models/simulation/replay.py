@@ -1,33 +1,15 @@
-"""Run given jobs under a policy: choose the kernel and set its parameters."""
+"""Replay a trace once."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import NotCoveredError, require_integer
 from ..policies.policy import Policy, as_policy
-from ..policies.pools import membership
-from ..support.arrays import Floats, Integers, read_only
+from ..support.arrays import Floats
 from ..workloads.names import PerClass, weight_vector
 from ..workloads.trace import Trace, jobs_by_host
-from .crews import Crews, crews_of
-
-# Beyond this ratio one virtual clock has too few digits for both the lightest and heaviest job.
-_ONE_CLOCK_RATIO = 1e6
-
-
-class Jobs(NamedTuple):
-    """A kernel's input, in order of arrival."""
-
-    arrivals: Floats
-    classes: Integers
-    sizes: Floats
-    luck: Floats | None = None  # standard exponentials, for the policies that draw
-    by_host: tuple[Integers, ...] | None = None  # positions, if each host is a queue of its own
+from .run import Jobs, run
 
 
 def response_times(
@@ -74,73 +56,10 @@ def response_times(
     policy, vector = as_policy(policy), weight_vector(trace.names, weights)
     rng = np.random.default_rng(require_integer("seed", seed, least=0))
     jobs = replayed_jobs(trace, policy, rng)
-    return run(jobs, policy, vector, trace.names)
+    return run(jobs, policy, vector, trace.names).responses
 
 
 def replayed_jobs(trace: Trace, policy: Policy, rng: np.random.Generator) -> Jobs:
     """A trace as the kernels take it, with draws from `rng` if the policy needs any."""
     luck = rng.standard_exponential(len(trace)) if policy.is_random else None
     return Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
-
-
-def run(jobs: Jobs, policy: Policy, weights: Floats, names: Sequence[str]) -> Floats:
-    """Each job's response time, in seconds. `weights` and `names` are by class."""
-    if policy.pools:
-        membership(names, policy.pools)  # a queue in no pool would never be emptied
-    if policy.is_plain:
-        run_part = partial(_run_one_queue, policy, weights, policy.windows(names))
-    elif policy.has_cpu_rules:
-        run_part = partial(_run_on_cpus, policy, weights, names)
-    else:
-        run_part = partial(_run_pools, crews_of(names, policy.pools), weights)
-    if not jobs.by_host:
-        return run_part(jobs)
-    responses = np.empty(jobs.arrivals.size)
-    for own in jobs.by_host:
-        luck = None if jobs.luck is None else jobs.luck[own]
-        responses[own] = run_part(
-            Jobs(jobs.arrivals[own], jobs.classes[own], jobs.sizes[own], luck)
-        )
-    return responses
-
-
-def _run_on_cpus(policy: Policy, weights: Floats, names: Sequence[str], jobs: Jobs) -> Floats:
-    from .cpu_setup import run_on_cpus
-
-    return run_on_cpus(policy, weights, names, jobs[:4]) if jobs.arrivals.size else np.empty(0)
-
-
-def _run_pools(crews: Crews, weights: Floats, jobs: Jobs) -> Floats:
-    from .kernels.pools import run_pools
-
-    luck = np.empty(0) if jobs.luck is None else jobs.luck
-    # The lengths of sleeps follow from the jobs' own luck, so that the same jobs run the same way.
-    rng = np.random.default_rng(luck[:1].view(np.uint64).tolist())
-    arrivals, classes, sizes = (read_only(array) for array in jobs[:3])
-    return run_pools(arrivals, classes, sizes, read_only(luck), np.array(weights), *crews, rng)
-
-
-def _run_one_queue(policy: Policy, weights: Floats, windows: Floats, jobs: Jobs) -> Floats:
-    from .kernels import queueing, sharing
-
-    rule, servers = policy.rule, int(policy.servers)
-    weights = np.ones(weights.size) if rule.weights == "ignored" else np.array(weights)
-    arrivals, classes, sizes = (read_only(array) for array in jobs[:3])
-    if rule.service == "shared":
-        per_class = rule.weights == "per class"
-        if servers == 1 and not per_class and weights.max() <= _ONE_CLOCK_RATIO:
-            return sharing.share_one_server(arrivals, classes, sizes, weights, windows)
-        return sharing.share_by_class(
-            arrivals, classes, sizes, weights, windows, per_class, servers
-        )
-    if policy.is_random:
-        assert jobs.luck is not None
-        tickets = jobs.luck / weights[classes]
-    else:
-        _, level = np.unique(-weights, return_inverse=True)
-        tickets = (level * float(classes.size))[classes] + np.arange(classes.size)
-    if rule.service == "preemptive":
-        return queueing.run_preemptively(arrivals, sizes, tickets, servers)
-    return queueing.run_to_completion(
-        arrivals, classes, sizes, tickets, windows, policy.is_random, servers
-    )

@@ -18,7 +18,7 @@ from . import beside_loops, cycles, doubts, streams
 from .estimates import Sample, summarise_all
 from .loop_figures import joined_runs, sample_with_loops
 from .loops import LoopRun
-from .replay import run
+from .run import Run, run
 
 NAME = "simulation"
 
@@ -28,7 +28,7 @@ log = logging.getLogger("queuetune")
 class _Runner(NamedTuple):
     """How to run a stream of a given number, and the classes that may fall behind."""
 
-    responses: Callable[[streams.Stream, int], Floats]
+    run: Callable[[streams.Stream, int], Run]
     at_risk: Flags
     is_beside_loops: bool = False
 
@@ -64,7 +64,7 @@ class Sampler(NamedTuple):
         if workload.loops:
             return self._beside_loops(workload, policy, weights, measures, jobs)
 
-        def run_stream(stream: streams.Stream, _: int) -> Floats:
+        def run_stream(stream: streams.Stream, _: int) -> Run:
             return run(stream.jobs, policy, weights, workload.names)
 
         runner = _Runner(run_stream, doubts.can_starve(workload, policy))
@@ -81,11 +81,9 @@ class Sampler(NamedTuple):
         neighbours = beside_loops.neighbours_of(workload, policy, weights)
         runs: dict[int, list[LoopRun]] = {}
 
-        def run_stream(stream: streams.Stream, index: int) -> Floats:
-            responses, runs[index] = beside_loops.run_stream(
-                neighbours, stream, self.seed_of(index)
-            )
-            return responses
+        def run_stream(stream: streams.Stream, index: int) -> Run:
+            found, runs[index] = beside_loops.run_stream(neighbours, stream, self.seed_of(index))
+            return found
 
         of_open = None
         if opened := workload.without_loops:
@@ -166,14 +164,14 @@ class Sampler(NamedTuple):
             stream = (kept or {}).get(index) or make(lengths[index], parts, self.seed_of(index))
             if kept is not None:
                 kept[index] = stream
-            responses = runner.responses(stream, index)
+            found = runner.run(stream, index)
             for quantity, tally in tallies.items():
-                times = quantity.of_jobs(responses, stream.jobs.sizes)
+                times = found.times(quantity, stream.jobs.sizes)
                 for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):
                     batch = (index * parts + part) % tally.counts.shape[1]
                     tally.add(times[start:end], stream.jobs.classes[start:end], batch, index)
             if at_risk.any():
-                return at_risk & doubts.falls_behind(stream, responses, at_risk.size)
+                return at_risk & doubts.falls_behind(stream, found.responses, at_risk.size)
             return at_risk
 
         return tallies, np.all(self.each(simulate, lengths), axis=0)

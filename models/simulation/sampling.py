@@ -8,7 +8,7 @@ from ..support.arrays import Floats, Integers
 from ..support.compiled import kernel
 from ..workloads.classes import Workload
 from ..workloads.sizes import Exponential
-from .replay import Jobs
+from .run import Jobs
 
 
 def alias_table(shares: Floats) -> tuple[Floats, Integers]:

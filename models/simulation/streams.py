@@ -17,7 +17,7 @@ from ..policies.policy import Policy
 from ..workloads.classes import Workload
 from ..workloads.rates import arrival_times
 from ..workloads.trace import Trace
-from .replay import Jobs
+from .run import Jobs
 
 Seed = np.random.SeedSequence
 

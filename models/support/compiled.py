@@ -16,11 +16,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the machine code if any cache folder is writable."""
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+
+
+def pointer_to(function: Callable[..., Any], result: object, *arguments: object) -> Any:
+    """Compile a function for values like these, so that a kernel can take it as an argument.
+
+    One compiled kernel then serves every such function. It may make no array.
+    """
+    types: Any = [numba.typeof(each) for each in (result, *arguments)]
+    signature, options = types[0](*types[1:]), {"_nrt": False, "error_model": "numpy"}
+    try:
+        return numba.cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:
+        return numba.cfunc(signature, **options)(function)
 
 
 class _Announcer(event.Listener):
@@ -56,6 +69,8 @@ def borrowing_kernel(function: Function) -> Function:
 def kernel_part(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a `borrowing_kernel`. It compiles far sooner than `inlined`, and ends up inlined too."""
     options: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    # Python never calls it, and the code to unpack its arguments would take long to compile.
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(**options)(function)
 
 

@@ -6,19 +6,21 @@ import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, NotCoveredError, require_integer
-from ..evaluation.latencies import Latencies
+from ..errors import InputError, require_integer
+from ..evaluation.latencies import Latencies, with_throughputs
 from ..evaluation.measures import Measure, measures_of, quantities_in
 from ..policies.policy import Policy, as_policy
 from ..simulation import Simulation, streams
+from ..simulation.beside_loops import most_jobs_a_second, run_until
 from ..simulation.estimates import KeptSample, summarise_all
 from ..simulation.judging import judged
-from ..simulation.replay import Jobs, replayed_jobs, run
+from ..simulation.replay import replayed_jobs
+from ..simulation.run import Jobs, Run
 from ..support.arrays import Floats, Integers, frozen_floats, grouping, non_negative_vector
 from ..support.cores import usable_cores
 from ..support.frozen import Frozen
@@ -93,6 +95,7 @@ def latencies_by_window(
     """Simulate the latencies of real jobs in each window of time, under any policy.
 
     Independent runs start at time 0, which for a trace is its first arrival. Overload is allowed.
+    Clients start then too, and their throughput in a window follows from their mean there.
 
     Parameters
     ----------
@@ -111,7 +114,8 @@ def latencies_by_window(
         They are not measured. A trace takes none.
     jobs : int, optional
         About how many jobs to simulate over all runs; by default 2,000,000 for a `Workload`. It
-        gets from 4 to 2,000 runs. A trace is replayed once, unless the policy is random.
+        gets from 4 to 2,000 runs. A trace is replayed once, unless it has loops or the policy is
+        random.
     seed : int, default 0
         The same seed gives the same figures.
     workers : int, optional
@@ -124,11 +128,6 @@ def latencies_by_window(
     Windows
         Each window's load, backlog and latencies. Times are in seconds.
 
-    Raises
-    ------
-    NotCoveredError
-        If a class has clients in place of a rate.
-
     Examples
     --------
     >>> from queuetune.models import Exponential, JobClass, Steps, Workload, transient
@@ -140,33 +139,32 @@ def latencies_by_window(
     >>> busy > 3 * calm
     True
     """
-    if workload.loops:
-        raise NotCoveredError(
-            f"Latencies through time need a rate or a log for every class, and "
-            f"{workload.loops[0].name!r} has clients. Give it a rate, or leave it out."
-        )
     policy, asked = as_policy(policy), measures_of(percentiles, measures)
     weights, edges = weight_vector(workload.names, weights), non_negative_vector("edges", edges)
     if edges.size < 2 or not (np.diff(edges) > 0).all():
         raise InputError("edges must be two or more times, each later than the last.")
     Simulation(jobs, seed, workers)  # checks them
     require_integer("backlog", backlog, 0, _MOST_JOBS_IN_A_RUN)
-    sampled = isinstance(workload, Workload) or policy.is_random
-    runs = _run_count(workload, edges[-1], backlog, jobs) if sampled else 1
+    sampled = isinstance(workload, Workload) or policy.is_random or bool(workload.loops)
+    runs = _run_count(workload, policy, edges[-1], backlog, jobs) if sampled else 1
     count, windows = len(workload.names), edges.size - 1
 
     def measure(rng: np.random.Generator) -> tuple[Integers, Floats, Integers, Floats, bool]:
-        drawn, responses, finished = _one_run(workload, policy, weights, edges[-1], backlog, rng)
+        drawn, found, finished = _one_run(workload, policy, weights, edges[-1], backlog, rng)
+        ends = drawn.arrivals + found.responses
         bounds = np.maximum(np.searchsorted(drawn.arrivals, edges), backlog)
-        left = np.bincount(np.searchsorted(edges, drawn.arrivals + responses), minlength=edges.size)
+        left = np.bincount(np.searchsorted(edges, ends), minlength=edges.size)
         present = bounds[1:] - np.cumsum(left)[1 : edges.size]
-        work = np.diff(np.r_[0, np.cumsum(drawn.sizes)][bounds])
+        work = np.diff(
+            np.r_[0, np.cumsum(drawn.sizes * (workload.loads > 0)[drawn.classes])][bounds]
+        )
         cells, measured = (
             np.repeat(np.arange(windows) * count, np.diff(bounds)),
             slice(*bounds[[0, -1]]),
         )
-        jobs = (responses[measured], drawn.sizes[measured])
-        times = np.array([quantity.of_jobs(*jobs) for quantity in quantities_in(asked)])
+        times = np.array(
+            [found.times(each, drawn.sizes)[measured] for each in quantities_in(asked)]
+        )
         return cells + drawn.classes[measured], times, present, work, finished
 
     log.info(f"Simulating {runs:,} runs")
@@ -193,10 +191,13 @@ def latencies_by_window(
     )
 
 
-def _run_count(workload: Workload | Trace, end: float, backlog: int, jobs: int | None) -> int:
+def _run_count(
+    workload: Workload | Trace, policy: Policy, end: float, backlog: int, jobs: int | None
+) -> int:
     if isinstance(workload, Trace):
         return int(np.clip((jobs or 0) // len(workload), 10, _MOST_RUNS))
     size = backlog + sum(float(expected_arrivals(each.rate, end)) for each in workload.classes)
+    size += end * most_jobs_a_second(workload, policy)
     if size > _MOST_JOBS_IN_A_RUN:
         raise InputError(
             f"{size:,.0f} jobs arrive in that time, and one run takes up to "
@@ -212,25 +213,27 @@ def _one_run(
     end: float,
     backlog: int,
     rng: np.random.Generator,
-) -> tuple[Jobs, Floats, bool]:
-    """The jobs, their response times, and whether arrivals went on until those up to `end` left."""
+) -> tuple[Jobs, Run, bool]:
+    """The jobs, what became of them, and whether arrivals went on until those up to `end` left."""
+    reach, seed = 1.25 * end, cast(streams.Seed, rng.bit_generator.seed_seq)
     if isinstance(workload, Trace):
         if backlog:
             raise InputError("A log is replayed from an empty system; leave out the backlog.")
         jobs = replayed_jobs(workload, policy, rng)
         jobs = jobs._replace(arrivals=jobs.arrivals - jobs.arrivals[0])
-        return jobs, run(jobs, policy, weights, workload.names), True
-    reach = 1.25 * end
+        return *run_until(workload, jobs, policy, weights, reach, seed), True
+    if backlog and not workload.rates.any():
+        raise InputError("A backlog is of classes with a rate, and all have clients; leave it out.")
+    rate = workload.rates.sum() + most_jobs_a_second(workload, policy)
     parts = [streams.waiting_jobs(workload, policy, backlog, rng)] if backlog else []
     parts.append(streams.jobs_between(workload, policy, 0, reach, rng))
     while True:
-        jobs = streams.joined(parts)
-        responses = run(jobs, policy, weights, workload.names)
-        last = (jobs.arrivals + responses)[backlog : np.searchsorted(jobs.arrivals, end)]
+        jobs, found = run_until(workload, streams.joined(parts), policy, weights, reach, seed)
+        last = (jobs.arrivals + found.responses)[backlog : np.searchsorted(jobs.arrivals, end)]
         finished = bool(last.max(initial=0) <= reach)
-        longest = max(_LONGEST_RUN_OUT * end, (1000 + 4 * backlog) / workload.rates.sum())
+        longest = max(_LONGEST_RUN_OUT * end, (1000 + 4 * backlog) / rate)
         if finished or reach > longest or jobs.arrivals.size > _MOST_JOBS_IN_A_RUN:
-            return jobs, responses, finished
+            return jobs, found, finished
         parts.append(streams.jobs_between(workload, policy, reach, 2 * reach, rng))
         reach *= 2
 
@@ -270,6 +273,8 @@ def _by_window(
         }
         values, intervals = summarise_all(present, samples, measures, sampled)
         latencies = Latencies(present, values, Simulation.name, not sampled, intervals)
+        rates = jobs.sum(axis=1) / len(outputs) / (edges[index + 1] - edges[index])
+        latencies = with_throughputs(latencies, workload, rates)
         if isinstance(workload, Trace):
             record = record_of(workload).between(*(workload.arrivals[0] + edges[index : index + 2]))
             lost = record.lost_counts(present)

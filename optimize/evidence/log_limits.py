@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...models import Backtest, Latencies, Policy, Trace, Workload
-from ...models.evaluation.measures import THROUGHPUT
 from ...models.logs.backtesting.logged_run import with_targets
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, levels_among_served
 from ...models.support.arrays import Flags
@@ -52,7 +51,7 @@ def rows_beyond_the_log(trace: Trace, policy: Policy, slas: Slas) -> Flags:
 def gap_of(traffic: Workload | Trace, sla: Sla) -> Gap | None:
     """The target's figure as logged and as replayed; `None` if no log records it."""
     run = logged_run_of(traffic)
-    if run is None or sla.metric == THROUGHPUT:
+    if run is None:
         return None
     return run.gaps([sla.measure])[sla.measure].get(sla.name)
 

@@ -22,7 +22,7 @@ from ...models import (
 )
 from ...models.evaluation.asking import ask, measures_refusal
 from ...models.evaluation.latencies import json_number
-from ...models.evaluation.measures import MEAN, RESPONSE, THROUGHPUT, percentiles_in
+from ...models.evaluation.measures import MEAN, RESPONSE, percentiles_in
 from ...models.policies.load import is_overloaded, usable_servers, utilisation
 from ...models.policies.overload import falling_root
 from ...models.policies.policy import undivided
@@ -116,9 +116,9 @@ def latency_proofs(
     alone = list(filter(None, found))
     if alone:
         return tuple(sorted(alone, key=lambda proof: -proof.factor))
-    # The conservation laws are for a server that never sleeps while a job waits.
+    # The conservation laws are for a server that sees no sizes, and never sleeps while a job waits.
     opened = workload.without_loops
-    if polls or opened is None or (loops and policy.runs_to_completion):
+    if polls or opened is None or (loops and policy.runs_to_completion) or not policy._is_classic:
         return ()
     # Limits and loops can only take time away, so what is out of reach without them stays so.
     shared = _conservation_proof(opened, replace(policy, cpus=Cpus()), slas.only(opened.names))
@@ -129,8 +129,10 @@ def _loop_proof(loop: ClosedLoop, policy: Policy, sla: Sla) -> Proof | None:
     """Its clients and the cores that it may use bound its throughput, and so its mean."""
     (servers,) = usable_servers([loop.name], policy.only([loop.name]))
     most = loop.most_throughput(float(servers))
-    factors = {THROUGHPUT: sla.target / most, MEAN: (loop.clients / most - loop.think) / sla.target}
-    factor = factors.get(sla.metric, 0)
+    measure, best = sla.measure, np.array(loop.clients / most - loop.think)
+    if measure.of_loops:
+        best = measure.of_loops.of_loop(loop, best)
+    factor = float(measure.ratio(best, sla.target)) if measure.basis.key == MEAN else 0.0
     return Proof("alone", (sla.name,), sla.metric, factor) if factor > 1 + ROUNDING else None
 
 
@@ -207,6 +209,8 @@ def _least_latency(alone: Workload | Trace, policy: Policy, sla: Sla) -> float:
 
 def _own_policy(alone: Workload | Trace, policy: Policy, sla: Sla) -> Policy | None:
     """What the policy comes to with one class, if other classes can then only delay its jobs."""
+    if not policy._is_classic:
+        return None
     (window,) = policy.only(alone.names).windows(alone.names)
     if policy.rule.service == "shared":
         if window == 1:

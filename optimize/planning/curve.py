@@ -12,7 +12,7 @@ import numpy as np
 from ...models import InputError, Latencies
 from ...models.errors import require_integer
 from ...models.evaluation.latencies import json_number
-from ...models.evaluation.measures import MEAN, THROUGHPUT
+from ...models.evaluation.measures import MEAN
 from ...models.support.arrays import Flags, Floats, frozen_floats
 from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown
@@ -174,7 +174,7 @@ def _side(tuning: Tuning, members: Flags, curve: list[Latencies], chosen: int) -
         means = [np.average(each.means[members], weights=counted) for each in curve]
         return Side(classes, MEAN, None, np.array(means))
     ratios = np.array([slas._search_ratios(each)[rows] for each in curve])
-    if len(classes) > 1 or any(slas.rows[row].metric == THROUGHPUT for row in rows):
+    if len(classes) > 1 or any(slas.rows[row].measure.of_loops for row in rows):
         return Side(classes, WORST_RATIO, 1.0, ratios.max(axis=1))
     tightest = int(ratios[chosen].argmax())
     _, metric, target = slas.rows[rows[tightest]]

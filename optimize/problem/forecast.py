@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models.evaluation.measures import THROUGHPUT
 from ...models.logs.forecast.blocks import Blocks
 from ...models.logs.forecast.periods import PERIODS, jobs_needed, next_lost_shares, next_periods
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried
@@ -96,14 +95,14 @@ def _of_loop(replays: Outcomes, sla: Sla) -> Floats:
     """
     index = [each.name for each in replays.traffic.loops].index(sla.name)
     loop, runs = replays.traffic.loops[index], replays.loop_runs[index]
-    key = sla.measure.key
-    value = loop_figures(loop, joined_runs(runs), [sla.measure])[0][key][0]
-    first, bounds = (each[key][0] for each in loop_figures(loop, runs[0], [sla.measure]))
+    measure, basis = sla.measure, sla.measure.basis
+    value = loop_figures(loop, joined_runs(runs), [basis])[0][basis.key][0]
+    first, bounds = (each[basis.key][0] for each in loop_figures(loop, runs[0], [basis]))
     if not (math.isfinite(value) and math.isfinite(bounds[1])):
         return np.full(PERIODS, np.inf)
     spread = math.sqrt(2) * math.log(bounds[1] / first) / 2 if first else 0.0
     luck = np.random.default_rng(index).standard_t(10, PERIODS)
     figures = value * np.exp(np.minimum(spread * luck, 20))
-    if sla.metric == THROUGHPUT:
-        return sla.target * (figures + loop.think) / loop.clients
-    return figures / sla.target
+    if measure.of_loops:
+        figures = measure.of_loops.of_loop(loop, figures)
+    return measure.ratio(figures, sla.target)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...models import InputError, Model, Policy, Simulation, Trace, Workload
 from ...models.errors import require_positive
-from ...models.evaluation.measures import THROUGHPUT
 from ...models.evaluation.registry import named_model
 from ...models.evaluation.shielding import may_shield
 from ...models.policies.load import require_room_under_limits
@@ -105,9 +104,9 @@ def cases_of(
 def _require_sound(case: Case) -> None:
     loops = [each.name for each in case.traffic.loops]
     for row in case.slas.rows:
-        if row.metric == THROUGHPUT and row.name not in loops:
+        if row.measure.of_loops and row.name not in loops:
             raise InputError(
-                f"Class {row.name!r} has a throughput target but no clients, so it finishes jobs "
+                f"Class {row.name!r} has a {row.metric} target but no clients, so it finishes jobs "
                 "as fast as they arrive. Give it clients, or a target on latency."
             )
     if costly := [name for name in loops if case.costs[case.traffic.names.index(name)]]:

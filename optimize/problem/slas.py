@@ -10,7 +10,6 @@ from ...models.errors import require_positive
 from ...models.evaluation.latencies import judged_in
 from ...models.evaluation.measures import (
     RESPONSE,
-    THROUGHPUT,
     Measure,
     checked_percentiles,
     measures_of,
@@ -31,7 +30,7 @@ ROUNDING = 1e-9
 
 
 class Sla(NamedTuple):
-    """A class, the key of a measure, and its target: seconds, or for throughput jobs a second."""
+    """A class, the key of a measure, and its target in that measure's unit."""
 
     name: str
     metric: str
@@ -39,13 +38,13 @@ class Sla(NamedTuple):
 
     @property
     def measure(self) -> Measure:
-        """What `metric` stands for. Throughput follows from the mean."""
-        return Measure() if self.metric == THROUGHPUT else parse_measure(self.metric)
+        """What `metric` stands for."""
+        return parse_measure(self.metric)
 
     def loosened(self, factor: float) -> "Sla":
         """With a target that is so many times as easy."""
-        is_rate = self.metric == THROUGHPUT
-        return self._replace(target=self.target / factor if is_rate else self.target * factor)
+        scale = 1 / factor if self.measure.more_is_better else factor
+        return self._replace(target=self.target * scale)
 
 
 class Slas:
@@ -66,11 +65,10 @@ class Slas:
         self.targets = np.array([row.target for row in self.rows])
         self.measures = measures_of(self.extra, {row.metric for row in self.rows})
         self.percentiles = percentiles_in(self.measures)
-        by_key = {each.key: each for each in self.measures} | {THROUGHPUT: Measure()}
-        self._row_measures = [by_key[row.metric] for row in self.rows]
+        self._row_measures = [row.measure for row in self.rows]
         self.of_responses = np.array([m.quantity is RESPONSE for m in self._row_measures], bool)
         metrics = np.array([row.metric for row in self.rows])
-        self._are_rates = np.array([row.metric == THROUGHPUT for row in self.rows], dtype=bool)
+        self._are_floors = np.array([each.more_is_better for each in self._row_measures], bool)
         self._rows_of_metric = {str(each): np.flatnonzero(metrics == each) for each in set(metrics)}
         for array in (self.classes, self.targets, self.of_responses):
             array.setflags(write=False)
@@ -98,7 +96,7 @@ class Slas:
         return self._judged(latencies)[0]
 
     def ratios(self, latencies: Latencies) -> Floats:
-        """Latency over target for each row; or target over throughput. Up to 1 is met.
+        """Figure over target for each row; or the inverse, where more is better. Up to 1 is met.
 
         It is infinite where the percentile is a lost job.
         """
@@ -124,7 +122,7 @@ class Slas:
     def _over_targets(self, figures: Floats) -> Floats:
         ratios = figures / self.targets
         with np.errstate(divide="ignore"):
-            ratios[self._are_rates] = 1 / ratios[self._are_rates]
+            ratios[self._are_floors] = 1 / ratios[self._are_floors]
         return ratios
 
     def outcomes(self, latencies: Latencies) -> list[bool | None]:
@@ -142,8 +140,8 @@ class Slas:
         """
         limits = np.full(len(self.names), np.inf)
         rows = zip(self._row_measures, self.classes, self.targets * factors, strict=True)
-        for (measure, k, target), is_rate in zip(rows, self._are_rates, strict=True):
-            if is_rate or not measure.follows_from_mean:
+        for measure, k, target in rows:
+            if measure.of_loops or not measure.follows_from_mean:
                 continue
             sizes_less = measure.quantity.sizes_less
             if not sizes_less:
@@ -166,18 +164,13 @@ def _rows_of_class(name: str, targets: Mapping[str, float]) -> list[Sla]:
             "{'mean': 0.025} or {'p99': 0.2}."
         )
     rows: dict[Measure, Sla] = {}
-    rates = []
     for written, target in targets.items():
-        if written == THROUGHPUT:
-            rate = require_positive(f"The throughput target of class {name!r}", target)
-            rates.append(Sla(name, THROUGHPUT, rate))
-            continue
         measure = parse_measure(written)
         if measure in rows:
             raise InputError(f"Class {name!r} has two targets for {measure.key}; keep one.")
-        seconds = require_positive(f"The {measure.key} target of class {name!r}", target)
-        rows[measure] = Sla(name, measure.key, seconds)
-    return [rows[measure] for measure in sorted(rows, key=lambda each: each.order)] + rates
+        target = require_positive(f"The {measure.key} target of class {name!r}", target)
+        rows[measure] = Sla(name, measure.key, target)
+    return [rows[measure] for measure in sorted(rows, key=lambda each: each.order)]
 
 
 def all_hold(outcomes: Sequence[bool | None]) -> bool | None:

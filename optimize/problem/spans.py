@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models import Trace
 from ...models.evaluation.latencies import Judged
-from ...models.evaluation.measures import THROUGHPUT, Measure
+from ...models.evaluation.measures import Measure
 from ...models.logs.forecast.blocks import starts_by_class
 from ...models.simulation.judging import carried, counting_lost
 from ...models.simulation.outcomes import Outcomes, ReplayedTimes
@@ -92,7 +92,7 @@ def ratios_by_span(outcomes: Outcomes, slas: Slas, spans: Spans, fewest_jobs: in
     rows = [
         (index, row.measure, k)
         for index, (row, k) in enumerate(zip(slas.rows, slas.classes, strict=True))
-        if row.metric != THROUGHPUT and k < len(trace.names)  # a closed loop has no logged jobs
+        if k < len(trace.names)  # a closed loop has no logged jobs
     ]
     figures, measures = {}, {measure for _, measure, _ in rows}
     gaps = record.run.gaps(measures) if record.run else {}

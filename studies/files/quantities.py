@@ -5,7 +5,7 @@ import re
 
 from ...models import InputError
 from ...models.errors import suggest
-from ...models.evaluation.measures import THROUGHPUT
+from ...models.evaluation.measures import SECONDS, unit_of
 from ...models.policies.cpus import LEAST_LIMIT, MOST_LIMIT
 
 _SPELLINGS = {
@@ -83,8 +83,8 @@ def format_duration(seconds: float) -> str:
 
 
 def format_figure(metric: str, value: float) -> str:
-    """A measure's value: a time, or for throughput a rate."""
-    if metric != THROUGHPUT:
+    """A measure's value, in its unit: a time or a rate."""
+    if unit_of(metric) == SECONDS:
         return format_duration(value)
     if math.isinf(value):
         return "unbounded"

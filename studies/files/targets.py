@@ -1,7 +1,7 @@
 """Targets that were probably meant in another unit."""
 
 from ...models import Trace, Workload
-from ...models.evaluation.measures import THROUGHPUT
+from ...models.evaluation.measures import SECONDS, unit_of
 from ..text import listed
 from .document import Document
 from .quantities import format_duration
@@ -15,7 +15,7 @@ def bare_target_warnings(document: Document, workload: Workload | Trace) -> list
     classes, warnings = document.content.get("classes", {}), []
     for name, size in zip(workload.names, workload.mean_sizes.tolist(), strict=True):
         for metric, target in classes.get(name, {}).get("sla", {}).items():
-            is_bare = metric != THROUGHPUT and not isinstance(target, str)
+            is_bare = unit_of(metric) == SECONDS and not isinstance(target, str)
             if is_bare and target >= _SUSPICIOUS_SIZES * size > 0:
                 warnings.append(
                     f"The {metric} target of {listed([name])} has no unit, so it is read as "

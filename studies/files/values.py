@@ -23,7 +23,7 @@ from ...models import (
     Steps,
 )
 from ...models.errors import suggest
-from ...models.evaluation.measures import THROUGHPUT, parse_measure
+from ...models.evaluation.measures import PER_SECOND, SECONDS, parse_measure, unit_of
 from ...models.workloads.rates import VaryingRate
 from ...optimize.knobs import Knob, get_knob
 from .quantities import parse_duration, parse_rate
@@ -190,15 +190,11 @@ def parse_sla(value: object) -> dict[str, float]:
         if isinstance(target, dict):
             whole = f"{metric}.{next(iter(target), 9)}"
             raise KeyedError(metric, f'Put a percentile with a decimal point in quotes: "{whole}".')
-        if metric != THROUGHPUT:
-            under(metric, parse_measure, metric)
-    times = [metric for metric in value if metric != THROUGHPUT]
-    if len(set(map(parse_measure, times))) < len(times):
+        under(metric, parse_measure, metric)
+    if len(set(map(parse_measure, value))) < len(value):
         raise InputError("Two keys name the same percentile; keep one.")
-    return {
-        metric: under(metric, parse_rate if metric == THROUGHPUT else parse_duration, target)
-        for metric, target in value.items()
-    }
+    parsers = {SECONDS: parse_duration, PER_SECOND: parse_rate}
+    return {key: under(key, parsers[unit_of(key)], target) for key, target in value.items()}
 
 
 def _by_column(

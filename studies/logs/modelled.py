@@ -9,7 +9,8 @@ from ...models.logs.backtesting import Observed, System, backtest, have_own_queu
 from ...models.logs.backtesting.check import second_opinion, without_false_waits
 from ...models.logs.backtesting.logged_run import MeasuredRun
 from ...models.logs.inference.calibration import calibrated
-from ...models.policies.policy import LONE_POOLS, order_as_weights, with_run_queues
+from ...models.policies.policy import with_run_queues
+from ...models.policies.pools import longest_poll
 from ...models.workloads.names import weight_vector
 from ...models.workloads.trace import record_of, with_record
 from ..files.quantities import format_duration, format_share
@@ -18,6 +19,11 @@ from ..text import listed, system_phrase
 from .reader import Reading
 
 _MOST_IMPOSSIBLE = 0.05
+_POLL_COUNTS_AS_WORK = (
+    "Response times do not show how long a job waited for a poll, so that wait counts as work and "
+    "the latencies come out too high. Also log when each job started, and set started to that "
+    "column."
+)
 _WAITS_BEHIND_A_PROXY = (
     "The logged waits are next to zero, yet jobs take longer when more are present. So they seem "
     "to queue behind the program that wrote the log, and only their response times are used. "
@@ -51,9 +57,10 @@ def under_system(
     system, is_exact = System(with_run_queues(system.policy, False), system.weights), False
     if observed.logged == "responses":
         system = System(replace(system.policy, cpus=Cpus()), system.weights)
-        if system.policy.has_pool_rules:
-            system, note = _without_pools(system, jobs)
-            warnings += note
+        if longest_poll(pools := system.policy.pools):
+            warnings.append(_POLL_COUNTS_AS_WORK)
+            awake = {name: replace(pool, poll=0) for name, pool in pools.items()}
+            system = System(Policy.of_pools(awake), system.weights)
         jobs, is_exact, notes = _recovered(observed, system)
         observed, is_exact = (
             replace(observed, recovered=jobs),
@@ -83,21 +90,6 @@ def under_system(
         agrees = None if hides_waits else result.agrees
         result = replace(result, agrees=agrees, slowdown=run.slowdown)
     return Logs(with_record(trace, record), reading.paths, tuple(warnings), result)
-
-
-def _without_pools(system: System, trace: Trace) -> tuple[System, list[str]]:
-    """The plain policy that is nearest to one pool, to recover sizes with; and any warning."""
-    policy, fix = system.policy, "Also log when each job started, and set started to that column."
-    if len(policy.pools) > 1:
-        raise InputError(f"With several pools, response times do not show the jobs' sizes. {fix}")
-    (pool,) = policy.pools.values()
-    weights = system.weights if policy.is_weighted else order_as_weights(policy, trace.names)
-    plain = System(Policy(LONE_POOLS.get(pool.pick, "wfq"), policy.servers), weights)
-    warning = (
-        "Response times do not show how long a job waited for a poll, so that wait counts as work "
-        f"and the latencies come out too high. {fix}"
-    )
-    return plain, [warning] if pool.poll else []
 
 
 def _recovery_warnings(policy: Policy, loops: Sequence[ClosedLoop]) -> list[str]:

@@ -78,11 +78,11 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
             if scenario:
                 label += f" ({as_text(scenario, 12)})"
             ratios = [each[name][metric] / target if each else np.nan for each in (before, after)]
-            if metric == THROUGHPUT:
+            if (measure := parse_measure(metric)).more_is_better:
                 label, ratios = f"{label}, inverted", 1 / np.maximum(ratios, 1e-12)
             ratios = np.where(np.isinf(ratios), _ENDLESS if has_slas(result) else np.nan, ratios)
             least = 1e-6 if has_slas(result) else 1e-9
-            if metric != THROUGHPUT and parse_measure(metric).quantity.name != "response":
+            if measure.quantity.name != "response":
                 least = 0.01  # a wait of 0 has no place on this axis
             rows.append((label, *np.clip(ratios, least, 1e12)))
     count = len(rows)

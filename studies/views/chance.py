@@ -2,7 +2,6 @@
 
 import math
 
-from ...models.evaluation.measures import THROUGHPUT
 from ...optimize import Outlook, Tuning
 from ..files.quantities import format_figure, rounded_up
 from ..text import counted, listed, server_word
@@ -101,7 +100,7 @@ def remedy_sentence(result: Tuning) -> str:
     looser = [
         f"the {each.metric} of {listed([each.name])} to "
         + format_figure(
-            each.metric, each.target if each.metric == THROUGHPUT else rounded_up(each.target, 3)
+            each.metric, each.target if each.measure.more_is_better else rounded_up(each.target, 3)
         )
         for each in targets[:_MOST_TARGETS]
     ]

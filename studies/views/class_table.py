@@ -3,7 +3,7 @@
 import math
 
 from ...models import Latencies, Trace
-from ...models.evaluation.measures import MEAN, THROUGHPUT
+from ...models.evaluation.measures import LOOP_FIGURES, MEAN, THROUGHPUT
 from ...models.policies.overload import growth_sentence
 from ...optimize import Assessment, Tuning
 from ...optimize.evidence.log_limits import rows_beyond_the_log
@@ -137,7 +137,7 @@ def _as_judged(result: Assessment) -> dict[tuple[str, str], str]:
     ratios[rows_beyond_the_log(result.workload, result.policy, result.slas)] = 0
     for (name, metric, target), ratio in zip(result.slas.rows, ratios, strict=True):
         replayed = result.latencies[name][metric]
-        if metric != THROUGHPUT and ratio * target > replayed + _WORTH_SHOWING * target:
+        if metric not in LOOP_FIGURES and ratio * target > replayed + _WORTH_SHOWING * target:
             cells[name, metric] = (
                 format_figure(metric, ratio * target) if ratio < math.inf else "lost"
             )
@@ -165,7 +165,9 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
             head += [str(result.settings.get(name))] if result.knob else []
         metrics = list(targets[name]) or [THROUGHPUT if name in clients and latencies else MEAN]
         if latencies and not tuned:
-            metrics = [key for key in latencies.values if key != THROUGHPUT or name in clients]
+            metrics = [
+                key for key in latencies.values if key not in LOOP_FIGURES or name in clients
+            ]
         for metric in metrics:
             row: Row = [*head, metric]
             if before:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ...models.evaluation.measures import THROUGHPUT
+from ...models.evaluation.measures import SECONDS, unit_of
 from ...optimize import Tuning
 from ...optimize.evidence.effects import NOTABLE, Change
 from ..files.quantities import format_duration
@@ -47,7 +47,7 @@ def _slowed_needlessly(result: Tuning) -> list[Change]:
     changes = [
         Change(name, metric, before[name][metric], after[name][metric])
         for name, metric, _ in result.slas.rows
-        if metric != THROUGHPUT
+        if unit_of(metric) == SECONDS
     ]
     notable = [each for each in changes if each.after > NOTABLE * each.before]
     return sorted(notable, key=lambda each: each.before / each.after)

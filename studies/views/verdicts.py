@@ -3,7 +3,6 @@
 import math
 
 from ...models import Trace
-from ...models.evaluation.measures import THROUGHPUT
 from ...models.policies.load import overload_message, utilisation
 from ...optimize import Assessment, Proof, Tuning
 from ...optimize.evidence.bottleneck import Bottleneck
@@ -220,7 +219,7 @@ def _by(sla: Sla, ratio: float) -> str:
     """How far a target is missed."""
     if math.isinf(ratio):
         return "altogether"
-    return f"by {format_share(1 - 1 / ratio if sla.metric == THROUGHPUT else ratio - 1)}"
+    return f"by {format_share(1 - 1 / ratio if sla.measure.more_is_better else ratio - 1)}"
 
 
 def objective_sentence(result: Tuning) -> str:
@@ -307,7 +306,7 @@ def _too_close(result: Assessment) -> str:
     sla = result.slas.rows[row]
     ends = result.latencies.bounds(sla.metric)[result.slas.classes[row]]
     low, high, target = (format_figure(sla.metric, each) for each in (*ends, sla.target))
-    what = THROUGHPUT if sla.metric == THROUGHPUT else "latency"
+    what = sla.metric if sla.measure.of_loops else "latency"
     if math.isinf(bounds[row, 1]):
         return (
             f"The simulation cannot put an upper bound on the figure for {_target(sla)}; see the "
@@ -346,10 +345,10 @@ def _proof(result: Tuning, proof: Proof) -> str:
             f"by at least {loosen}."
         )
     sla = next(row for row in result.slas.rows if row[:2] == (proof.classes[0], proof.metric))
-    if sla.metric == THROUGHPUT:
-        most = format_figure(THROUGHPUT, sla.target / proof.factor)
+    if sla.measure.more_is_better:
+        most = format_figure(sla.metric, sla.target / proof.factor)
         return (
-            f"Even alone on the server, {names} has a throughput of at most {most}. That is all "
+            f"Even alone on the server, {names} has a {sla.metric} of at most {most}. That is all "
             "that its clients can send, on the cores that it may use."
         )
     best = format_duration(proof.factor * sla.target)

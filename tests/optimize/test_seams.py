@@ -9,7 +9,6 @@ from systems import M, mean_slas, poisson, random_trace
 from queuetune.models import (
     InputError,
     Latencies,
-    NotCoveredError,
     Policy,
     Quantity,
     evaluate,
@@ -17,7 +16,6 @@ from queuetune.models import (
     response_times,
 )
 from queuetune.models.evaluation.measures import QUANTITIES
-from queuetune.models.policies import policy as policy_module
 from queuetune.optimize import Configuration, Knob, Ladder, Weights, register_knob, tune
 from queuetune.optimize.knobs import KNOBS
 from queuetune.studies import load_study
@@ -144,11 +142,3 @@ def test_a_model_is_asked_whether_it_overloads():
     assert tune(poisson([0.6, 0.8], [1, 1]), slas, model=Batching()).status == "met"
     assert tune(poisson([0.6, 0.8], [1, 1]), slas).proofs[0].kind == "overload"
     assert tune(poisson([1.2, 1.6], [1, 1]), slas, model=Batching()).status != "met"
-
-
-def test_a_policy_that_no_kernel_runs_is_refused(monkeypatch):
-    rules = policy_module.RULES
-    known = rules["dros"]
-    monkeypatch.setitem(rules, "dros", known._replace(**{known._fields[1]: "lottery"}))
-    with pytest.raises(NotCoveredError, match="no kernel runs"):
-        Policy("dros")

@@ -37,10 +37,8 @@ class Chain:
 def build_chain(
     workload: Workload, policy: Policy, weights: Floats, truncation: Truncation
 ) -> Chain:
-    if policy.ignores_weights:
-        weights = np.ones_like(weights)
     build = _drawing_chain if policy.runs_to_completion else _sharing_chain
-    return build(workload, policy, weights, truncation.vectors())
+    return build(workload, policy, policy._weights_used(weights), truncation.vectors())
 
 
 def _sharing_chain(workload: Workload, policy: Policy, weights: Floats, present: Integers) -> Chain:
@@ -48,11 +46,9 @@ def _sharing_chain(workload: Workload, policy: Policy, weights: Floats, present:
 
     find, units = _finder(present), np.eye(weights.size, dtype=np.int64)
     serving = np.minimum(present, policy.windows(workload.names))
-    per_class = policy.rule.weights == "per class"
-    shares = servers_by_class(
-        serving.astype(np.int64), np.array(weights), per_class, policy.servers
-    )
-    completions = shares / workload.mean_sizes
+    sharers = np.maximum(serving, 1) if policy.rule.weights == "per class" else 1
+    claims = (serving > 0) * weights / sharers
+    completions = servers_by_class(serving, claims, policy.servers) / workload.mean_sizes
     moves = [
         Move(find(present + unit), np.full(len(present), rate))
         for unit, rate in zip(units, workload.rates, strict=True)

@@ -12,11 +12,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ...policies.policy import MAX_SERVERS
+from ...policies.policy import MAX_SERVERS, POOLS
 from ...simulation.replay import response_times
 from ...support.arrays import Floats
 from ...workloads.trace import Trace, part_of, queues_of, with_sizes
-from ..inference.recovery import recover
+from ..inference.recovery import hides_starts, recover
 from .evidence import Evidence, best_fit, bracket, class_checks
 from .observed import Observed, ServerRange, System
 from .occupancy import busiest_part, busiest_stretch, jobs_found
@@ -77,7 +77,7 @@ class ResponseEvidence(Evidence):
 
     def rivals(self, system: System) -> Iterator[System]:
         names = dict.fromkeys([system.policy.name, "dps", "fcfs", "wfq", "gps-ps"])
-        return (system.under(name) for name in names)
+        return (system.under(name) for name in names if name != POOLS)
 
     def classes(self, system: System) -> dict[str, ClassCheck]:
         logged, recovered = self._observed.jobs, self._observed.recovered
@@ -89,7 +89,7 @@ class ResponseEvidence(Evidence):
         return class_checks(jobs, logged.sizes[stretch], system.for_part(jobs, logged), verdicts)
 
     def size_by_crowd(self, system: System) -> SizeByCrowd | None:
-        if self._cannot_judge(system) or self._hides_starts(system) or not self._found.any():
+        if self._cannot_judge(system) or hides_starts(system.policy) or not self._found.any():
             return None
         found, sizes = self._found, self._size_trends(system)
         edges = np.unique(np.quantile(found, np.arange(1, _GROUPS) / _GROUPS, method="lower"))
@@ -120,12 +120,8 @@ class ResponseEvidence(Evidence):
             return max(math.ceil(self._found.mean() / 2), 1)
         return 1
 
-    def _hides_starts(self, system: System) -> bool:
-        """Under a random draw, recovered sizes are only estimates, so other signs are used."""
-        return system.policy.is_random
-
     def _too_few(self, system: System) -> bool:
-        if self._hides_starts(system):
+        if hides_starts(system.policy):
             return system.policy.servers < self._workers_needed
         fall = _fall(self._size_trends(system).overall, self._response_trends.overall)
         return fall.exceeds(_ERRORS, _LEAST_EFFECT)
@@ -147,7 +143,7 @@ class ResponseEvidence(Evidence):
 
     def _likeliest(self, system: System, least: int, most: int) -> int:
         """The number of servers whose trend is nearest to none."""
-        if self._hides_starts(system):
+        if hides_starts(system.policy):
             return least
         if len(self._jobs) < _FEWEST_JOBS:
             return 1
@@ -186,7 +182,7 @@ class ResponseEvidence(Evidence):
 
     def _measure(self, system: System) -> Trends:
         jobs = self._jobs
-        if self._hides_starts(system):
+        if hides_starts(system.policy):
             # A job that found a worker idle started at once, so its response time is its size.
             at_once = self._found < system.policy.servers
             return trends(jobs.sizes[at_once], self._found[at_once], jobs.classes[at_once])

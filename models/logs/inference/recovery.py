@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import NotCoveredError
-from ...policies.policy import Policy, as_policy
+from ...policies.policy import Policy, as_policy, levels_of, order_as_weights
+from ...policies.pools import longest_poll
 from ...support.arrays import Flags, Floats, Integers
 from ...workloads.names import PerClass, class_indices, weight_vector
 from ...workloads.trace import Trace, jobs_by_host, part_of, with_sizes
@@ -63,12 +64,13 @@ def recover_sizes(
         positions in it of jobs that left before the policy would have served them, which suggests
         that the policy is wrong. `exact` is false under "dros", "wfq" and "mros" on several
         servers: a log does not show which waiting job was drawn, so the sizes are one likely set
-        among those that fit.
+        among those that fit. So it is for a pool that takes turns, and for one that polls, where
+        the wait for a poll counts as work.
 
     Raises
     ------
     NotCoveredError
-        Under pools, CPU limits, groups or run queues, or beside closed loops.
+        Under several pools, CPU limits, groups or run queues, or beside closed loops.
 
     Examples
     --------
@@ -91,10 +93,11 @@ def recover(
             "Sizes cannot be recovered exactly under CPU limits, groups or run queues, or beside "
             "closed loops. Log each job's CPU time."
         )
-    if policy.has_pool_rules:
+    if len(policy.pools) > 1 or not policy._is_classic:
+        setting = "With several pools" if policy.pools else f"Under {policy.name}"
         raise NotCoveredError(
-            "Sizes cannot be recovered from response times under pools of workers. Log when each "
-            "job started, too."
+            f"{setting}, response times do not show the jobs' sizes. Also log when each job "
+            "started, and set started to that column."
         )
     if logged.hosts is None:
         return _recover_one_queue(logged, policy, weights, resolution, swaps)
@@ -111,31 +114,40 @@ def recover(
     return Recovered(with_sizes(logged, sizes), np.sort(np.concatenate(impossible)), exact)
 
 
+def hides_starts(policy: Policy) -> bool:
+    """Whether the order of starts must be guessed from the order of departures."""
+    picks = {pool.pick for pool in policy.pools.values() if len(pool.queues) > 1}
+    return policy.rule.draws or "turns" in picks
+
+
 def _recover_one_queue(
     logged: Trace, policy: Policy, weights: Floats, resolution: float, swaps: float
 ) -> Recovered:
     from . import recovery_kernels
 
-    weights = np.ones(weights.size) if policy.ignores_weights else weights
-    arrivals, classes, windows = logged.arrivals, logged.classes, policy.windows(logged.names)
-    departures, servers = arrivals + logged.sizes, int(policy.servers)
-    _, levels = np.unique(-weights, return_inverse=True)
+    arrivals, classes, servers = logged.arrivals, logged.classes, int(policy.servers)
+    departures, windows = arrivals + logged.sizes, policy.windows(logged.names)
+    weights, is_guess = policy._weights_used(weights), hides_starts(policy)
+    if policy.has_pool_rules:  # it takes each queue in order of arrival
+        weights, windows = order_as_weights(policy, logged.names), np.ones(weights.size)
+    levels = levels_of(weights)
     leaving = np.argsort(departures, kind="stable")
     events = (arrivals, departures, leaving)
-    exact = not (policy.is_random and servers > 1)
+    exact = not (is_guess and servers > 1)
     if policy.rule.service == "shared":
         per_class = policy.rule.weights == "per class"
         sizes, served = recovery_kernels.shared(
             *events, classes, weights, windows, per_class, servers
         )
     elif policy.runs_to_completion:
-        tickets = _tickets(logged, policy, departures, levels, windows)
+        tickets = _tickets(logged, is_guess, departures, levels, windows)
         sizes, served = recovery_kernels.to_completion(*events, tickets, servers)
         if not exact:
             sizes = _likely_sizes(logged, sizes, served, windows == 1, swaps)
     else:
         sizes, served = recovery_kernels.preemptive(*events, levels[classes], servers)
     impossible = _impossible(logged, served, resolution)
+    exact = exact and not longest_poll(policy.pools)
     return Recovered(with_sizes(logged, np.maximum(sizes, 0)), impossible, exact)
 
 
@@ -178,10 +190,10 @@ def _likely_sizes(
 
 
 def _tickets(
-    logged: Trace, policy: Policy, departures: Floats, levels: Integers, windows: Floats
+    logged: Trace, is_guess: bool, departures: Floats, levels: Integers, windows: Floats
 ) -> Floats:
     """The waiting job with the least starts next."""
-    if not policy.is_random:
+    if not is_guess:
         return levels[logged.classes] * float(len(logged)) + np.arange(len(logged))
     tickets = departures.copy()
     for k in np.flatnonzero(windows == 1):  # a job must start before all later ones of its class

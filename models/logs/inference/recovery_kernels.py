@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from ...simulation.kernels.heaps import NO_JOB, enqueue
-from ...simulation.kernels.shares import fill_rates
+from ...simulation.kernels.shares import water_level
 from ...support.arrays import Flags, Floats, Integers
 from ...support.compiled import inlined, kernel
 
@@ -33,7 +33,8 @@ def shared(
     """A class's clock counts the service that each of its active jobs has had."""
     sizes, started = np.zeros(arrivals.size), np.zeros(arrivals.size, np.bool_)
     gone, behind = np.zeros(arrivals.size, np.bool_), np.full(arrivals.size, NO_JOB)
-    clocks, rates = np.zeros(weights.size), np.zeros(weights.size)
+    clocks, level = np.zeros(weights.size), np.inf
+    serving, claims = np.zeros(weights.size), np.zeros(weights.size)  # of the classes `present`
     active = np.zeros(weights.size, np.int64)
     first_waiting, last_waiting = np.full(weights.size, NO_JOB), np.full(weights.size, NO_JOB)
     present, now, arrived, left = [0][:0], arrivals[0], 0, 0
@@ -41,8 +42,8 @@ def shared(
         comes = _arrives_next(arrivals, departures, arrived, leaving[left])
         job = arrived if comes else leaving[left]
         time, k = arrivals[job] if comes else departures[job], classes[job]
-        for other in present:
-            clocks[other] += rates[other] * (time - now)
+        for slot, other in enumerate(present):
+            clocks[other] += min(level * claims[slot], 1.0) * (time - now)
         now, was_present = time, active[k] > 0
         if comes:
             arrived += 1
@@ -63,7 +64,11 @@ def shared(
             present.remove(k)
         elif active[k] > 0 and not was_present:
             present.append(k)
-        fill_rates(rates, present, len(present), active, weights, per_class, servers)
+        jobs = 0
+        for slot, other in enumerate(present):
+            serving[slot], jobs = active[other], jobs + active[other]
+            claims[slot] = weights[other] / active[other] if per_class else weights[other]
+        level = water_level(serving, claims, len(present), servers) if jobs > servers else np.inf
     return sizes, started
 
 

@@ -37,6 +37,12 @@ class Clients(NamedTuple):
     readings: Floats
 
 
+def no_clients() -> Clients:
+    """For a run that has none."""
+    whole, times, counts = np.empty(0, np.int64), np.empty(0), np.zeros(2, np.int64)
+    return Clients(whole, whole, times, times, times, whole, counts, times, np.empty((0, 0, 2)))
+
+
 @kernel_part
 def next_wake(clients: Clients) -> float:
     """When the next client ends its pause."""

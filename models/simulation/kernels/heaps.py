@@ -5,11 +5,24 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Floats, Integers
-from ...support.compiled import inlined
+from ...support.compiled import inlined, kernel
 
 NO_JOB = -1
+ABSENT = -1
+"""The class of a job that does not come."""
+
 # numba checks each signed index for being negative, which an unsigned one spares.
 unsigned: Any = np.uint64
+
+
+@kernel
+def room_by_class(classes: Integers, class_count: int) -> Integers:
+    """The most jobs that each class's heap can have: all its own, and one probe."""
+    rooms = np.ones(class_count, np.int64)
+    for k in classes:
+        if k != ABSENT:
+            rooms[unsigned(k)] += 1
+    return rooms
 
 
 @inlined

@@ -1,22 +1,21 @@
-"""The kernel for pools of workers. A crew is a pool, or one process of a pool that polls."""
+"""The fast path for pools of workers. A crew is a pool, or one process of a pool that polls."""
 
 import math
 
 import numpy as np
 
+from ...policies.rules.workers import OLDEST, ORDER, WEIGHTS
 from ...support.arrays import Flags, Floats, Integers
 from ...support.compiled import inlined, kernel
+from ..crews import SLEEPS_TO_FORGET
 from .heaps import NO_JOB, heap_replace, unsigned
-
-ORDER, WEIGHTS, OLDEST, TURNS = range(4)
-_SLEEPS_TO_FORGET = 30  # after so many of random length, the first one's timing leaves no trace
 
 
 @inlined
-def _end_of_sleep(look: float, arrival: float, poll: float, rng: np.random.Generator) -> float:
+def end_of_sleep(look: float, arrival: float, poll: float, rng: np.random.Generator) -> float:
     """The first look at the queues from `arrival` on, with sleeps of 0.5 to 1.5 polls between."""
-    if arrival - look > 2 * _SLEEPS_TO_FORGET * poll:
-        look = arrival - (_SLEEPS_TO_FORGET + rng.random()) * poll
+    if arrival - look > 2 * SLEEPS_TO_FORGET * poll:
+        look = arrival - (SLEEPS_TO_FORGET + rng.random()) * poll
     behind = look - arrival  # counted from the arrival, so that a tiny poll still makes headway
     while behind < 0:
         behind += (0.5 + rng.random()) * poll
@@ -49,19 +48,18 @@ def run_pools(
     picks: Integers,
     polls: Floats,
     wakes: Flags,
+    first_looks: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Response times, in O(length of all lists + log servers) a job.
+    """Seconds from each job's arrival to its start, in O(all lists + log servers) a job.
 
     Crew c has the classes ``queues[first_queue[c] : first_queue[c + 1]]``, and its workers are
     laid out alike. Each step finds the crew that can start a job soonest, and lets it pick one.
 
-    A draw by weight is a race, as in `run_to_completion`: each queue's first job has an exponential
-    time at the rate of its weight, and the losers keep what is left of theirs. `luck` is empty if
-    no crew draws.
+    A draw by weight is a race, as in `rules/lottery.py`. `luck` is empty if no crew draws.
     """
     total, crews, origin = arrivals.size, picks.size, arrivals[0]
-    responses, behind = np.empty(total), np.empty(total, np.int32)
+    starts, behind = np.empty(total), np.empty(total, np.int32)
     heads = np.full(weights.size, NO_JOB, np.int32)
     for job in range(total - 1, -1, -1):
         k = unsigned(classes[job])
@@ -74,7 +72,7 @@ def run_pools(
             race[k] = luck[heads[k]] / weights[k] if luck.size else 0.0
     free_at, unused = np.full(first_worker[-1], -np.inf), np.zeros(first_worker[-1], np.int32)
     last_turns = np.full(queues.size, -1)
-    looks = -polls * np.where(wakes, (np.arange(crews) + 0.5) / crews, 3.0 * _SLEEPS_TO_FORGET)
+    looks = first_looks.copy()
     for turn in range(total):
         chosen, now, idle_since = 0, np.inf, np.inf
         for crew in range(crews):
@@ -89,7 +87,7 @@ def run_pools(
                 else:
                     looks[crew] = max(looks[crew], free)
                     if looks[crew] < arrival:
-                        looks[crew] = _end_of_sleep(looks[crew], arrival, polls[crew], rng)
+                        looks[crew] = end_of_sleep(looks[crew], arrival, polls[crew], rng)
             ready = max(ready, looks[crew])
             is_sooner = (ready < now) | ((ready == now) & (free < idle_since))
             chosen = crew if is_sooner else chosen
@@ -118,7 +116,7 @@ def run_pools(
 
         k = unsigned(queues[taken])
         job, base = unsigned(heads[k]), first_worker[chosen]
-        responses[job] = (now - head_arrivals[k]) + sizes[job]
+        starts[job] = now - head_arrivals[k]
         heap_replace(free_at, unused, base, first_worker[chosen + 1] - base, now + sizes[job], 0)
         looks[chosen], last_turns[taken], heads[k] = now, turn, behind[job]
         if heads[k] == NO_JOB:
@@ -127,4 +125,4 @@ def run_pools(
             head_arrivals[k] = arrivals[unsigned(heads[k])] - origin
             if luck.size:
                 race[k] = luck[unsigned(heads[k])] / weights[k]
-    return responses
+    return starts

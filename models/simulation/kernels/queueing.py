@@ -1,4 +1,4 @@
-"""Kernels in which a server runs one job at a time, the lowest ticket first."""
+"""The fast paths for one line of jobs that hold whole slots, the lowest ticket first."""
 
 import numpy as np
 
@@ -12,19 +12,19 @@ def run_to_completion(
     arrivals: Floats,
     classes: Integers,
     sizes: Floats,
-    tickets: Floats,
+    luck: Floats,
+    values: Floats,
     windows: Floats,
     race: bool,
     servers: int,
 ) -> Floats:
-    """Response times, in O(log backlog + log servers) a job.
+    """Seconds from each job's arrival to its start, in O(log backlog + log servers) a job.
 
-    In a race, a job's ticket is an exponential time at the rate of its weight, counted from when
-    it enters its window. Such times have no memory, so the earliest is a fresh draw by weight at
-    every start, with no sum of weights to keep.
+    In a race, as in `rules/lottery.py`, `values` are the weights, and one clock serves all classes.
+    Otherwise a job's ticket is its class's value plus its own number.
     """
     total = arrivals.size
-    responses = np.empty(total)
+    starts = np.empty(total)
     keys, jobs, behind = np.empty(total), np.empty(total, np.int32), np.empty(total, np.int32)
     first, last = np.full(windows.size, NO_JOB), np.full(windows.size, NO_JOB)
     waiting = np.zeros(windows.size)
@@ -42,11 +42,12 @@ def run_to_completion(
             if waiting[k] > windows[k]:
                 enqueue(first, last, behind, k, arriving)
             else:
-                heap_push(keys, jobs, 0, competing, clock + tickets[arriving], arriving)
+                ticket = clock + luck[arriving] / values[k] if race else values[k] + arriving
+                heap_push(keys, jobs, 0, competing, ticket, arriving)
                 competing += 1
             arriving += 1
         job = jobs[0]
-        responses[job] = (now - (arrivals[job] - origin)) + sizes[job]
+        starts[job] = now - (arrivals[job] - origin)
         heap_replace(free_at, unused, 0, servers, now + sizes[job], 0)
         if race:
             clock = keys[0]
@@ -55,10 +56,10 @@ def run_to_completion(
         if first[k] == NO_JOB:
             heap_pop(keys, jobs, 0, competing)
             competing -= 1
-        else:
+        else:  # only a race has windows
             job, first[k] = first[k], behind[first[k]]
-            heap_replace(keys, jobs, 0, competing, clock + tickets[job], job)
-    return responses
+            heap_replace(keys, jobs, 0, competing, clock + luck[job] / values[k], job)
+    return starts
 
 
 @kernel

@@ -1,60 +1,38 @@
 """Servers shared by weight, where no job can use more than one."""
 
-import numpy as np
-
-from ...support.arrays import Floats, Integers
+from ...support.arrays import Floats
 from ...support.compiled import inlined, kernel
+from .heaps import unsigned
 
 
 @inlined
-def fill_rates(
-    rates: Floats,
-    busy: Integers,
-    busy_count: int,
-    serving: Integers,
-    weights: Floats,
-    per_class: bool,
-    servers: int,
-) -> None:
-    """Set the rate of one job of each class in `busy[:busy_count]`, which has `serving` jobs.
+def water_level(serving: Floats, claims: Floats, busy_count: int, servers: int) -> float:
+    """A job runs at this level times its claim, but at most at 1. There are more jobs than servers.
 
-    What a job cannot use, above one server, goes to the rest.
+    What the jobs at 1 cannot use goes to the rest, which may bring more of them to 1.
     """
-    for slot in range(busy_count):
-        rates[busy[slot]] = 0.0
-    newly_capped = True
-    while newly_capped:
-        spare, claims = float(servers), 0.0
-        for slot in range(busy_count):
-            k = busy[slot]
-            if rates[k] >= 1.0:
-                spare -= serving[k]
-            else:
-                claims += weights[k] if per_class else weights[k] * serving[k]
-        newly_capped = False
-        for slot in range(busy_count):
-            k = busy[slot]
-            if rates[k] < 1.0:
-                rate = spare * weights[k] / claims
-                if per_class:
-                    rate /= serving[k]
-                # The floor matters only where rounding leaves nothing spare.
-                rates[k] = min(max(rate, 1e-300), 1.0)
-                newly_capped |= rate >= 1.0 and servers > 1
+    level = 0.0
+    while True:
+        at_full_rate = other_claims = largest = 0.0
+        for each in range(busy_count):
+            jobs, claim = serving[unsigned(each)], claims[unsigned(each)]
+            is_capped = level * claim >= 1.0
+            at_full_rate += jobs if is_capped else 0.0
+            other_claims += 0.0 if is_capped else jobs * claim
+            largest = max(largest, 0.0 if is_capped else claim)
+        # The level never falls, even where rounding leaves nothing spare.
+        level = max((servers - at_full_rate) / other_claims, level)
+        if level * largest < 1.0:
+            return float(level)
 
 
 @kernel
-def servers_by_class(serving: Integers, weights: Floats, per_class: bool, servers: int) -> Floats:
-    """The servers that each class gets, for jobs in service of shape (states, classes)."""
-    shares = np.zeros(serving.shape)
-    rates, busy = np.zeros(weights.size), np.zeros(weights.size, np.int64)
+def servers_by_class(serving: Floats, claims: Floats, servers: int) -> Floats:
+    """The servers that each class gets. All three arrays are by state and class."""
+    shares = serving.copy()
     for state in range(len(serving)):
-        busy_count = 0
-        for k in range(weights.size):
-            if serving[state, k] > 0:
-                busy[busy_count] = k
-                busy_count += 1
-        fill_rates(rates, busy, busy_count, serving[state], weights, per_class, servers)
-        for k in range(weights.size):
-            shares[state, k] = rates[k] * serving[state, k]
+        if serving[state].sum() > servers:
+            level = water_level(serving[state], claims[state], serving.shape[1], servers)
+            for k in range(serving.shape[1]):
+                shares[state, k] *= min(level * claims[state, k], 1.0)
     return shares

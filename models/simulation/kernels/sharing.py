@@ -1,19 +1,34 @@
-"""Kernels of the sharing family. Each returns the response time of every job.
+"""The fast paths for jobs that share the servers. Each gives the response time of every job.
 
 Time is counted from the start of the busy period, and the clocks restart with it, so that rounding
 cannot build up over a long run.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ...support.arrays import Floats, Integers
-from ...support.compiled import inlined, kernel
-from .heaps import NO_JOB, enqueue, heap_pop, heap_push, heap_replace, unsigned
+from ...support.compiled import borrowing_kernel, kernel
+from .heaps import (
+    ABSENT,
+    NO_JOB,
+    enqueue,
+    heap_pop,
+    heap_push,
+    heap_replace,
+    room_by_class,
+    unsigned,
+)
+from .shares import water_level
 
 SHORT_QUEUE = 128
 """Up to about so many jobs, a sorted list is quicker than a heap."""
 
 _NO_SLOT = -1
+_TOTALS = np.dtype(
+    [("busy_count", int), ("serving", int), ("arriving", int), ("origin", float), ("now", float)]
+)
 
 
 def share_one_server(
@@ -124,36 +139,55 @@ def _share_with_heap(
     return responses
 
 
-@kernel
-def share_by_class(
-    arrivals: Floats,
-    classes: Integers,
-    sizes: Floats,
-    weights: Floats,
-    windows: Floats,
-    per_class: bool,
-    servers: int,
-) -> Floats:
-    """The whole family, in O(classes present + log backlog) a job.
+class Sharing(NamedTuple):
+    """What `share_by_class` is given."""
+
+    arrivals: Floats
+    classes: Integers
+    sizes: Floats
+    weights: Floats
+    windows: Floats
+    per_class: bool
+    servers: int
+
+
+class Shares(NamedTuple):
+    """Its state, which can be copied. Class k has a heap in `ends` and `jobs`, from `bases[k]`."""
+
+    ends: Floats
+    jobs: Integers
+    bases: Integers
+    behind: Integers
+    lines: Integers  # by class `first`, `last` and its slot; and by slot the class
+    service: Floats  # by slot: the jobs in service, the claim of each, the clock and the next end
+    totals: Any
+    responses: Floats
+
+
+def empty_shares(setup: Sharing) -> Shares:
+    """Before the first job."""
+    total, count = setup.sizes.size, setup.weights.size
+    rooms, (jobs, behind) = room_by_class(setup.classes, count), np.empty((2, total + count), "i4")
+    heaps = (np.empty(total + count), jobs, np.cumsum(rooms) - rooms)
+    by_class = (np.full((4, count), NO_JOB), np.zeros((4, count)))
+    return Shares(*heaps, behind, *by_class, np.zeros(1, _TOTALS), np.zeros(total))
+
+
+@borrowing_kernel
+def share_by_class(state: Shares, setup: Sharing, pause: int, watched: int) -> None:
+    """The whole family, in O(classes present + log backlog) a job. It stops as `slots.serve` does.
 
     The jobs that a class has in service all run at one rate, so each class has a clock of the
-    service that they have received, and a heap of the readings at which they end.
+    service that they have received, and a heap of the readings at which they end. The classes that
+    have jobs fill the first slots, so that loops are short.
     """
-    total, class_count = arrivals.size, weights.size
-    responses = np.empty(total)
-    ends, jobs, behind = np.empty(total), np.empty(total, np.int32), np.empty(total, np.int32)
-    first, last = np.full(class_count, NO_JOB), np.full(class_count, NO_JOB)
-    bases = np.zeros(class_count + 1, np.int64)
-    for job in range(total):
-        bases[classes[job] + 1] += 1
-    for k in range(class_count):
-        bases[k + 1] += bases[k]
-    # The classes that have jobs fill the first slots of these arrays, so that loops are short.
-    slots, busy = np.full(class_count, _NO_SLOT), np.zeros(class_count, np.int64)
-    serving, claims = np.zeros(class_count), np.zeros(class_count)
-    clocks, next_ends = np.zeros(class_count), np.zeros(class_count)
-    busy_count = all_serving = arriving = 0
-    origin = now = 0.0
+    arrivals, classes, sizes, weights, windows, per_class, servers = setup
+    ends, jobs, bases, behind, lines, service, _, responses = state
+    first, last, slots, busy = lines[0], lines[1], lines[2], lines[3]
+    serving, claims, clocks, next_ends = service[0], service[1], service[2], service[3]
+    total, totals = arrivals.size, state.totals[0]
+    busy_count, all_serving, arriving = totals.busy_count, totals.serving, totals.arriving
+    origin, now = totals.origin, totals.now
     while arriving < total or busy_count > 0:
         if busy_count == 0:
             origin, now = arrivals[arriving], 0.0
@@ -179,6 +213,8 @@ def share_by_class(
             k = busy[slot]
             job, count = jobs[bases[k]], int(serving[slot])
             responses[job] = now - (arrivals[job] - origin)
+            if job == watched:
+                break
             if first[k] == NO_JOB:
                 heap_pop(ends, jobs, bases[k], count)
                 serving[slot] -= 1
@@ -193,6 +229,11 @@ def share_by_class(
                 claims[slot], slots[busy[slot]] = claims[busy_count], slot
                 slots[k] = _NO_SLOT
                 continue
+        elif arriving == pause:
+            break
+        elif classes[arriving] == ABSENT:
+            arriving += 1
+            continue
         else:
             k = classes[arriving]
             if slots[k] == _NO_SLOT:
@@ -210,25 +251,5 @@ def share_by_class(
             arriving += 1
         next_ends[slot] = ends[bases[k]]
         claims[slot] = weights[k] / serving[slot] if per_class else weights[k]
-    return responses
-
-
-@inlined
-def water_level(serving: Floats, claims: Floats, busy_count: int, servers: int) -> float:
-    """A job runs at this level times its claim, but at most at 1. There are more jobs than servers.
-
-    What the jobs at 1 cannot use goes to the rest, which may bring more of them to 1.
-    """
-    level = 0.0
-    while True:
-        at_full_rate = other_claims = largest = 0.0
-        for each in range(busy_count):
-            jobs, claim = serving[unsigned(each)], claims[unsigned(each)]
-            is_capped = level * claim >= 1.0
-            at_full_rate += jobs if is_capped else 0.0
-            other_claims += 0.0 if is_capped else jobs * claim
-            largest = max(largest, 0.0 if is_capped else claim)
-        # The level never falls, even where rounding leaves nothing spare.
-        level = max((servers - at_full_rate) / other_claims, level)
-        if level * largest < 1.0:
-            return float(level)
+    totals.busy_count, totals.serving, totals.arriving = busy_count, all_serving, arriving
+    totals.origin, totals.now = origin, now

@@ -1,18 +1,19 @@
+import tracemalloc
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import reference_responses
 from systems import random_trace
 
-from queuetune.models import Policy, Trace, response_times
+from queuetune.models import Cpus, Policy, Trace, response_times
+from queuetune.models.evaluation.measures import WAIT
 from queuetune.models.policies.policy import RULES
-from queuetune.models.simulation.kernels.sharing import (
-    SHORT_QUEUE,
-    share_by_class,
-    share_one_server,
-)
-from queuetune.models.support.arrays import read_only
+from queuetune.models.simulation.kernels.sharing import SHORT_QUEUE
+from queuetune.models.simulation.run import Jobs, run, run_in_slots, run_probed
 
 LIMITS = {"A": 2, "B": 1, "C": 4}
+NO_REAL_LIMIT = Cpus({"A": 1000})  # it takes a run to the general loop for shared CPUs
 RANDOM = ["dros", "wfq", "mros"]
 # Times reach a few hundred, so each of a few hundred events rounds by about 1e-13.
 ROUNDING = 1e-9
@@ -127,10 +128,53 @@ def test_start_weights_are_not_time_shares():
 @pytest.mark.parametrize("burst", [SHORT_QUEUE - 20, SHORT_QUEUE, SHORT_QUEUE + 1, 2 * SHORT_QUEUE])
 @pytest.mark.parametrize("at", [0, 30.5, 1000])
 def test_a_burst_that_outgrows_the_sorted_list(burst, at):
-    """Against the kernel that keeps a clock for each class, and so shares no code with the list."""
+    """Against the general loop, which shares no code with the list."""
     rng = np.random.default_rng(burst)
     arrivals = np.sort(np.r_[rng.uniform(0, 900, 600), np.full(burst, at)])
     classes, sizes = rng.integers(0, 3, arrivals.size), rng.exponential(1, arrivals.size)
-    jobs = (*map(read_only, (arrivals, classes.astype(np.int32), sizes)), np.array([5.0, 2, 1]))
-    expected = share_by_class(*jobs, np.full(3, np.inf), False, 1)
-    assert share_one_server(*jobs, np.full(3, np.inf)) == pytest.approx(expected, abs=1e-9)
+    trace, weights = Trace(arrivals, classes, sizes, "ABC"), [5, 2, 1]
+    expected = response_times(trace, Policy("dps", cpus=NO_REAL_LIMIT), weights)
+    assert response_times(trace, "dps", weights) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("servers", [1, 2, 5])
+@pytest.mark.parametrize("name", RULES)
+def test_each_fast_path_matches_its_general_loop(name, servers):
+    policy, names = Policy(name, servers, LIMITS), tuple("ABCD")
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        trace = random_trace(rng, 400, 4, load=servers * rng.uniform(0.6, 1.3))
+        arrivals = trace.arrivals // 3 * 3 if seed % 2 else trace.arrivals
+        sizes, luck = trace.sizes + rng.uniform(0.001, 0.01, 400), rng.standard_exponential(400)
+        jobs, weights = Jobs(arrivals, trace.classes, sizes, luck), rng.choice([1, 1, 2.5, 300], 4)
+        fast = run(jobs, policy, weights, names)
+        if policy.rule.service == "shared":
+            general = run(jobs, replace(policy, cpus=NO_REAL_LIMIT), weights, names)
+        else:
+            general = run_in_slots(jobs, policy, weights, names)
+        assert fast.responses == pytest.approx(general.responses, abs=ROUNDING)
+        assert fast.starts == pytest.approx(general.starts, abs=ROUNDING)
+
+
+def test_a_run_gives_each_job_its_start_and_fate():
+    """The third job has a host to itself. Its wait of 0 is exact, and so is the second's."""
+    arrivals, sizes = np.array([0.0, 0, 1]), np.array([1e-3, 1e9, 5])
+    jobs = Jobs(arrivals, np.zeros(3, np.int32), sizes, by_host=(np.array([0, 1]), np.array([2])))
+    found = run(jobs, Policy("fcfs"), np.ones(1), ["A"])
+    assert found.starts.tolist() == found.times(WAIT, sizes).tolist() == [0, 1e-3, 0]
+    assert found.are_served.tolist() == [True] * 3
+    assert run(jobs, Policy("ps"), np.ones(1), ["A"]).starts is None
+
+
+@pytest.mark.parametrize("name", ["wfq", "gps"])
+def test_memory_grows_with_jobs_plus_classes(name):
+    count, classes = 20_000, 1000
+    labels, names = np.arange(count, dtype=np.int32) % classes, list(map(str, range(classes)))
+    jobs = Jobs(np.arange(count, dtype=float), labels, np.full(count, 0.5), np.ones(count))
+    question = (jobs, Policy(name), np.ones(classes), names, np.array([[5, 7]]))
+    run_probed(*question)  # compiles
+    tracemalloc.start()
+    run_probed(*question)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200 * (count + classes)

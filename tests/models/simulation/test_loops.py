@@ -16,10 +16,12 @@ from queuetune.models import (
     NotCoveredError,
     OverloadError,
     Policy,
+    Pool,
     Trace,
     Workload,
     evaluate,
     sample_trace,
+    transient,
 )
 from queuetune.optimize import assess, plan, tune
 
@@ -36,6 +38,19 @@ sla = { mean = "30 ms" }
 [classes.B]
 rate = "12/s"
 size = "100 ms"
+"""
+QUICK_BESIDE_CLIENTS = """
+knob = "rq"
+servers = 4
+max_pools = 2
+[classes.quick]
+rate = "1/s"
+size = "100 ms"
+sla = { p95 = "1 s" }
+[classes.batch]
+clients = 8
+size = "10 s"
+sla = { throughput = 0.15 }
 """
 CASE_18 = """
 margin = 0
@@ -246,10 +261,63 @@ def test_bad_loops(cli, change, message):
     assert message in cli.error("tune", CASE_18 + change)
 
 
-def test_what_does_not_cover_loops_says_so(cli):
+def test_what_does_not_cover_loops_says_so():
     with pytest.raises(NotCoveredError, match="clients"):
         evaluate(Workload([API, BATCH]), model="interpolation")
     with pytest.raises(InputError, match="think"):
         ClosedLoop("B", 1, Exponential(1), -1)
-    assert "has clients" in cli.error("transient", CASE_18, "--horizon", "10 s")
-    assert "pools of workers" in cli.error("tune", 'knob = "asynq"' + CASE_18)
+
+
+def test_clients_in_a_pool_of_their_own_leave_the_others_alone():
+    work = Workload([ClosedLoop("B", 8, Exponential(1.0), think=3.0), API])
+    policy = Policy.of_pools({"quick": Pool(1, ["A"]), "slow": Pool(3, ["B"])})
+    found = evaluate(work, policy, **SIMULATED)
+    assert_sample_agrees(found, np.array([repairmen_mean(8, 1, 3, 3), 0.1 / 0.8]))
+
+
+def test_clients_under_an_ordered_pool_meet_strict_priority():
+    work, ordered = Workload([API, BATCH]), Policy.of_pools({"all": Pool(2, ["A", "B"])})
+    expected = evaluate(work, Policy("priority-np", 2), [2, 1], jobs=20_000)
+    assert evaluate(work, ordered, jobs=20_000).means == pytest.approx(expected.means)
+
+
+def test_a_client_that_finds_the_pool_asleep_waits_for_its_poll():
+    """Without a pause, its next job is there for the look at the end of its last."""
+    work = Workload([ClosedLoop("B", 1, Deterministic(1.0))])
+    policy = Policy.of_pools({"all": Pool(1, ["B"], poll=0.5, wakes=True)})
+    paused = Workload([ClosedLoop("B", 1, Deterministic(1.0), think=1e-6)])
+    assert evaluate(paused, policy, jobs=2000).means == pytest.approx([1.5], rel=1e-3)
+    assert evaluate(work, policy, jobs=2000).means == pytest.approx([1.0], rel=1e-3)
+
+
+def test_a_quick_queue_is_given_a_pool_apart_from_the_clients(cli):
+    found = cli.json("tune", QUICK_BESIDE_CLIENTS, "--jobs", "40000")
+    assert found["status"] == "met"
+    assert ["quick"] in [pool["queues"] for pool in found["pools"].values()]
+    assert found["classes"]["batch"]["throughput"] >= 0.15
+
+
+@pytest.mark.parametrize("as_log", [False, True])
+@pytest.mark.parametrize("name", ["gps-ps", "priority-np"])
+def test_windows_of_time_settle_at_the_steady_latencies(name, as_log):
+    work = Workload([ClosedLoop("B", 2, Exponential(0.3), think=1.0), API])
+    work, weights = sample_trace(work, 8000) if as_log else work, {"A": 3, "B": 1}
+    steady = evaluate(work, name, weights, **SIMULATED)
+    windows = transient.latencies_by_window(work, name, weights, [0, 10, 3900], jobs=300_000)
+    late = windows.latencies[1]
+    for key in ("mean", "throughput"):
+        (low, high), (least, most) = late.bounds(key).T, steady.bounds(key).T
+        k = work.names.index("B") if key == "throughput" else slice(None)
+        assert np.all((abs(late.values[key] - steady.values[key]) <= high - low + most - least)[k])
+    assert windows.loads[1] == pytest.approx(0.2, abs=0.01)
+
+
+def test_clients_all_start_at_time_zero(cli):
+    work = Workload([ClosedLoop("B", 3, Deterministic(1.0))])
+    windows = transient.latencies_by_window(work, "fcfs", None, [0, 0.5, 9.5], jobs=1000)
+    assert [each["B"]["mean"] for each in windows.latencies] == pytest.approx([2, 3])
+    assert windows.backlogs.tolist() == [3, 3]
+    study = CASE_18 + "sla = { throughput = 0.05 }"
+    assert "B throughput" in cli.words("transient", study, "--jobs", "20000")
+    only_clients = '[classes.B]\nclients = 2\nsize = "1 s"'
+    assert "all have clients" in cli.error("transient", only_clients, "--backlog", "5")

@@ -24,6 +24,7 @@ from queuetune.models import (
     sample_trace,
 )
 from queuetune.models.policies.load import utilisation
+from queuetune.models.simulation.run import Jobs, run, run_in_slots
 
 # Times reach a few hundred, so each of a few hundred events rounds by about 1e-13.
 ROUNDING = 1e-9
@@ -58,6 +59,52 @@ def test_each_job_matches_the_reference(polls, tied):
         trace = Trace(arrivals, trace.classes, trace.sizes + rng.random(80) / 100, trace.names)
         expected = reference_pool_responses(trace, policy.pools)
         assert response_times(trace, policy) == pytest.approx(expected, abs=ROUNDING), policy
+
+
+@pytest.mark.parametrize("polls", [(0,), (0, 0.37, 1.93)])
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_fast_path_matches_the_general_loop(polls, tied):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        policy = random_pools(rng, "ABCD", ["order", "oldest", "turns", "weights"], polls)
+        trace = random_trace(rng, 200, 4, load=policy.servers * rng.uniform(0.3, 1.2))
+        arrivals = trace.arrivals // 5 * 5 if tied else trace.arrivals
+        sizes, luck = trace.sizes + rng.random(200) / 100, rng.standard_exponential(200)
+        question = (
+            Jobs(arrivals, trace.classes, sizes, luck),
+            policy,
+            rng.uniform(1, 9, 4),
+            trace.names,
+        )
+        assert run(*question).starts == pytest.approx(run_in_slots(*question).starts, abs=ROUNDING)
+
+
+def test_both_sleep_alike_at_random():
+    """With one process, the two draw the same sleeps."""
+    rng, policy = np.random.default_rng(0), pools(Pool(3, ["B", "A"], poll=0.7))
+    trace = random_trace(rng, 500, 2, load=2)
+    jobs = Jobs(trace.arrivals, trace.classes, trace.sizes + 0.01, rng.standard_exponential(500))
+    question = (jobs, policy, np.ones(2), trace.names)
+    assert run(*question).starts == pytest.approx(run_in_slots(*question).starts, abs=ROUNDING)
+
+
+@pytest.mark.parametrize(("pick", "servers"), [("order", 1), ("order", 4), ("turns", 1)])
+def test_sizes_are_recovered_under_one_pool(pick, servers):
+    trace = random_trace(np.random.default_rng(2), 500, 3, load=0.9 * servers)
+    trace = Trace(trace.arrivals, trace.classes, trace.sizes + np.linspace(0.01, 0.02, 500), "ABC")
+    policy = pools(Pool(servers, ["C", "no jobs", "A", "B"], pick))
+    logged = Trace(trace.arrivals, trace.classes, response_times(trace, policy), "ABC")
+    found = recover_sizes(logged, policy, [9, 5, 1])
+    assert found.exact and not found.impossible.size
+    assert found.trace.sizes == pytest.approx(trace.sizes, abs=ROUNDING)
+
+
+def test_what_recovery_cannot_see_in_pools():
+    logged = Trace([0, 1], ["A", "B"], [1, 1])
+    for pool in (Pool(1, ["A", "B"], poll=1), Pool(2, ["A", "B"], "turns")):
+        assert not recover_sizes(logged, pools(pool)).exact
+    with pytest.raises(NotCoveredError, match="With several pools"):
+        recover_sizes(logged, pools(Pool(1, ["A"]), Pool(1, ["B"])))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -185,8 +232,6 @@ def test_formulas_do_not_answer_for_pools():
         assert evaluate(workload, pools(pool), jobs=2000).model == "simulation"
         with pytest.raises(NotCoveredError, match="pools of workers"):
             evaluate(workload, pools(pool), model="exact")
-        with pytest.raises(NotCoveredError, match="Log when each job started"):
-            recover_sizes(Trace([0, 1], ["A", "B"], [1, 1]), pools(pool))
     assert evaluate(workload, pools(Pool(1, ["A", "B"], "oldest"))).model == "exact"
 
 

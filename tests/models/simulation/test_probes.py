@@ -6,8 +6,7 @@ from systems import poisson, random_trace
 
 from queuetune.models import Exact, Lognormal, Policy, evaluate
 from queuetune.models.policies.policy import RULES
-from queuetune.models.simulation.probing import run_probed
-from queuetune.models.simulation.replay import Jobs, run
+from queuetune.models.simulation.run import Jobs, run, run_probed
 
 NAMES = ("A", "B", "C")
 
@@ -24,12 +23,12 @@ def test_a_probe_meets_what_its_job_would_if_it_alone_changed_queue(name, server
     def replayed(queues):
         came, responses = queues >= 0, np.zeros(400)
         jobs = Jobs(arrivals[came], queues[came].astype(np.int32), sizes[came], luck[came])
-        responses[came] = run(jobs, policy, weights, NAMES)
+        responses[came] = run(jobs, policy, weights, NAMES).responses
         return responses
 
     probes = np.c_[np.sort(rng.integers(0, 400, 150)), rng.integers(0, 3, 150)]
     jobs = Jobs(arrivals, queues, sizes, luck)
-    responses, probed = run_probed(jobs, policy, weights, policy.windows(NAMES), probes)
+    responses, probed = run_probed(jobs, policy, weights, NAMES, probes)
     assert responses == pytest.approx(replayed(queues), abs=1e-9)
     moved = [replayed(np.where(np.arange(400) == j, queue, queues))[j] for j, queue in probes]
     assert probed == pytest.approx(moved, abs=1e-9)
