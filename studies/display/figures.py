@@ -14,7 +14,7 @@ from ...games.curves import whole_curve
 from ...games.tenants import choice_costs
 from ...models import Backtest, InputError, Latencies, ModelComparison, Trace
 from ...models.decomposition import Marginals
-from ...models.evaluation.measures import THROUGHPUT
+from ...models.evaluation.measures import SECONDS, unit_of
 from ...models.formulas.markov.model import QueueLengths
 from ...models.transient import Windows
 from ...optimize import (
@@ -240,7 +240,7 @@ def plot_pricing(pricing: Pricing, axes: Any) -> Any:
 
 
 def plot_latencies(latencies: Latencies, axes: Any) -> Any:
-    columns = {key: key for key in latencies.values if key != THROUGHPUT}
+    columns = {key: key for key in latencies.values if unit_of(key) == SECONDS}
     title = f"Latencies ({latencies.model})"
     return tables.plot_bars(rows.of_latencies(latencies), columns, title, "seconds", axes)
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...evaluation.measures import MEAN, RESPONSE, THROUGHPUT, Measure, parse_measure
+from ...evaluation.measures import MEAN, RESPONSE, Measure, parse_measure
 from ...policies.policy import Policy
 from ...simulation import Simulation
 from ...simulation.outcomes import ReplayedTimes
@@ -145,12 +145,12 @@ def with_targets(
     found: Backtest, run: LoggedRun, targets: Mapping[str, Mapping[str, float]]
 ) -> Backtest:
     """With each targeted figure as logged and as predicted. If one differs, it does not agree."""
-    keys = {key for each in targets.values() for key in each} - {THROUGHPUT}
+    keys = {key for each in targets.values() for key in each}
     measures = {key: parse_measure(key) for key in keys | {MEAN}}
     gaps, by_class, differing = run.gaps(measures.values()), {}, []
     for name, own in targets.items():
         for key, target in own.items():
-            if key in measures and (gap := gaps[measures[key]].get(name)):
+            if gap := gaps[measures[key]].get(name):
                 by_class.setdefault(name, {})[measures[key].key] = gap
                 is_far = gap.excess > max(TOLERANCE * gap.predicted, _NOTABLE * target)
                 if is_far or gap.predicted <= target < gap.logged:

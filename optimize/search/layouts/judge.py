@@ -108,11 +108,11 @@ def in_one_pool(request: Request) -> Request:
 
 
 def _as_log(case: Case, simulation: Simulation) -> Case:
-    if not isinstance(workload := case.traffic, Workload):
+    if not isinstance(workload := case.traffic, Workload) or not workload.rates.any():
         return case
     rate = workload.rates.sum()
     wanted = max(
-        _SAMPLED_OF_RAREST * rate / workload.rates.min(),
+        _SAMPLED_OF_RAREST * rate / workload.rates[workload.rates > 0].min(),
         _SAMPLED_CYCLES * rate * (workload.period or 0),
     )
     jobs = min(round(np.clip(wanted, *_SAMPLE_JOBS), -3), simulation.jobs or math.inf)
