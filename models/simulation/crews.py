@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..policies.pools import PICKS, Pool
+from ..policies.pools import ALL, PICKS, Pool
 from ..support.arrays import Flags, Floats, Integers
 
 SLEEPS_TO_FORGET = 30  # after so many of random length, the first one's timing leaves no trace
@@ -46,6 +46,12 @@ def crews_of(names: Sequence[str], pools: Mapping[str, Pool]) -> Crews:
         wakes,
         -polls * np.where(wakes, (np.arange(len(crews)) + 0.5) / len(crews), 3 * SLEEPS_TO_FORGET),
     )
+
+
+def one_crew(class_count: int, servers: int) -> Crews:
+    """For a policy without pools."""
+    names = list(map(str, range(class_count)))
+    return crews_of(names, {ALL: Pool(servers, names)})
 
 
 def sleeps_from(luck: Floats) -> np.random.Generator:

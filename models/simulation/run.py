@@ -113,7 +113,7 @@ def run_in_slots(
     setup = setup_of(policy, names, _columns(jobs), clients)
     state = empty_slots(setup, policy._weights_used(weights))
     serve(state, setup, NO_JOB, NO_JOB)
-    return Run(state.responses, state.delays if policy.runs_to_completion else None)
+    return Run(state.responses, state.starts if policy.runs_to_completion else None)
 
 
 def run_probed(

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..policies.policy import Policy, levels_of
-from ..policies.pools import ALL, Pool
 from ..policies.rules.rule import QUEUE, Choice, Job
 from ..support.arrays import Floats
 from ..support.compiled import pointer_to
-from .crews import crews_of, sleeps_from
+from .crews import crews_of, one_crew, sleeps_from
 from .kernels.clients import Clients, no_clients
 from .kernels.heaps import room_by_class
 from .kernels.slots import NONE, PROGRESS, TOTALS, Setup, Slots
@@ -30,7 +29,9 @@ def setup_of(
         origin=0.0 if clients else float(arrivals[0]),
         # A pool sees only the first job of each queue.
         windows=np.ones(len(names)) if policy.has_pool_rules else policy.windows(names),
-        crews=crews_of(names, policy.pools or {ALL: Pool(policy.servers, names)}),
+        crews=crews_of(names, policy.pools)
+        if policy.pools
+        else one_crew(len(names), policy.servers),
         clients=clients or no_clients(),
         key=_compiled_key(rule.key),
         pick=_compiled_pick(rule.pick),
@@ -66,7 +67,7 @@ def empty_slots(setup: Setup, weights: Floats) -> Slots:
         looks=crews.first_looks.copy(),
         totals=totals,
         progress=np.empty(total, PROGRESS),
-        delays=np.zeros(total),
+        starts=np.zeros(total),
         responses=np.zeros(total),
     )
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ...models import InputError, Trace, Workload
+from ...models.evaluation.measures import SECONDS
 from ...models.workloads.classes import expected_work
 from ..timeline import Timeline
 from . import style
@@ -97,7 +98,8 @@ def plot_timeline(timeline: Timeline, axes: Axes | None = None) -> Axes:
     >>> axes = plots.plot_timeline(Study(work).transient(backlog=20, windows=4, jobs=5000))
     """
     axes, windows = style.new_axes(axes), timeline.windows
-    rows = timeline.slas.rows or [(name, "mean", None) for name in timeline.weights]
+    times = [row for row in timeline.slas.rows if row.measure.unit == SECONDS]
+    rows = times or [(name, "mean", None) for name in timeline.weights]
     (unit, unit_name), drawn = style.time_unit(windows.edges[-1]), []
     for colour, (name, metric, target) in enumerate(rows[: style.MOST_LINES]):
         values = [
@@ -116,7 +118,7 @@ def plot_timeline(timeline: Timeline, axes: Axes | None = None) -> Axes:
         if target:
             axes.axhline(target, color=f"C{colour}", linestyle=":")
         drawn += [*values, target or np.nan]
-    if timeline.slas.rows:
+    if times:
         axes.plot([], [], ":", color="black", label="target")
     if not np.isnan(drawn).all():
         axes.set_yscale("log")

@@ -1,7 +1,7 @@
 """The answer of `transient`."""
 
 from ...models.evaluation.measures import MEAN
-from ..files.quantities import format_duration, format_share
+from ..files.quantities import format_duration, format_figure, format_share
 from ..text import listed
 from ..timeline import PooledJob, Timeline
 from .class_table import format_latency
@@ -25,7 +25,7 @@ def timeline_page(timeline: Timeline) -> Page:
     shown = columns[:_MOST_COLUMNS]
     rows = [_row(timeline, index, shown) for index in range(windows.loads.size)]
     if targets:
-        goals = [format_duration(targets[each]) if each in targets else "" for each in shown]
+        goals = [format_figure(each[1], targets[each]) if each in targets else "" for each in shown]
         rows.insert(0, ["(target)", "", "", *goals])
     page.table(["from", "load", "backlog", *(" ".join(each) for each in shown)], rows)
     page.verdict(_verdict(timeline))

@@ -61,14 +61,15 @@ def _copy_slots(state: Slots, copy: Slots) -> None:
 
 @kernel_part
 def _copy_shares(state: Shares, copy: Shares) -> None:
+    first, busy, serving = state.lines[0], state.lines[3], state.service[0]
     for k in range(state.bases.size):
-        for row in range(4):
+        for row in range(len(state.lines)):
             copy.lines[row, k], copy.service[row, k] = state.lines[row, k], state.service[row, k]
-        job = state.lines[0, k]
+        job = first[k]
         while job != NO_JOB:
             copy.behind[job], job = state.behind[job], state.behind[job]
     for slot in range(state.totals[0].busy_count):
-        base = state.bases[state.lines[3, slot]]
-        for place in range(base, base + int(state.service[0, slot])):
+        base = state.bases[busy[slot]]
+        for place in range(base, base + int(serving[slot])):
             copy.ends[place], copy.jobs[place] = state.ends[place], state.jobs[place]
     copy.totals[0] = state.totals[0]

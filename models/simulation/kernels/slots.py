@@ -68,7 +68,7 @@ class Slots(NamedTuple):
     looks: Floats  # when each crew last looked at its queues, or next will
     totals: Any  # a single `TOTALS`
     progress: Any  # a `PROGRESS` for each job
-    delays: Floats  # from each job's arrival to its first start
+    starts: Floats  # from each job's arrival until it first took a slot
     responses: Floats
 
 
@@ -177,7 +177,7 @@ def _start(state: Slots, setup: Setup, crew: int) -> None:
     job = _pop(state, k)
     progress = state.progress[job]
     if progress.crew == NONE:
-        state.delays[job] = now - _arrival(setup, job)
+        state.starts[job] = now - _arrival(setup, job)
     progress.since, progress.crew, state.looks[crew] = now, crew, now
     _pop(state, _idle(state, crew))
     _push(state, _running(state), now + progress.left, job)

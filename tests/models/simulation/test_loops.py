@@ -318,6 +318,7 @@ def test_clients_all_start_at_time_zero(cli):
     assert [each["B"]["mean"] for each in windows.latencies] == pytest.approx([2, 3])
     assert windows.backlogs.tolist() == [3, 3]
     study = CASE_18 + "sla = { throughput = 0.05 }"
-    assert "B throughput" in cli.words("transient", study, "--jobs", "20000")
+    words = cli.words("transient", study, "--jobs", "20000", "--report", str(cli.folder / "r.html"))
+    assert "B throughput" in words and "0.05/s" in words
     only_clients = '[classes.B]\nclients = 2\nsize = "1 s"'
     assert "all have clients" in cli.error("transient", only_clients, "--backlog", "5")
