@@ -157,7 +157,7 @@ def test_each_fast_path_matches_its_general_loop(name, servers):
 
 
 def test_a_run_gives_each_job_its_start_and_fate():
-    """The third job has a host to itself. The second's wait is too short to show beside its size."""
+    """The third job has a host to itself. The second's wait is lost beside its size."""
     arrivals, sizes = np.array([0.0, 0, 1]), np.array([1e-3, 1e9, 5])
     jobs = Jobs(arrivals, np.zeros(3, np.int32), sizes, by_host=(np.array([0, 1]), np.array([2])))
     found = run(jobs, Policy("fcfs"), np.ones(1), ["A"])

@@ -99,6 +99,20 @@ def test_sizes_are_recovered_under_one_pool(pick, servers):
     assert found.trace.sizes == pytest.approx(trace.sizes, abs=ROUNDING)
 
 
+@pytest.mark.parametrize("pick", ["order", "turns"])
+def test_response_times_show_the_threads_of_a_pool(cli, pick):
+    trace = sample_trace(poisson([1.2, 0.6], [1, 2]), 4000, seed=1)
+    responses = response_times(trace, pools(Pool(3, ["B", "A"], pick)))
+    rows = zip(trace.arrivals, trace.classes, responses, strict=True)
+    lines = [f"{time:.6f},{trace.names[k]},{took:.6f}" for time, k, took in rows]
+    (cli.folder / "log.csv").write_text("\n".join(["time,queue,took", *lines]))
+    study = f"""
+    logs = [{{ path = "log.csv", time = "time", class = "queue", response = {{ took = "1 s" }} }}]
+    pools.all = {{ servers = 6, queues = ["B", "A"], pick = "{pick}" }}
+    """
+    assert "try servers = 3" in cli.words("evaluate", study)
+
+
 def test_what_recovery_cannot_see_in_pools():
     logged = Trace([0, 1], ["A", "B"], [1, 1])
     for pool in (Pool(1, ["A", "B"], poll=1), Pool(2, ["A", "B"], "turns")):
