@@ -191,13 +191,13 @@ def _queue(columns: _Columns, policy: Policy, weights: Floats, names: Sequence[s
     from .kernels.queueing import run_preemptively, run_to_completion
 
     (arrivals, classes, sizes, luck), servers = columns, int(policy.servers)
-    values = weights if policy.is_random else levels_of(weights) * TURNS_IN_A_LEVEL
     if policy.has_pool_rules:
-        starts = run_pools(*columns, weights, *crews_of(names, policy.pools), sleeps_from(luck))
-    elif policy.runs_to_completion:
-        windows = policy.windows(names)
-        starts = run_to_completion(*columns, values, windows, policy.is_random, servers)
-    else:
-        tickets = values[classes] + np.arange(classes.size)
-        return Run(run_preemptively(arrivals, sizes, tickets, servers))
-    return Run(starts + sizes, starts)
+        return Run(*run_pools(*columns, weights, *crews_of(names, policy.pools), sleeps_from(luck)))
+    values = weights if policy.is_random else levels_of(weights) * TURNS_IN_A_LEVEL
+    if policy.runs_to_completion:
+        starts = run_to_completion(
+            *columns, values, policy.windows(names), policy.is_random, servers
+        )
+        return Run(starts + sizes, starts)
+    tickets = values[classes] + np.arange(classes.size)
+    return Run(run_preemptively(arrivals, sizes, tickets, servers))

@@ -50,8 +50,8 @@ def run_pools(
     wakes: Flags,
     first_looks: Floats,
     rng: np.random.Generator,
-) -> Floats:
-    """Seconds from each job's arrival to its start, in O(all lists + log servers) a job.
+) -> tuple[Floats, Floats]:
+    """Response times and starts, as in a `Run`, in O(length of all lists + log servers) a job.
 
     Crew c has the classes ``queues[first_queue[c] : first_queue[c + 1]]``, and its workers are
     laid out alike. Each step finds the crew that can start a job soonest, and lets it pick one.
@@ -59,7 +59,9 @@ def run_pools(
     A draw by weight is a race, as in `rules/lottery.py`. `luck` is empty if no crew draws.
     """
     total, crews, origin = arrivals.size, picks.size, arrivals[0]
-    starts, behind = np.empty(total), np.empty(total, np.int32)
+    # One block for both, which the allocator keeps for the next replay, where it would return two.
+    times, behind = np.empty((2, total)), np.empty(total, np.int32)
+    responses, starts = times[0], times[1]
     heads = np.full(weights.size, NO_JOB, np.int32)
     for job in range(total - 1, -1, -1):
         k = unsigned(classes[job])
@@ -117,6 +119,7 @@ def run_pools(
         k = unsigned(queues[taken])
         job, base = unsigned(heads[k]), first_worker[chosen]
         starts[job] = now - head_arrivals[k]
+        responses[job] = starts[job] + sizes[job]
         heap_replace(free_at, unused, base, first_worker[chosen + 1] - base, now + sizes[job], 0)
         looks[chosen], last_turns[taken], heads[k] = now, turn, behind[job]
         if heads[k] == NO_JOB:
@@ -125,4 +128,4 @@ def run_pools(
             head_arrivals[k] = arrivals[unsigned(heads[k])] - origin
             if luck.size:
                 race[k] = luck[unsigned(heads[k])] / weights[k]
-    return starts
+    return responses, starts

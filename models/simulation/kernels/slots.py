@@ -18,6 +18,7 @@ from .heaps import ABSENT, NO_JOB, heap_pop, heap_push, unsigned
 from .pools import end_of_sleep
 
 NONE = -1
+wide: Any = np.int64  # numba compiles a function again for each width of integer that it is given
 
 PROGRESS = np.dtype([("left", float), ("since", float), ("turn", np.int32), ("crew", np.int32)])
 """Of a job: the work that it had `left` when it last took a slot, which it has held `since`."""
@@ -107,19 +108,19 @@ def serve(state: Slots, setup: Setup, pause: int, watched: int) -> None:
 def _admit(state: Slots, setup: Setup, job: int) -> None:
     if job == NO_JOB or setup.classes[job] == ABSENT:
         return
-    k, progress, totals = setup.classes[job], state.progress[job], state.totals[0]
+    k, progress, totals = wide(setup.classes[job]), state.progress[job], state.totals[0]
     progress.left, progress.turn, progress.crew = setup.sizes[job], totals.admitted, NONE
     totals.admitted += 1
     state.present[k] += 1
     if state.counts[k] < setup.windows[k]:
         _compete(state, setup, job)
     else:
-        _push(state, state.queues.size + k, job, job)
+        _push(state, state.queues.size + k, float(job), job)
 
 
 @kernel_part
 def _compete(state: Slots, setup: Setup, job: int) -> None:
-    k, totals = setup.classes[job], state.totals[0]
+    k, totals = wide(setup.classes[job]), state.totals[0]
     if state.counts[k] == 0:
         state.active[totals.active] = k
         totals.active += 1
@@ -200,7 +201,7 @@ def _interrupt(state: Slots, setup: Setup) -> bool:
         greatest = min(greatest, state.queues[state.active[place]].key)
     base, loser = state.bases[running], NONE
     for place in range(base, base + state.counts[running]):
-        key = _key(state, setup, state.jobs[place], state.keys[place] - now)
+        key = _key(state, setup, wide(state.jobs[place]), state.keys[place] - now)
         if key > greatest:
             loser, greatest = place, key
     if loser == NONE:
@@ -215,7 +216,7 @@ def _interrupt(state: Slots, setup: Setup) -> bool:
 @kernel_part
 def _finish(state: Slots, setup: Setup) -> int:
     job, totals = _free_slot(state, setup), state.totals[0]
-    k, progress, of_loops = setup.classes[job], state.progress[job], job - setup.arrivals.size
+    k, progress, of_loops = wide(setup.classes[job]), state.progress[job], job - setup.arrivals.size
     # In this order, a job that never waited takes exactly its size.
     state.responses[job] = (progress.since - _arrival(setup, job)) + progress.left
     state.present[k] -= 1
@@ -230,7 +231,7 @@ def _finish(state: Slots, setup: Setup) -> int:
 def _free_slot(state: Slots, setup: Setup) -> int:
     """Take off the job at the top of the running heap, and return it."""
     job, now = _pop(state, _running(state)), state.totals[0].now
-    crew = state.progress[job].crew
+    crew = wide(state.progress[job].crew)
     # A crew that had an idle worker already is asleep, and most sleep on.
     if setup.crews.wakes[crew] or state.counts[_idle(state, crew)] == 0:
         state.looks[crew] = now
@@ -254,7 +255,7 @@ def _key(state: Slots, setup: Setup, job: int, left: float) -> float:
 
 @kernel_part
 def _show_first(state: Slots, setup: Setup, k: int) -> None:
-    queue, job = state.queues[k], state.jobs[state.bases[k]]
+    queue, job = state.queues[k], wide(state.jobs[state.bases[k]])
     queue.key, queue.arrival = state.keys[state.bases[k]], _arrival(setup, job)
     queue.left, queue.turn = state.progress[job].left, state.progress[job].turn
 
@@ -292,7 +293,7 @@ def _push(state: Slots, heap: int, key: float, job: int) -> None:
 @kernel_part
 def _pop(state: Slots, heap: int) -> int:
     at = unsigned(heap)
-    job = int(state.jobs[unsigned(state.bases[at])])
+    job = wide(state.jobs[unsigned(state.bases[at])])
     heap_pop(state.keys, state.jobs, state.bases[at], state.counts[at])
     state.counts[at] -= 1
     return job
