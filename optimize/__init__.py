@@ -42,8 +42,8 @@ from .region.inversion import UnreachableError, weights_for_means
 from .region.polytope import Polytope
 from .region.utility import gain_over_equal_sharing, utility_allocation, utility_weights
 from .results import Assessment, Tuning
-from .search.protocol import GradientSearch, Search
-from .search.tpe import OptunaSearch
+from .search.methods.protocol import GradientSearch, Search
+from .search.methods.tpe import OptunaSearch
 from .tuning import tune
 
 __all__ = [

@@ -165,7 +165,7 @@ def assess(
 
 def _pinned(case: Case, simulation: Simulation) -> Case:
     """For questions of what else might be, which are all put to the same sample."""
-    if not case.is_costly:
+    if not case.is_simulated:
         return case
     percentiles = percentiles_in(case.slas.measures, None)
     return replace(

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
+import numpy as np
+
 from ..models import Backtest, Latencies, Policy, Trace, Workload
 from ..models.evaluation.latencies import SCHEMA, json_number
 from ..models.evaluation.measures import MEAN
@@ -28,9 +30,9 @@ from .knobs import Knob, Snippet, get_knob
 from .knobs.in_force import by_name
 from .problem.request import Request
 from .problem.slas import Slas, all_hold
-from .problem.spaces import Configuration
+from .problem.spaces import Configuration, Weights
 from .region.bounds import Achieved
-from .search.least_speed import SpeedNeeded
+from .search.speed import SpeedNeeded
 
 Status = Literal["met", "infeasible", "not_found"]
 
@@ -348,6 +350,8 @@ class Tuning(Assessment):
         """
         result = {"schema": SCHEMA, "status": self.status, **super().to_dict()}
         result["objective"], result["search"] = self.objective.to_dict(), self.search
+        if has_own_space(self):
+            result["point"] = _as_json(self.point)
         result["speed_needed"] = json_number(self.speed_needed)
         if self.least_speed.interval:
             result["speed_needed_ci"] = list(map(json_number, self.least_speed.interval))
@@ -388,7 +392,12 @@ class Tuning(Assessment):
         if is_contradicted(self):
             return {"status": self.status, "backtest": self.backtest}
         figures: dict[str, Any] = {"status": self.status}
-        figures |= {"settings": self.settings} if self.settings else {"weights": self.weights}
+        if has_own_space(self):
+            figures["point"] = self.point
+        if self.settings:
+            figures["settings"] = self.settings
+        elif "point" not in figures or max(self.weights.values()) > 1:
+            figures["weights"] = self.weights
         if self.policy.pools:
             figures["pools"] = {name: pool.servers for name, pool in self.policy.pools.items()}
         if self.proofs:
@@ -402,6 +411,19 @@ class Tuning(Assessment):
         return {**figures, "speed_needed": self.speed_needed, "model": self.model}
 
 
+def _as_json(point: Any) -> Any:
+    """Numbers, text and tuples stay what they are, and fields keep their names. Else it is text."""
+    if isinstance(point, np.generic):
+        point = point.item()
+    if point is None or isinstance(point, str | int | float):
+        return json_number(point) if isinstance(point, float) else point
+    if names := getattr(point, "_fields", None) or getattr(point, "__dataclass_fields__", None):
+        return {name: _as_json(getattr(point, name)) for name in names}
+    if isinstance(point, frozenset):
+        return sorted(map(_as_json, point), key=repr)
+    return list(map(_as_json, point)) if isinstance(point, tuple) else repr(point)
+
+
 def _pools_json(policy: Policy) -> dict[str, Any]:
     return {name: pool.to_dict() for name, pool in policy.pools.items()}
 
@@ -413,6 +435,11 @@ def _layout_json(names: Sequence[str], layout: Configuration) -> dict[str, Any]:
 
 
 Result = TypeVar("Result", bound=Assessment)
+
+
+def has_own_space(result: Tuning) -> bool:
+    """Whether its `point` is one of a user's `Space`."""
+    return not isinstance(result.question.space, Weights)
 
 
 def has_slas(result: Assessment) -> bool:

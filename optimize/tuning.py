@@ -31,7 +31,7 @@ from .problem.slas import Targets
 from .problem.spaces import Space, Weights
 from .results import Tuning
 from .search import driver
-from .search.protocol import Search, checked_search
+from .search.methods.protocol import Search, checked_search
 
 MAX_RATIO = 1e9
 MAX_MARGIN = 0.99
@@ -155,8 +155,9 @@ def tune(
     settings : dict or sequence of int, optional
         The knob's values today, such as nice levels. Give these or `baseline`, not both.
     space : Space, optional
-        Settings of your own to search, in place of one weight for each class. It cannot be combined
-        with `max_pools`, and only `Weights` can be combined with a knob.
+        Settings of your own to search, in place of one weight for each class. With a `knob`, each
+        point's weights are rounded to its values. With `max_pools` or `picks`, the pools are chosen
+        first, and the space starts from them.
     confidence : float, optional
         For a trace: the chance, from 0 to below 1, that the SLAs must have of holding in another
         period of the same length and kind, to count as met. If it is left out, settings are chosen
@@ -227,50 +228,50 @@ def tune(
     """
     require_workload(workload)
     knob = None if knob is None else get_knob(knob)
-    names, weighted = workload.names, _checked_space(space or Weights(max_ratio), knob)
-    max_ratio = weighted.max_ratio if isinstance(weighted, Weights) else max_ratio
+    names, space = workload.names, _checked_space(space or Weights(max_ratio))
+    max_ratio = space.max_ratio if isinstance(space, Weights) else max_ratio
     max_ratio = require_between("max_ratio", max_ratio, 1, MAX_RATIO)
     policy = resolve_policy(policy, knob, has_pools=max_pools is not None)
     real = in_force(names, policy, baseline, knob, settings, max_ratio, model, group_weights)
     today, used, warnings = real.weights, real.model, real.warnings
-    # Today's settings may have arranged a tree that the answer's do not.
-    cpus = replace(policy.cpus, run_queues=real.policy.cpus.run_queues)
-    policy = real.policy if cpus == real.policy.cpus else replace(real.policy, cpus=cpus)
-    cases = cases_of(workload, slas or {}, policy, speed, costs, scenarios, percentiles, used)
+    cases = cases_of(workload, slas or {}, real.policy, speed, costs, scenarios, percentiles, used)
     layouts = None
-    has_lists = policy.pools and policy.name != LONE_POOLS["weights"]
-    if max_pools is not None or picks is not None or (has_lists and space is None):
-        if space is not None:
-            raise InputError(
-                "tune can search pools of workers or a space of your own, but not both. Remove "
-                "space, or remove max_pools and picks."
-            )
-        layouts = layouts_of(names, workload.mean_sizes, policy, today, knob, max_pools, picks)
+    has_lists = real.policy.pools and real.policy.name != LONE_POOLS["weights"]
+    if max_pools is not None or picks is not None or (has_lists and isinstance(space, Weights)):
+        layouts = layouts_of(names, workload.mean_sizes, real.policy, today, knob, max_pools, picks)
     request = Request(
         cases=cases,
         objective=_objective(objective, cases, knob),
-        space=layouts or weighted,
-        max_ratio=min(max_ratio, knob.ladders[-1].reach) if knob else max_ratio,
+        space=space,
+        layouts=layouts,
+        max_ratio=min(max_ratio, knob.ladders[-1].reach)
+        if knob and not knob.in_force
+        else max_ratio,
         knob=knob,
         margin=require_between("margin", margin, 0, MAX_MARGIN),
         today=today / today.min(),
+        settings_today=tuple(real.settings),
+        cases_today=cases,
         search=checked_search(search),
         model=used,
         simulation=Simulation(jobs, seed, workers),
         confidence=None if confidence is None else checked_confidence(confidence),
-        cpus_today=None if policy is real.policy else real.policy.cpus,
     )
+    if knob and knob.reserves:  # today's settings arranged a tree that the answer's do not
+        cpus = replace(policy.cpus, run_queues=real.policy.cpus.run_queues)
+        request = request.under(replace(real.policy, cpus=cpus))
     result = simulating_on_failure(
         lambda each: _answer(replace(request, model=each), holdout), used
     )
-    if try_pools and space is None and (freer := request_with_pools(request, result)):
+    if try_pools and (freer := request_with_pools(request, result)):
         result = replace(result, with_pools=_answer(freer, holdout=False))
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def _answer(request: Request, holdout: bool) -> Tuning:
     base = request.cases[0]
-    checks_log = holdout and isinstance(base.traffic, Trace) and isinstance(request.space, Weights)
+    has_weights = not (request.layouts or request.may_have_any_policy)
+    checks_log = holdout and has_weights and isinstance(base.traffic, Trace)
     checks_log = checks_log and not base.traffic.loops
     with Tasks(_workers(request)) as tasks:
         check_log = start_log_check(request, tasks) if checks_log and base.slas.rows else None
@@ -285,8 +286,7 @@ def _answer(request: Request, holdout: bool) -> Tuning:
 
 def _workers(request: Request) -> int:
     """Searches on long logs run side by side. A user's own code may not be safe in threads."""
-    is_ours = isinstance(request.search, str) and not request.objective.custom
-    if not (is_ours and all(case.is_replay for case in request.cases)):
+    if not (request.is_all_ours and all(case.is_replay for case in request.cases)):
         return 1
     jobs = sum(len(case.traffic) for case in request.cases if isinstance(case.traffic, Trace))
     return 1 if jobs < _LEAST_JOBS_FOR_THREADS else request.simulation.workers or usable_cores()
@@ -312,9 +312,7 @@ def _objective(
     return choose_objective(objective, costs, has_sla, never_rests, bool(knob and knob.reserves))
 
 
-def _checked_space(space: Space, knob: Knob | None) -> Space:
+def _checked_space(space: Space) -> Space:
     if not isinstance(space, Space):
         raise InputError(f"{space!r} is not a space; it needs starts, neighbours and decode.")
-    if knob and not isinstance(space, Weights):
-        raise InputError("A knob's values stand for weights, so give either a knob or a space.")
     return space

@@ -91,6 +91,7 @@ class Simulation(CheckedModel):
     workers: int | None = None
     _generation: int = field(default=0, repr=False)
     _may_grow: bool = field(default=False, repr=False)
+    _is_brief: bool = field(default=False, repr=False)  # a third of the replays, for a draft
     _drawn: _Drawn | None = field(default=None, repr=False, compare=False)
 
     name = NAME
@@ -259,6 +260,7 @@ class Simulation(CheckedModel):
             count = math.ceil(self._jobs_for(trace, policy, ()) / len(trace))
             least = _LEAST_REPLAYS if self._drawn is None else _LEAST_SEARCH_REPLAYS
             count = min(max(count, least), _MOST_REPLAYS)
+            count = math.ceil(count / _LEAST_SEARCH_REPLAYS) if self._is_brief else count
         is_kept = self._drawn is not None and count * len(trace) <= _MOST_KEPT_JOBS
         kept = self._drawn.luck if self._drawn and is_kept else {}
 
@@ -303,7 +305,7 @@ class Simulation(CheckedModel):
         """
         trace = replays.trace
         samples = {each: replays.times_of(each) for each in quantities_in(measures)}
-        is_sampled = policy.is_random or bool(replays.loop_runs)
+        is_sampled = (policy.is_random or bool(replays.loop_runs)) and not self._is_brief
         values, intervals = summarise_all(trace.names, samples, measures, is_sampled)
         details = {"jobs": len(trace), "replays": replays.count}
         if intervals:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...models import Trace
 from ...models.evaluation.measures import RESPONSE
+from ..problem.spaces import Configuration
 from ..results import Tuning, has_slas
-from ..search.choice import Choice
-from ..search.driver import Found
+from ..search.driver import Fewest, Found
+from ..search.spaces.explorer import Choice
 from .effects import effects_of
 from .log_limits import can_size
 from .remedies import poll_needed
@@ -26,12 +27,12 @@ def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
         *_about_neglect(result, choice),
         *_about_slowing(result),
         *_about_confidence(result),
-        *_about_luck(result, found),
+        *_about_luck(result, choice.settled.tried),
     ]
-    servers = _servers_needed(result, found)
+    servers, needed = _servers_needed(result, found) or (None, None)
     result = replace(result, warnings=tuple(warnings), servers_needed=servers)
     result = replace(result, poll_needed=poll_needed(result, choice))
-    needed = found.layouts.get(servers) if servers and servers != result.policy.servers else None
+    needed = None if servers == result.policy.servers else needed
     if needed and needed.policy:
         result = replace(result, layout_needed=needed)
     if result.status == "met" and has_slas(result):
@@ -40,13 +41,13 @@ def explain(result: Tuning, found: Found, choice: Choice) -> Tuning:
     return _with_safe_servers(result, found)
 
 
-def _servers_needed(result: Tuning, found: Found) -> int | None:
+def _servers_needed(result: Tuning, found: Found) -> Fewest:
     if not has_slas(result):
         return None
-    if result.status == "met" and result.policy.servers == 1:
-        return 1
+    if result.status == "met" and (result.policy.servers == 1 or not _can_count_servers(result)):
+        return result.policy.servers, Configuration()
     if not _can_count_servers(result):
-        return result.policy.servers if result.status == "met" else None
+        return None
     # A log that is too small to tell the chance is no reason for more servers.
     is_enough = result.status == "met" or bool(result.slas_met and _is_too_small(result))
     return found.count_servers(result.confidence or 0, is_enough)
@@ -68,7 +69,9 @@ def _with_safe_servers(result: Tuning, found: Found) -> Tuning:
         return result
     if not _can_count_servers(result):
         return result
-    servers = result.servers_needed if result.confidence else found.count_servers(aim, False)
+    servers = result.servers_needed
+    if not result.confidence:
+        servers, _ = found.count_servers(aim, False) or (None, None)
     return replace(result, outlook=replace(result.outlook, safe_servers=servers))
 
 
@@ -89,13 +92,13 @@ def _about_confidence(result: Tuning) -> list[str]:
     ]
 
 
-def _about_luck(result: Tuning, found: Found) -> list[str]:
+def _about_luck(result: Tuning, tried: int) -> list[str]:
     """The best of many layouts fits a log's accidents as well as its traffic."""
     is_close = result.slas_met and result.chance is not None and result.chance < _SAFE_ANYWAY
-    if not (is_close and found.layouts_tried >= _MANY_LAYOUTS):
+    if not (is_close and tried >= _MANY_LAYOUTS):
         return []
     return [
-        f"These pools are the best of {found.layouts_tried:,} layouts tried on one log, so they "
+        f"These pools are the best of {tried:,} layouts tried on one log, so they "
         "partly fit that log's luck, and their chance may be about 10 percentage points too high. "
         "A thread or two more would be safer."
     ]
@@ -104,7 +107,8 @@ def _about_luck(result: Tuning, found: Found) -> list[str]:
 def _about_margin(result: Tuning, choice: Choice) -> list[str]:
     request = result.question
     wants_margin = result.knob or request.objective.name != "headroom"
-    lacks_it = choice.problem.worst(choice.weights) > 1 - request.margin + 1e-6
+    worst = min(choice.problem.worst(choice.weights), result.worst_ratio)
+    lacks_it = worst > 1 - request.margin + 1e-6
     if not (wants_margin and result.status == "met" and lacks_it):
         return []
     return [

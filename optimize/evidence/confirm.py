@@ -12,19 +12,17 @@ from ...models.policies.load import is_overloaded
 from ...models.policies.policy import order_as_weights, undivided
 from ...models.support.arrays import Floats
 from ..knobs.in_force import by_name
-from ..knobs.trees import settings_in_tree
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
-from ..problem.layouts import Layouts
 from ..problem.objectives import ENDLESS
 from ..problem.request import Request
+from ..problem.score import Grade, score_of
 from ..problem.slas import ROUNDING
 from ..region.bounds import Achieved, lower_bounds
 from ..results import Status, Tuning
-from ..search.choice import Choice
 from ..search.driver import Found
-from ..search.least_speed import SpeedNeeded
-from ..search.replays.guards import risk_of
+from ..search.spaces.explorer import Choice
+from ..search.speed import SpeedNeeded
 from .bottleneck import Bottleneck, find_bottleneck
 from .hours import hours_at
 from .log_limits import (
@@ -51,9 +49,9 @@ def confirm(found: Found) -> tuple[Tuning, Choice]:
     result, choice, aim = _confirmed(found), found.choice, found.request.aim
     if not (choice.problem.has_replays and result.policy.is_random):
         return result, choice
-    miss, shortfall = risk_of(choice.problem, choice.weights, aim)
-    lost_chance = shortfall == 0 and result.chance is not None and result.chance < aim
-    if miss > 0 or (result.slas_met and not lost_chance):
+    grade = score_of(choice.problem, choice.weights, aim).grade
+    lost_chance = grade == Grade.ENOUGH and result.chance is not None and result.chance < aim
+    if not choice.guards.are_met or (result.slas_met and not lost_chance):
         return result, choice
     safer = found.choose_safer()
     if np.array_equal(safer.weights, choice.weights):
@@ -93,7 +91,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         assert isinstance(case.workload, Workload)
         if is_overloaded(case.workload, whole := undivided(case.policy)):
             proofs = tuple(filter(None, [overload_proof(case.workload, whole, case.slas)]))
-        today = request.settled.cases_today[index].policy if request.settled else case.policy
+        today = request.cases_today[index].policy
         growth = backlog_growth(case.workload, today, case.own(request.today))
     else:
         fresh = _on_fresh_numbers(case, choice.weights)
@@ -105,8 +103,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         throttling = throttling_in(case, choice.weights, request.aim)
         proofs, bottleneck = _why_missed(request, case, latencies)
         by_window = hours_at(case, choice.weights)
-    if request.settled and not isinstance(request.space, Layouts):
-        # A proof is about one policy, and a user's space may hold any others.
+    if request.may_have_any_policy:  # a proof is about one
         proofs, bottleneck = (), None
     is_met = latencies is not None and all(case.slas.outcomes(latencies))
     if request.confidence and case.slas.rows and isinstance(case.workload, Trace):
@@ -115,9 +112,7 @@ def _in_scenario(found: Found, index: int) -> Tuning:
     names, chosen = base.traffic.names, choice.weights
     if base.policy.pools and base.policy.ignores_weights:
         chosen = order_as_weights(base.policy, names)
-    settings, groups = dict(zip(names, choice.settings, strict=False)), {}
-    if request.knob and base.policy.cpus.groups:
-        settings, groups = settings_in_tree(request.knob, base.policy.cpus, settings)
+    settings = dict(zip(names, choice.settled.settings, strict=False))
     if growing:
         growth = backlog_growth(cast(Workload, case.workload), case.policy, case.own(request.today))
     weights, baseline = by_name(names, chosen), by_name(names, request.today)
@@ -140,14 +135,14 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         bottleneck=bottleneck,
         least_speed=found.needed,
         objective=Achieved(request.objective.name, None, None),
-        search=choice.search,
+        search=choice.settled.search,
         question=request,
         growth=growth,
-        point=request.settled and request.settled.point,
+        point=choice.settled.point,
         outlook=outlook,
         confidence=request.confidence,
         _knob=request.knob,
-        group_settings=groups,
+        group_settings=choice.settled.group_settings,
         throttling=throttling,
         growing=growing,
         by_window=by_window,
@@ -164,16 +159,17 @@ def _at_own_speed(request: Request, case: Case) -> Case:
 def _before(found: Found, index: int, case: Case, after: Latencies | None) -> Latencies | None:
     """The latencies under today's policy and weights; `None` if those overload."""
     request = found.request
-    if request.settled and request.settled.cases_today[index].policy != case.policy:
-        today = _at_own_speed(request, request.settled.cases_today[index])
-        return None if today.is_overloaded else today.latencies(request.today)
-    if request.cpus_today:
-        today = case.on_cpus(request.cpus_today, request.cases[0].traffic.names)
-        return None if after is None else today.latencies(request.today)
-    same = np.allclose(case.own(found.choice.weights), case.own(request.today))
-    if after is None or same or case.policy.ignores_weights:
+    if request.cases_today[index].policy != case.policy:
+        case = _at_own_speed(request, request.cases_today[index])
+        if case.is_overloaded:
+            return None
+    elif (
+        after is None
+        or case.policy.ignores_weights
+        or np.allclose(case.own(found.choice.weights), case.own(request.today))
+    ):
         return after
-    if case.is_replay and isinstance(case.model, Sampled) and after.intervals:
+    if case.is_replay and isinstance(case.model, Sampled):
         case = replace(case, model=case.model.fresh())  # a search takes too few draws to judge by
     return case.latencies(request.today)
 
@@ -220,7 +216,7 @@ def _why_missed(
     is_of_loop = worst.name in (each.name for each in workload.loops)
     if is_of_loop or worst not in suspects or rows_ruled_by_losses(workload, slas).any():
         return proofs, None
-    most_pools = request.space.most_pools if isinstance(request.space, Layouts) else 1
+    most_pools = request.layouts.most_pools if request.layouts else 1
     found = find_bottleneck(
         workload, policy, worst, request.simulation, most_pools == 1 and not case.shielded
     )
@@ -230,7 +226,7 @@ def _why_missed(
 
 
 def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achieved:
-    goal, name = choice.goal, request.objective.name
+    goal, name = choice.goal(request.objective), request.objective.name
 
     def value(latencies: list[Latencies | None]) -> float | None:
         known = [each for each in latencies if each]

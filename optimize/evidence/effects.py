@@ -12,8 +12,8 @@ from ..problem.evaluator import Evaluator
 from ..problem.request import Request
 from ..problem.slas import Slas
 from ..problem.spaces import Configuration
-from ..search.choice import Choice
 from ..search.driver import search_from
+from ..search.spaces.explorer import Choice
 from .hours import hours_at
 
 NOTABLE = 1.1
@@ -54,13 +54,10 @@ def effects_of(
     request: Request, choice: Choice, fewer: tuple[int, Configuration] | None
 ) -> Effects:
     """`fewer` is the least number of servers, with the settings that were found for it."""
-    cases = request.settled.cases_today if request.settled else request.cases
-    if request.cpus_today:
-        cases = tuple(each.on_cpus(request.cpus_today, cases[0].traffic.names) for each in cases)
-    asked_today = replace(request, cases=cases)
+    asked_today = replace(request, cases=request.cases_today)
     if asked_today.is_overloaded:
         return Effects()
-    is_same_system = not (request.settled or request.cpus_today)
+    is_same_system = request.cases[0].policy == request.cases_today[0].policy
     try:
         today = choice.problem if is_same_system else Evaluator.of(asked_today).problem()
         is_safe = all(_is_safe(case, request.today, request.aim) for case in today.cases)

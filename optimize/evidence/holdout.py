@@ -19,8 +19,8 @@ from ..problem.evaluator import Evaluator
 from ..problem.request import Request
 from ..problem.slas import ROUNDING, Sla
 from ..problem.spans import equal_spans, ratios_by_span
-from ..search.choice import Choice
 from ..search.driver import search_from
+from ..search.spaces.explorer import Choice
 
 _WINDOWS = 10
 _ROUNDS = 8

@@ -6,12 +6,10 @@ from ...models import Policy, Simulation
 from ...models.policies.policy import LONE_POOLS
 from ...models.policies.pools import longest_poll
 from ..problem.evaluator import Evaluator
-from ..problem.layouts import MOST_POOLS, Layouts, layouts_of
+from ..problem.layouts import MOST_POOLS, layouts_of
 from ..problem.request import Request
-from ..problem.slas import ROUNDING
 from ..results import Tuning
-from ..search.choice import Choice
-from ..search.replays.guards import room_for_noise
+from ..search.spaces.explorer import Choice
 from .log_limits import says_nothing_of_capacity
 
 POOLS_TO_TRY = 3
@@ -24,15 +22,15 @@ def request_with_pools(request: Request, result: Tuning) -> Request | None:
 
     That is so where long jobs hold the workers, and where a job queue's pools or chance fall short.
     """
-    base, space = request.cases[0], request.space
+    base = request.cases[0]
     names, policy = base.traffic.names, base.policy
     could_have_pools = policy.pools or policy.name in LONE_POOLS.values()
     if result.status != "not_found" or not could_have_pools or policy.servers == 1:
         return None
     if not 1 < len(names) <= _MOST_QUEUES or request.model not in ("auto", Simulation.name):
         return None
-    has_tried = isinstance(space, Layouts) and (space.max_pools or 1) > 1
-    if has_tried or (request.knob and not request.knob.job_queue):
+    has_tried = request.layouts and (request.layouts.max_pools or 1) > 1
+    if has_tried or request.may_have_any_policy or (request.knob and not request.knob.job_queue):
         return None
     parts = result.scenarios.values() or [result]
     is_blocked = any(part.bottleneck and part.bottleneck.blocked for part in parts)
@@ -41,7 +39,7 @@ def request_with_pools(request: Request, result: Tuning) -> Request | None:
         return None
     most = max(POOLS_TO_TRY, len(policy.pools))
     today = (names, base.traffic.mean_sizes, policy, request.today)
-    return replace(request, space=layouts_of(*today, request.knob, min(most, MOST_POOLS), None))
+    return replace(request, layouts=layouts_of(*today, request.knob, min(most, MOST_POOLS), None))
 
 
 def poll_needed(result: Tuning, choice: Choice) -> float | None:
@@ -57,8 +55,8 @@ def poll_needed(result: Tuning, choice: Choice) -> float | None:
         problem = Evaluator.of(replace(request, cases=cases)).problem(
             activity="Trying a shorter poll"
         )
-        allowed = 1 - room_for_noise(problem, choice.weights).clip(min=request.margin)
-        if (problem.ratios(choice.weights) <= allowed + ROUNDING).all():
+        allowed = 1 - problem.room_for_noise(choice.weights).clip(min=request.margin)
+        if problem.guarded(allowed).holds(choice.weights):
             return poll
     return None
 

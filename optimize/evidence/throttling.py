@@ -9,10 +9,7 @@ import numpy as np
 from ...models import Cpus
 from ...models.support.arrays import Floats
 from ..problem.case import Case
-from ..problem.guarded import Guarded
 from ..problem.problem import Problem
-from ..problem.slas import ROUNDING
-from ..search.replays.guards import room_for_noise
 
 _MOST_CLASSES = 8  # each least limit takes several evaluations
 _HALVINGS = 7
@@ -77,8 +74,7 @@ def _least_limit(case: Case, k: int, weights: Floats, aim: float) -> tuple[float
         problem = Problem((limited,), math.inf)
         if chance:
             problem.chance(weights)  # first, since one replay then serves both
-        allowed = 1 - room_for_noise(problem, weights)
-        return Guarded.of(problem, allowed, chance).worst(weights) <= 1 + ROUNDING
+        return problem.guarded(1 - problem.room_for_noise(weights), chance).holds(weights)
 
     forecast = case.forecast(weights) if aim else None
     can_tell = forecast is not None and forecast.is_judged[case.slas.classes == k].all()

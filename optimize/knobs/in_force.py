@@ -52,6 +52,13 @@ def in_force(
     group_weights: Mapping[str, float] | None = None,
 ) -> InForce:
     """From a policy that `resolve_policy` gave. The `model` comes back as one that covers it."""
+    if knob and knob.in_force:
+        given = np.full(len(names), knob.default) if settings is None else settings
+        values = _legal_settings(names, knob, given)
+        own_weights, own = knob.in_force(dict(zip(names, values, strict=True)), policy)
+        weights = weights if own_weights is None else own_weights
+        found = in_force(names, own or policy, weights, None, None, max_ratio, model, group_weights)
+        return found._replace(settings=values)
     cpus = policy.cpus
     vector, values, rounding = weights_in_force(names, weights, knob, settings, max_ratio)
     groups: Mapping[str, int] = {}
@@ -167,8 +174,7 @@ def weights_in_force(
                 "settings stand in for weights and need a knob; give settings with a knob, and no "
                 "weights."
             )
-        given = per_class("setting", names, settings).tolist()
-        values = [int(each) if each.is_integer() else each for each in given]
+        values = _legal_settings(names, knob, settings)
         vector = knob.weights(values)
     elif knob is not None:
         values = knob.nearest(vector, max_ratio)
@@ -180,3 +186,10 @@ def weights_in_force(
                 f"differ by up to {change:.1%}."
             )
     return vector, values, warnings
+
+
+def _legal_settings(names: Sequence[str], knob: Knob, settings: PerClass) -> list[int]:
+    given = per_class("setting", names, settings).tolist()
+    values = [int(each) if each.is_integer() else each for each in given]
+    knob.weights(values)  # it checks them
+    return values

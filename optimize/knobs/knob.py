@@ -16,6 +16,7 @@ from ...models.policies.pools import listed_queues
 from ...models.support.arrays import Floats, Integers
 from ...models.support.shipping import by_value
 from ...models.workloads.names import weight_vector
+from ..problem.spaces import Configuration
 from .ladder import Ladder
 
 _CLOSE_ENOUGH = 0.02
@@ -120,9 +121,13 @@ class SharedCpus(NamedTuple):
     arrange: Callable[[Mapping[str, int], Policy], Arranged] | None = None
 
 
+def _whole_numbers(rungs: Integers) -> list[int]:
+    return (rungs + 1).tolist()
+
+
 @dataclass(frozen=True, eq=False)
 class Knob:
-    """A real scheduler's setting that stands for a weight, such as a nice level.
+    """A real scheduler's setting for each class. Most stand for a weight, as a nice level does.
 
     Given a knob, `tune` chooses only among values that the scheduler accepts. `get_knob` gives the
     built-in ones; build a `Knob` only for a scheduler of your own.
@@ -137,13 +142,14 @@ class Knob:
         The setting's value when it is left alone.
     legal : range
         The values that the scheduler accepts.
-    ladders : tuple of Ladder
-        The weights to search among, in order of preference. The last must reach the furthest.
-    weight_of : callable
-        `weight_of(setting)` returns the weight that one setting gives.
-    settings_of : callable
+    ladders : tuple of Ladder, optional
+        The weights to search among, in order of preference. The last must reach the furthest. By
+        default they are the whole numbers from 1 to the last legal value.
+    weight_of : callable, optional
+        `weight_of(setting)` returns the weight that one setting gives; by default the setting.
+    settings_of : callable, optional
         `settings_of(rungs)` returns a setting for each class, from an integer array of shape
-        (classes,) that holds each class's position on a ladder.
+        (classes,) that holds each class's position on a ladder; by default 1 for the first.
     title : str
         The scheduler's own name for the setting, for tables; by default `name`.
     snippet : callable, optional
@@ -159,6 +165,10 @@ class Knob:
         Give it if the scheduler has pools of workers. `snippet` then reads `Policy.pools`.
     cpus : SharedCpus, optional
         Give it if the scheduler is Linux's.
+    in_force : callable, optional
+        Give it if the setting is no weight. `in_force(settings, policy)` returns the
+        `Configuration` that the settings by class give, in place of any that `policy` has. `tune`
+        then walks among the `legal` values.
 
     Examples
     --------
@@ -182,9 +192,9 @@ class Knob:
     policies: tuple[str, ...]
     default: int
     legal: range
-    ladders: tuple[Ladder, ...]
-    weight_of: Callable[[int], float]
-    settings_of: Callable[[Integers], Sequence[int]]
+    ladders: tuple[Ladder, ...] = ()
+    weight_of: Callable[[int], float] = float
+    settings_of: Callable[[Integers], Sequence[int]] = _whole_numbers
     _: KW_ONLY
     title: str = ""
     snippet: Callable[[Mapping[str, int], Policy], Snippet] | None = None
@@ -192,6 +202,11 @@ class Knob:
     suggested: bool = True
     job_queue: JobQueue | None = None
     cpus: SharedCpus | None = None
+    in_force: Callable[[Mapping[str, int], Policy], Configuration] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.ladders:
+            object.__setattr__(self, "ladders", (Ladder.whole(max(self.legal[-1], 1)),))
 
     @property
     def reserves(self) -> bool:

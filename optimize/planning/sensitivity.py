@@ -16,9 +16,12 @@ from ...models.workloads.names import class_indices
 from ...models.workloads.trace import record_of, with_record
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
+from ..problem.guards import guards_at
 from ..problem.request import Request
 from ..results import Tuning, loses_too_many
-from ..search.driver import goal_of, search_from, speed_needed
+from ..search.driver import search_from
+from ..search.spaces.kinds import explorer_of
+from ..search.speed import speed_needed
 
 WIDEST_MOVE = 1000.0
 MOST_GROWTH = {Workload: 1000.0, Trace: 10.0}
@@ -212,7 +215,9 @@ def binding_slas(tuning: Tuning) -> tuple[tuple[str, str], ...]:
     weights = weights_of(tuning)
     if request.knob:  # legal values leave slack that is no sign of freedom
         weights = search_from(evaluator.changed(knob=None), weights)[1].weights
-    allowed = goal_of(request, problem, weights).allowed
+    allowed = (
+        guards_at(problem, weights, 0, request.margin, weights).goal(request.objective).allowed
+    )
     if request.objective.name == "plain" and problem.worst(weights) <= 1:
         allowed = (
             min(problem.worst(weights), 1 - request.margin)
@@ -272,5 +277,7 @@ def loosening(tuning: Tuning, name: str, metric: str, share: float = 0.1) -> Loo
     )
     looser = Evaluator.of(replace(request, cases=cases, knob=None))
     roomiest, choice = search_from(looser, weights_of(tuning))
-    needed, _ = speed_needed(looser, tuning.speed, choice.problem, roomiest)
-    return Loosening(name, metric, share, choice.goal.value(choice.weights), needed.value)
+    space, solved = explorer_of(looser.request), choice.guards.problem.guarded()
+    needed, _ = speed_needed(space, looser, tuning.speed, solved, roomiest)
+    value = choice.goal(request.objective).value(choice.weights)
+    return Loosening(name, metric, share, value, needed.value)

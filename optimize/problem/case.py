@@ -1,5 +1,6 @@
 """One scenario with nothing left out, and the latencies that any weights give in it."""
 
+import copy
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models import Cpus, Differentiable, Latencies, Model, Policy, Simulation, Trace, Workload
+from ...models.errors import NotCoveredError
 from ...models.evaluation.asking import ask, completed, overloads
 from ...models.evaluation.latencies import with_throughputs
 from ...models.evaluation.measures import MEAN
@@ -84,15 +86,26 @@ class Case:
         return utilisation(self.traffic.only(self.shielded), self.policy.only(self.shielded))
 
     @property
-    def is_costly(self) -> bool:
-        """Whether it is simulated by one of the slower kernels, so that a search must be brief."""
-        is_intricate = self.shielded or self.traffic.loops or self.policy.has_cpu_rules
-        return bool(is_intricate) and type(self.model) is Simulation
+    def is_simulated(self) -> bool:
+        """Whether its model is the simulator."""
+        return type(self.model) is Simulation
 
     @cached_property
     def is_replay(self) -> bool:
         """Whether it is a log that the simulator replays, so that every job's time is known."""
-        return isinstance(self.traffic, Trace) and type(self.model) is Simulation
+        return isinstance(self.traffic, Trace) and self.is_simulated
+
+    @cached_property
+    def has_derivatives(self) -> bool:
+        """Whether `mean_slopes` gives the slopes of all its targets."""
+        are_means = all(each.follows_from_mean for each in self.slas.measures)
+        if not (are_means and isinstance(self.model, Differentiable)) or self.is_overloaded:
+            return False
+        try:
+            self.model.mean_derivatives(self.workload, self.policy, np.ones(self.members.size))
+        except NotCoveredError:
+            return False
+        return True
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -100,7 +113,7 @@ class Case:
         assert isinstance(self.traffic, Trace)
         return blocks_of(self.traffic.without_loops, utilisation(self.workload, self.policy))
 
-    @property
+    @cached_property
     def is_too_busy_to_tell(self) -> bool:
         """Whether its log has too few blocks for a forecast, and would have enough if idle."""
         if not self.is_replay or self.blocks.number >= LEAST_BLOCKS:
@@ -114,6 +127,12 @@ class Case:
         """The case at another speed, whose `workload` has been worked out already."""
         case = replace(self, speed=speed, model=model, activity=activity)
         vars(case)["workload"] = workload
+        return case
+
+    def forked(self) -> "Case":
+        """With a copy of its memory."""
+        case = copy.copy(self)
+        vars(case).update(seen=dict(self.seen), forecasts=dict(self.forecasts))
         return case
 
     def on_cpus(self, cpus: Cpus, all_names: Sequence[str]) -> "Case":

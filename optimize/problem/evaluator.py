@@ -7,6 +7,7 @@ from ...models import Model, Sampled, Simulation
 from ...models.evaluation.measures import percentiles_in
 from ...models.evaluation.protocol import traits_of
 from ...models.evaluation.registry import choose_model
+from .drafts import drafted
 from .problem import Problem
 from .request import Request
 
@@ -42,6 +43,10 @@ class Evaluator:
     def changed(self, **changes: Any) -> Self:
         """For a request that differs in these fields, on the same samples."""
         return replace(self, request=replace(self.request, **changes))
+
+    def draft(self, problem: Problem) -> Problem:
+        """What the search works on. A user's own search or objective sees only real figures."""
+        return drafted(problem) if self.request.is_all_ours else problem
 
     def problem(
         self,

@@ -90,6 +90,8 @@ class Goal:
         float
             For example, the cost per second, or the largest ratio of a latency to its target.
         """
+        if self.objective.name in ("cost", "gentle"):
+            return float((self.coefficients @ self.means(weights)).max())
         cases = self.problem.cases
         return self.objective.value(self.problem, [case.latencies(weights) for case in cases])
 
@@ -143,8 +145,7 @@ class Goal:
         ndarray
             Seconds, for the classes of each scenario in turn. An infinite mean is given as 1e30.
         """
-        means = np.concatenate([case.latencies(weights).means for case in self.problem.cases])
-        return np.minimum(means, ENDLESS)
+        return np.minimum(self.problem.means(weights), ENDLESS)
 
     def score(self, point: Floats) -> tuple[float, float]:
         """Judge a point. Of two scores, the smaller tuple is the better.
@@ -247,6 +248,13 @@ class Goal:
             low, high = (trial, high) if self.score(trial)[0] == 0 else (low, trial)
             trial = (low + high) / 2
         return best
+
+
+def with_caps_of_one(goal: Goal) -> Goal:
+    """The same goal, on a problem whose ratios are all 1 or less just if it is within its caps."""
+    if goal.allowed is None:
+        return goal
+    return Goal(goal.problem.over(goal.allowed), goal.objective, np.ones(goal.allowed.size))
 
 
 def _above_zero(latencies: Floats) -> Floats:

@@ -11,7 +11,6 @@ from ...models.policies.policy import one_pool
 from ...models.policies.pools import ALL, PICKS, listed_queues, shares_of
 from ...models.support.arrays import Floats
 from ..knobs import Knob
-from .spaces import Configuration
 
 MOST_POOLS = 12
 _POOL_NAMES = {1: [ALL], 2: ["short", "long"], 3: ["short", "medium", "long"]}
@@ -120,7 +119,7 @@ class Layouts:
         sizes = range(largest, (largest - 1) // 2, -1)
         return next((threads // size for size in sizes if threads % size == 0), None)
 
-    def decode(self, layout: Layout) -> Configuration:
+    def policy_of(self, layout: Layout) -> Policy:
         """With the pools named, and the listed queues that have no jobs put back."""
         if self.max_pools is None:
             pairs = zip(self.today.pools.items(), layout.pools, strict=True)
@@ -130,7 +129,7 @@ class Layouts:
             }
         else:
             pools = dict(zip(self._pool_names(layout), self._new_pools(layout), strict=True))
-        return Configuration(layout.weights or None, Policy.of_pools(pools))
+        return Policy.of_pools(pools)
 
     @cached_property
     def _positions(self) -> dict[str, int]:

@@ -1,55 +1,70 @@
 """Everything that `tune` was asked, checked and in one place."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from ...models import Cpus, Model, Simulation, Workload
+from ...models import Model, Policy, Simulation, Workload
 from ...models.policies.load import is_overloaded
 from ...models.policies.policy import MAX_SERVERS
 from ...models.support.arrays import Floats
-from ...models.workloads.names import weight_vector
 from ..knobs import Knob
 from .case import Case
 from .confidence import DEFAULT_AIM, raised_for_draws
 from .layouts import Layouts
 from .objectives import Objective
-from .spaces import Space
+from .spaces import Space, Weights
 
 
 class Settled(NamedTuple):
-    """The point that was chosen from a space, its weights, and the cases under today's policy."""
+    """The point that a search chose, its weights, the search's name, and a knob's values there.
+
+    `tried` counts the unlike points that it is the best of, where so many could fit a log's luck.
+    """
 
     point: Hashable
     weights: Floats
-    cases_today: tuple[Case, ...]
+    search: str
+    settings: Sequence[int] = ()
+    group_settings: Mapping[str, int] = {}
+    tried: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     """The first of `cases` is the base. A speed is that of the base; the others move in proportion.
 
-    `today` are the weights in force. `search` is a name or a `Search`. Once a point of the `space`
-    is `settled`, the cases have its policy and no other weights are tried. `confidence` is the
-    chance that a log's SLAs must have to count as met, if one was asked for. `cpus_today` is
-    today's tree, if the answer will have another.
+    Attributes
+    ----------
+    space, layouts
+        What may change: the weights or a user's settings; and the pools, if they are searched.
+    today, settings_today, cases_today
+        The weights in force, the knob's values for them, and the cases under today's policy.
+    search
+        A name, or a `Search`.
+    settled
+        Once a point is chosen whose policy is its own. The cases then have that policy.
+    confidence
+        The chance that a log's SLAs must have to count as met, if one was asked for.
     """
 
     cases: tuple[Case, ...]
     objective: Objective
-    space: Space | Layouts
+    space: Space
     max_ratio: float
     knob: Knob | None
     margin: float
     today: Floats
+    settings_today: tuple[int, ...]
+    cases_today: tuple[Case, ...]
     search: Any
     model: Model | str
     simulation: Simulation
+    layouts: Layouts | None = None
     settled: Settled | None = None
     confidence: float | None = None
-    cpus_today: Cpus | None = None
 
     @property
     def aim(self) -> float:
@@ -60,6 +75,21 @@ class Request:
     def search_aim(self) -> float:
         """The same for a search, which sees other draws than the final check."""
         return raised_for_draws(self.aim, self.cases[0].policy)
+
+    @property
+    def may_have_any_policy(self) -> bool:
+        """Whether a user's code says what the settings do, so that nothing is known of them."""
+        return not isinstance(self.space, Weights) or bool(self.knob and self.knob.in_force)
+
+    @property
+    def is_all_ours(self) -> bool:
+        """False if the search or the objective is a user's own."""
+        return isinstance(self.search, str) and not self.objective.custom
+
+    @property
+    def policy_today(self) -> Policy:
+        """The base's."""
+        return self.cases_today[0].policy
 
     @property
     def speed(self) -> float:
@@ -98,17 +128,15 @@ class Request:
             cases.append(replace(case, policy=replace(case.policy, servers=own)))
         return replace(self, cases=tuple(cases))
 
-    def at_point(self, point: Any) -> Self:
-        """The request with a point of its space settled. A scenario keeps servers of its own."""
-        base, (weights, policy) = self.cases[0], self.space.decode(point)
-        cases = []
+    def under(self, policy: Policy) -> Self:
+        """With this policy in the base. A scenario keeps servers of its own."""
+        base, cases = self.cases[0], []
         for case in self.cases:
-            own = (policy or base.policy).only(case.traffic.names)
+            own = policy.only(case.traffic.names)
             if case.policy.servers != base.policy.servers:
                 own = replace(own, servers=case.policy.servers)
-            cases.append(replace(case, policy=own))
-        settled = Settled(point, weight_vector(base.traffic.names, weights), self.cases)
-        return replace(self, cases=tuple(cases), settled=settled)
+            cases.append(replace(case, policy=own).on_cpus(policy.cpus, base.traffic.names))
+        return replace(self, cases=tuple(cases))
 
 
 def _gains_with_load(case: Case) -> bool:

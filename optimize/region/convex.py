@@ -18,7 +18,7 @@ from ...models.support.frozen import Frozen
 from ...models.support.shown import Shown
 from ...models.workloads.names import class_indices
 from ..assessment import by_name
-from ..search.minimax import smooth_minimum
+from ..search.methods.minimax import smooth_minimum
 from .inversion import UnreachableError, weights_for_means
 from .polytope import Polytope
 

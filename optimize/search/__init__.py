@@ -1,1 +1,1 @@
-"""The methods that choose settings. `driver.py` says which is used when."""
+"""From a request to settings, and to the least capacity. `driver.py` has the order of steps."""

@@ -178,9 +178,7 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
     shown = [k for k in shown if np.isfinite(result.latencies.means[k])]
     systems = {"-": (result.policy, result.weights)}
     if isinstance(result, Tuning) and result.before:
-        settled = result.question.settled
-        today = settled.cases_today[0].policy if settled else result.policy
-        today = replace(today, cpus=result.question.cpus_today or today.cpus)
+        today = result.question.policy_today
         systems[":"] = (replace(today, servers=result.policy.servers), result.baseline)
     drawn = []
     for line, system in systems.items():

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...models import InputError, Simulation, get_model
 from ...models.support.cores import usable_cores
-from ...optimize.search.protocol import checked_search
+from ...optimize.search.methods.protocol import checked_search
 from ..files.source import StudySource
 from ..text import write_whole
 from . import cluster, store

@@ -82,18 +82,19 @@ def speed_sentence(result: Tuning) -> str:
         if speed != result.speed
     )
     subject = f"{'The' if result.policy.servers == 1 else 'Each'} {server_word(result.policy)}"
-    if result.question.settled:
+    is_fixed = result.point is not None  # pools, say, which are not searched again at each speed
+    if is_fixed:
         subject = f"With these settings, {subject.lower()}"
     about, change = "about " if interval else "", needed / result.speed - 1
     if result.status == "met" and change < -1e-4:
         kept = _for_chance(result).replace(" with", ", still with")
         slower = f"{about}{format_share(-change)} slower"
-        again = "" if result.question.settled else " if tuned again"
+        again = "" if is_fixed else " if tuned again"
         return f"{subject} could be {slower}{again}{kept} ({figure})."
     if change <= 1e-4 and not _is_overloaded(result):
         return f"The speed needed is close to today's ({figure})."
     faster = f"{format_share(change)} faster" if change < 1 else f"{change + 1:,.3g} times as fast"
-    shown = "settings" if result.question.settled else "weights"
+    shown = "settings" if is_fixed else "weights"
     weights = f" The {shown} shown are for that speed." if _is_overloaded(result) else ""
     aim = "keep up with all the work and " if weights else ""
     aim += f"meet the SLAs{_for_chance(result)}"

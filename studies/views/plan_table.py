@@ -67,13 +67,13 @@ def _binding(page: Page, plan: Plan) -> None:
         )
         return
     rest = len(plan.binding) - len(plan.loosenings)
-    knob, is_fixed = plan.tuning.knob, plan.tuning.question.settled
+    knob, is_fixed = plan.tuning.knob, plan.tuning.point is not None
     ideal = f"{knob} moves in steps, but this part allows any weights, even between those steps."
     page.paragraph(
         ideal.capitalize() if knob and not is_fixed else "",
         "These targets limit the answer. Each row shows what would change with that target 10% "
         "looser and",
-        "the same pools:" if is_fixed else "the weights tuned again:",
+        "the same settings:" if is_fixed else "the weights tuned again:",
         f"({rest:,} more are not shown)" if rest else "",
     )
     rows: list[Row] = [

@@ -21,7 +21,7 @@ def has_layout(result: Assessment) -> bool:
 
 
 def _chose_pools(result: Assessment) -> bool:
-    return isinstance(result, Tuning) and result.question.settled is not None
+    return isinstance(result, Tuning) and result.point is not None
 
 
 def add_layout(page: Page, policy: Policy, weights: Mapping[str, float], part: Part) -> None:
@@ -112,8 +112,7 @@ def _about_poll(result: Tuning) -> str:
 
 def _what_pools_give(result: Tuning, other: Tuning) -> str:
     count, threads = len(other.policy.pools), counted(other.policy.servers, "thread")
-    space = other.question.space
-    most = getattr(space, "max_pools", count)
+    most = other.question.layouts.most_pools if other.question.layouts else count
     if other.status == "met":
         chance = f" and a chance of {format_chance(other.chance)}" if other.chance else ""
         way = f"as {count} pools" if count > 1 else "in one pool"

@@ -163,11 +163,11 @@ def _growing(result: Assessment) -> str:
 
 def _baseline(result: Tuning) -> tuple[str, bool]:
     """How today's settings fare, and whether they meet every target."""
-    if result.policy.ignores_weights and not result.policy.pools:
+    if result.policy.ignores_weights and result.point is None:
         return "", False
     today = "Equal weights" if max(result.baseline.values()) == 1 else "Today's weights"
-    if settled := result.question.settled:
-        if result.backtest and result.backtest.policy.name != settled.cases_today[0].policy.name:
+    if result.point is not None:
+        if result.backtest and result.backtest.policy.name != result.question.policy_today.name:
             return "", False  # the figures for "before" are for another knob's policy
         today = "Today's settings"
     rows = [
@@ -197,8 +197,7 @@ def _baseline(result: Tuning) -> tuple[str, bool]:
 
 def _is_todays_system(result: Tuning) -> bool:
     """False if the figures for "before" are for other servers or another policy than the log's."""
-    settled, logged = result.question.settled, result.backtest and result.backtest.policy
-    before = settled.cases_today[0].policy if settled else result.policy
+    before, logged = result.question.policy_today, result.backtest and result.backtest.policy
     return not logged or (logged.name, logged.servers) == (before.name, before.servers)
 
 

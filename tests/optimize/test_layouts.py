@@ -312,7 +312,7 @@ def test_the_backtest_finds_a_poll_that_the_study_lacks(cli, tmp_path, wakes):
     plain = 'policy = "fcfs"\nservers = 5\n' + LOG
     found = backtest_of(tmp_path, plain)
     assert (found.agrees, found.key, found.fix["poll"]) == (False, "poll", 0.5)
-    assert 'Try poll = "500 ms"' in cli.words("evaluate", plain)
+    assert 'try poll = "500 ms"' in cli.words("evaluate", plain)
     assert backtest_of(
         tmp_path, f'{plain}[pools.all]\npoll = "500 ms"\nwakes = {wakes}'.lower()
     ).agrees

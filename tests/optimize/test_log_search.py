@@ -14,8 +14,8 @@ from queuetune.models.support.tasks import Tasks, stop_if_cancelled
 from queuetune.optimize import Ladder, Scenario, assess, tune
 from queuetune.optimize.problem.confidence import raised_for_draws
 from queuetune.optimize.problem.evaluator import Evaluator
-from queuetune.optimize.search.priority_order import best_ranking
-from queuetune.optimize.search.replays import legal
+from queuetune.optimize.search.spaces.orders import best_ranking
+from queuetune.optimize.search.spaces.rungs import Rungs
 
 
 def planted(policy, classes, room=1.0, jobs=20_000, load=0.8):
@@ -183,5 +183,5 @@ def test_a_miss_still_reports_the_objective_that_was_asked_for(knob):
 def test_a_climb_in_which_every_class_misses_stays_on_the_ladder():
     log, slas = planted(Policy(), 2, 0.1, jobs=500)
     problem = Evaluator.of(tune(log, slas).question).problem()
-    (rungs, *_) = legal.plainest(problem, Ladder.whole(1000), np.ones(2))
+    rungs = Rungs(problem, Ladder.whole(1000)).plainest(np.ones(2))
     assert 0 <= rungs.min() <= rungs.max() < 1000

@@ -30,7 +30,7 @@ from queuetune.optimize import (
     utility_allocation,
     utility_weights,
 )
-from queuetune.optimize.search import minimax
+from queuetune.optimize.search.methods import minimax
 
 RATIOS = np.geomspace(1e-3, 1e3, 301)
 GRID = np.stack(np.meshgrid(RATIOS, RATIOS, [1.0]), -1).reshape(-1, 3)

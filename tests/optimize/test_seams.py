@@ -120,7 +120,7 @@ def test_walking_the_weights_comes_near_the_fast_path():
 def test_what_is_no_space_is_refused():
     with pytest.raises(InputError, match="starts, neighbours and decode"):
         tune(M, mean_slas(M, [3, 4]), space=[1, 2])
-    with pytest.raises(InputError, match="either a knob or a space"):
+    with pytest.raises(InputError, match="'nice' schedules as 'dps', not as 'mps'"):
         tune(M, mean_slas(M, [3, 4]), space=Limits(), knob="nice")
 
 

@@ -20,7 +20,7 @@ from queuetune.models import (
 )
 from queuetune.models.policies.policy import RULES
 from queuetune.optimize import assess, compare, tune
-from queuetune.optimize.search import headroom, trust_region
+from queuetune.optimize.search.methods import headroom, trust_region
 
 TIGHT = mean_slas(M, [2.4, 4.1])
 TAILS = {"A": {"p99": 14}, "B": {"p99": 35}}

@@ -1,0 +1,1 @@
+"""Numerical methods that move free weights. `protocol.py` says which suits a goal."""

@@ -1,0 +1,101 @@
+"""Lower an objective while every SLA stays under its cap, by gradients."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ....models.support.arrays import Floats
+from ...problem.goal import Goal
+from ...region.bounds import ideal_means
+from ...region.inversion import UnreachableError, weights_for_means
+from .minimax import smooth_minimum
+from .surrogate import settle, surrogate
+from .trust_region import descend, too_many_for_slopes
+
+_MOST_FITS = 6
+_MOST_REPAIRS = 12
+
+
+def best_point(goal: Goal, starts: Sequence[Floats]) -> Floats:
+    """The answer is no worse than any of `starts`."""
+    problem = goal.problem
+    best = min(starts, key=goal.score)
+    weights = problem.weights_at(best)
+    guide = _guide(goal, best)
+    if problem.is_smooth(weights) and not too_many_for_slopes(problem):
+        resolution = problem.resolution(weights)
+        slopes = partial(goal.slopes, step=math.sqrt(resolution))
+        several = problem.has_derivatives and problem.class_count <= 30
+        for start in [guide, best] if several else [guide]:
+            found = smooth_minimum(goal.rows, slopes, goal.caps, start, problem.span, resolution)
+            best = min(best, _within_caps(goal, found, resolution), key=goal.score)
+        return best
+    best = goal.furthest_allowed(best, guide, halvings=6)
+    return descend(goal, best, radius=0.5)[0] if goal.score(best)[0] == 0 else best
+
+
+def _within_caps(goal: Goal, point: Floats, resolution: float) -> Floats:
+    """A solver may stop a hair outside; take the shortest Newton steps back in."""
+    span, pressed = goal.problem.span, np.zeros(goal.caps.size, dtype=bool)
+    for _ in range(_MOST_REPAIRS):
+        if goal.score(point)[0] == 0:
+            break
+        excess = goal.rows(point) - goal.caps
+        pressed |= excess > 0
+        slopes = goal.slopes(point, math.sqrt(resolution))[pressed]
+        wanted = -excess[pressed] - max(excess.max() / 10, resolution)
+        movable, change = np.ones(point.size, dtype=bool), 0 * point
+        for _ in range(4):
+            change = np.linalg.lstsq(slopes * movable, wanted, rcond=1e-9)[0]
+            movable &= ~(((point <= 0) & (change < 0)) | ((point >= span) & (change > 0)))
+        point = np.clip(point + change, 0, span)
+    return point
+
+
+def _guide(goal: Goal, point: Floats) -> Floats:
+    """A start near the global optimum, from the polytope: the problem's own, or a surrogate's."""
+    problem = goal.problem
+    if goal.objective.custom:
+        return point
+    if not (problem.base.traits.closed_form and problem.has_derivatives):
+        last = point
+        for trial in settle(_surrogate_solver(goal), point, problem.span, _MOST_FITS):
+            last, before = trial, last
+            if np.ptp(last - before) < 0.02:
+                break
+        return last
+    if (ideal := ideal_means(goal)) is not None:
+        case = problem.base
+        here = case.latencies(problem.weights_at(point)).means
+        # The optimum is usually on a face, which no finite weights reach; go nearly there.
+        for share in (0, 1e-3, 1e-2, 0.1):
+            with suppress(UnreachableError):
+                means = ideal + share * (here - ideal)
+                weights = weights_for_means(case.workload, means, case.policy)  # pyright: ignore[reportArgumentType]
+                if weights.max() <= 10 * problem.max_ratio or share == 0.1:
+                    return problem.point_of(weights)
+    return point
+
+
+def _surrogate_solver(goal: Goal) -> Callable[[Floats], Floats]:
+    problem = goal.problem
+    allowed = goal.allowed
+    assert allowed is not None
+
+    def answer(point: Floats) -> Floats:
+        weights, ratios = problem.weights_at(point), np.zeros(problem.class_count)
+        np.maximum.at(ratios, problem.owners, problem.ratios(weights) / allowed)
+        if (easier := surrogate(problem, weights, ratios)) is None:
+            return point
+        # Each term keeps its present value, and moves as the surrogate's means do.
+        members = np.concatenate([case.members for case in problem.cases])
+        parts = goal.coefficients * goal.means(weights)
+        terms = np.array([np.bincount(members, row, point.size) for row in parts])
+        objective = replace(goal.objective, fixed=terms / easier.base.latencies(weights).means)
+        return best_point(Goal(easier, objective, np.ones(easier.owners.size)), [point])
+
+    return answer

@@ -1,1 +1,0 @@
-"""Searches for logs, in which each trial costs a replay and there are no derivatives."""

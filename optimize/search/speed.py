@@ -1,0 +1,150 @@
+"""The least speed at which the SLAs can be met."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models import NotCoveredError
+from ...models.policies.load import utilisation
+from ...models.support.arrays import Floats
+from ...models.support.frozen import Frozen
+from ..problem.evaluator import Evaluator
+from ..problem.problem import Problem
+from .capacity import Axis, least_enough
+from .correcting import MOST_CORRECTIONS, is_surprise
+from .spaces.explorer import Explorer
+
+_MOST_LOGS_KEPT = 4
+_SEARCHED_RANGE = 1e9
+_MOST_SAMPLED_LOAD = 0.99  # above this, a sample says more about its length than about the queue
+_ROUGHLY = (0.15, 0.03, 0.03)  # how near the worst ratio is brought to 1 before each turn
+
+
+@dataclass(frozen=True, eq=False)
+class SpeedNeeded(Frozen):
+    """The speed (infinite if none is enough), its 95% interval if sampled, and weights for it."""
+
+    value: float
+    interval: tuple[float, float] | None
+    model: str
+    weights: Floats
+
+
+def speed_needed(
+    space: Explorer, evaluator: Evaluator, speed: float, problem: Problem, weights: Floats
+) -> tuple[SpeedNeeded, list[str]]:
+    """From `weights` that give the most headroom on the `problem` at one speed; and any warning."""
+    request = evaluator.request
+    if not problem.owners.size:
+        return SpeedNeeded(request.overload_speed, None, problem.base.model.name, weights), []
+    try:
+        return _Speeds(space, evaluator, speed, problem, weights).least(), []
+    except NotCoveredError as error:
+        if request.model == request.simulation.name:
+            raise
+        simulated = Evaluator.of(replace(request, model=request.simulation.name), speed)
+        found, _ = speed_needed(space, simulated, speed, simulated.problem(speed, True), weights)
+        return found, [
+            "speed_needed was found by simulation, because the model could not answer at another "
+            f"speed: {error}"
+        ]
+
+
+class _Speeds:
+    """The problem at any speed, from one `speed` at which it is solved."""
+
+    def __init__(
+        self, space: Explorer, evaluator: Evaluator, speed: float, problem: Problem, weights: Floats
+    ) -> None:
+        request = evaluator.request
+        self._space, self._evaluator, self._speed, self._start = space, evaluator, speed, weights
+        self._aim = request.search_aim if request.confidence and problem.has_replays else 0.0
+        self._axis = _axis_of(problem, weights, speed, request.overload_speed)
+        self._problems, self._latest = {speed: problem}, problem
+
+    def least(self) -> SpeedNeeded:
+        search = self._in_turns if self._latest.is_rough else self._tuned_at_each
+        speed, weights = search()
+        if speed is not None:
+            weights = self._space.rounded(self._problem(speed), weights)
+        for _ in range(MOST_CORRECTIONS):
+            if speed is None or (speed := self._root(weights, speed)) is None:
+                return SpeedNeeded(math.inf, None, self._latest.base.model.name, self._start)
+            if not self._is_surprise(speed, weights):
+                break
+        speed = self._root(weights, speed or self._speed) or math.inf
+        model = self._problem(speed).base.model.name
+        return SpeedNeeded(speed, self._interval(speed, weights), model, weights)
+
+    def _tuned_at_each(self) -> tuple[float | None, Floats]:
+        """For a problem that is quick to evaluate."""
+        chosen = {self._speed: self._start}
+
+        def ratio_at(speed: float) -> float:
+            if speed not in chosen:
+                nearest = min(chosen, key=lambda known: abs(known - speed))
+                chosen[speed] = self._space.refined(self._problem(speed), chosen[nearest])
+            return self._problem(speed).worst(chosen[speed])
+
+        speed = least_enough(ratio_at, self._speed, self._axis)
+        return speed, chosen[speed or self._speed]
+
+    def _in_turns(self) -> tuple[float | None, Floats]:
+        """The least speed for some weights, then better weights at that speed, and so on."""
+        speed, weights = self._speed, self._start
+        for tolerance in _ROUGHLY:
+            if (speed := self._root(weights, speed, tolerance)) is None:
+                break
+            before = self._problem(speed).worst(weights)
+            weights = self._space.refined(self._problem(speed), weights)
+            if self._problem(speed).worst(weights) > 0.97 * before and before > 0.97:
+                break
+        return speed, weights
+
+    def _root(self, weights: Floats, near: float, tolerance: float = 0.0) -> float | None:
+        axis = self._axis._replace(tolerance=max(self._axis.tolerance, tolerance))
+        return least_enough(lambda speed: self._problem(speed).worst(weights), near, axis)
+
+    def _is_surprise(self, speed: float, weights: Floats) -> bool:
+        """Correct the drafts, from the real figures at this speed."""
+        expected = self._problem(speed).worst(weights)
+        self._latest = self._problem(speed).corrected_at(weights)
+        return is_surprise(expected, self._latest, weights)
+
+    def _problem(self, speed: float) -> Problem:
+        """A log has its own sizes at each speed, so only the latest few are kept."""
+        if speed not in self._problems:
+            if self._latest.has_replays and len(self._problems) >= _MOST_LOGS_KEPT:
+                del self._problems[next(iter(self._problems))]
+            real = self._evaluator.problem(speed, for_speed=True)
+            self._problems[speed] = self._evaluator.draft(real)
+        return self._problems[speed].corrected_like(self._latest).guarded(1.0, self._aim)
+
+    def _interval(self, speed: float, weights: Floats) -> tuple[float, float] | None:
+        """The ratio's interval, carried over to the speed along the slope."""
+        found, floor = self._problem(speed), self._axis.floor
+        if self._aim or not found.is_sampled(weights):
+            return None
+        step = 0.2 / -self._axis.slope
+        faster = self._problem(floor + (speed - floor) * math.exp(step))
+        slope = math.log(found.worst(weights) / faster.worst(weights)) / step
+        bounds = found.ratio_bounds(weights).max(axis=0)
+        low, high = np.log(np.maximum(bounds, 1e-30)) / max(slope, 0.05)
+        upper = floor + (speed - floor) * math.exp(max(high, 0)) if high < 50 else math.inf
+        return floor + (speed - floor) * math.exp(min(low, 0)), upper
+
+
+def _axis_of(problem: Problem, weights: Floats, speed: float, overload_speed: float) -> Axis:
+    is_formula, slope = problem.is_formula(weights), -1.0
+    tolerance = 1e-7 if is_formula else max(1e-5, 5 * problem.resolution(weights))
+    if not problem.is_smooth(weights):
+        tolerance = max(1e-3, problem.noise(weights) / 10)
+    if problem.has_replays and overload_speed == 0:
+        # All of a log's speed counts as spare, and a busy queue is very sensitive to it.
+        load = utilisation(problem.base.workload, problem.base.policy)
+        slope, tolerance = -1 / (1 - min(load, 0.85)), max(tolerance, 3e-3)
+    least = overload_speed + (overload_speed or speed) / _SEARCHED_RANGE
+    if not is_formula:
+        least = max(least, overload_speed / _MOST_SAMPLED_LOAD)
+    return Axis(overload_speed, min(least, speed), speed * _SEARCHED_RANGE, slope, tolerance)
