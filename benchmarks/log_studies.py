@@ -12,9 +12,11 @@ KNOBS = {"dps": "nice", "gps-ps": "cgroup", "wfq": "sidekiq"}
 AIMS = ("headroom", "knob", "cost", "gentle")
 
 
-def study(policy: Policy, classes: int, aim: str, jobs: int = 100_000) -> dict[str, Any]:
+def study(
+    policy: Policy, classes: int, aim: str, jobs: int = 100_000, seed: int = 0
+) -> dict[str, Any]:
     """The arguments of `tune`. The `aim` is an objective, or "knob" for the plainest settings."""
-    rng = np.random.default_rng(classes)
+    rng = np.random.default_rng([classes, seed] if seed else classes)
     names, means = [f"c{k}" for k in range(classes)], 10 ** rng.uniform(-0.5, 0.5, classes)
     kinds = rng.integers(classes, size=jobs)
     gaps = rng.exponential(means.mean() / LOAD / policy.servers, jobs)

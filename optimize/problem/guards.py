@@ -21,12 +21,14 @@ NEARLY_BEST = 0.01
 class Guards(NamedTuple):
     """A problem with the guards that can be kept, and the `safest` weights, which keep them.
 
-    `wanted` is the share of each target that would leave the whole margin. Unless the SLAs
-    `are_met`, the only guard is to miss them by no more than the safest weights do.
+    `wanted` is the share of each target that would leave the whole margin, and room for the noise
+    at the weights `near`. Unless the SLAs `are_met`, the only guard is to miss them by no more than
+    the safest weights do.
     """
 
     problem: Problem
     safest: Floats
+    near: Floats
     wanted: Floats
     are_met: bool
 
@@ -42,7 +44,9 @@ class Guards(NamedTuple):
     def score(self, weights: Floats, objective: Objective) -> Score:
         """Of any weights, under these guards."""
         problem = self.problem
-        return score_of(problem, weights, problem.confidence, problem.allowed, objective)
+        return score_of(
+            problem, weights, problem.confidence, problem.allowed, objective, near=self.near
+        )
 
     def with_room_to_round(self) -> "Guards":
         """Where the safest weights cannot keep the margin, plainer ones may keep a little less."""
@@ -62,4 +66,6 @@ def guards_at(problem: Problem, safest: Floats, aim: float, margin: float, near:
     wanted = 1 - np.maximum(margin, problem.room_for_noise(near))
     worst = problem.worst(safest)
     reached = problem.ratios(safest) if worst <= 1 - margin else worst
-    return Guards(problem.guarded(np.maximum(wanted, reached), confidence), safest, wanted, are_met)
+    return Guards(
+        problem.guarded(np.maximum(wanted, reached), confidence), safest, near, wanted, are_met
+    )

@@ -53,15 +53,18 @@ def score_of(
     aim: float,
     allowed: Floats | float = 1.0,
     objective: Objective | None = None,
+    *,
+    near: Floats | None = None,
     tie_break: float = 0.0,
 ) -> Score:
     """For a chance of `aim`, and latencies within the share `allowed` of their targets.
 
+    A sampled figure must pass by its noise, which is taken at the weights `near` if they are given.
     With `tie_break`, the mean ratio counts for so much beside the worst: a way off a plateau.
     """
     if any(STARVED in case.latencies(weights).details for case in problem.cases):
         return Score(Grade.OVERLOADS, 1.0)
-    passing = 1 - problem.room_for_noise(weights) / 2
+    passing = 1 - problem.room_for_noise(weights if near is None else near) / 2
     guards = {
         Grade.MISSES: problem.guarded(passing),
         Grade.LACKS_CHANCE: problem.guarded(passing, aim),

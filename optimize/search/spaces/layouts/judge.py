@@ -169,7 +169,9 @@ class Judge:
             aim += (1 - aim) / 2
         if (aim := raised_for_draws(aim, policy)) and self._expects_to_meet:
             problem.chance(weights)  # first, since one replay then serves both
-        score = score_of(problem, weights, aim, 1 - self._margin, request.objective, _TIE_BREAK)
+        score = score_of(
+            problem, weights, aim, 1 - self._margin, request.objective, tie_break=_TIE_BREAK
+        )
         self._expects_to_meet |= score.grade < Grade.MISSES
         self.meter.replays += replays_in(problem, is_check)
         return score
