@@ -280,7 +280,7 @@ def _answer(request: Request, holdout: bool) -> Tuning:
         result = explain(result, found, choice)
         if check_log:
             weights = choice.weights / choice.weights.min()
-            result = replace(result, log_check=check_log(choice.problem.base, weights))
+            result = replace(result, log_check=check_log(choice.problem.real.base, weights))
     return result
 
 

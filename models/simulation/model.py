@@ -36,6 +36,7 @@ _MOST_FRESH_JOBS = 40_000_000
 _MOST_KEPT_JOBS = 12_000_000
 _LEAST_REPLAYS, _MOST_DEFAULT_REPLAYS, _MOST_REPLAYS = 10, 400, 50_000
 _LEAST_SEARCH_REPLAYS = 3  # its answer is checked on more
+_CHECKED_JOBS = 400_000  # with so many, a check needs more replays only if the call is close
 _DEFAULT_REPLAYED_JOBS = 50_000
 
 Result = TypeVar("Result")
@@ -257,10 +258,7 @@ class Simulation(CheckedModel):
         """
         count = 1
         if policy.is_random or trace.loops:
-            count = math.ceil(self._jobs_for(trace, policy, ()) / len(trace))
-            least = _LEAST_REPLAYS if self._drawn is None else _LEAST_SEARCH_REPLAYS
-            count = min(max(count, least), _MOST_REPLAYS)
-            count = math.ceil(count / _LEAST_SEARCH_REPLAYS) if self._is_brief else count
+            count = self._replay_count(trace, policy)
         is_kept = self._drawn is not None and count * len(trace) <= _MOST_KEPT_JOBS
         kept = self._drawn.luck if self._drawn and is_kept else {}
 
@@ -281,6 +279,16 @@ class Simulation(CheckedModel):
         logged = record_of(trace).run
         is_today = bool(logged and logged.is_repeated_by(trace.sizes, policy, np.asarray(weights)))
         return Outcomes(trace, replays, list(zip(*runs, strict=True)), is_today)
+
+    def _replay_count(self, trace: Trace, policy: Policy) -> int:
+        least = _LEAST_REPLAYS
+        if self._drawn is not None:
+            least = _LEAST_SEARCH_REPLAYS
+        elif self._generation:
+            least = min(max(_CHECKED_JOBS // len(trace), _LEAST_SEARCH_REPLAYS + 1), least)
+        count = max(math.ceil(self._jobs_for(trace, policy, ()) / len(trace)), least)
+        count = min(count, _MOST_REPLAYS)
+        return math.ceil(count / _LEAST_SEARCH_REPLAYS) if self._is_brief else count
 
     def latencies_in(
         self, replays: Outcomes, policy: Policy, measures: Sequence[Measure]

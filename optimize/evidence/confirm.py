@@ -15,6 +15,7 @@ from ..knobs.in_force import by_name
 from ..problem.case import Case
 from ..problem.evaluator import Evaluator
 from ..problem.objectives import ENDLESS
+from ..problem.problem import Problem
 from ..problem.request import Request
 from ..problem.score import Grade, score_of
 from ..problem.slas import ROUNDING
@@ -83,7 +84,7 @@ def _confirmed(found: Found) -> Tuning:
 
 def _in_scenario(found: Found, index: int) -> Tuning:
     request, choice = found.request, found.choice
-    searched = choice.problem.cases[index]
+    searched = choice.problem.real.cases[index]
     case = _at_own_speed(request, request.cases[index]) if request.is_overloaded else searched
     latencies = bottleneck = growth = outlook = None
     warnings, proofs, throttling, growing, by_window = [], (), {}, None, None
@@ -94,7 +95,9 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         today = request.cases_today[index].policy
         growth = backlog_growth(case.workload, today, case.own(request.today))
     else:
-        fresh = _on_fresh_numbers(case, choice.weights)
+        known = Problem((case,), request.max_ratio) if request.is_overloaded else choice.problem
+        fresh = _on_fresh_numbers(case, known, choice.weights)
+        by_window = hours_at(fresh, choice.weights)
         outlook, doubts = outlook_of(fresh, choice.weights, request.aim)
         latencies = fresh.latencies(choice.weights)
         growing, about_growth = shielded_growth(fresh, choice.weights)
@@ -102,7 +105,6 @@ def _in_scenario(found: Found, index: int) -> Tuning:
         warnings += run_queue_warnings(case.policy, case.slas.ratios(latencies))
         throttling = throttling_in(case, choice.weights, request.aim)
         proofs, bottleneck = _why_missed(request, case, latencies)
-        by_window = hours_at(case, choice.weights)
     if request.may_have_any_policy:  # a proof is about one
         proofs, bottleneck = (), None
     is_met = latencies is not None and all(case.slas.outcomes(latencies))
@@ -158,33 +160,31 @@ def _at_own_speed(request: Request, case: Case) -> Case:
 
 def _before(found: Found, index: int, case: Case, after: Latencies | None) -> Latencies | None:
     """The latencies under today's policy and weights; `None` if those overload."""
-    request = found.request
+    request, chosen = found.request, case.own(found.choice.weights)
+    is_same = case.policy.ignores_weights or np.allclose(chosen, case.own(request.today))
     if request.cases_today[index].policy != case.policy:
         case = _at_own_speed(request, request.cases_today[index])
         if case.is_overloaded:
             return None
-    elif (
-        after is None
-        or case.policy.ignores_weights
-        or np.allclose(case.own(found.choice.weights), case.own(request.today))
-    ):
+    elif after is None or is_same:
         return after
-    if case.is_replay and isinstance(case.model, Sampled):
-        case = replace(case, model=case.model.fresh())  # a search takes too few draws to judge by
+    case.forecast(request.today)  # first, since one replay then serves both
+    if case.is_replay and None in case.slas.outcomes(case.latencies(request.today)):
+        # A search takes too few draws for a close call.
+        case = replace(case, model=cast(Sampled, case.model).fresh())
     return case.latencies(request.today)
 
 
-def _on_fresh_numbers(case: Case, weights: Floats) -> Case:
+def _on_fresh_numbers(case: Case, searched: Problem, weights: Floats) -> Case:
     """The case to report from. A sample that chose the weights flatters them, so draw another.
 
     Its length is set beforehand from how close the call is: drawing until one passes would let
     noise through.
     """
-    searched = case.latencies(weights)
-    if not (isinstance(case.model, Sampled) and searched.intervals):
+    if not (isinstance(case.model, Sampled) and searched.is_sampled(weights)):
         return case
-    ratios = np.minimum(case.slas.ratios(searched), ENDLESS)
-    noise = np.minimum(case.slas.ratio_bounds(searched)[:, 1], ENDLESS) - ratios
+    ratios = searched.plain_ratios(weights)
+    noise = np.minimum(searched.ratio_bounds(weights)[:, 1], ENDLESS) - ratios
     length = 1.0
     if (ratios - noise <= 1).all():
         closeness = noise / np.maximum(np.abs(1 - ratios), ROUNDING)

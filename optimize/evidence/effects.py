@@ -8,6 +8,7 @@ from ...models.evaluation.measures import MEAN
 from ...models.support.arrays import Floats
 from ...models.workloads.names import weight_vector
 from ..problem.case import Case
+from ..problem.drafts import briefer
 from ..problem.evaluator import Evaluator
 from ..problem.request import Request
 from ..problem.slas import Slas
@@ -59,12 +60,12 @@ def effects_of(
         return Effects()
     is_same_system = request.cases[0].policy == request.cases_today[0].policy
     try:
-        today = choice.problem if is_same_system else Evaluator.of(asked_today).problem()
+        today = choice.problem.real if is_same_system else Evaluator.of(asked_today).problem()
         is_safe = all(_is_safe(case, request.today, request.aim) for case in today.cases)
         if not (free := _without_targets(request.cases[0])):
             return Effects(today_is_safe=is_safe)
         before = _figures(today.base, request.today)
-        after, on_fewer = _figures(choice.problem.base, choice.weights), None
+        after, on_fewer = _figures(choice.problem.real.base, choice.weights), None
         if fewer:
             on_fewer = _figures(*_on_fewer(request, *fewer))
     except (InputError, ArithmeticError):  # a user's model may not cover these other systems
@@ -79,7 +80,7 @@ def _is_safe(case: Case, weights: Floats, aim: float) -> bool:
         return False
     if (forecast := case.forecast(weights)) and forecast.chance() < aim:
         return False
-    hours = hours_at(case, weights)
+    hours = hours_at(briefer(case), weights)
     return not (hours and hours.peaks_missed)
 
 
@@ -111,7 +112,7 @@ def _on_fewer(request: Request, servers: int, found: Configuration) -> tuple[Cas
         # The count's weights only had to meet the targets. Tuning again spares the other classes.
         choice = search_from(evaluator, weights, _ROUNDS)[1]
         problem, weights = choice.problem, choice.weights
-    return problem.base, weights
+    return problem.real.base, weights
 
 
 def _changes(names: list[str], before: Latencies, after: Latencies | None) -> tuple[Change, ...]:

@@ -15,6 +15,7 @@ from ...models.support.tasks import Tasks
 from ...models.workloads.trace import part_of
 from ..knobs.in_force import by_name
 from ..problem.case import Case
+from ..problem.drafts import briefer
 from ..problem.evaluator import Evaluator
 from ..problem.request import Request
 from ..problem.slas import ROUNDING, Sla
@@ -85,14 +86,15 @@ def start_log_check(request: Request, tasks: Tasks) -> Callable[[Case, Floats], 
         halves = ()
     answers = [tasks.start(partial(_tuned_on, request, trace, half)) for half in halves]
     return lambda base, weights: LogCheck(
-        _holdouts([answer() for answer in answers]), _window_shares(base, weights)
+        _holdouts([answer() for answer in answers]), _window_shares(briefer(base), weights)
     )
 
 
 def _tuned_on(request: Request, trace: Trace, half: slice) -> Choice:
     base = replace(request.cases[0], traffic=part_of(trace, half))
     objective = replace(request.objective, costs=request.objective.costs[:1])
-    asked = replace(request, cases=(base,), objective=objective, confidence=0.0)
+    brief = replace(request.simulation, _is_brief=not trace.loops)
+    asked = replace(request, cases=(base,), objective=objective, confidence=0.0, simulation=brief)
     # Not from the answer for the whole log, which has seen the other half.
     return search_from(Evaluator.of(asked), np.ones(request.today.size), _ROUNDS)[1]
 
@@ -101,8 +103,8 @@ def _holdouts(answers: list[Choice]) -> tuple[Holdout, ...]:
     found = []
     for name, own, other in zip(("first", "second"), answers, answers[::-1], strict=False):
         weights, slas = own.weights / own.weights.min(), own.problem.base.slas
-        ratios = own.problem.worst(weights), other.problem.worst(weights)
-        worst = slas.rows[other.problem.ratios(weights).argmax()]
+        ratios = own.problem.real.worst(weights), other.problem.real.worst(weights)
+        worst = slas.rows[other.problem.real.ratios(weights).argmax()]
         found.append(Holdout(name, by_name(slas.names, weights), *ratios, worst))
     return tuple(found)
 

@@ -61,9 +61,14 @@ class ByWindow:
 
 
 def hours_at(case: Case, weights: Floats) -> ByWindow | None:
-    """`by_hour` for the weights of all classes; `None` unless the case replays a log."""
+    """`by_hour` for the weights of all classes; `None` unless the case replays a log.
+
+    Ask for it before the case's forecast and latencies, since the same replays serve all three.
+    """
     if case.is_replay and case.slas.rows and _has_several_hours(case.traffic):
-        return by_hour(case.replays(weights), case.slas)
+        replays = case.replays(weights)
+        case.forecast(weights, replays)
+        return by_hour(replays, case.slas)
     return None
 
 

@@ -158,13 +158,16 @@ class Case:
             self.seen[key] = self._evaluate(weights)
         return self.seen[key]
 
-    def forecast(self, weights: Floats) -> Forecast | None:
-        """For the weights of all classes; `None` without SLAs and a log long enough to tell."""
+    def forecast(self, weights: Floats, replays: Outcomes | None = None) -> Forecast | None:
+        """For the weights of all classes; `None` without SLAs and a log long enough to tell.
+
+        A caller that has the `replays` at these weights saves their being run again.
+        """
         if not (self.is_replay and self.slas.rows and self.blocks.number >= LEAST_BLOCKS):
             return None
         if (key := _key(self.own(weights))) not in self.forecasts:
             self._announce()
-            replays = self.replays(weights)
+            replays = replays or self.replays(weights)
             if key not in self.seen:
                 self.seen[key] = self.latencies_in(replays)
             self.forecasts[key] = forecast_of(replays, self.blocks, self.slas)

@@ -22,13 +22,13 @@ class Guards(NamedTuple):
     """A problem with the guards that can be kept, and the `safest` weights, which keep them.
 
     `wanted` is the share of each target that would leave the whole margin, and room for the noise
-    at the weights `near`. Unless the SLAs `are_met`, the only guard is to miss them by no more than
-    the safest weights do.
+    at an earlier answer that is `near`, or else at the safest weights. Unless the SLAs `are_met`,
+    the only guard is to miss them by no more than the safest weights do.
     """
 
     problem: Problem
     safest: Floats
-    near: Floats
+    near: Floats | None
     wanted: Floats
     are_met: bool
 
@@ -44,9 +44,8 @@ class Guards(NamedTuple):
     def score(self, weights: Floats, objective: Objective) -> Score:
         """Of any weights, under these guards."""
         problem = self.problem
-        return score_of(
-            problem, weights, problem.confidence, problem.allowed, objective, near=self.near
-        )
+        near = self.safest if self.near is None else self.near
+        return score_of(problem, weights, problem.confidence, problem.allowed, objective, near=near)
 
     def with_room_to_round(self) -> "Guards":
         """Where the safest weights cannot keep the margin, plainer ones may keep a little less."""
@@ -58,12 +57,14 @@ class Guards(NamedTuple):
         return self._replace(problem=self.problem.guarded(allowed, self.problem.confidence))
 
 
-def guards_at(problem: Problem, safest: Floats, aim: float, margin: float, near: Floats) -> Guards:
-    """A sampled answer also needs room to pass its check, by the noise at the weights `near`."""
+def guards_at(
+    problem: Problem, safest: Floats, aim: float, margin: float, near: Floats | None
+) -> Guards:
+    """A sampled answer also needs room to pass its check, by the noise `near` the answer."""
     are_met = problem.holds(safest)
     chance = problem.chance(safest) if aim and are_met else None
     confidence = 0.0 if chance is None else aim if chance >= aim else max(chance - NEARLY_BEST, 0.0)
-    wanted = 1 - np.maximum(margin, problem.room_for_noise(near))
+    wanted = 1 - np.maximum(margin, problem.room_for_noise(safest if near is None else near))
     worst = problem.worst(safest)
     reached = problem.ratios(safest) if worst <= 1 - margin else worst
     return Guards(

@@ -37,6 +37,10 @@ class Axis(NamedTuple):
     tolerance: float = 0.0
     allows: Callable[[int], object] | None = None
 
+    def scaled(self, capacity: float, step: float) -> float:
+        """With the logarithm of its spare part raised by `step`."""
+        return self.floor + (capacity - self.floor) * math.exp(step)
+
 
 def least_enough(ratio_at: Callable[[float], float], start: float, axis: Axis) -> float | None:
     """The least capacity found at which the worst ratio is 1 or less; `None` if there is none.

@@ -14,19 +14,19 @@ import numpy as np
 
 from ...models.support.arrays import Floats
 from ...models.support.tasks import Tasks
+from ..problem.drafts import MOST_CORRECTIONS, is_surprise
 from ..problem.evaluator import Evaluator
 from ..problem.guards import NEARLY_BEST
 from ..problem.problem import Problem
 from ..problem.request import Request
-from ..problem.score import score_of
 from ..problem.spaces import Configuration
-from .correcting import MOST_CORRECTIONS, corrected, is_surprise
 from .servers import least_servers
 from .spaces.explorer import Choice, Explorer
 from .spaces.kinds import explorer_of
 from .speed import SpeedNeeded, speed_needed
 
 _SAFEST_MARGIN = 0.3
+_HAIR = 0.002  # by which a correction may take an answer past its guards
 
 Fewest = tuple[int, Configuration] | None
 
@@ -57,8 +57,7 @@ def search(request: Request, tasks: Tasks) -> Found:
     request = space.request
     speed = 1.5 * request.overload_speed if request.is_overloaded else request.speed
     evaluator = Evaluator.of(request, speed)
-    problem = evaluator.draft(evaluator.problem(speed))
-    problem, roomiest = corrected(problem, space.roomiest(problem), partial(_again, space))
+    problem, roomiest = _roomiest(space, evaluator.draft(evaluator.problem(speed)))
     find_speed = tasks.start(
         partial(speed_needed, space, evaluator, speed, problem.forked(), roomiest), is_long=True
     )
@@ -95,9 +94,17 @@ def search_from(
     return roomiest, _choose(space, problem.corrected_at(roomiest), roomiest)
 
 
-def _again(space: Explorer, problem: Problem, start: Floats) -> Floats:
-    """Only a correction gives a reason to search again."""
-    return space.refined(problem, start) if problem.is_corrected else start
+def _roomiest(space: Explorer, problem: Problem) -> tuple[Problem, Floats]:
+    """The weights with the most headroom, and the problem with any corrections that they took."""
+    request, weights = space.request, space.roomiest(problem)
+    # The answer will give today's figures anyway, so they make the first correction.
+    problem = problem.corrected_at(request.settled.weights if request.settled else request.today)
+    for _ in range(MOST_CORRECTIONS):
+        expected, problem = problem.worst(weights), problem.corrected_at(weights)
+        if not is_surprise(expected, problem, weights):
+            break
+        weights = space.refined(problem, weights)
+    return problem, weights
 
 
 def _choose(space: Explorer, problem: Problem, roomiest: Floats) -> Choice:
@@ -105,21 +112,18 @@ def _choose(space: Explorer, problem: Problem, roomiest: Floats) -> Choice:
 
     A class that gets less weight is also noisier than it was, and needs more room.
     """
-    request, near, tried = space.request, roomiest, []
+    near, tried = None, []
     for _ in range(MOST_CORRECTIONS):
-        tried.append(choice := space.choose(problem, roomiest, near))
-        near, guarded = choice.weights, choice.guards.problem
-        problem = problem.corrected_at(near)
-        checked = guarded.corrected_like(problem)
-        if not is_surprise(guarded.worst(near), checked, near) and _has_room(problem, choice):
+        settled, guards = space.choose(problem, roomiest, near)
+        near, problem = settled.weights, problem.corrected_at(settled.weights)
+        checked = guards.problem.corrected_like(problem)
+        tried.append(choice := Choice(settled, guards._replace(problem=checked)))
+        expected = guards.problem.worst(near)
+        is_kept = checked.worst(near) <= max(expected, 1 + _HAIR)
+        if is_kept and not is_surprise(expected, checked, near) and _has_room(problem, choice):
             return choice
-    allowed = 1 - request.margin
-    return min(
-        tried,
-        key=lambda each: score_of(
-            problem, each.weights, request.search_aim, allowed, request.objective
-        ),
-    )
+    last = tried[-1].guards
+    return min(tried, key=lambda each: last.score(each.weights, space.request.objective))
 
 
 def _has_room(problem: Problem, choice: Choice) -> bool:

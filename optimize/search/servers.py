@@ -9,13 +9,15 @@ from ...models import InputError, NotCoveredError, Trace
 from ...models.policies.policy import MAX_SERVERS
 from ...models.support.arrays import Floats
 from ..problem.confidence import raised_for_draws
+from ..problem.drafts import MOST_CORRECTIONS
 from ..problem.evaluator import Evaluator
 from ..problem.problem import Problem
 from ..problem.request import Request
 from ..problem.slas import ROUNDING
 from ..problem.spaces import Configuration
 from .capacity import HOPELESS, Axis, least_enough
-from .correcting import corrected
+
+_FAR_MISS = 1.25  # on a draft; the real problem is never so much better
 
 
 class _Space(Protocol):
@@ -65,12 +67,17 @@ class WeightSizer(Sizer):
         if (problem := self._problem_on(servers)) is None:
             return HOPELESS
         aim = raised_for_draws(self._aim, problem.real.base.policy)
-        problem = problem.corrected_at(self._start)
-        if aim:
-            problem.chance(self._start)  # first, since one replay then serves both
-        guarded = problem.guarded(1 - problem.room_for_noise(self._start) / 2, aim)
-        guarded, weights = corrected(guarded, self._start, self._improved, enough=1 + ROUNDING)
-        self._weights[servers], ratio = weights, guarded.worst(weights)
+        problem, weights, ratio = problem.corrected_like(self._today), self._start, HOPELESS
+        for corrections in range(MOST_CORRECTIONS):
+            weights = self._improved(_guarded(problem, weights, aim), weights)
+            ratio = _guarded(problem, weights, aim).worst(weights)
+            if ratio > (1 + ROUNDING if corrections else _FAR_MISS):
+                break
+            problem = problem.corrected_at(weights)
+            ratio = _guarded(problem, weights, aim).worst(weights)
+            if ratio <= 1 + ROUNDING or not problem.is_corrected:
+                break
+        self._weights[servers] = weights
         self._start = weights if ratio < 2 else self._start
         return ratio
 
@@ -105,6 +112,12 @@ class WeightSizer(Sizer):
                 raise
             problem = Evaluator.of(replace(variant, model="auto")).problem(activity=activity)
         return evaluator.draft(problem)
+
+
+def _guarded(problem: Problem, weights: Floats, aim: float) -> Problem:
+    if aim:
+        problem.chance(weights)  # first, since one replay then serves both
+    return problem.guarded(1 - problem.room_for_noise(weights) / 2, aim)
 
 
 def least_servers(sizer: Sizer, is_met: bool | None) -> tuple[int, Configuration] | None:

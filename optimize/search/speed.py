@@ -9,16 +9,16 @@ from ...models import NotCoveredError
 from ...models.policies.load import utilisation
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
+from ..problem.drafts import MOST_CORRECTIONS, is_surprise
 from ..problem.evaluator import Evaluator
 from ..problem.problem import Problem
 from .capacity import Axis, least_enough
-from .correcting import MOST_CORRECTIONS, is_surprise
 from .spaces.explorer import Explorer
 
 _MOST_LOGS_KEPT = 4
 _SEARCHED_RANGE = 1e9
 _MOST_SAMPLED_LOAD = 0.99  # above this, a sample says more about its length than about the queue
-_ROUGHLY = (0.15, 0.03, 0.03)  # how near the worst ratio is brought to 1 before each turn
+_ROUGHLY = 0.15  # how near the worst ratio is brought to 1 before the weights move too
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class _Speeds:
         self._problems, self._latest = {speed: problem}, problem
 
     def least(self) -> SpeedNeeded:
-        search = self._in_turns if self._latest.is_rough else self._tuned_at_each
+        search = self._tuned_on_the_way if self._latest.is_rough else self._tuned_at_each
         speed, weights = search()
         if speed is not None:
             weights = self._space.rounded(self._problem(speed), weights)
@@ -90,17 +90,11 @@ class _Speeds:
         speed = least_enough(ratio_at, self._speed, self._axis)
         return speed, chosen[speed or self._speed]
 
-    def _in_turns(self) -> tuple[float | None, Floats]:
-        """The least speed for some weights, then better weights at that speed, and so on."""
-        speed, weights = self._speed, self._start
-        for tolerance in _ROUGHLY:
-            if (speed := self._root(weights, speed, tolerance)) is None:
-                break
-            before = self._problem(speed).worst(weights)
-            weights = self._space.refined(self._problem(speed), weights)
-            if self._problem(speed).worst(weights) > 0.97 * before and before > 0.97:
-                break
-        return speed, weights
+    def _tuned_on_the_way(self) -> tuple[float | None, Floats]:
+        """For a rough problem."""
+        if (speed := self._root(self._start, self._speed, _ROUGHLY)) is None:
+            return None, self._start
+        return self._space.slowest(self._problem, self._axis, speed, self._start)
 
     def _root(self, weights: Floats, near: float, tolerance: float = 0.0) -> float | None:
         axis = self._axis._replace(tolerance=max(self._axis.tolerance, tolerance))
@@ -123,16 +117,16 @@ class _Speeds:
 
     def _interval(self, speed: float, weights: Floats) -> tuple[float, float] | None:
         """The ratio's interval, carried over to the speed along the slope."""
-        found, floor = self._problem(speed), self._axis.floor
+        found, axis = self._problem(speed), self._axis
         if self._aim or not found.is_sampled(weights):
             return None
-        step = 0.2 / -self._axis.slope
-        faster = self._problem(floor + (speed - floor) * math.exp(step))
+        step = 0.2 / -axis.slope
+        faster = self._problem(axis.scaled(speed, step))
         slope = math.log(found.worst(weights) / faster.worst(weights)) / step
         bounds = found.ratio_bounds(weights).max(axis=0)
         low, high = np.log(np.maximum(bounds, 1e-30)) / max(slope, 0.05)
-        upper = floor + (speed - floor) * math.exp(max(high, 0)) if high < 50 else math.inf
-        return floor + (speed - floor) * math.exp(min(low, 0)), upper
+        upper = axis.scaled(speed, max(high, 0)) if high < 50 else math.inf
+        return axis.scaled(speed, min(low, 0)), upper
 
 
 def _axis_of(problem: Problem, weights: Floats, speed: float, overload_speed: float) -> Axis:

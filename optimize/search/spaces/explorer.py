@@ -1,5 +1,6 @@
 """What the search asks of any kind of settings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ...problem.guards import Guards, guards_at
 from ...problem.objectives import Objective
 from ...problem.problem import Problem
 from ...problem.request import Request, Settled
+from ..capacity import Axis
 from ..servers import Sizer, WeightSizer
 
 
@@ -27,8 +29,8 @@ class Choice(NamedTuple):
 
     @property
     def problem(self) -> Problem:
-        """The real one, whose ratios are plain latency over target."""
-        return self.guards.problem.real.guarded()
+        """Its ratios are plain latency over target. A draft is true at the chosen weights."""
+        return self.guards.problem.guarded()
 
     def goal(self, objective: Objective) -> Goal:
         """The objective within the guards, on the real problem."""
@@ -47,22 +49,28 @@ class Explorer:
     request: Request
     rounds: int = 22
 
-    def roomiest(self, problem: Problem, start: Floats | None = None) -> Floats:
-        """The weights with the least worst ratio, legal or not; from any `start` that is near."""
+    def roomiest(self, problem: Problem) -> Floats:
+        """The weights with the least worst ratio, legal or not."""
         settled = self.request.settled
         return settled.weights if settled else np.ones(problem.class_count)
 
     def refined(self, problem: Problem, start: Floats, enough: float = 0.0) -> Floats:
-        """The same, more quickly. A worst ratio of `enough` ends it sooner."""
+        """The same, from weights that are near. A worst ratio of `enough` ends it sooner."""
         return start
+
+    def slowest(
+        self, problem_at: Callable[[float], Problem], axis: Axis, speed: float, start: Floats
+    ) -> tuple[float, Floats]:
+        """For a rough problem: a speed near the least, and weights for it."""
+        return speed, start
 
     def likeliest(self, problem: Problem, roomiest: Floats) -> Floats:
         """Weights that meet a log's SLAs, with the chance aimed for or the most that was found."""
         return roomiest
 
-    def lowest(self, goal: Goal, start: Floats) -> Floats:
-        """The weights with the lowest objective, from a `start` that is within the caps."""
-        return start
+    def lowest(self, guards: Guards) -> Floats:
+        """The weights with the lowest objective, within the guards."""
+        return guards.safest
 
     def rounded(self, problem: Problem, ideal: Floats, enough: float = 0.0) -> Floats:
         """Legal weights near `ideal`, plain or not."""
@@ -72,7 +80,7 @@ class Explorer:
         """What results call the search."""
         return "none"
 
-    def guards(self, problem: Problem, roomiest: Floats, near: Floats) -> Guards:
+    def guards(self, problem: Problem, roomiest: Floats, near: Floats | None) -> Guards:
         """The most safety that the space has, up to what was asked. See `guards_at`."""
         request, safest = self.request, roomiest
         if request.aim and problem.holds(roomiest):
@@ -83,13 +91,10 @@ class Explorer:
 
     def best_within(self, guards: Guards, roomiest: Floats) -> Floats:
         """The weights for the objective, if the SLAs are met."""
-        objective = self.request.objective
-        if objective.is_about_targets:
-            return guards.safest
-        return self.lowest(guards.goal(objective), guards.safest)
+        return guards.safest if self.request.objective.is_about_targets else self.lowest(guards)
 
-    def choose(self, problem: Problem, roomiest: Floats, near: Floats) -> Choice:
-        """From the weights with the most headroom to the answer, which should be `near`."""
+    def choose(self, problem: Problem, roomiest: Floats, near: Floats | None) -> Choice:
+        """From the weights with the most headroom to the answer; `near` is any earlier answer."""
         request, guards = self.request, self.guards(problem, roomiest, near)
         weights = self.best_within(guards, roomiest) if guards.are_met else roomiest
         method = self.method(guards.goal(request.objective), weights)

@@ -1,6 +1,6 @@
 """A knob's legal values: the plainest that are near the best of all weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...problem.guards import NEARLY_BEST
 from ...problem.problem import Problem
 from ...problem.request import Settled
 from ...problem.score import Grade, Score, score_of
+from ..capacity import Axis
 from .explorer import Choice, Explorer
 from .rungs import Rungs
 
@@ -26,8 +27,13 @@ class Ladders(Explorer):
     free: Explorer = field(kw_only=True)
     knob: Knob = field(kw_only=True)
 
-    def roomiest(self, problem: Problem, start: Floats | None = None) -> Floats:
-        return self.free.roomiest(problem, start)
+    def roomiest(self, problem: Problem) -> Floats:
+        return self.free.roomiest(problem)
+
+    def slowest(
+        self, problem_at: Callable[[float], Problem], axis: Axis, speed: float, start: Floats
+    ) -> tuple[float, Floats]:
+        return self.free.slowest(problem_at, axis, speed, start)
 
     def refined(self, problem: Problem, start: Floats, enough: float = 0.0) -> Floats:
         return self.free.refined(problem, start, enough)
@@ -37,7 +43,7 @@ class Ladders(Explorer):
         limit = max(problem.worst(ideal) * (1 + slack), enough)
         return ladder.weights[Rungs(problem.over(limit), ladder).closest(ideal, _QUICK_REPAIRS)]
 
-    def choose(self, problem: Problem, roomiest: Floats, near: Floats) -> Choice:
+    def choose(self, problem: Problem, roomiest: Floats, near: Floats | None) -> Choice:
         """A later ladder (nice levels that need privilege) is used only if it is clearly safer."""
 
         def safety(choice: Choice) -> Score:
@@ -57,14 +63,16 @@ class Ladders(Explorer):
             return best
         return self._better(best, self._with(best, today))
 
-    def _on(self, ladder: Ladder, problem: Problem, roomiest: Floats, near: Floats) -> Choice:
+    def _on(
+        self, ladder: Ladder, problem: Problem, roomiest: Floats, near: Floats | None
+    ) -> Choice:
         problem = replace(problem, max_ratio=min(problem.max_ratio, ladder.reach))
         if roomiest.max() > problem.max_ratio:
             roomiest = self.refined(problem, problem.weights_at(problem.point_of(roomiest)))
         guards = self.free.guards(problem, roomiest, near).with_room_to_round()
         goal = guards.goal(self.request.objective)
         if guards.are_met and goal.allowed is not None:
-            ideal, capped = self.free.lowest(goal, guards.safest), with_caps_of_one(goal)
+            ideal, capped = self.free.lowest(guards), with_caps_of_one(goal)
             rungs = Rungs(capped.problem, ladder).lowest(capped, ideal, guards.safest)
         else:
             rungs = Rungs(guards.problem, ladder).plainest(guards.safest)

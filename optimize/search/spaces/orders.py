@@ -1,15 +1,17 @@
 """The orders of strict priority, as weights from 1 (last) to K (first)."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....models.support.arrays import Floats
 from ...problem.goal import Goal, with_caps_of_one
+from ...problem.guards import Guards
 from ...problem.problem import Problem
 from ...problem.score import score_of
+from ..capacity import Axis, least_enough
 from ..methods.order_steps import best_order, weights_in_order
 from ..walk import lowest_near
 from .explorer import Explorer
@@ -17,7 +19,7 @@ from .weights import at_their_chance
 
 _EVALUATIONS = 256
 _FEW_CLASSES = 4  # so few can be tried in every order, even on a log
-_QUICK_ROUNDS, _ROUNDS_FOR_CHANCE = 6, 10
+_QUICK_ROUNDS, _ROUNDS_FOR_CHANCE, _TURNS = 6, 10, 3
 
 Order = tuple[int, ...]  # the classes, the one served last first
 
@@ -26,11 +28,11 @@ Order = tuple[int, ...]  # the classes, the one served last first
 class Orders(Explorer):
     """Many classes on a rough problem follow Cobham's formula; otherwise orders are tried."""
 
-    def roomiest(self, problem: Problem, start: Floats | None = None) -> Floats:
+    def roomiest(self, problem: Problem) -> Floats:
         equal = np.ones(problem.class_count)
         if not problem.owners.size:
             return equal
-        by_need = problem.worst_by_class(equal) if start is None else start
+        by_need = problem.worst_by_class(equal)
         return min(
             _best(Goal(problem), by_need, self.rounds), self.request.today, key=problem.worst
         )
@@ -40,12 +42,25 @@ class Orders(Explorer):
             return start
         return min(start, _best(Goal(problem), start, _QUICK_ROUNDS), key=problem.worst)
 
+    def slowest(
+        self, problem_at: Callable[[float], Problem], axis: Axis, speed: float, start: Floats
+    ) -> tuple[float, Floats]:
+        """The least speed for this order, then a better order at that speed, and so on."""
+        order, rough = start, axis._replace(tolerance=10 * axis.tolerance)
+        for _ in range(_TURNS):
+            speed = least_enough(lambda at: problem_at(at).worst(order), speed, rough) or speed  # noqa: B023
+            if (better := self.refined(problem_at(speed), order)) is order:
+                break
+            order = better
+        return speed, order
+
     def likeliest(self, problem: Problem, roomiest: Floats) -> Floats:
         aim = self.request.search_aim
         found = _best(Goal(at_their_chance(problem, roomiest, aim)), roomiest, _ROUNDS_FOR_CHANCE)
         return min(roomiest, found, key=lambda weights: score_of(problem, weights, aim))
 
-    def lowest(self, goal: Goal, start: Floats) -> Floats:
+    def lowest(self, guards: Guards) -> Floats:
+        goal, start = guards.goal(self.request.objective), guards.safest
         return min(_best(goal, start, self.rounds), start, self.request.today, key=goal.score_of)
 
     def method(self, goal: Goal, weights: Floats) -> str:

@@ -1,5 +1,6 @@
 """Free weights: one number for each class, within `max_ratio`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,16 @@ from ...problem.goal import Goal
 from ...problem.guards import Guards
 from ...problem.problem import Problem
 from ...problem.score import Grade, Score, score_of
+from ..capacity import Axis
 from ..methods import headroom
 from ..methods.balance import Steps, balanced, best_spread
 from ..methods.least_spread import least_spread, towards
 from ..methods.protocol import Search, StepSearch, choose_search
+from ..methods.with_speed import together
 from .explorer import Explorer
 
 _QUICK_ROUNDS, _ROUNDS_FOR_CHANCE, _HALVINGS = 12, 10, 4
+_ROUNDS_AGAIN = 6
 _NEAR_MISS = 1.3
 
 
@@ -24,10 +28,10 @@ _NEAR_MISS = 1.3
 class FreeWeights(Explorer):
     """Smooth problems get gradients, and rough ones steps; unless the user names a search."""
 
-    def roomiest(self, problem: Problem, start: Floats | None = None) -> Floats:
+    def roomiest(self, problem: Problem) -> Floats:
         if not problem.owners.size:
             return np.ones(problem.class_count)
-        return self._minimised(Goal(problem), [] if start is None else [start])
+        return self._minimised(Goal(problem), [])
 
     def refined(self, problem: Problem, start: Floats, enough: float = 0.0) -> Floats:
         if not problem.owners.size or problem.worst(start) <= enough:
@@ -35,10 +39,13 @@ class FreeWeights(Explorer):
         if not (problem.is_rough or enough):
             return headroom.refined_weights(problem, start)
         found = balanced(problem, start, _QUICK_ROUNDS, enough, even=0.005)
-        # Where a chance is asked for, even ratios are not always the best.
-        if problem.confidence and 1 < problem.worst(found) < _NEAR_MISS:
-            return best_spread(problem, found, problem.worst)
-        return found
+        return _spread(problem, found) if 1 < problem.worst(found) < _NEAR_MISS else found
+
+    def slowest(
+        self, problem_at: Callable[[float], Problem], axis: Axis, speed: float, start: Floats
+    ) -> tuple[float, Floats]:
+        speed, weights = together(problem_at, axis, speed, start)
+        return speed, _spread(problem_at(speed), weights)
 
     def likeliest(self, problem: Problem, roomiest: Floats) -> Floats:
         aim, best, steps = self.request.search_aim, roomiest, Steps(problem, roomiest)
@@ -55,8 +62,16 @@ class FreeWeights(Explorer):
                 return best
         return best_spread(problem, best, score)
 
-    def lowest(self, goal: Goal, start: Floats) -> Floats:
-        return self._minimised(goal, [start])
+    def lowest(self, guards: Guards) -> Floats:
+        goal, safest = guards.goal(self.request.objective), guards.safest
+        if guards.near is None or not isinstance(self._search(goal, safest), StepSearch):
+            return self._minimised(goal, [safest])
+        # The guards have moved only a little, so a few steps will do.
+        start = goal.problem.point_of(guards.near)
+        found = goal.problem.weights_at(StepSearch(_ROUNDS_AGAIN).minimise(goal, [start]))
+        if guards.problem.holds(found):
+            return found
+        return towards(safest, found, guards.problem.holds, _HALVINGS)
 
     def best_within(self, guards: Guards, roomiest: Floats) -> Floats:
         name, safest = self.request.objective.name, guards.safest
@@ -89,6 +104,11 @@ class FreeWeights(Explorer):
                 "from 0 to goal.problem.span."
             )
         return problem.weights_at(min(found, *points, key=goal.score))
+
+
+def _spread(problem: Problem, weights: Floats) -> Floats:
+    """Where a chance is asked for, even ratios are not always the best; see `best_spread`."""
+    return best_spread(problem, weights, problem.worst) if problem.confidence else weights
 
 
 def at_their_chance(problem: Problem, weights: Floats, aim: float) -> Problem:

@@ -197,5 +197,7 @@ def _overload(case: Case) -> float:
 def _with_other_draws(case: Case) -> Case:
     """Neither those of the search, nor those that will confirm its answer."""
     if case.is_replay and isinstance(case.model, Simulation):
-        return replace(case, model=case.model.fresh().fresh())
+        return replace(
+            case, model=case.model.fresh().fresh().pinned(case.workload, case.policy, ())
+        )
     return case
