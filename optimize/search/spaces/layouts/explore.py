@@ -9,7 +9,7 @@ from .judge import Judge
 from .moves import neighbours
 
 MOST_WEIGHT = 1000
-_PATIENCE_FOR_STARTS = 5  # times the judge's
+_PATIENCE_FOR_STARTS, _FOR_ONE_START = 3, 0.3  # times the judge's
 _CLEAR_GAIN = 0.002
 _MOST_STEPS_A_REPLAY = 30  # layouts that overload cost no replay, and must not go on for ever
 
@@ -23,10 +23,12 @@ def explore(
     is_allowed: Callable[[Layout], bool] = lambda _: True,
     until_enough: bool = True,
     only_downhill: bool = False,
+    patience: float = 1.0,
 ) -> Layout | None:
     """The best layout that was seen, within about so many `replays`; `None` if there is no start.
 
-    From a local optimum it moves on to the second best, unless it is to go `only_downhill`.
+    From a local optimum it moves on to the second best, unless it is to go `only_downhill`. It has
+    the share `patience` of the judge's.
     """
     space, limit = judge.space, judge.meter.replays + replays
     loads = judge.question.real.cases[0].workload.loads
@@ -44,7 +46,7 @@ def explore(
         last_gain = judge.meter.replays
 
     def has_replays_left(_: Layout) -> bool:
-        return judge.meter.replays < min(limit, last_gain + judge.patience)
+        return judge.meter.replays < min(limit, last_gain + patience * judge.patience)
 
     def steps(layout: Layout) -> Iterator[Layout]:
         nearby = neighbours(space, layout, judge.score(layout).needy, loads)
@@ -83,6 +85,7 @@ def from_other_starts(
             limit - judge.meter.replays,
             lambda each, own=start: is_allowed(each) and _is_on_its_way(each, own, tried),
             only_downhill=True,
+            patience=_FOR_ONE_START,
         )
         if found and judge.score(found) < judge.score(best):
             if judge.score(found).beats(judge.score(best), _CLEAR_GAIN):

@@ -15,14 +15,14 @@ def neighbours(space: Layouts, layout: Layout, needy: int, loads: Floats) -> Ite
     own = [index for index in range(count) if needy in layout.pools[index].queues]
     may_divide = space.max_pools is not None
     if may_divide:
-        yield from with_threads_moved(layout, own)
+        yield from with_threads_moved(layout, own, max(layout.threads // 10, 2))
     yield from _with_queue_moved(layout, [needy], forwards=True)
     yield from _with_weight_scaled(layout, [needy], 1.5)
     if may_divide:
         yield from _with_queue_added(layout, [needy])
         yield from with_queue_dropped(layout, own)
-        yield from with_threads_moved(layout, range(count))
         yield from _with_queue_handed_over(layout, classes, loads)
+        yield from with_threads_moved(layout, range(count), max(layout.threads // 6, 2))
         yield from _with_queue_added(layout, classes)
         yield from with_queue_dropped(layout, range(count))
     yield from with_other_pick(layout, space.picks)
@@ -30,6 +30,8 @@ def neighbours(space: Layouts, layout: Layout, needy: int, loads: Floats) -> Ite
     yield from _with_queue_moved(layout, classes, forwards=False)
     for factor in (1 / 1.5, 1.5):
         yield from _with_weight_scaled(layout, classes, factor)
+    if may_divide:
+        yield from with_threads_moved(layout, range(count))
 
 
 def with_threads_moved(layout: Layout, takers: Sequence[int], most: int = 2000) -> Iterator[Layout]:

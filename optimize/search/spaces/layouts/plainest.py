@@ -36,7 +36,7 @@ def plainest(judge: Judge, found: list[Layout]) -> Layout:
         return is_promising and judge.checked(layout)[:2] <= (grade, level + slack)
 
     plain = simplified(judge, next(filter(will_do, found), best), will_do)
-    plain = _improved(judge, plain, _FOR_POLISH, lambda each: _is_as_plain(each, plain))
+    plain = _improved(judge, plain, _FOR_POLISH, lambda each: _is_as_plain(each, plain), 0.25)
     today = judge.space.tidy(judge.space.todays(request.today))
     if today and len(today.pools) <= len(plain.pools) and will_do(today):
         return min(today, plain, key=lambda each: judge.checked(each)[:2])
@@ -72,9 +72,13 @@ def _is_as_plain(layout: Layout, other: Layout) -> bool:
 
 
 def _improved(
-    judge: Judge, layout: Layout, replays: int, is_allowed: Callable[[Layout], bool]
+    judge: Judge,
+    layout: Layout,
+    replays: int,
+    is_allowed: Callable[[Layout], bool],
+    patience: float = 1,
 ) -> Layout:
-    found = explore(judge, [layout], replays, is_allowed, until_enough=False)
+    found = explore(judge, [layout], replays, is_allowed, until_enough=False, patience=patience)
     return min(layout, found or layout, key=judge.checked)
 
 

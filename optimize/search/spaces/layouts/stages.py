@@ -21,8 +21,10 @@ _CHECKED = 2  # of the best layouts that seem to fall short
 _WORTH_WEIGHING = 3.0  # a worst ratio beyond this is too far off for weights to mend
 
 
-def best_by_pool_count(judge: Judge, replays: float, hints: Iterable[Layout] = ()) -> list[Layout]:
-    """The best that was found with one pool, with two, and so on, until one is enough.
+def best_by_pool_count(
+    judge: Judge, replays: float, hints: Iterable[Layout] = (), fewest: int = 1
+) -> list[Layout]:
+    """The best that was found with the `fewest` pools, with one more, and so on, until one is enough.
 
     `hints` are further layouts to start from.
     """
@@ -32,7 +34,7 @@ def best_by_pool_count(judge: Judge, replays: float, hints: Iterable[Layout] = (
     hints = [each.on(judge.threads) for each in hints if len(each.pools) <= judge.threads]
     most = min(space.most_pools, judge.threads)
     found: list[Layout] = []
-    for count in range(1, most + 1) if space.max_pools else [most]:
+    for count in range(min(fewest, most), most + 1) if space.max_pools else [most]:
         # One pool has few layouts, and each further pool has many more.
         share = count**2 / sum(later**2 for later in range(count, most + 1))
         own_limit = judge.meter.replays + share * (limit - judge.meter.replays)
@@ -57,15 +59,20 @@ def _best_with(judge: Judge, count: int, starts: Iterable[Layout], limit: float)
     (first, again), left = itertools.tee(starts), limit - judge.meter.replays
     may_weigh = "weights" in space.picks
     for_lists = judge.meter.replays + left * (0.8 if may_weigh else 1)
-    best = explore(judge, first, for_lists - judge.meter.replays, is_unweighted)
-    if best and not judge.is_enough(best):
+    # The order by targets is seldom far from the best for one pool, and more pools may follow.
+    is_first = count == 1 < space.most_pools
+    patience = 0.25 if is_first else 1
+    best = explore(judge, first, for_lists - judge.meter.replays, is_unweighted, patience=patience)
+    if best and not (is_first or judge.is_enough(best)) and judge.has_hope(best):
         best = from_other_starts(judge, best, for_lists, is_unweighted)
     if best and judge.is_enough(best):
         return best
-    if may_weigh:
+    if may_weigh and (best is None or judge.has_hope(best)):
         weighed = [_with_balanced_weights(judge, best)] if best else []
         known = [*weighed, *([best] if best else []), *again]
-        best = explore(judge, known, limit - judge.meter.replays, has_count, only_downhill=True)
+        best = explore(
+            judge, known, limit - judge.meter.replays, has_count, only_downhill=True, patience=0.3
+        )
     if best is None or judge.is_enough(best):
         return best
     ranked = sorted(filter(has_count, judge.scores), key=judge.score)

@@ -13,9 +13,9 @@ from .moves import with_threads_moved
 from .plainest import simplified
 from .stages import best_by_pool_count
 
-_QUICK = 20  # replays, to adapt the layouts that are known to another number of threads
-_LEAST_THOROUGH, _FOR_PLAINNESS = 100, 30
-_PATIENCE = 60
+_QUICK = 15  # replays, to adapt the layouts that are known to another number of threads
+_LEAST_THOROUGH, _THOROUGH, _FOR_PLAINNESS = 60, 400, 20
+_PATIENCE = 40
 
 
 class LayoutSizer(Sizer):
@@ -42,13 +42,16 @@ class LayoutSizer(Sizer):
             return judge.checked(self._found[servers]).worst
         hints = [each.on(servers) for each in self._hints.values() if len(each.pools) <= servers]
         starts = [near for hint in reversed(hints) for near in _nearby(judge, hint)]
-        return self._noted(judge, explore(judge, starts, _QUICK))
+        has_hope = any(map(judge.has_hope, filter(None, map(judge.space.tidy, starts))))
+        return self._noted(judge, explore(judge, starts, _QUICK if has_hope else 0))
 
     def is_enough_after_all(self, servers: int) -> bool:
         judge, left = self._judge(servers), self._limit - self._question.meter.replays
         if left < _LEAST_THOROUGH:
             return False
-        found = best_by_pool_count(judge, 0.8 * left, self._hints.values())
+        # One pool will not do on fewer threads, once it has failed on more.
+        fewest = min(max(self._hints), 2)
+        found = best_by_pool_count(judge, min(left, _THOROUGH), self._hints.values(), fewest)
         return bool(found) and self._noted(judge, found[-1]) <= 1
 
     def configuration_on(self, servers: int) -> Configuration:
