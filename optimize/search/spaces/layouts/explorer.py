@@ -18,7 +18,7 @@ from .stages import best_by_pool_count
 from .threads import LayoutSizer
 
 # Replays, for up to 6 queues and 3 pools. Larger searches get up to `_MOST_SCALE` times as many.
-_FOR_TODAY, _IN_ALL = 700, 850
+_FOR_TODAY, _IN_ALL = 700, 640
 _MOST_SCALE = 3
 
 
@@ -56,7 +56,7 @@ def settle_layout(request: Request, space: Layouts) -> Explorer:
     settled = replace(request.under(policy), settled=point)
     if not space.max_pools:
         return Explorer(settled)
-    left = max(_IN_ALL * scale - judge.meter.replays, _IN_ALL * scale / 3)
+    left = max(_IN_ALL * scale - judge.meter.replays, _IN_ALL * scale / 2)
     if request.confidence is None and judge.checked(chosen).grade == Grade.LACKS_CHANCE:
         left /= 2  # the threads are then counted twice: for the log, and for the chance
     question = (

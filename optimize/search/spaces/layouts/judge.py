@@ -23,7 +23,6 @@ from ....problem.score import Grade, Score, score_of
 _SAMPLE_JOBS = (60_000, 300_000)
 _MOST_COUNTED = (3, 10)  # replays of one layout, in a search and in a check
 _SAMPLED_OF_RAREST, _SAMPLED_CYCLES = 5000, 10
-_WITHIN_REACH = 1.25
 _TIE_BREAK = 0.005  # how much the other ratios count beside the worst, to find a way off a plateau
 
 log = logging.getLogger("queuetune")
@@ -141,10 +140,6 @@ class Judge:
     def is_enough(self, layout: Layout) -> bool:
         """Whether it keeps every guard, in the check too."""
         return self.score(layout).grade == Grade.ENOUGH == self.checked(layout).grade
-
-    def has_hope(self, layout: Layout) -> bool:
-        """False if all that counts is to be enough, and the layout is too far from that."""
-        return not self._is_wary or self.score(layout).worst < _WITHIN_REACH
 
     def problem(self, layout: Layout) -> Problem:
         """The quick one."""

@@ -36,7 +36,7 @@ def best_by_pool_count(
     found: list[Layout] = []
     for count in range(min(fewest, most), most + 1) if space.max_pools else [most]:
         # One pool has few layouts, and each further pool has many more.
-        share = count**2 / sum(later**2 for later in range(count, most + 1))
+        share = count / sum(range(count, most + 1))
         own_limit = judge.meter.replays + share * (limit - judge.meter.replays)
         starts = itertools.chain(_first_layouts(judge, count, orders, own_limit), hints)
         if best := _best_with(judge, count, starts, own_limit):
@@ -63,11 +63,11 @@ def _best_with(judge: Judge, count: int, starts: Iterable[Layout], limit: float)
     is_first = count == 1 < space.most_pools
     patience = 0.25 if is_first else 1
     best = explore(judge, first, for_lists - judge.meter.replays, is_unweighted, patience=patience)
-    if best and not (is_first or judge.is_enough(best)) and judge.has_hope(best):
+    if best and not (is_first or judge.is_enough(best)):
         best = from_other_starts(judge, best, for_lists, is_unweighted)
     if best and judge.is_enough(best):
         return best
-    if may_weigh and (best is None or judge.has_hope(best)):
+    if may_weigh:
         weighed = [_with_balanced_weights(judge, best)] if best else []
         known = [*weighed, *([best] if best else []), *again]
         best = explore(

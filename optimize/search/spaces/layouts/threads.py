@@ -14,7 +14,8 @@ from .plainest import simplified
 from .stages import best_by_pool_count
 
 _QUICK = 15  # replays, to adapt the layouts that are known to another number of threads
-_LEAST_THOROUGH, _THOROUGH, _FOR_PLAINNESS = 60, 400, 20
+_WITHIN_REACH = 1.25  # the worst ratio from which that can succeed
+_LEAST_THOROUGH, _FOR_PLAINNESS = 60, 12
 _PATIENCE = 40
 
 
@@ -42,7 +43,8 @@ class LayoutSizer(Sizer):
             return judge.checked(self._found[servers]).worst
         hints = [each.on(servers) for each in self._hints.values() if len(each.pools) <= servers]
         starts = [near for hint in reversed(hints) for near in _nearby(judge, hint)]
-        has_hope = any(map(judge.has_hope, filter(None, map(judge.space.tidy, starts))))
+        ratios = (judge.score(each).worst for each in filter(None, map(judge.space.tidy, starts)))
+        has_hope = min(ratios, default=HOPELESS) < _WITHIN_REACH
         return self._noted(judge, explore(judge, starts, _QUICK if has_hope else 0))
 
     def is_enough_after_all(self, servers: int) -> bool:
@@ -51,7 +53,7 @@ class LayoutSizer(Sizer):
             return False
         # One pool will not do on fewer threads, once it has failed on more.
         fewest = min(max(self._hints), 2)
-        found = best_by_pool_count(judge, min(left, _THOROUGH), self._hints.values(), fewest)
+        found = best_by_pool_count(judge, 0.9 * left, self._hints.values(), fewest)
         return bool(found) and self._noted(judge, found[-1]) <= 1
 
     def configuration_on(self, servers: int) -> Configuration:
