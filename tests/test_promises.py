@@ -178,8 +178,10 @@ def keeps(old, new):
 
     (old_plain, old_named), (plain, named) = described(before), described(after)
     added = [*plain[len(old_plain) :], *(each for each in named if each not in old_named)]
+    pairs = zip(old_plain, plain, strict=False)
     return (
-        plain[: len(old_plain)] == old_plain
+        len(plain) >= len(old_plain)
+        and all(was in (now, (now[0], None)) for was, now in pairs)  # it may have gained a default
         and set(old_named) <= set(named)
         and all(default is not None for _, default in added)
         and bool(after.kwarg) >= bool(before.kwarg)
@@ -188,7 +190,16 @@ def keeps(old, new):
 
 def test_only_an_argument_with_a_default_may_be_added():
     assert keeps("f(a, b=1, *, c=2)", "f(a, b=1, d=0, *, e=None, c=2)")
-    for changed in ("f(a, b=2)", "f(b=1)", "f(a, c=0, b=1)", "f(a, b=1, *, c)", "g(a, b=1)"):
+    assert keeps("f(a, b)", "f(a, b=1)")
+    for changed in (
+        "f(a, b=2)",
+        "f(a, b)",
+        "f(a)",
+        "f(b=1)",
+        "f(a, c=0, b=1)",
+        "f(a, b=1, *, c)",
+        "g(a, b=1)",
+    ):
         assert not keeps("f(a, b=1)", changed)
 
 

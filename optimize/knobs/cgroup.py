@@ -70,7 +70,6 @@ CGROUP = Knob(
     default=100,
     legal=range(1, _MOST + 1),
     ladders=(replace(Ladder.whole(_MOST), fitted=partial(with_room_for_groups, _MOST)),),
-    weight_of=float,
     settings_of=_cpu_weights,
     title="CPUWeight",
     snippet=_snippet,

@@ -32,8 +32,6 @@ def job_queue_knob(name: str, rules: JobQueue, write: Writer, usual_servers: str
         legal=range(1, 1_000_001),
         # At every fetch they shuffle a list as long as the sum of the weights, so these stay small.
         ladders=(Ladder.whole(1000),),
-        weight_of=float,
-        settings_of=lambda rungs: (rungs + 1).tolist(),
         snippet=partial(_snippet, write),
         warnings=partial(_warnings, usual_servers),
         job_queue=rules,

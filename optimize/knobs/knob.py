@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,10 +122,6 @@ class SharedCpus(NamedTuple):
     arrange: Callable[[Mapping[str, int], Policy], Arranged] | None = None
 
 
-def _whole_numbers(rungs: Integers) -> list[int]:
-    return (rungs + 1).tolist()
-
-
 @dataclass(frozen=True, eq=False)
 class Knob:
     """A real scheduler's setting for each class. Most stand for a weight, as a nice level does.
@@ -194,7 +191,7 @@ class Knob:
     legal: range
     ladders: tuple[Ladder, ...] = ()
     weight_of: Callable[[int], float] = float
-    settings_of: Callable[[Integers], Sequence[int]] = _whole_numbers
+    settings_of: Callable[[Integers], Sequence[int]] = partial(np.add, 1)
     _: KW_ONLY
     title: str = ""
     snippet: Callable[[Mapping[str, int], Policy], Snippet] | None = None

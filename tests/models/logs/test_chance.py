@@ -282,8 +282,7 @@ def written(folder, slas, before=""):
 
 def test_the_headline_gives_the_chance_and_the_remedy(cli):
     safe = cli.words("tune", written(cli.folder, LOOSE))
-    assert "Met on this log. Expect it to hold in " in safe
-    assert "hours like this one" in safe
+    assert "Expect it to hold in nearly all hours like this one" in safe
     assert "at risk" not in safe
     risky = cli.words("tune", written(cli.folder, TIGHT))
     assert "Met on this log, but expect it to hold in only about" in risky
