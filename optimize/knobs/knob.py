@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -191,7 +191,9 @@ class Knob:
     legal: range
     ladders: tuple[Ladder, ...] = ()
     weight_of: Callable[[int], float] = float
-    settings_of: Callable[[Integers], Sequence[int]] = partial(np.add, 1)
+    settings_of: Callable[[Integers], Sequence[int]] = field(
+        default_factory=lambda: partial(np.add, 1)
+    )
     _: KW_ONLY
     title: str = ""
     snippet: Callable[[Mapping[str, int], Policy], Snippet] | None = None
