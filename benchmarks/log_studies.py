@@ -13,7 +13,7 @@ AIMS = ("headroom", "knob", "cost", "gentle")
 
 
 def study(
-    policy: Policy, classes: int, aim: str, jobs: int = 100_000, seed: int = 0
+    policy: Policy, classes: int, aim: str, jobs: int = 100_000, seed: int = 0, metric: str = "p95"
 ) -> dict[str, Any]:
     """The arguments of `tune`. The `aim` is an objective, or "knob" for the plainest settings."""
     rng = np.random.default_rng([classes, seed] if seed else classes)
@@ -22,8 +22,8 @@ def study(
     gaps = rng.exponential(means.mean() / LOAD / policy.servers, jobs)
     log = Trace(np.cumsum(gaps), kinds, means[kinds] * rng.lognormal(-0.32, 0.8, jobs), names)
     hidden = 20 ** rng.permutation(np.linspace(0, 1, classes))
-    targets = evaluate(log, policy, hidden, [95]).percentile(95) * rng.uniform(1.3, 1.6, classes)
-    slas = {name: {"p95": target} for name, target in zip(names, targets, strict=True)}
+    targets = evaluate(log, policy, hidden, [95]).values[metric] * rng.uniform(1.3, 1.6, classes)
+    slas = {name: {metric: target} for name, target in zip(names, targets, strict=True)}
     arguments: dict[str, Any] = {"workload": log, "slas": slas, "policy": policy}
     if aim == "knob":
         arguments["knob"] = KNOBS[policy.name]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,10 @@ from ...models import Cpus
 from ...models.support.arrays import Floats
 from ..problem.case import Case
 from ..problem.problem import Problem
+from ..problem.score import passing
+from ..search.capacity import Axis, least_enough
 
 _MOST_CLASSES = 8  # each least limit takes several evaluations
-_HALVINGS = 7
-_STEP = 0.01  # cores
-_NARROWEST = 1 / 50  # of the first guess's room above the class's load
 
 
 class Throttling(NamedTuple):
@@ -69,25 +69,19 @@ def _least_limit(case: Case, k: int, weights: Floats, aim: float) -> tuple[float
     cpus, name, servers = case.policy.cpus, case.workload.names[k], case.policy.servers
     own = replace(case, slas=case.slas.of_class(name))
 
-    def holds(limit: float, chance: float) -> bool:
-        limited = _under(own, replace(cpus, limits={**cpus.limits, name: limit}))
-        problem = Problem((limited,), math.inf)
-        if chance:
-            problem.chance(weights)  # first, since one replay then serves both
-        return problem.guarded(1 - problem.room_for_noise(weights), chance).holds(weights)
+    def ratio_at(chance: float, hundredths: float) -> float:
+        limited = _under(own, replace(cpus, limits={**cpus.limits, name: hundredths / 100}))
+        return passing(Problem((limited,), math.inf), weights, chance, share=1).worst(weights)
 
+    load, today = (
+        100 * float(case.workload.loads[k]),
+        math.ceil(100 * min(cpus.limits[name], servers)),
+    )
+    floor = load if load < today else 0.0  # a short log may have any load
+    axis = Axis(floor, math.floor(floor) + 1, 100 * servers, allows=bool)
     forecast = case.forecast(weights) if aim else None
     can_tell = forecast is not None and forecast.is_judged[case.slas.classes == k].all()
     for chance in (aim, 0.0) if can_tell else (0.0,):
-        tried = dict.fromkeys([min(cpus.limits[name], servers), servers])
-        if enough := next((limit for limit in tried if holds(limit, chance)), None):
-            load = float(case.workload.loads[k])
-            floor = load if load < enough else 0.0  # a short log may have any load
-            too_low = floor + _NARROWEST * (enough - floor)
-            for _ in range(_HALVINGS):
-                middle = floor + math.sqrt((too_low - floor) * (enough - floor))
-                if (middle := round(math.ceil(middle / _STEP) * _STEP, 2)) >= enough:
-                    break
-                too_low, enough = (too_low, middle) if holds(middle, chance) else (middle, enough)
-            return float(enough), chance or None
+        if least := least_enough(partial(ratio_at, chance), today, axis):
+            return least / 100, chance or None
     return math.inf, None

@@ -34,7 +34,6 @@ class Objective:
     name: Name
     costs: Sequence[Floats] = ()
     custom: Custom | None = None
-    fixed: Floats | None = None  # a surrogate's coefficients
 
     @property
     def is_about_targets(self) -> bool:
@@ -43,8 +42,6 @@ class Objective:
 
     def coefficients(self, problem: Problem) -> Floats:
         """A row for each term, and a column for the mean of each class of each case."""
-        if self.fixed is not None:
-            return self.fixed
         if self.name == "cost":
             pairs = zip(problem.cases, self.costs, strict=True)
             rates = [costs * arrival_rates(case.workload) for case, costs in pairs]

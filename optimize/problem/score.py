@@ -47,6 +47,13 @@ class Score(NamedTuple):
         return (self.grade, self.level) < (other.grade, other.level - by * abs(other.level))
 
 
+def passing(problem: Problem, weights: Floats, aim: float, share: float = 0.5) -> Problem:
+    """Guarded for the chance `aim`, and for that `share` of the room for noise at these weights."""
+    if aim:
+        problem.chance(weights)  # first, since one replay then serves both
+    return problem.guarded(1 - share * problem.room_for_noise(weights), aim)
+
+
 def score_of(
     problem: Problem,
     weights: Floats,
@@ -64,11 +71,11 @@ def score_of(
     """
     if any(STARVED in case.latencies(weights).details for case in problem.cases):
         return Score(Grade.OVERLOADS, 1.0)
-    passing = 1 - problem.room_for_noise(weights if near is None else near) / 2
+    safe = 1 - problem.room_for_noise(weights if near is None else near) / 2
     guards = {
-        Grade.MISSES: problem.guarded(passing),
-        Grade.LACKS_CHANCE: problem.guarded(passing, aim),
-        Grade.LACKS_MARGIN: problem.guarded(np.minimum(passing, allowed), aim),
+        Grade.MISSES: problem.guarded(safe),
+        Grade.LACKS_CHANCE: problem.guarded(safe, aim),
+        Grade.LACKS_MARGIN: problem.guarded(np.minimum(safe, allowed), aim),
     }
     grade = next((grade for grade, each in guards.items() if not each.holds(weights)), Grade.ENOUGH)
     ratios = guards[max(grade, Grade.LACKS_MARGIN)].ratios(weights)

@@ -1,9 +1,8 @@
 """The fewest servers with which settings are found that meet the SLAs."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Protocol
 
 from ...models import InputError, NotCoveredError, Trace
 from ...models.policies.policy import MAX_SERVERS
@@ -12,7 +11,7 @@ from ..problem.confidence import raised_for_draws
 from ..problem.drafts import MOST_CORRECTIONS
 from ..problem.evaluator import Evaluator
 from ..problem.problem import Problem
-from ..problem.request import Request
+from ..problem.score import passing
 from ..problem.slas import ROUNDING
 from ..problem.spaces import Configuration
 from .capacity import HOPELESS, Axis, least_enough
@@ -20,61 +19,45 @@ from .capacity import HOPELESS, Axis, least_enough
 _FAR_MISS = 1.25  # on a draft; the real problem is never so much better
 
 
-class _Space(Protocol):
-    def refined(self, problem: Problem, start: Floats, enough: float = 0.0) -> Floats: ...
-
-    def rounded(self, problem: Problem, ideal: Floats, enough: float = 0.0) -> Floats: ...
+Improve = Callable[[Problem, Floats], Floats]
 
 
-class Sizer(ABC):
-    """Tries numbers of servers for a `request`. They keep today's speed."""
+class Sizer:
+    """Tunes again on each number of servers, by `improve`, for the chance `aim`.
 
-    def __init__(self, request: Request) -> None:
-        self.request, self.servers = request, request.cases[0].policy.servers
+    Servers keep today's speed, and scenarios and pools keep their proportion. `today` is the
+    problem on today's servers, and `start` has the most headroom there.
+    """
+
+    def __init__(
+        self, improve: Improve, evaluator: Evaluator, today: Problem, start: Floats, aim: float
+    ) -> None:
+        self.request, self.servers = evaluator.request, evaluator.request.cases[0].policy.servers
+        self._improve, self._evaluator = improve, evaluator
+        self._today, self._start, self._aim = today, start, aim
+        self._weights: dict[int, Floats] = {}
 
     def allows(self, servers: int) -> object:
         """Whether so many servers are possible."""
         return True
 
-    @abstractmethod
-    def ratio_on(self, servers: int) -> float:
-        """The least worst ratio that a quick search finds."""
-
     def is_enough_after_all(self, servers: int) -> bool:
         """Whether a longer search meets the SLAs where the quick one did not."""
         return False
 
-    @abstractmethod
-    def configuration_on(self, servers: int) -> Configuration:
-        """What was found for so many, if they are enough."""
-
-
-class WeightSizer(Sizer):
-    """Tunes the weights again, for the chance `aim`. Scenarios and pools keep their proportion.
-
-    `today` is the problem on today's servers, and `start` has the most headroom there.
-    """
-
-    def __init__(
-        self, space: _Space, evaluator: Evaluator, today: Problem, start: Floats, aim: float
-    ) -> None:
-        super().__init__(evaluator.request)
-        self._space, self._evaluator = space, evaluator
-        self._today, self._start, self._aim = today, start, aim
-        self._weights: dict[int, Floats] = {}
-
     def ratio_on(self, servers: int) -> float:
+        """The least worst ratio that a quick search finds."""
         if (problem := self._problem_on(servers)) is None:
             return HOPELESS
         aim = raised_for_draws(self._aim, problem.real.base.policy)
         problem, weights, ratio = problem.corrected_like(self._today), self._start, HOPELESS
         for corrections in range(MOST_CORRECTIONS):
-            weights = self._improved(_guarded(problem, weights, aim), weights)
-            ratio = _guarded(problem, weights, aim).worst(weights)
+            weights = self._improve(passing(problem, weights, aim), weights)
+            ratio = passing(problem, weights, aim).worst(weights)
             if ratio > (1 + ROUNDING if corrections else _FAR_MISS):
                 break
             problem = problem.corrected_at(weights)
-            ratio = _guarded(problem, weights, aim).worst(weights)
+            ratio = passing(problem, weights, aim).worst(weights)
             if ratio <= 1 + ROUNDING or not problem.is_corrected:
                 break
         self._weights[servers] = weights
@@ -82,12 +65,8 @@ class WeightSizer(Sizer):
         return ratio
 
     def configuration_on(self, servers: int) -> Configuration:
+        """What was found for so many, if they are enough."""
         return Configuration(self._weights.get(servers, self._start))
-
-    def _improved(self, problem: Problem, start: Floats) -> Floats:
-        if problem.worst_by_class(start).min() <= 1:  # else none can give way
-            start = self._space.refined(problem, start, enough=1)
-        return self._space.rounded(problem, start, enough=1) if problem.holds(start) else start
 
     def _problem_on(self, servers: int) -> Problem | None:
         """`None` if they cannot keep up with the work."""
@@ -114,12 +93,6 @@ class WeightSizer(Sizer):
         return evaluator.draft(problem)
 
 
-def _guarded(problem: Problem, weights: Floats, aim: float) -> Problem:
-    if aim:
-        problem.chance(weights)  # first, since one replay then serves both
-    return problem.guarded(1 - problem.room_for_noise(weights) / 2, aim)
-
-
 def least_servers(sizer: Sizer, is_met: bool | None) -> tuple[int, Configuration] | None:
     """The number and its settings; `None` if none was found.
 
@@ -138,10 +111,9 @@ def least_servers(sizer: Sizer, is_met: bool | None) -> tuple[int, Configuration
     axis = Axis(sizer.request.busy_servers, least, MAX_SERVERS, allows=sizer.allows)
     with suppress(InputError, ArithmeticError):  # the user's model does not cover so many
         found = least_enough(ratio_on, sizer.servers, axis)
-        while found and (
-            fewer := next(filter(sizer.allows, range(int(found) - 1, least - 1, -1)), 0)
-        ):
-            if not sizer.is_enough_after_all(fewer):
+        while found:
+            fewer = next(filter(sizer.allows, range(int(found) - 1, least - 1, -1)), None)
+            if fewer is None or not sizer.is_enough_after_all(fewer):
                 break
             # What that search found may do for fewer still.
             ratios = {count: each for count, each in ratios.items() if count > fewer} | {fewer: 1.0}

@@ -64,16 +64,17 @@ class _Speeds:
         self._problems, self._latest = {speed: problem}, problem
 
     def least(self) -> SpeedNeeded:
-        search = self._tuned_on_the_way if self._latest.is_rough else self._tuned_at_each
-        speed, weights = search()
-        if speed is not None:
+        speed, weights = (
+            self._tuned_on_the_way() if self._latest.is_rough else self._tuned_at_each()
+        )
+        if speed:
             weights = self._space.rounded(self._problem(speed), weights)
         for _ in range(MOST_CORRECTIONS):
-            if speed is None or (speed := self._root(weights, speed)) is None:
-                return SpeedNeeded(math.inf, None, self._latest.base.model.name, self._start)
-            if not self._is_surprise(speed, weights):
+            speed = speed and self._root(weights, speed)
+            if not (speed and self._is_surprise(speed, weights)):
                 break
-        speed = self._root(weights, speed or self._speed) or math.inf
+        if not (speed := speed and self._root(weights, speed)):
+            return SpeedNeeded(math.inf, None, self._latest.base.model.name, self._start)
         model = self._problem(speed).base.model.name
         return SpeedNeeded(speed, self._interval(speed, weights), model, weights)
 

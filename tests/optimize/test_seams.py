@@ -1,6 +1,9 @@
 """A measure, a knob, a space and a model, each added from outside the package."""
 
 import csv
+import json
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from queuetune.models import (
     InputError,
     Latencies,
     Policy,
+    Pool,
     Quantity,
     evaluate,
     register_quantity,
@@ -104,6 +108,67 @@ def test_a_space_of_ones_own():
     }
     assert found.point == min(ratios, key=ratios.get) < 8
     assert (found.status, found.policy.limits["B"]) == ("met", found.point)
+
+
+def test_the_point_is_in_the_json_and_the_repr():
+    class Window(NamedTuple):
+        name: str
+        most: int
+
+    class Windows:
+        def starts(self, today):
+            return [Window(name, np.int64(most)) for name in "AB" for most in (1, 4)]
+
+        def neighbours(self, point):
+            return []
+
+        def decode(self, point):
+            return Configuration(policy=Policy("mps", limits={point.name: int(point.most)}))
+
+    found = tune(M, mean_slas(M, [2.7, 4.2]), space=Windows())
+    assert json.loads(json.dumps(found.to_dict()))["point"] == {"name": "B", "most": 1}
+    assert "point=Window(name='B'" in repr(found)
+    assert "weights" not in repr(found)
+    assert "point" not in tune(M, mean_slas(M, [2.7, 4.2])).to_dict()
+
+
+class Favour:
+    """The weight of A, against 1 for B."""
+
+    def starts(self, today):
+        return [1.5, 3.1, 9.0]
+
+    def neighbours(self, point):
+        return []
+
+    def decode(self, point):
+        return Configuration([point, 1])
+
+
+def test_a_space_is_judged_at_a_knobs_values():
+    found = tune(M, mean_slas(M, [2.4, 4.1]), space=Favour(), knob="nice")
+    assert (found.point, found.settings) == (3.1, {"A": 0, "B": 5})
+    assert found.latencies.means == pytest.approx(evaluate(M, "dps", [1024, 335]).means)
+
+
+def test_a_space_starts_from_the_pools_that_were_chosen():
+    class Polls:
+        def starts(self, today):
+            self.pools = today.policy.pools
+            return [2.0, 0.01]
+
+        def neighbours(self, point):
+            return []
+
+        def decode(self, point):
+            pools = {name: replace(pool, poll=point) for name, pool in self.pools.items()}
+            return Configuration(policy=Policy.of_pools(pools))
+
+    work, slas = poisson([2, 0.05], [0.1, 30]), {"A": {"wait_p99": 1}}
+    asked = {"policy": Policy("wfq", 4), "max_pools": 2, "picks": ["order"], "jobs": 30_000}
+    found = tune(work, slas, space=Polls(), **asked)
+    assert (found.status, found.point) == ("met", 0.01)
+    assert Pool(1, ["A"], poll=0.01) in found.policy.pools.values()
 
 
 def test_walking_the_weights_comes_near_the_fast_path():

@@ -1,22 +1,22 @@
 """Lower an objective while every SLA stays under its cap, by gradients."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ....models.support.arrays import Floats
-from ...problem.goal import Goal
+from ...problem.goal import Goal, with_caps_of_one
 from ...region.bounds import ideal_means
 from ...region.inversion import UnreachableError, weights_for_means
+from .cost import lowest_cost
+from .gentle import lowest_slowdown
 from .minimax import smooth_minimum
-from .surrogate import settle, surrogate
 from .trust_region import descend, too_many_for_slopes
 
-_MOST_FITS = 6
+_GUIDING_ROUNDS = 10
 _MOST_REPAIRS = 12
 
 
@@ -38,6 +38,12 @@ def best_point(goal: Goal, starts: Sequence[Floats]) -> Floats:
     return descend(goal, best, radius=0.5)[0] if goal.score(best)[0] == 0 else best
 
 
+def stepped(goal: Goal, start: Floats, rounds: int) -> Floats:
+    """For a built-in objective, with no gradients: every weight moves in each round."""
+    lowest = lowest_cost if goal.objective.name == "cost" else lowest_slowdown
+    return lowest(with_caps_of_one(goal), start, rounds)
+
+
 def _within_caps(goal: Goal, point: Floats, resolution: float) -> Floats:
     """A solver may stop a hair outside; take the shortest Newton steps back in."""
     span, pressed = goal.problem.span, np.zeros(goal.caps.size, dtype=bool)
@@ -57,17 +63,12 @@ def _within_caps(goal: Goal, point: Floats, resolution: float) -> Floats:
 
 
 def _guide(goal: Goal, point: Floats) -> Floats:
-    """A start near the global optimum, from the polytope: the problem's own, or a surrogate's."""
+    """A start near the global optimum, from the problem's polytope, or else from a few steps."""
     problem = goal.problem
     if goal.objective.custom:
         return point
     if not (problem.base.traits.closed_form and problem.has_derivatives):
-        last = point
-        for trial in settle(_surrogate_solver(goal), point, problem.span, _MOST_FITS):
-            last, before = trial, last
-            if np.ptp(last - before) < 0.02:
-                break
-        return last
+        return stepped(goal, point, _GUIDING_ROUNDS)
     if (ideal := ideal_means(goal)) is not None:
         case = problem.base
         here = case.latencies(problem.weights_at(point)).means
@@ -79,23 +80,3 @@ def _guide(goal: Goal, point: Floats) -> Floats:
                 if weights.max() <= 10 * problem.max_ratio or share == 0.1:
                     return problem.point_of(weights)
     return point
-
-
-def _surrogate_solver(goal: Goal) -> Callable[[Floats], Floats]:
-    problem = goal.problem
-    allowed = goal.allowed
-    assert allowed is not None
-
-    def answer(point: Floats) -> Floats:
-        weights, ratios = problem.weights_at(point), np.zeros(problem.class_count)
-        np.maximum.at(ratios, problem.owners, problem.ratios(weights) / allowed)
-        if (easier := surrogate(problem, weights, ratios)) is None:
-            return point
-        # Each term keeps its present value, and moves as the surrogate's means do.
-        members = np.concatenate([case.members for case in problem.cases])
-        parts = goal.coefficients * goal.means(weights)
-        terms = np.array([np.bincount(members, row, point.size) for row in parts])
-        objective = replace(goal.objective, fixed=terms / easier.base.latencies(weights).means)
-        return best_point(Goal(easier, objective, np.ones(easier.owners.size)), [point])
-
-    return answer

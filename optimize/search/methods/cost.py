@@ -8,10 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ....models import Exact, Exponential, JobClass, Policy, Trace, Workload
+from ....models import Exact
 from ....models.support.arrays import Floats
 from ...problem.goal import Goal
-from ...problem.problem import Problem
 from .surrogate import stand_in
 
 _FIRST_RADIUS, _LONGEST_RADIUS = 1.0, 2.0
@@ -22,7 +21,7 @@ _SHORT_OF_CAPS = 5e-4
 def lowest_cost(goal: Goal, start: Floats, rounds: int) -> Floats:
     """The best point found from `start`, which should be within the caps."""
     problem, sla_count = goal.problem, goal.problem.owners.size
-    system = stand_in(problem) or _crude_stand_in(problem)
+    system = stand_in(problem)
     owners = np.concatenate([problem.owners, *(case.members for case in problem.cases)])
 
     def observed(at: Floats) -> Floats:
@@ -64,16 +63,6 @@ def lowest_cost(goal: Goal, start: Floats, rounds: int) -> Floats:
         )
         point, last_change, best = trial, change, min(best, trial, key=goal.score)
     return best
-
-
-def _crude_stand_in(problem: Problem) -> tuple[Workload, Policy]:
-    """For a log whose jobs all come at once, or in which some class's take no time."""
-    log = problem.base.workload
-    sizes = np.maximum(log.mean_sizes, 1e-3 * log.mean_sizes.max() or 1)
-    rates = log.counts if isinstance(log, Trace) else log.rates
-    rates = np.where(rates, rates, (rates @ sizes or 1) / sizes)  # a closed loop has none
-    rates = 0.9 * rates / (rates @ sizes)
-    return Workload(map(JobClass, log.names, rates, map(Exponential, sizes))), Policy("dps")
 
 
 def _cheapest_step(slopes: Floats, room: Floats, low: Floats, high: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """The `headroom` objective: the least worst ratio of latency to target, then the next worst."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ...problem.problem import Problem
 from ...region.inversion import UnreachableError, weights_for_means
 from ...region.polytope import Polytope
 from .balance import balanced
-from .surrogate import settle, surrogate
+from .surrogate import surrogate
 from .trust_region import MOST_FOR_LINEAR_PROGRAM, descend, too_many_for_slopes
 
 _MOST_LEVELS = 10
@@ -87,20 +86,19 @@ def _is_level(problem: Problem, point: Floats) -> bool:
 
 def _follow_surrogate(problem: Problem, point: Floats) -> Floats:
     """Solve a surrogate and fit it again there, for as long as the ratios draw together."""
-    answer = partial(_surrogate_answer, problem)
-    point = point if _is_level(problem, point) else answer(point)
-    trials = settle(answer, point, problem.span, _MOST_FITS)
-    while not _is_level(problem, point) and (trial := next(trials, None)) is not None:
-        if _spread(problem, trial) >= _spread(problem, point):
+    answers, moves = [], []
+    while len(answers) < _MOST_FITS and not _is_level(problem, point):
+        weights = problem.weights_at(point)
+        answers.append(np.log(refined_weights(surrogate(problem, weights), weights)))
+        moves.append(answers[-1] - point - np.mean(answers[-1] - point))
+        # Anderson's method: the mix of the answers whose moves cancel best.
+        mix = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-8)[0]
+        mixed = answers[-1] - mix @ np.diff(answers, axis=0)
+        trial = np.minimum(mixed - mixed.min(), problem.span)
+        if len(answers) > 1 and _spread(problem, trial) >= _spread(problem, point):
             break
         point = trial
     return point
-
-
-def _surrogate_answer(problem: Problem, point: Floats) -> Floats:
-    weights = problem.weights_at(point)
-    easier = surrogate(problem, weights, problem.worst_by_class(weights))
-    return np.log(refined_weights(easier, weights)) if easier else point
 
 
 def _balanced(problem: Problem, point: Floats) -> Floats:

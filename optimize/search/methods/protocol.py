@@ -9,11 +9,9 @@ from typing import Protocol, runtime_checkable
 from ....models import InputError
 from ....models.errors import suggest
 from ....models.support.arrays import Floats
-from ...problem.goal import Goal, with_caps_of_one
+from ...problem.goal import Goal
 from . import constrained, headroom
 from .balance import balanced, best_spread
-from .cost import lowest_cost
-from .gentle import lowest_slowdown
 from .tpe import OptunaSearch
 
 SEARCHES = ("auto", "gradient", "optuna")
@@ -92,8 +90,6 @@ class _GradientThenOptuna:
             return point
         if goal.objective.custom:
             return OptunaSearch(100 + 10 * min(count, 20), self.seed).minimise(goal, [point])
-        if goal.problem.noise(goal.problem.weights_at(point)) > 0:
-            count = 0  # what more trials gained would be fitted to the sample
         return OptunaSearch(12 + 2 * min(count, 10), self.seed, 0.3).minimise(goal, [point])
 
 
@@ -113,8 +109,7 @@ class StepSearch:
             if problem.class_count <= _FEW_CLASSES and self.rounds >= StepSearch.rounds:
                 weights = best_spread(problem, weights, problem.worst)
             return problem.point_of(weights)
-        lowest = lowest_cost if goal.objective.name == "cost" else lowest_slowdown
-        return lowest(with_caps_of_one(goal), start, self.rounds)
+        return constrained.stepped(goal, start, self.rounds)
 
 
 def checked_search(search: Search | str) -> Search | str:

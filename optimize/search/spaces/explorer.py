@@ -14,7 +14,7 @@ from ...problem.objectives import Objective
 from ...problem.problem import Problem
 from ...problem.request import Request, Settled
 from ..capacity import Axis
-from ..servers import Sizer, WeightSizer
+from ..servers import Sizer
 
 
 class Choice(NamedTuple):
@@ -102,4 +102,9 @@ class Explorer:
 
     def sizer(self, evaluator: Evaluator, today: Problem, start: Floats, aim: float) -> Sizer:
         """What tries other numbers of servers, for the chance `aim`."""
-        return WeightSizer(self, evaluator, today, start, aim)
+        return Sizer(self._legal_and_enough, evaluator, today, start, aim)
+
+    def _legal_and_enough(self, problem: Problem, start: Floats) -> Floats:
+        if problem.worst_by_class(start).min() <= 1:  # else none can give way
+            start = self.refined(problem, start, enough=1)
+        return self.rounded(problem, start, enough=1) if problem.holds(start) else start

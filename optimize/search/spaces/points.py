@@ -75,7 +75,9 @@ def _in_force(request: Request, space: Space, point: Any) -> InForce:
     if weights is None and request.settled:  # the pools were chosen first, with their weights
         weights = request.settled.weights
     policy = base.policy if policy is None else resolve_policy(policy, knob)
-    values = point if isinstance(space, KnobValues) else None
+    values = None
+    if knob and knob.in_force:
+        values = point if isinstance(space, KnobValues) else request.settings_today
     return in_force(
         base.traffic.names, policy, weights, knob, values, request.max_ratio, request.model
     )

@@ -10,7 +10,7 @@ from ....models.support.arrays import Floats
 from ...problem.goal import Goal
 from ...problem.guards import Guards
 from ...problem.problem import Problem
-from ...problem.score import Grade, Score, score_of
+from ...problem.score import Grade, Score, passing, score_of
 from ..capacity import Axis
 from ..methods import headroom
 from ..methods.balance import Steps, balanced, best_spread
@@ -114,5 +114,4 @@ def _spread(problem: Problem, weights: Floats) -> Floats:
 def at_their_chance(problem: Problem, weights: Floats, aim: float) -> Problem:
     """Guarded for about the chance that the weights have, where the classes at risk stand out."""
     chance = problem.chance(weights) or 0.0
-    allowed = 1 - problem.room_for_noise(weights) / 2
-    return problem.guarded(allowed, min(max(chance + 0.02, 0.5), aim))
+    return passing(problem, weights, min(max(chance + 0.02, 0.5), aim))

@@ -24,7 +24,7 @@ _WORTH_WEIGHING = 3.0  # a worst ratio beyond this is too far off for weights to
 def best_by_pool_count(
     judge: Judge, replays: float, hints: Iterable[Layout] = (), fewest: int = 1
 ) -> list[Layout]:
-    """The best that was found with the `fewest` pools, with one more, and so on, until one is enough.
+    """The best found with the `fewest` pools, with one more, and so on, until one is enough.
 
     `hints` are further layouts to start from.
     """

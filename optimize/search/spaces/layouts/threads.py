@@ -28,7 +28,7 @@ class LayoutSizer(Sizer):
     def __init__(
         self, question: Question, hints: Sequence[Layout], aim: float, replays: float
     ) -> None:
-        super().__init__(question.real)
+        self.request, self.servers = question.real, hints[-1].threads
         self._question, self._aim, self._limit = question, aim, question.meter.replays + replays
         self._hints = {len(each.pools): each for each in hints}
         self._judges: dict[int, Judge] = {}
