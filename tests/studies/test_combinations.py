@@ -35,21 +35,29 @@ def drawn_study(rng, folder):
     servers, is_log = int(rng.choice([1, 2, 4])), sometimes(0.6)
     rates = servers * rng.uniform(0.1, 0.25, 3) / SIZES
     top, tables = {"servers": servers}, ""
+    has_workers = sometimes(0.5)
+
+    def suits(is_for_workers):
+        """Now and then a feature of the other kind of system slips in."""
+        return is_for_workers == has_workers or sometimes(0.1)
+
     if sometimes(0.6):
-        top["knob"] = rng.choice(sorted(KNOBS)).item()
-    if sometimes(0.1 if "knob" in top else 0.8):
-        top["policy"] = rng.choice(sorted(RULES)).item()
-    if sometimes(0.25):
+        knobs = [name for name, knob in KNOBS.items() if suits(bool(knob.job_queue))]
+        top["knob"] = rng.choice(knobs).item()
+    if sometimes(0.1 if "knob" in top else 0.6):
+        rules = [name for name, rule in RULES.items() if suits(rule.service != "shared")]
+        top["policy"] = rng.choice(rules).item()
+    if suits(True) and sometimes(0.4):
         top["max_pools"] = 2
     if sometimes(0.3):
         top["confidence"] = 0.9
     if sometimes(0.2):
         top["objective"] = rng.choice(["headroom", "gentle", "plain"]).item()
-    if servers > 1 and sometimes(0.2):
+    if servers > 1 and suits(True) and sometimes(0.4):
         tables += '[pools.one]\nservers = 1\nqueues = ["quick", "middle"]\n'
         tables += f"[pools.rest]\nservers = {servers - 1}\nqueues = {list(NAMES[::-1])}\n"
         tables += 'poll = "50 ms"\n' * sometimes(0.3)
-    if has_group := sometimes(0.12):
+    if has_group := suits(False) and sometimes(0.2):
         tables += "[groups.back]\n"
     if sometimes(0.2):
         tables += "[scenarios.slower]\nspeed = 0.9\n"
@@ -61,7 +69,7 @@ def drawn_study(rng, folder):
             tables += f"sla.{rng.choice(MEASURES)} = {size * 10 ** rng.uniform(0.3, 1.3)}\n"
         tables += f"cost = {3 - k}\n" * sometimes(0.1)
         tables += 'group = "back"\n' * (has_group and k > 0)
-        tables += f"cpu_limit = {servers / 2}\n" * sometimes(0.05)
+        tables += f"cpu_limit = {servers / 2}\n" * (suits(False) and sometimes(0.12))
     if sometimes(0.25):
         tables += "[classes.batch]\nclients = 1\nsize = 0.5\n" + "think = 2\n" * sometimes(0.6)
         tables += "sla.throughput = 0.1\n" * sometimes(0.5)

@@ -52,10 +52,8 @@ class Ladders(Explorer):
         first, *later = self.knob.ladders
         best, reach = self._on(first, problem, roomiest, near), first.reach
         for ladder in later:
-            if (
-                safety(best).grade == Grade.ENOUGH
-                or best.weights.max() < best.weights.min() * reach / 2
-            ):
+            has_room = max(roomiest.max(), best.guards.safest.max()) < reach / 2
+            if has_room or safety(best).grade == Grade.ENOUGH:
                 break
             found, reach = self._on(ladder, problem, roomiest, near), ladder.reach
             best = found if safety(found).beats(safety(best), NEARLY_BEST) else best
