@@ -400,11 +400,7 @@ class Knob:
         InputError
             If the knob has no pools, or cannot pick jobs as this one does.
         """
-        if (rules := self.job_queue) is None:
-            raise InputError(
-                f"The knob {self.name!r} has no pools of workers. Remove the pools, or use the "
-                "knob of a job queue, such as 'sidekiq'."
-            )
+        rules = job_queue_of(self, "the pools")
         if pool.pick not in rules.picks:
             raise InputError(
                 f"The knob {self.name!r} cannot pick by {pool.pick!r}. Use "
@@ -415,3 +411,13 @@ class Knob:
                 f"The knob {self.name!r} picks the oldest job only in a pool that serves every "
                 "queue. List them all, or pick by 'order'."
             )
+
+
+def job_queue_of(knob: Knob, wanted_for: str) -> JobQueue:
+    """What the knob's pools can do; an error that names what it is `wanted_for`, if it has none."""
+    if knob.job_queue is None:
+        raise InputError(
+            f"The knob {knob.name!r} has no pools of workers. Remove {wanted_for}, or use the knob "
+            "of a job queue, such as 'sidekiq'."
+        )
+    return knob.job_queue

@@ -10,7 +10,7 @@ from ...models.errors import require_integer, suggest
 from ...models.policies.policy import one_pool
 from ...models.policies.pools import ALL, PICKS, listed_queues, shares_of
 from ...models.support.arrays import Floats
-from ..knobs import Knob
+from ..knobs.knob import Knob, job_queue_of
 
 MOST_POOLS = 12
 _POOL_NAMES = {1: [ALL], 2: ["short", "long"], 3: ["short", "medium", "long"]}
@@ -225,12 +225,7 @@ def layouts_of(
     """From the `policy` and `weights` in force, and the arguments of `tune`."""
     if max_pools is not None:
         require_integer("max_pools", max_pools, most=MOST_POOLS)
-    rules = knob.job_queue if knob else None
-    if knob and not rules:
-        raise InputError(
-            f"The knob {knob.name!r} has no pools of workers. Remove max_pools, or use the knob of "
-            "a job queue, such as 'sidekiq'."
-        )
+    rules = job_queue_of(knob, "max_pools") if knob else None
     possible = rules.picks if rules else tuple(PICKS)
     if picks is not None and (isinstance(picks, str) or not picks):
         raise InputError(f"picks is {picks!r}; give a list such as ['order'].")

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
+from ...models.support.arrays import Floats
+from ..problem.problem import Problem
 from ..problem.slas import ROUNDING
 
 HOPELESS = 1e30
@@ -61,6 +63,13 @@ def least_enough(ratio_at: Callable[[float], float], start: float, axis: Axis) -
         choose = _next_count if axis.allows else _next_speed
         capacity = choose(_guess(excesses, axis), misses, meets, excesses, axis)
     return meets
+
+
+def least_speed(
+    problem_at: Callable[[float], Problem], weights: Floats, start: float, axis: Axis
+) -> float | None:
+    """The same, for the speed at fixed weights."""
+    return least_enough(lambda speed: problem_at(speed).worst(weights), start, axis)
 
 
 def _guess(excesses: dict[float, float], axis: Axis) -> float:

@@ -12,7 +12,7 @@ from ...models.support.frozen import Frozen
 from ..problem.drafts import MOST_CORRECTIONS, is_surprise
 from ..problem.evaluator import Evaluator
 from ..problem.problem import Problem
-from .capacity import Axis, least_enough
+from .capacity import Axis, least_enough, least_speed
 from .spaces.explorer import Explorer
 
 _MOST_LOGS_KEPT = 4
@@ -70,10 +70,10 @@ class _Speeds:
         if speed:
             weights = self._space.rounded(self._problem(speed), weights)
         for _ in range(MOST_CORRECTIONS):
-            speed = speed and self._root(weights, speed)
+            speed = speed and least_speed(self._problem, weights, speed, self._axis)
             if not (speed and self._is_surprise(speed, weights)):
                 break
-        if not (speed := speed and self._root(weights, speed)):
+        if not (speed := speed and least_speed(self._problem, weights, speed, self._axis)):
             return SpeedNeeded(math.inf, None, self._latest.base.model.name, self._start)
         model = self._problem(speed).base.model.name
         return SpeedNeeded(speed, self._interval(speed, weights), model, weights)
@@ -93,13 +93,10 @@ class _Speeds:
 
     def _tuned_on_the_way(self) -> tuple[float | None, Floats]:
         """For a rough problem."""
-        if (speed := self._root(self._start, self._speed, _ROUGHLY)) is None:
+        roughly = self._axis._replace(tolerance=_ROUGHLY)
+        if (speed := least_speed(self._problem, self._start, self._speed, roughly)) is None:
             return None, self._start
         return self._space.slowest(self._problem, self._axis, speed, self._start)
-
-    def _root(self, weights: Floats, near: float, tolerance: float = 0.0) -> float | None:
-        axis = self._axis._replace(tolerance=max(self._axis.tolerance, tolerance))
-        return least_enough(lambda speed: self._problem(speed).worst(weights), near, axis)
 
     def _is_surprise(self, speed: float, weights: Floats) -> bool:
         """Correct the drafts, from the real figures at this speed."""

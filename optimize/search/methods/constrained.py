@@ -9,14 +9,16 @@ import numpy as np
 
 from ....models.support.arrays import Floats
 from ...problem.goal import Goal, with_caps_of_one
+from ...problem.objectives import Objective, arrival_rates
 from ...region.bounds import ideal_means
 from ...region.inversion import UnreachableError, weights_for_means
 from .cost import lowest_cost
 from .gentle import lowest_slowdown
 from .minimax import smooth_minimum
+from .surrogate import surrogate
 from .trust_region import descend, too_many_for_slopes
 
-_GUIDING_ROUNDS = 10
+_GUIDING_ROUNDS, _MOST_FITS = 22, 6
 _MOST_REPAIRS = 12
 
 
@@ -63,11 +65,13 @@ def _within_caps(goal: Goal, point: Floats, resolution: float) -> Floats:
 
 
 def _guide(goal: Goal, point: Floats) -> Floats:
-    """A start near the global optimum, from the problem's polytope, or else from a few steps."""
+    """A start near the global optimum, from the problem's polytope, a surrogate's, or steps."""
     problem = goal.problem
     if goal.objective.custom:
         return point
     if not (problem.base.traits.closed_form and problem.has_derivatives):
+        if goal.objective.name == "cost" and not too_many_for_slopes(problem):
+            return _cheapest_on_surrogates(goal, point)
         return stepped(goal, point, _GUIDING_ROUNDS)
     if (ideal := ideal_means(goal)) is not None:
         case = problem.base
@@ -79,4 +83,20 @@ def _guide(goal: Goal, point: Floats) -> Floats:
                 weights = weights_for_means(case.workload, means, case.policy)  # pyright: ignore[reportArgumentType]
                 if weights.max() <= 10 * problem.max_ratio or share == 0.1:
                     return problem.point_of(weights)
+    return point
+
+
+def _cheapest_on_surrogates(goal: Goal, point: Floats) -> Floats:
+    """Each is fitted where the last was cheapest. A class's cost moves as its mean does there."""
+    problem = with_caps_of_one(goal).problem
+    members = np.concatenate([case.members for case in problem.cases])
+    for _ in range(_MOST_FITS):
+        weights = problem.weights_at(point)
+        easier = surrogate(problem, weights)
+        parts = np.bincount(members, goal.coefficients[0] * goal.means(weights))
+        costs = parts / (easier.means(weights) * arrival_rates(easier.base.workload))
+        fitted = Goal(easier, Objective("cost", [costs]), np.ones(easier.owners.size))
+        point, before = best_point(fitted, [point]), point
+        if np.ptp(point - before) < 0.02:
+            break
     return point

@@ -13,8 +13,10 @@ from ...problem.guards import Guards, guards_at
 from ...problem.objectives import Objective
 from ...problem.problem import Problem
 from ...problem.request import Request, Settled
-from ..capacity import Axis
+from ..capacity import Axis, least_speed
 from ..servers import Sizer
+
+_TURNS = 3
 
 
 class Choice(NamedTuple):
@@ -61,8 +63,14 @@ class Explorer:
     def slowest(
         self, problem_at: Callable[[float], Problem], axis: Axis, speed: float, start: Floats
     ) -> tuple[float, Floats]:
-        """For a rough problem: a speed near the least, and weights for it."""
-        return speed, start
+        """For a rough problem: a speed near the least, and weights for it, found in turns."""
+        weights, roughly = start, axis._replace(tolerance=10 * axis.tolerance)
+        for _ in range(_TURNS):
+            speed = least_speed(problem_at, weights, speed, roughly) or speed
+            if (better := self.refined(problem_at(speed), weights)) is weights:
+                break
+            weights = better
+        return speed, weights
 
     def likeliest(self, problem: Problem, roomiest: Floats) -> Floats:
         """Weights that meet a log's SLAs, with the chance aimed for or the most that was found."""

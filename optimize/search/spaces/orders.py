@@ -1,7 +1,7 @@
 """The orders of strict priority, as weights from 1 (last) to K (first)."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,6 @@ from ...problem.goal import Goal, with_caps_of_one
 from ...problem.guards import Guards
 from ...problem.problem import Problem
 from ...problem.score import score_of
-from ..capacity import Axis, least_enough
 from ..methods.order_steps import best_order, weights_in_order
 from ..walk import lowest_near
 from .explorer import Explorer
@@ -19,7 +18,7 @@ from .weights import at_their_chance
 
 _EVALUATIONS = 256
 _FEW_CLASSES = 4  # so few can be tried in every order, even on a log
-_QUICK_ROUNDS, _ROUNDS_FOR_CHANCE, _TURNS = 6, 10, 3
+_QUICK_ROUNDS, _ROUNDS_FOR_CHANCE = 6, 10
 
 Order = tuple[int, ...]  # the classes, the one served last first
 
@@ -41,18 +40,6 @@ class Orders(Explorer):
         if not problem.owners.size or problem.worst(start) <= enough:
             return start
         return min(start, _best(Goal(problem), start, _QUICK_ROUNDS), key=problem.worst)
-
-    def slowest(
-        self, problem_at: Callable[[float], Problem], axis: Axis, speed: float, start: Floats
-    ) -> tuple[float, Floats]:
-        """The least speed for this order, then a better order at that speed, and so on."""
-        order, rough = start, axis._replace(tolerance=10 * axis.tolerance)
-        for _ in range(_TURNS):
-            speed = least_enough(lambda at: problem_at(at).worst(order), speed, rough) or speed  # noqa: B023
-            if (better := self.refined(problem_at(speed), order)) is order:
-                break
-            order = better
-        return speed, order
 
     def likeliest(self, problem: Problem, roomiest: Floats) -> Floats:
         aim = self.request.search_aim

@@ -76,7 +76,8 @@ class Rungs:
             starts.append(self.closest(safest))
         if not self.problem.is_rough:
             starts += self._roundings(ideal)
-        best = self._downhill(min(starts, key=score), score)
+        # Along a cap, classes must move together.
+        best = self._downhill(min(starts, key=score), score, self.problem.has_derivatives)
         excess, level = score(best)
         options = [*self._roundings(self.ladder.weights[best]), best]
         found = self._first(options, lambda each: score(each) <= (excess, level + _NEARLY_AS_LOW))
@@ -145,11 +146,13 @@ class Rungs:
             return [ladder.tidy(nearest - nearest.min())]
         return kept
 
-    def _downhill(self, start: Integers, score: Callable[[Integers], Any]) -> Integers:
+    def _downhill(
+        self, start: Integers, score: Callable[[Integers], Any], together: bool = False
+    ) -> Integers:
         """Move a class at a time, for as long as that gains. If it is rough, only a few classes."""
         count, is_rough = start.size, self.problem.is_rough
         moves = np.vstack([sign * np.eye(count, dtype=np.int64) for sign in (-1, 1)])
-        if self.problem.has_derivatives and count <= 5:  # along a cap, classes must move together
+        if together and count <= 5:
             reach = {4: 2, 5: 1}.get(count, 3)
             moves = np.array(list(itertools.product(range(-reach, reach + 1), repeat=count)))
         if is_rough and len(moves) > _NEIGHBOURS:
