@@ -18,6 +18,7 @@ from queuetune.models import (
     sample_trace,
 )
 from queuetune.models.simulation.beside_loops import neighbours_of, run_log
+from queuetune.models.simulation.run import Jobs
 from queuetune.optimize import tune
 
 JOBS = 1_000_000
@@ -48,11 +49,10 @@ def kernels() -> None:
             for name, cpus in systems(servers).items()
         }
         looped = trace.with_loops([ClosedLoop("batch", servers, Exponential(1.0))])
+        jobs = Jobs(trace.arrivals, trace.classes, trace.sizes)
         for name in ("gps-ps", "fcfs"):
             beside = neighbours_of(looped, Policy(name, servers), np.r_[WEIGHTS, 1])
-            runs[f"loop, {name}"] = partial(
-                run_log, beside, looped, None, np.random.SeedSequence(0)
-            )
+            runs[f"loop, {name}"] = partial(run_log, beside, jobs, np.random.SeedSequence(0))
         # gps-ps is timed again each time, since a shared machine's pace drifts.
         usual = partial(response_times, trace, plain, WEIGHTS)
         shares = (

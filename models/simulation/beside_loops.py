@@ -10,9 +10,9 @@ from ..support.arrays import Floats
 from ..workloads.classes import Workload
 from ..workloads.loops import ClosedLoop
 from ..workloads.names import class_indices
-from ..workloads.trace import Trace, queues_of
+from ..workloads.trace import Trace
 from . import streams
-from .loops import LoopRun, Neighbours
+from .loops import LoopRun, Neighbours, joined_runs
 from .run import Jobs, Run, merged, run
 
 _CYCLES_WANTED = 2000
@@ -83,12 +83,8 @@ def run_until(
         return jobs, run(jobs, policy, weights, workload.names)
     neighbours, parts, responses = neighbours_of(workload, policy, weights), [], []
     owners = np.array(class_indices(workload.names, neighbours.names), np.int32)
-    hosts = (
-        zip(jobs.by_host, seed.spawn(len(jobs.by_host)), strict=True)
-        if jobs.by_host
-        else [(slice(None), seed)]
-    )
-    for positions, own_seed in hosts:
+    seeds = seed.spawn(len(jobs.by_host)) if jobs.by_host else [seed]
+    for positions, own_seed in zip(jobs.by_host or [slice(None)], seeds, strict=True):
         own = jobs.at(positions)
         renumbered = own._replace(classes=np.argsort(owners).astype(np.int32)[own.classes])
         found, runs = neighbours.run(renumbered, np.array([0, end]), 0.0, own_seed)
@@ -101,15 +97,9 @@ def run_until(
     return every.at(order), Run(np.concatenate(responses)[order])
 
 
-def run_log(
-    neighbours: Neighbours, trace: Trace, luck: Floats | None, seed: streams.Seed
-) -> tuple[Run, list[list[LoopRun]]]:
-    """Each host has loops of its own. Gives every job's time, and each loop's run on each host."""
-    every, hosts, found = (
-        Jobs(trace.arrivals, trace.classes, trace.sizes, luck),
-        queues_of(trace),
-        [],
-    )
+def run_log(neighbours: Neighbours, every: Jobs, seed: streams.Seed) -> tuple[Run, list[LoopRun]]:
+    """Each host has loops of its own. Gives every job's time, and each loop's run on all hosts."""
+    hosts, found = every.by_host or (slice(None),), []
     for own, own_seed in zip(hosts, seed.spawn(len(hosts)), strict=True):
         jobs = every.at(own)
         start = float(jobs.arrivals[0])
@@ -117,4 +107,4 @@ def run_log(
         marks = start + np.linspace(0, span, streams.BATCHES + 1)
         found.append(neighbours.run(jobs, marks, start, own_seed))
     parts, by_host = zip(*found, strict=True)
-    return merged(parts, hosts), [list(each) for each in zip(*by_host, strict=True)]
+    return merged(parts, hosts), [joined_runs(each) for each in zip(*by_host, strict=True)]

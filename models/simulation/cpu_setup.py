@@ -49,10 +49,8 @@ def _machine(
     nodes = np.zeros(tree.parents.size, NODE)
     nodes["parent"], nodes["first_child"] = tree.parents, NONE
     for node, parent in enumerate(tree.parents[:-1].tolist()):
-        nodes["next_sibling"][node], nodes["first_child"][parent] = (
-            nodes["first_child"][parent],
-            node,
-        )
+        nodes["next_sibling"][node] = nodes["first_child"][parent]
+        nodes["first_child"][parent] = node
     nodes["weight"] = tree.totals(weights)
     nodes["limit"], nodes["budget"] = tree.limits, tree.limits * PERIOD
     nodes["window"][:class_count] = policy.windows(names)

@@ -53,13 +53,12 @@ def never_catches_up(replays: Outcomes, policy: Policy) -> Flags:
         return np.zeros(len(trace.names), dtype=bool)
     by_class = np.split(replays.times_of(WAIT).times[0], np.cumsum(trace.counts)[:-1])
     rounding = 1e-9 * trace.duration
-    return at_risk & np.array(
-        [
-            waits.size >= _FEWEST_JOBS
-            and waits[waits.size // 2 :].min() > waits[: waits.size // 4].mean() + rounding
-            for waits in by_class
-        ]
-    )
+    is_rising = [
+        waits.size >= _FEWEST_JOBS
+        and waits[waits.size // 2 :].min() > waits[: waits.size // 4].mean() + rounding
+        for waits in by_class
+    ]
+    return at_risk & is_rising
 
 
 def backlogs_keep_growing(replays: Outcomes) -> Flags:

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from ..errors import InputError
-from ..evaluation.measures import MEAN, Measure, Quantity, percentile_key, percentiles_in
+from ..evaluation.measures import RESPONSE, Measure, Quantity, percentiles_in
 from ..support.arrays import Floats, Integers
 
 _LEAST_JOBS = 30
@@ -54,14 +54,12 @@ class KeptSample:
         return self._by_batch(self.times)
 
     def quantiles(self, levels: Floats) -> Floats:
-        return np.column_stack(
-            [np.quantile(*each) for each in zip(self.times, levels.T, strict=True)]
-        )
+        pairs = zip(self.times, levels.T, strict=True)
+        return np.column_stack([np.quantile(times, own) for times, own in pairs])
 
     def beyond(self, values: Floats) -> Floats:
-        return self._by_batch(
-            [times > value for times, value in zip(self.times, values, strict=True)]
-        )
+        pairs = zip(self.times, values, strict=True)
+        return self._by_batch([times > value for times, value in pairs])
 
     def _by_batch(self, values: Sequence[np.ndarray]) -> Floats:
         totals = np.zeros(self.counts.shape)
@@ -71,28 +69,34 @@ class KeptSample:
         return totals
 
 
-def summarise(
-    names: Sequence[str], sample: Sample, percentiles: Sequence[float], sampled: bool
+Samples = Mapping[Quantity, Sample]
+
+
+def summarise_all(
+    names: Sequence[str], samples: Samples, measures: Sequence[Measure], sampled: bool
 ) -> Figures:
-    """The values, and if `sampled` their intervals."""
-    jobs = sample.counts.sum(axis=1)
+    """Each quantity's mean and its percentiles among `measures`; if `sampled`, with intervals."""
+    jobs = samples[RESPONSE].counts.sum(axis=1)
     if not jobs.all():
         raise InputError(
             f"Class {names[int(jobs.argmin())]!r} is so rare that none of the {jobs.sum():,} "
             "simulated jobs belongs to it; simulate more jobs (--jobs)."
         )
-    sums = sample.sums
-    values = {MEAN: sums.sum(axis=1) / jobs}
-    if len(percentiles):
-        found = sample.quantiles(np.outer(percentiles, np.ones(jobs.size)) / 100)
-        values.update(zip(map(percentile_key, percentiles), found, strict=True))
-    if not sampled:
-        return values, {}
-    bounds = mean_intervals(sums, sample.counts)
-    intervals = {MEAN: np.where(jobs[:, None] < _LEAST_JOBS, [0, np.inf], bounds)}
-    for percentile in percentiles:
-        key = percentile_key(percentile)
-        intervals[key] = percentile_intervals(sample, percentile / 100, values[key])
+    values, intervals = {}, {}
+    for quantity, sample in samples.items():
+        mean, sums = Measure(quantity).key, sample.sums
+        values[mean] = sums.sum(axis=1) / jobs
+        if sampled:
+            bounds = mean_intervals(sums, sample.counts)
+            intervals[mean] = np.where(jobs[:, None] < _LEAST_JOBS, [0, np.inf], bounds)
+        percentiles = percentiles_in(measures, quantity)
+        levels = np.outer(percentiles, np.ones(jobs.size)) / 100
+        table = sample.quantiles(levels) if percentiles else ()
+        for percentile, row in zip(percentiles, table, strict=True):
+            key = Measure(quantity, percentile).key
+            values[key] = row
+            if sampled:
+                intervals[key] = percentile_intervals(sample, percentile / 100, row)
     return values, intervals
 
 
@@ -100,23 +104,6 @@ def mean_intervals(sums: Floats, counts: Integers | Floats) -> Floats:
     """From the total time and the jobs of each class and batch; of shape (classes, 2)."""
     means = (sums.sum(axis=1) / counts.sum(axis=1))[:, None]
     return means * np.exp(_error_ranges(sums, counts) / np.where(means, means, 1))
-
-
-def summarise_all(
-    names: Sequence[str],
-    samples: Mapping[Quantity, Sample],
-    measures: Sequence[Measure],
-    sampled: bool,
-) -> Figures:
-    """The same for a sample of each quantity: its mean, and its percentiles among `measures`."""
-    values, intervals = {}, {}
-    for quantity, sample in samples.items():
-        percentiles = percentiles_in(measures, quantity)
-        keys = [Measure(quantity, each).key for each in (None, *percentiles)]
-        own_values, own_intervals = summarise(names, sample, percentiles, sampled)
-        values.update(zip(keys, own_values.values(), strict=True))
-        intervals.update(zip(keys, own_intervals.values(), strict=sampled))
-    return values, intervals
 
 
 def percentile_intervals(sample: Sample, level: float | Floats, values: Floats) -> Floats:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..evaluation.latencies import Judged, Latencies, judged_in
-from ..evaluation.measures import Measure, Quantity
+from ..evaluation.measures import Measure
 from ..support.arrays import Floats
 from ..workloads.logged_run import Gap, LoggedRun
 from ..workloads.trace import record_of
-from .estimates import Sample, percentile_intervals
+from .estimates import Sample, Samples, percentile_intervals
 from .outcomes import Outcomes
 
 MOST_LOST_FOR_A_MEAN = 0.001
@@ -55,7 +55,7 @@ def carried(figures: Floats, names: Sequence[str], gaps: Mapping[str, Gap]) -> F
 
 def judged(
     latencies: Latencies,
-    samples: Mapping[Quantity, Sample],
+    samples: Samples,
     lost_shares: Floats,
     measures: Sequence[Measure],
     run: LoggedRun | None,
@@ -69,15 +69,11 @@ def judged(
         return latencies
     found, count = {}, lost_shares.size
     gaps = run.gaps(measures) if run else {}
+    is_sampled = bool(latencies.intervals)
     for measure in measures:
         whole = np.array(judged_in(latencies, measure.key))
-        logged_classes = counting_lost(
-            Judged(*whole[:, :count]),
-            samples[measure.quantity],
-            lost_shares,
-            measure,
-            bool(latencies.intervals),
-        )
+        served, sample = Judged(*whole[:, :count]), samples[measure.quantity]
+        logged_classes = counting_lost(served, sample, lost_shares, measure, is_sampled)
         # A class that falls behind for good has no figure, whatever its sample says.
         whole[:, :count] = np.maximum(whole[:, :count], logged_classes)
         values, low, high = whole

@@ -25,11 +25,6 @@ from .loops import LoopRun
 _FEWEST_CYCLES = 100
 
 
-def joined_runs(runs: Sequence[LoopRun]) -> LoopRun:
-    """One after another, each with its batches."""
-    return LoopRun._make(np.concatenate(each) for each in zip(*runs, strict=True))
-
-
 def as_one_batch(run: LoopRun) -> LoopRun:
     """For when whole runs are the batches."""
     served, present, counts = (each.sum(keepdims=True) for each in (*run[:2], run.counts))

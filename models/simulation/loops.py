@@ -37,6 +37,11 @@ class LoopRun(NamedTuple):
     counts: Integers
 
 
+def joined_runs(runs: Sequence[LoopRun]) -> LoopRun:
+    """One after another, each with its batches."""
+    return LoopRun._make(np.concatenate(each) for each in zip(*runs, strict=True))
+
+
 class Neighbours(NamedTuple):
     """`names` and `weights` are those of the open classes, and then those of the `loops`."""
 
@@ -86,9 +91,8 @@ class Neighbours(NamedTuple):
         """`None` if a loop used up its jobs before the last mark."""
         total, first_loop = jobs.arrivals.size, len(self.names) - len(self.loops)
         pairs = enumerate(zip(self.loops, draws, strict=True))
-        sizes, thinks, luck, wakes = zip(
-            *(_drawn(*pair, seed, k) for k, pair in pairs), strict=True
-        )
+        drawn = [_drawn(loop, count, seed, k) for k, (loop, count) in pairs]
+        sizes, thinks, luck, wakes = zip(*drawn, strict=True)
         own_classes = np.repeat(np.arange(first_loop, len(self.names), dtype=np.int32), draws)
         every = Jobs(
             jobs.arrivals,

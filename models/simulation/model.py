@@ -24,8 +24,8 @@ from ..workloads.trace import Trace, jobs_by_host, record_of
 from . import beside_loops, cycles, doubts, streams
 from .estimates import summarise_all
 from .judging import judged_replays
-from .loop_figures import as_one_batch, joined_runs, with_loops
-from .loops import LoopRun
+from .loop_figures import as_one_batch, with_loops
+from .loops import LoopRun, joined_runs
 from .outcomes import Outcomes
 from .run import Jobs, Run, run
 from .sampler import NAME, Sampler
@@ -139,9 +139,8 @@ class Simulation(CheckedModel):
         if self.jobs is not None:
             return self.jobs
         if isinstance(workload, Trace):
-            least, most = (
-                len(workload) * n for n in (_LEAST_SEARCH_REPLAYS, _MOST_DEFAULT_REPLAYS)
-            )
+            least = len(workload) * _LEAST_SEARCH_REPLAYS
+            most = len(workload) * _MOST_DEFAULT_REPLAYS
             return min(max(min(_DEFAULT_REPLAYED_JOBS, most), least, MIN_JOBS), MAX_JOBS)
         if is_overloaded(workload, policy):  # only the shielded classes will be measured
             return 2 * streams.LEAST_DEFAULT_JOBS
@@ -156,7 +155,7 @@ class Simulation(CheckedModel):
         weights: Floats,
         percentiles: Sequence[float],
     ) -> Latencies:
-        """Simulate a question that has been checked already. Call `evaluate`, which checks it.
+        """Simulate response times. Call `evaluate`, which also takes policies and weights by name.
 
         Parameters
         ----------
@@ -174,7 +173,7 @@ class Simulation(CheckedModel):
         Latencies
             Each class's mean and percentiles, in seconds, with intervals if they were sampled.
         """
-        return self._simulate(workload, policy, weights, measures_of(percentiles))
+        return self.measure(workload, policy, weights, measures_of(percentiles))
 
     def measure_refusal(
         self, workload: Workload | Trace, policy: Policy, measures: Sequence[Measure]
@@ -221,20 +220,12 @@ class Simulation(CheckedModel):
             Each class's mean response time and the `measures`, in seconds.
         """
         self.require_covered(workload, policy)
-        return self._simulate(workload, policy, weight_vector(workload.names, weights), measures)
-
-    def _simulate(
-        self,
-        workload: Workload | Trace,
-        policy: Policy,
-        weights: Floats,
-        measures: Sequence[Measure],
-    ) -> Latencies:
+        weights = weight_vector(workload.names, weights)
         if isinstance(workload, Trace):
             return self.latencies_in(self.replays(workload, policy, weights), policy, measures)
         jobs = self._jobs_for(workload, policy, percentiles_in(measures, None))
-        sampler = Sampler(self.seed, self._seed_of, self._each, self._kept, self._drawn is not None)
-        return sampler.latencies(workload, policy, weights, measures, jobs)
+        lent = (self.seed, self._seed_of, self._each, self._kept, self._drawn is not None)
+        return Sampler(workload, policy, measures, *lent).latencies(weights, jobs)
 
     def replays(self, trace: Trace, policy: Policy, weights: Floats) -> Outcomes:
         """Replay a trace, and keep the response time of every job.
@@ -268,11 +259,10 @@ class Simulation(CheckedModel):
                 luck = np.random.default_rng(self._seed_of(index)).standard_exponential(len(trace))
                 if is_kept:
                     kept[index, len(trace)] = luck
+            jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
             if trace.loops:
                 neighbours = beside_loops.neighbours_of(trace, policy, weights)
-                found, runs = beside_loops.run_log(neighbours, trace, luck, self._seed_of(index))
-                return found, list(map(joined_runs, runs))
-            jobs = Jobs(trace.arrivals, trace.classes, trace.sizes, luck, jobs_by_host(trace))
+                return beside_loops.run_log(neighbours, jobs, self._seed_of(index))
             return run(jobs, policy, weights, trace.names), []
 
         replays, runs = zip(*self._each(replay, [len(trace)] * count), strict=True)

@@ -3,21 +3,21 @@
 import itertools
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..evaluation.latencies import Latencies
-from ..evaluation.measures import RESPONSE, Measure, Quantity, percentiles_in, quantities_in
+from ..evaluation.measures import RESPONSE, Measure, percentiles_in, quantities_in
 from ..policies.policy import Policy
 from ..support.arrays import Flags, Floats
 from ..workloads.classes import Workload
 from . import beside_loops, cycles, doubts, streams
-from .estimates import Sample, summarise_all
-from .loop_figures import joined_runs, sample_with_loops
-from .loops import LoopRun
+from .estimates import Samples, summarise_all
+from .loop_figures import sample_with_loops
+from .loops import LoopRun, joined_runs
 from .run import Run, run
 
 NAME = "simulation"
@@ -25,16 +25,12 @@ NAME = "simulation"
 log = logging.getLogger("queuetune")
 
 
-class _Runner(NamedTuple):
-    """How to run a stream of a given number, and the classes that may fall behind."""
-
-    run: Callable[[streams.Stream, int], Run]
-    at_risk: Flags
-    is_beside_loops: bool = False
+_Runner = Callable[[streams.Stream, int], Run]
+"""Runs the stream of a given number."""
 
 
 class Sampler(NamedTuple):
-    """What a `Simulation` lends to one question.
+    """One question, and what a `Simulation` lends to it.
 
     Attributes
     ----------
@@ -44,40 +40,32 @@ class Sampler(NamedTuple):
         Does some work for each stream, from their lengths, perhaps in threads.
     kept
         The streams that a search has drawn already, for a workload, a policy and a number of jobs.
+    is_beside_loops
+        Whether `workload` is only the open classes of one that has loops.
     """
 
+    workload: Workload
+    policy: Policy
+    measures: Sequence[Measure]
     seed: int
     seed_of: Callable[[int], streams.Seed]
     each: Callable[[Callable[[int], Flags], list[int]], list[Flags]]
     kept: Callable[[Workload, Policy, int], dict[int, streams.Stream] | None]
     is_pinned: bool
+    is_beside_loops: bool = False
 
-    def latencies(
-        self,
-        workload: Workload,
-        policy: Policy,
-        weights: Floats,
-        measures: Sequence[Measure],
-        jobs: int,
-    ) -> Latencies:
+    def latencies(self, weights: Floats, jobs: int) -> Latencies:
         """The mean response times and the `measures`, from about so many `jobs`."""
-        if workload.loops:
-            return self._beside_loops(workload, policy, weights, measures, jobs)
+        if self.workload.loops:
+            return self._beside_loops(weights, jobs)
 
         def run_stream(stream: streams.Stream, _: int) -> Run:
-            return run(stream.jobs, policy, weights, workload.names)
+            return run(stream.jobs, self.policy, weights, self.workload.names)
 
-        runner = _Runner(run_stream, doubts.can_starve(workload, policy))
-        return self._sampled(workload, policy, measures, jobs, runner)
+        return self._sampled(jobs, run_stream)
 
-    def _beside_loops(
-        self,
-        workload: Workload,
-        policy: Policy,
-        weights: Floats,
-        measures: Sequence[Measure],
-        jobs: int,
-    ) -> Latencies:
+    def _beside_loops(self, weights: Floats, jobs: int) -> Latencies:
+        workload, policy, measures = self.workload, self.policy, self.measures
         neighbours = beside_loops.neighbours_of(workload, policy, weights)
         runs: dict[int, list[LoopRun]] = {}
 
@@ -85,41 +73,34 @@ class Sampler(NamedTuple):
             found, runs[index] = beside_loops.run_stream(neighbours, stream, self.seed_of(index))
             return found
 
-        of_open = None
+        of_open = Latencies((), {}, NAME, details={"jobs": 0, "seed": self.seed})
         if opened := workload.without_loops:
-            runner = _Runner(run_stream, opened.rates > 0, is_beside_loops=True)
+            alone = policy.only(opened.names)
+            sampler = self._replace(workload=opened, policy=alone, is_beside_loops=True)
             count = beside_loops.open_jobs(workload, neighbours, jobs)
-            of_open = self._sampled(opened, policy.only(opened.names), measures, count, runner)
+            of_open = sampler._sampled(count, run_stream)
         else:
-            lengths = streams.stream_lengths(jobs)
-            for index, length in enumerate(lengths):
+            for index, length in enumerate(streams.stream_lengths(jobs)):
                 runs[index] = beside_loops.run_alone(neighbours, length, self.seed_of(index))
         by_loop = zip(*(runs[index] for index in sorted(runs)), strict=True)
-        whole = of_open or Latencies((), {}, NAME, details={"jobs": 0, "seed": self.seed})
-        return sample_with_loops(whole, workload, policy, list(map(joined_runs, by_loop)), measures)
+        joined = list(map(joined_runs, by_loop))
+        return sample_with_loops(of_open, workload, policy, joined, measures)
 
-    def _sampled(
-        self,
-        workload: Workload,
-        policy: Policy,
-        measures: Sequence[Measure],
-        jobs: int,
-        runner: _Runner,
-    ) -> Latencies:
+    def _sampled(self, jobs: int, runner: _Runner) -> Latencies:
+        workload, policy = self.workload, self.policy
         if workload.period:
             lengths = cycles.stream_lengths(workload, jobs)
         elif self.is_pinned:  # the streams must not change with the speed
             lengths = streams.stream_lengths(jobs)
         else:
             lengths = streams.stream_lengths(jobs, streams.quickest_length(workload, policy))
-        tallies, behind = self._sample(workload, policy, runner, lengths, measures)
-        values, intervals = summarise_all(workload.names, tallies, measures, sampled=True)
+        tallies, behind = self._sample(runner, lengths)
+        values, intervals = summarise_all(workload.names, tallies, self.measures, sampled=True)
         warnings = doubts.sample_warnings(workload, policy, sum(lengths), intervals)
+        is_unbounded = doubts.mean_is_unbounded(workload, policy)
         for quantity in tallies:
-            intervals[Measure(quantity).key][doubts.mean_is_unbounded(workload, policy), 1] = (
-                math.inf
-            )
-        for k in np.flatnonzero(behind & (not runner.is_beside_loops)):
+            intervals[Measure(quantity).key][is_unbounded, 1] = math.inf
+        for k in np.flatnonzero(behind & (not self.is_beside_loops)):
             warnings.append(doubts.behind_warning(workload.names[k]))
             for bounds in intervals.values():
                 bounds[k, 1] = math.inf
@@ -129,34 +110,26 @@ class Sampler(NamedTuple):
         if workload.period:
             details["cycles"] = sum(cycles.cycle_count(workload, each) for each in lengths)
         found = Latencies(workload.names, values, NAME, False, intervals, warnings, details)
-        return doubts.with_outpaced(found, behind) if runner.is_beside_loops else found
+        return doubts.with_outpaced(found, behind) if self.is_beside_loops else found
 
-    def _sample(
-        self,
-        workload: Workload,
-        policy: Policy,
-        runner: _Runner,
-        lengths: list[int],
-        measures: Sequence[Measure],
-    ) -> tuple[Mapping[Quantity, Sample], Flags]:
+    def _sample(self, runner: _Runner, lengths: list[int]) -> tuple[Samples, Flags]:
         """The jobs' times, and the classes that fell behind in every stream."""
         from .tally import Tally
 
+        workload, policy, measures = self.workload, self.policy, self.measures
         parts = math.ceil(streams.BATCHES / len(lengths))
         if workload.period:
             parts = min(parts, cycles.cycle_count(workload, min(lengths)))
             make = partial(cycles.sampled_stream, workload, policy)
         else:
             make = streams.steady_streams(workload, policy)
-        batches = min(parts * len(lengths), streams.BATCHES if parts == 1 else math.inf)
+        batches = min(len(lengths), streams.BATCHES) if parts == 1 else parts * len(lengths)
         tallies = {
-            each: Tally(
-                workload, int(batches), bool(percentiles_in(measures, each)), each is RESPONSE
-            )
+            each: Tally(workload, batches, bool(percentiles_in(measures, each)), each is RESPONSE)
             for each in quantities_in(measures)
         }
         kept = self.kept(workload, policy, sum(lengths))
-        at_risk = runner.at_risk
+        at_risk = doubts.can_starve(workload, policy) | self.is_beside_loops
 
         def simulate(index: int) -> Flags:
             if kept is None:
@@ -164,7 +137,7 @@ class Sampler(NamedTuple):
             stream = (kept or {}).get(index) or make(lengths[index], parts, self.seed_of(index))
             if kept is not None:
                 kept[index] = stream
-            found = runner.run(stream, index)
+            found = runner(stream, index)
             for quantity, tally in tallies.items():
                 times = found.times(quantity, stream.jobs.sizes)
                 for part, (start, end) in enumerate(itertools.pairwise(stream.edges)):

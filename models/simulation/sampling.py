@@ -22,9 +22,8 @@ def alias_table(shares: Floats) -> tuple[Floats, Integers]:
         heights[tall[-1]] -= 1 - heights[k]
         if heights[tall[-1]] < 1:
             short.append(tall.pop())
-    return np.arange(count) + heights, np.column_stack([range(count), others]).ravel().astype(
-        np.int32
-    )
+    choices = np.column_stack([range(count), others]).ravel().astype(np.int32)
+    return np.arange(count) + heights, choices
 
 
 @kernel
@@ -82,12 +81,8 @@ class Drawer:
             _scale(_log_uniforms(rng, sizes), classes, workload.mean_sizes)
         else:
             counts = np.bincount(classes, minlength=len(workload.names))
-            piles = (
-                each.size.sample(rng, n)
-                for each, n in zip(workload.classes, counts.tolist(), strict=True)
-            )
-            _deal(
-                sizes, classes, np.concatenate(list(piles), dtype=float), np.cumsum(counts) - counts
-            )
+            pairs = zip(workload.classes, counts.tolist(), strict=True)
+            pile = np.concatenate([each.size.sample(rng, n) for each, n in pairs], dtype=float)
+            _deal(sizes, classes, pile, np.cumsum(counts) - counts)
         if jobs.luck is not None:
             rng.standard_exponential(out=columns.luck[part])

@@ -107,9 +107,8 @@ class Tally:
         reached = np.cumsum(bins, axis=1, dtype=np.uint32)
         at = (reached > ranks[:, None].astype(np.uint32)).argmax(axis=1)
         within = 1 - (reached[rows, at] - ranks - 0.5) / bins[rows, at]
-        start, width = (
-            np.ldexp(each / self._scales, exponents - 127) for each in (1 + at / _BINS, 1 / _BINS)
-        )
+        start = np.ldexp((1 + at / _BINS) / self._scales, exponents - 127)
+        width = np.ldexp(1 / _BINS / self._scales, exponents - 127)
         times = np.where(exponents, start + within * width, 0)
         # Jobs that never wait take exactly their size.
         for k, size in enumerate(self._sizes):
@@ -119,10 +118,8 @@ class Tally:
 
     def beyond(self, values: Floats) -> Floats:
         """Batches have wider bins; the one that holds the value is split as all jobs split it."""
-        rows, keys = (
-            np.arange(values.size),
-            (values * self._scales).astype(np.float32).view(np.uint32) >> 13,
-        )
+        rows = np.arange(values.size)
+        keys = (values * self._scales).astype(np.float32).view(np.uint32) >> 13
         exponents, (wide_at, narrow_at) = keys >> 10, np.divmod(keys & 1023, _NARROW_IN_WIDE)
         page, higher = self._pages[rows, exponents], np.arange(_EXPONENTS) > exponents[:, None]
         owners, pages = np.nonzero(higher & (self._pages > 0))

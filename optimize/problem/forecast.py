@@ -8,7 +8,8 @@ import numpy as np
 from ...models.logs.forecast.blocks import Blocks
 from ...models.logs.forecast.periods import PERIODS, jobs_needed, next_lost_shares, next_periods
 from ...models.simulation.judging import MOST_LOST_FOR_A_MEAN, carried
-from ...models.simulation.loop_figures import joined_runs, loop_figures
+from ...models.simulation.loop_figures import loop_figures
+from ...models.simulation.loops import joined_runs
 from ...models.simulation.outcomes import Outcomes
 from ...models.support.arrays import Flags, Floats, Integers
 from ...models.workloads.trace import record_of

@@ -30,10 +30,8 @@ def set_rates(machine: Machine) -> None:
     else:
         weigh_queues(machine)
         for place in range(totals.cells):
-            share, load = (
-                nodes[cells[place].job_class].share,
-                machine.queues[cells[place].queue].load,
-            )
+            share = nodes[cells[place].job_class].share
+            load = machine.queues[cells[place].queue].load
             cells[place].rate = share / load if share > 0 else 0.0
 
 
