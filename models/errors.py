@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
 
@@ -66,6 +66,12 @@ def require_integer(what: str, value: int, least: int = 1, most: int | None = No
         allowed = f"of {least:,} or more" if most is None else f"from {least:,} to {most:,}"
         raise InputError(f"{what} is {_shown(value)}; use a whole number {allowed}.")
     return int(value)
+
+
+def require_one_of(what: str, word: str, choices: Collection[str]) -> None:
+    """`what` is the kind of thing that `word` should name, such as a tier."""
+    if word not in choices:
+        raise InputError(f"There is no {what} {word!r}. {suggest(word, choices)}")
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, OverloadError, require_between, require_positive
 from ..policies.load import require_assumptions, stationary_weights
-from ..support.arrays import Floats, count_vector, elementwise, frozen_floats, non_negative_vector
+from ..support.arrays import Floats, count_vector, frozen_floats, non_negative_vector
 from ..workloads.classes import Workload
+from .matrices import checked_speeds
 
 TotalCapacity = Callable[..., ArrayLike]
 """The server's speed, given one argument: the total number of jobs present."""
@@ -240,10 +241,15 @@ def _log_law(load: float, permanent: float, capacity: TotalCapacity, reach: floa
 
     if reach > _LONGEST_QUEUE // 2:
         raise InputError(f"With a capacity, ask about at most {_LONGEST_QUEUE // 2:,} jobs.")
+    if not callable(capacity):
+        raise InputError(
+            f"capacity is {capacity!r}; give a function of the number of jobs, such as "
+            "lambda n: np.minimum(n, 4)."
+        )
     length = max(_FIRST_LENGTH, 2 * int(reach))
     while True:
         jobs = np.arange(1, length + 1)
-        speeds = _speeds(capacity, jobs + permanent)
+        speeds = checked_speeds("capacity", capacity, (jobs + permanent,), served=True)
         # Arrivals over departures, of which the ordinary jobs have their share.
         ratios = load * (1 + permanent / jobs) / speeds
         log_law = np.r_[0, np.cumsum(np.log(ratios))]
@@ -264,21 +270,6 @@ def _log_law(load: float, permanent: float, capacity: TotalCapacity, reach: floa
     )
 
 
-def _speeds(capacity: TotalCapacity, totals: np.ndarray) -> Floats:
-    if not callable(capacity):
-        raise InputError(
-            f"capacity is {capacity!r}; give a function of the number of jobs, such as "
-            "lambda n: np.minimum(n, 4)."
-        )
-    speeds = np.broadcast_to(np.asarray(elementwise(capacity, totals), dtype=float), totals.shape)
-    if (bad := np.flatnonzero(~(np.isfinite(speeds) & (speeds > 0)))).size:
-        raise InputError(
-            f"capacity({totals[bad[0]]}) is {speeds[bad[0]]}; make it finite and above 0 whenever "
-            "a job is present."
-        )
-    return speeds
-
-
 def _thinned(log_total: Floats, share: float, counts: Floats) -> Floats:
     """The law of one class's jobs, if each job is of that class with probability `share`."""
     from scipy.special import gammaln, xlog1py, xlogy
@@ -292,7 +283,6 @@ def _thinned(log_total: Floats, share: float, counts: Floats) -> Floats:
     for index, count in enumerate(counts.astype(int).tolist()):
         if count < totals.size:
             of_class = xlogy(count, share) - log_factorials[count]
-            law[index] = np.exp(
-                of_total[count:] + of_others[: totals.size - count] + of_class
-            ).sum()
+            log_terms = of_total[count:] + of_others[: totals.size - count] + of_class
+            law[index] = np.exp(log_terms).sum()
     return law

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, NotCoveredError, require_integer
 from ..policies.load import require_assumptions, require_stable
 from ..policies.policy import Policy
-from ..support.arrays import Floats, elementwise, frozen_floats
+from ..support.arrays import Floats, elementwise
+from ..support.frozen import Frozen
 from ..support.shown import Shown
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass, class_indices, weight_vector
@@ -28,7 +29,7 @@ _LONGEST_QUEUE = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Marginals(Shown):
+class Marginals(Frozen, Shown):
     """Each class's queue length under DPS, as `marginals` returns it.
 
     It is exact for equal weights, and otherwise an approximation.
@@ -56,9 +57,8 @@ class Marginals(Shown):
     means: Floats
 
     def _headline(self) -> dict[str, Any]:
-        means, blocking = (
-            dict(zip(self.laws, each.tolist(), strict=True)) for each in (self.means, self.blocking)
-        )
+        means = dict(zip(self.laws, self.means.tolist(), strict=True))
+        blocking = dict(zip(self.laws, self.blocking.tolist(), strict=True))
         return {"means": means, "blocking": blocking}
 
 
@@ -124,12 +124,8 @@ def marginals(
         _require_alone(class_capacities, workload.names, weights, capacity)
     weights, buffers = weight_vector(workload.names, weights), buffers or {}
     limited = np.isin(np.arange(weights.size), class_indices(workload.names, buffers))
-    longest = np.array(
-        [
-            require_integer(f"The buffer of {name!r}", buffers.get(name, 16))
-            for name in workload.names
-        ]
-    )
+    given = ((name, buffers.get(name, 16)) for name in workload.names)
+    longest = np.array([require_integer(f"The buffer of {name!r}", jobs) for name, jobs in given])
     if capacity is None and class_capacities is None and not limited.all():
         require_stable(workload.only(set(workload.names) - set(buffers)), Policy())
     while True:
@@ -143,7 +139,7 @@ def marginals(
             speeds = _weighted_speeds(weights, capacity, counts)
         else:
             speeds = (
-                _checked_speeds(f"class_capacities[{name!r}]", class_capacities[name], counts, own)
+                checked_speeds(f"class_capacities[{name!r}]", class_capacities[name], counts, own)
                 for name, own in zip(workload.names, counts, strict=True)
             )
         isolated = [
@@ -157,12 +153,8 @@ def marginals(
         longest[short] = longest[short] * 3 // 2
     admitted = workload.rates * [law[:-1].sum() for law in laws]
     jobs = np.array([law @ np.arange(law.size) for law in laws])
-    named = zip(workload.names, laws, strict=True)
-    return Marginals(
-        {name: frozen_floats("law", law) for name, law in named},
-        frozen_floats("blocking", full * limited),
-        frozen_floats("means", jobs / np.maximum(admitted, 1e-300)),
-    )
+    named = dict(zip(workload.names, laws, strict=True))
+    return Marginals(named, full * limited, jobs / np.maximum(admitted, 1e-300))
 
 
 def _count_refusal(workload: Workload) -> str | None:
@@ -190,23 +182,25 @@ def _weighted_speeds(
 ) -> Iterator[Floats]:
     """For each class, the speed that DPS gives its jobs between them, in every state."""
     crowd = sum(weight * count for weight, count in zip(weights, counts, strict=True))
-    total = 1.0 if capacity is None else _checked_speeds("capacity", capacity, counts, crowd)
+    total = 1.0 if capacity is None else checked_speeds("capacity", capacity, counts, crowd)
     per_weight = total / np.maximum(crowd, 1)
     for weight, count in zip(weights, counts, strict=True):
         yield per_weight * weight * np.maximum(count, 1)
 
 
-def _checked_speeds(
+def checked_speeds(
     what: str, capacity: Capacity, counts: tuple[np.ndarray, ...], served: ArrayLike
 ) -> Floats:
     """The function's value in every state. Where `served` is 0 it is never used, and is 1."""
     with np.errstate(all="ignore"):
         given = elementwise(capacity, *counts)
-    speeds = np.where(served, np.broadcast_arrays(given, *counts)[0], 1.0)
-    if (bad := np.argwhere(~(np.isfinite(speeds) & (speeds > 0)))).size:
+    given, *jobs = np.broadcast_arrays(given, *counts)
+    speeds = np.where(served, given, 1.0)
+    if (is_bad := ~(np.isfinite(speeds) & (speeds > 0))).any():
+        state = ", ".join(str(each[is_bad][0]) for each in jobs)
         raise InputError(
-            f"{what}{tuple(bad[0].tolist())} is {speeds[tuple(bad[0])]}; make it finite and "
-            "above 0 whenever it has a job to serve."
+            f"{what}({state}) is {speeds[is_bad][0]}; make it finite and above 0 whenever it has "
+            "a job to serve."
         )
     return speeds
 

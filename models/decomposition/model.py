@@ -193,10 +193,8 @@ class Decomposition(CheckedModel):
                     f"The conservation law leaves class {workload.names[k]!r} less than its own "
                     "mean size, which is shown instead. Use the model 'exact'."
                 )
-            if (
-                workload.loads[k] * workload.mean_sizes[k]
-                < workload.loads @ workload.mean_sizes / 4
-            ):
+            works = workload.loads * workload.mean_sizes
+            if works[k] < works.sum() / 4:
                 warnings.append(
                     f"Model {self.name!r} is poor for class {workload.names[k]!r}, which holds "
                     "little of the work and takes all the others' errors."

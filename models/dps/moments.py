@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError
 from ..formulas.exact.mean_equations import MeanEquations, exponential_refusal, variance_refusal
+from ..formulas.exact.pair_equations import solve_pairs
 from ..policies.load import stationary_weights
 from ..policies.policy import Policy
 from ..support.arrays import Floats, frozen_floats, non_negative_vector
@@ -26,7 +27,7 @@ from .phases import MOST_DENSE_PHASES, DensePhases, phase_form, phase_refusal, t
 Found = Mapping[str, ArrayLike] | Sequence[ArrayLike] | Floats
 """For each class, a number of jobs or a list with the number in each phase."""
 
-_MOST_FOR_SECOND_MOMENTS = 120
+_MOST_PHASES_FOR_SECOND_MOMENTS = 120
 # Dense matrix functions lose as many digits as the rates span.
 _MOST_DENSE_SPREAD = 1e8
 
@@ -340,31 +341,18 @@ def queue_second_moments(workload: Workload, weights: PerClass | None = None) ->
     weights = stationary_weights(workload, weights, phase_refusal)
     if exponential_refusal(workload) is None:
         return _exponential_second_moments(workload, weights)
-    phases = _required_dense(workload, weights, _MOST_FOR_SECOND_MOMENTS)
+    phases = _required_dense(workload, weights, _MOST_PHASES_FOR_SECOND_MOMENTS)
     members = phases.owners == np.arange(weights.size)[:, None]
     return members @ phases.job_products() @ members.T
 
 
 def _exponential_second_moments(workload: Workload, weights: Floats) -> Floats:
     """The equations of section 4.1, which stay accurate however far apart the rates are."""
-    rates, count = workload.rates, weights.size
-    if count > _MOST_FOR_SECOND_MOMENTS:
-        raise NotCoveredError(
-            f"Second moments need one equation for each pair of classes, so they take up to "
-            f"{_MOST_FOR_SECOND_MOMENTS} classes, not {count}. Merge similar classes."
-        )
-    jobs, urgency = rates * means(workload, weights).values, weights / workload.mean_sizes
-    # The unknowns are the factorial moments, one for each pair j <= k.
-    j, k = np.triu_indices(count)
-    unknown, rows = np.empty((count, count), dtype=int), np.arange(j.size)
-    unknown[j, k] = unknown[k, j] = rows
-    shares = weights / ((urgency[j] + urgency[k])[:, None] + urgency)
-    matrix = np.diag(1 - shares @ rates)
-    matrix[rows[:, None], unknown[k]] -= rates[j, None] * shares
-    matrix[rows[:, None], unknown[j]] -= rates[k, None] * shares
-    sources = (weights[j] + weights[k]) / (urgency[j] + urgency[k])
-    factorial = np.linalg.solve(matrix, sources * (rates[j] * jobs[k] + rates[k] * jobs[j]))
-    return factorial[unknown] + np.diag(jobs)
+    rates, times = workload.rates, means(workload, weights).values
+    urgency = weights / workload.mean_sizes
+    sources = (weights[:, None] + weights) / (urgency[:, None] + urgency) * (times[:, None] + times)
+    factorial = np.outer(rates, rates) * solve_pairs(rates * weights, urgency, sources)
+    return factorial + np.diag(rates * times)
 
 
 def unfinished_work(workload: Workload, weights: PerClass | None = None) -> Estimate:

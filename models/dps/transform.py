@@ -23,6 +23,9 @@ from .phases import PhaseForm, phase_form
 _COLUMNS = 128
 _NEGLIGIBLE = 1e-13
 
+_Moves = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Between phases: their sources, targets and rates."""
+
 
 class Mesh(NamedTuple):
     """Spacings are in the logarithm of virtual time."""
@@ -43,17 +46,15 @@ class ResponseTransform:
         self.crowd = weights + weights * workload.rates @ means
         self.most_rate, load = 2 * workload.rates.sum(), workload.loads.sum()
         # A bound on the longest time constant of the busy period: the norm of the inverse drift.
-        self.memory = (
-            self.longest + remaining * (workload.loads @ (1 / weights)) / (1 - load)
-        ).max()
+        memories = self.longest + remaining * (workload.loads @ (1 / weights)) / (1 - load)
+        self.memory = memories.max()
 
     def cost(self, classes: Sequence[int], s: Complexes, mesh: Mesh) -> float:
         """At most how many times `complements` will step one phase."""
         lives = self._lives(classes, s, mesh)[0].size
         steps = self._busy_period_steps(self.most_rate, mesh).size * math.comb(mesh.order + 1, 2)
-        return float(lives * s.size * steps) * (
-            self.phases.weights.size + self.phases.entries.size / 3
-        )
+        terms = self.phases.weights.size + self.phases.entries.size / 3
+        return float(lives * s.size * steps) * terms
 
     def complements(self, classes: Sequence[int], s: Complexes, mesh: Mesh) -> Complexes:
         """1 - E[exp(-s T)], of shape (classes, s), for s on a vertical line right of 0."""
@@ -163,27 +164,20 @@ def _stacked(workload: Workload, weights: Floats, forms: list[PhaseForm]) -> tup
             entries = triangle[rows, columns]
         else:
             backwards = (columns[::-1], rows[::-1], entries[::-1])
-            longest.append(_substitute(ones, diagonal, *backwards).max())
-        loads = _substitute(arrivals, diagonal, rows, columns, entries)
+            longest.append(_substitute(ones, diagonal, backwards).max())
+        loads = _substitute(arrivals, diagonal, (rows, columns, entries))
         vectors = (np.full(ones.size, weight), ones, arrivals, loads, diagonal)
         blocks.append((*vectors, rows + start, columns + start, entries))
         start += ones.size
     *vectors, rows, columns, entries = map(np.concatenate, zip(*blocks, strict=True))
     row_starts = np.searchsorted(rows, np.arange(start + 1))
-    return Phases._make([*vectors, row_starts, columns.astype(np.int64), entries]), np.array(
-        longest
-    )
+    phases = Phases._make([*vectors, row_starts, columns.astype(np.int64), entries])
+    return phases, np.array(longest)
 
 
-def _substitute(
-    inflow: np.ndarray,
-    diagonal: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    rates: np.ndarray,
-) -> np.ndarray:
+def _substitute(inflow: np.ndarray, diagonal: np.ndarray, moves: _Moves) -> np.ndarray:
     """Solve x (-S) = inflow for a triangular S, whose moves are listed upstream first."""
     total = inflow.astype(diagonal.dtype)
-    for source, target, rate in zip(sources, targets, rates, strict=True):
+    for source, target, rate in zip(*moves, strict=True):
         total[target] -= total[source] / diagonal[source] * rate
     return -total / diagonal

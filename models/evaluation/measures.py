@@ -193,11 +193,8 @@ def parse_measure(key: object) -> Measure:
     """The inverse of `Measure.key`."""
     if isinstance(key, str) and key in LOOP_FIGURES:
         return Measure(of_loops=LOOP_FIGURES[key])
-    found = (
-        re.fullmatch(r"(?:([a-z]+)_)?(?:mean|p(\d+(?:\.\d+)?))", key)
-        if isinstance(key, str)
-        else None
-    )
+    pattern = r"(?:([a-z]+)_)?(?:mean|p(\d+(?:\.\d+)?))"
+    found = re.fullmatch(pattern, key) if isinstance(key, str) else None
     if not found or (found[1] and found[1] not in QUANTITIES):
         others = [f"{name}_{each}" for name in list(QUANTITIES)[1:] for each in (MEAN, "p95")]
         hint = suggest(key, [MEAN, "p50", "p95", "p99", *others, *LOOP_FIGURES])

@@ -24,6 +24,7 @@ import numpy as np
 
 from ..errors import NotCoveredError
 from ..formulas.exact.mean_equations import MeanEquations
+from ..formulas.exact.pair_equations import solve_pairs
 from ..policies.policy import Policy
 from ..support.arrays import Floats
 from ..workloads.classes import Workload
@@ -31,8 +32,6 @@ from ..workloads.names import PerClass
 from .queues import QueueMoments
 from .system import System
 from .third_moments import third_moment
-
-_MOST_CLASSES = 120
 
 
 class _Terms(NamedTuple):
@@ -138,11 +137,6 @@ def exact_dros_waiting_moments(
 
 def _terms(system: System) -> _Terms:
     workload, weights, count = system.workload, system.weights, system.weights.size
-    if count > _MOST_CLASSES:
-        raise NotCoveredError(
-            f"Second moments need one equation for each pair of classes, so they take up to "
-            f"{_MOST_CLASSES} classes, not {count}. Merge similar classes."
-        )
     cubes = [third_moment(each.size) for each in workload.classes]
     if math.inf in cubes:
         raise NotCoveredError(
@@ -156,14 +150,5 @@ def _terms(system: System) -> _Terms:
     pair_waits = (waits[:, None] + waits) / (weights[:, None] + weights)
     sources = pair_waits @ (workload.rates * workload.second_moments * weights)
     sources += workload.rates @ cubes / 3
-
-    # There is one unknown for each pair j <= k.
-    j, k = np.triu_indices(count)
-    unknown, rows = np.empty((count, count), dtype=int), np.arange(j.size)
-    unknown[j, k] = unknown[k, j] = rows
-    overtaking = workload.loads * weights / ((weights[j] + weights[k])[:, None] + weights)
-    matrix = np.diag(1 - overtaking.sum(axis=1))
-    matrix[rows[:, None], unknown[j]] -= overtaking
-    matrix[rows[:, None], unknown[k]] -= overtaking
-    waiting_pairs = np.linalg.solve(matrix, (sources[j] + sources[k]) / 2)[unknown]
+    waiting_pairs = solve_pairs(workload.loads * weights, weights, (sources[:, None] + sources) / 2)
     return _Terms(waits, pair_waits, sources, waiting_pairs)

@@ -136,12 +136,9 @@ class _SizeTransforms:
         from scipy.interpolate import make_interp_spline
 
         # Below this, both transforms equal the mean size to 12 digits.
-        self._least = 1e-12 * min(
-            (workload.mean_sizes / workload.second_moments).min(), workload.rates.sum()
-        )
-        logarithms = np.arange(
-            math.log(self._least), math.log(most + workload.rates.sum()) + 1, 0.1
-        )
+        rate = workload.rates.sum()
+        self._least = 1e-12 * min((workload.mean_sizes / workload.second_moments).min(), rate)
+        logarithms = np.arange(math.log(self._least), math.log(most + rate) + 1, 0.1)
         s = np.exp(logarithms)
         of_survival, slopes = [], []
         for each in workload.classes:

@@ -134,9 +134,8 @@ def light_traffic_waiting_tail(
     system = System.of(workload, "dps", weights)
     sizes = np.array([require_positive("size", size)])
     times = np.array([require_between("time", time, 0, np.inf)])
-    terms = np.concatenate(
-        [light_tail(system, k, sizes, times) for k in range(len(workload.names))]
-    )
+    classes = range(len(workload.names))
+    terms = np.concatenate([light_tail(system, k, sizes, times) for k in classes])
     return np.array([np.zeros(terms.size), terms / workload.rates.sum()])
 
 

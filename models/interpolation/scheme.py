@@ -16,8 +16,8 @@ from ..errors import (
     ToleranceError,
     require_between,
     require_integer,
+    require_one_of,
     require_positive,
-    suggest,
 )
 from ..support.arrays import Floats, frozen_floats, non_negative_vector
 
@@ -200,8 +200,7 @@ def interpolate(
     >>> round(interpolation.interpolate(light, heavy, "tail", 5, rate=0.7, mean_size=1), 3)
     0.156
     """
-    if kind not in _SCALINGS:
-        raise InputError(f"There is no kind {kind!r}. {suggest(kind, _SCALINGS)}")
+    require_one_of("kind", kind, _SCALINGS)
     load = require_between("rate", rate, 0, math.inf) * require_positive("mean_size", mean_size)
     if load >= 1:
         raise OverloadError(f"The load, rate times mean_size, is {load:g}; it must be below 1.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from ..evaluation.measures import checked_percentiles
 from ..policies.policy import Policy
 from ..support.arrays import Floats, non_negative_vector
 from ..support.quadrature import size_nodes
+from ..support.roots import falling_root
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass
 from ..workloads.sizes import Deterministic, Size
@@ -21,6 +23,8 @@ from .light_traffic import light_tail, light_transform
 from .system import System
 
 _SPACING = 0.03
+
+_Tail = Callable[[float], float]
 
 
 def waiting_transform(workload: Workload, weights: PerClass | None, points: ArrayLike) -> Floats:
@@ -201,34 +205,26 @@ def waiting_percentiles(
 def response_percentiles(system: System, percentiles: Sequence[float]) -> Floats:
     """Of a job's size plus its wait given that size."""
 
-    def tail_of(k: int, size: Size) -> Callable[[float], float]:
-        def tail(time: float) -> float:
-            paces = system.weights[k] / system.weights * (1 - system.load)
-            sizes, masses = size_nodes(size, np.r_[time, time * paces / (1 + paces)], _SPACING)
-            tails = _tail_given_size(system, k, sizes, np.maximum(time - sizes, 0))
-            return float(masses @ np.where(sizes > time, 1, np.minimum(tails, 1)))
+    def tail(k: int, size: Size, time: float) -> float:
+        paces = system.weights[k] / system.weights * (1 - system.load)
+        sizes, masses = size_nodes(size, np.r_[time, time * paces / (1 + paces)], _SPACING)
+        tails = _tail_given_size(system, k, sizes, np.maximum(time - sizes, 0))
+        return float(masses @ np.where(sizes > time, 1, np.minimum(tails, 1)))
 
-        return tail
-
-    tails = [tail_of(k, each.size) for k, each in enumerate(system.workload.classes)]
+    tails = [partial(tail, k, each.size) for k, each in enumerate(system.workload.classes)]
     return _percentiles(system, tails, percentiles)
 
 
-def _waiting_tails(system: System, given: float | None) -> list[Callable[[float], float]]:
-    def tail_of(k: int, size: Size) -> Callable[[float], float]:
-        def tail(time: float) -> float:
-            sizes, masses = np.array([size.mean]), np.ones(1)
-            if system.shares and not isinstance(size, Deterministic):
-                cuts = system.weights[k] / system.weights * (1 - system.load) * time
-                sizes, masses = size_nodes(size, cuts)
-            return float(np.clip(masses @ _tail_given_size(system, k, sizes, time), 0, 1))
+def _waiting_tails(system: System, given: float | None) -> list[_Tail]:
+    def tail(k: int, size: Size, time: float) -> float:
+        sizes, masses = np.array([size.mean]), np.ones(1)
+        if system.shares and not isinstance(size, Deterministic):
+            cuts = system.weights[k] / system.weights * (1 - system.load) * time
+            sizes, masses = size_nodes(size, cuts)
+        return float(np.clip(masses @ _tail_given_size(system, k, sizes, time), 0, 1))
 
-        return tail
-
-    return [
-        tail_of(k, each.size if given is None else Deterministic(given))
-        for k, each in enumerate(system.workload.classes)
-    ]
+    sizes = [c.size if given is None else Deterministic(given) for c in system.workload.classes]
+    return [partial(tail, k, size) for k, size in enumerate(sizes)]
 
 
 def _tail_given_size(system: System, k: int, sizes: Floats, times: Floats | float) -> Floats:
@@ -239,9 +235,7 @@ def _tail_given_size(system: System, k: int, sizes: Floats, times: Floats | floa
     return (1 - load) * light + load**2 * heavy
 
 
-def _percentiles(
-    system: System, tails: list[Callable[[float], float]], percentiles: Sequence[float]
-) -> Floats:
+def _percentiles(system: System, tails: Sequence[_Tail], percentiles: Sequence[float]) -> Floats:
     checked_percentiles(percentiles)
     levels = [1 - each / 100 for each in percentiles]
     scales = system.workload.mean_sizes / (1 - system.load)
@@ -249,16 +243,8 @@ def _percentiles(
     return np.array([[_time_of(tail, level, scale) for level in levels] for tail, scale in pairs])
 
 
-def _time_of(tail: Callable[[float], float], level: float, scale: float) -> float:
-    from scipy.optimize import brentq
-
-    if tail(0.0) <= level:
-        return 0.0
-    low, high = 0.0, scale
-    while tail(high) > level:
-        low, high = high, 4 * high
-
+def _time_of(tail: _Tail, level: float, scale: float) -> float:
     def gap(time: float) -> float:
         return math.log(max(tail(time), 1e-300) / level)
 
-    return float(brentq(gap, low, high, xtol=1e-12 * scale, rtol=1e-10, maxiter=500))  # pyright: ignore[reportArgumentType]
+    return 0.0 if tail(0.0) <= level else falling_root(gap, scale, tolerance=1e-10)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, NotCoveredError, require_positive
 from ..formulas.exact.mean_equations import exponential_refusal
-from ..policies.overload import falling_root
 from ..support.arrays import Floats, frozen_floats, non_negative_vector
 from ..support.frozen import Frozen
+from ..support.roots import falling_root
 from ..workloads.classes import Workload
 from ..workloads.names import PerClass, weight_vector
 from .critical import CriticalExpansion, cut_gaussian
@@ -293,9 +293,8 @@ def _expansion(workload: Workload, weights: PerClass | None) -> CriticalExpansio
             "This formula would lose too many digits: the classes' weights over their mean sizes "
             f"are more than {_MOST_SPREAD:.0e} times apart. Bring them closer together."
         )
-    clients, think_times = np.array(
-        [(each.clients, each.think) for each in workload.loops], float
-    ).T
+    clients = np.array([each.clients for each in workload.loops], float)
+    think_times = np.array([each.think for each in workload.loops], float)
     return CriticalExpansion(clients, think_times, workload.mean_sizes, weights)
 
 

@@ -139,10 +139,8 @@ def heavy_traffic_jobs(workload: Workload, weights: PerClass | None = None) -> F
     """
     require_assumptions(workload, variance_refusal)
     weights = weight_vector(workload.names, weights)
-    moments, shares = (
-        workload.rates * workload.second_moments,
-        workload.loads / workload.loads.sum(),
-    )
+    moments = workload.rates * workload.second_moments
+    shares = workload.loads / workload.loads.sum()
     return moments.sum() / (moments @ (1 / weights)) * shares / weights
 
 

@@ -161,10 +161,8 @@ class Cpus:
         Cpus
             Without the limits and memberships of the other classes. All the groups stay.
         """
-        limits, members = (
-            {name: table[name] for name in names if name in table}
-            for table in (self.limits, self.members)
-        )
+        limits = {name: self.limits[name] for name in names if name in self.limits}
+        members = {name: self.members[name] for name in names if name in self.members}
         return replace(self, limits=limits, members=members)
 
     def unlimited_for(self, name: str) -> Self:

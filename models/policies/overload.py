@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..simulation.streams import jobs_between
 from ..support.arrays import Floats
 from ..support.frozen import frozen
 from ..support.quadrature import size_nodes
+from ..support.roots import falling_root
 from ..workloads.classes import Workload
 from ..workloads.loops import ClosedLoop
 from ..workloads.names import PerClass, weight_vector
@@ -130,13 +131,9 @@ def _weighted_growth(
 def _growth_in_tree(workload: Workload, policy: Policy, weights: Floats) -> Floats:
     """Each node's servers go to its children by weight, and to none more than it can use."""
     tree, count = Tree.of(workload.names, policy.cpus), weights.size
-    wanted = [
-        c.clients if isinstance(c, ClosedLoop) else c.mean_rate * c.size.mean
-        for c in workload.classes
-    ]
-    demands = np.r_[
-        np.minimum(wanted, usable_servers(workload.names, policy)), np.zeros(len(tree.groups) + 1)
-    ]
+    clients = [each.clients if isinstance(each, ClosedLoop) else 0 for each in workload.classes]
+    wanted = np.minimum(workload.loads + clients, usable_servers(workload.names, policy))
+    demands = np.r_[wanted, np.zeros(len(tree.groups) + 1)]
     for node, parent in enumerate(tree.parents[:-1].tolist()):
         demands[node] = min(demands[node], tree.limits[node])
         demands[parent] += demands[node]
@@ -172,20 +169,6 @@ def sharing_growth(workload: Workload, weights: Floats, capacity: float) -> Floa
         return workload.rates * [masses @ -np.expm1(-crowding * x / g) for (x, masses), g in pairs]
 
     return growth(falling_root(lambda at: weights @ growth(at) / at - 1, weights @ workload.rates))
-
-
-def falling_root(function: Callable[[float], Any], guess: Any) -> float:
-    """Where a function that falls on the positive numbers crosses 0."""
-    from scipy.optimize import brentq
-
-    low = high = float(guess)
-    while function(high) > 0:
-        low, high = high, 8 * high
-    while function(low) <= 0:
-        if low < 1e-100 * guess:
-            return 0.0
-        low, high = low / 8, low
-    return float(brentq(function, low, high, xtol=1e-14 * low))  # pyright: ignore[reportArgumentType]
 
 
 def _simulated(workload: Workload, policy: Policy, weights: Floats) -> Floats:

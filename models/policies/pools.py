@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..errors import InputError, require_between, require_integer, suggest
+from ..errors import InputError, require_between, require_integer, require_one_of
 from ..support.arrays import Flags, Floats
 from ..support.frozen import FrozenDict
 
@@ -90,8 +90,7 @@ class Pool:
         require_integer("A pool's servers", self.servers)
         require_integer("A pool's processes", self.processes)
         require_between("A pool's poll", self.poll, 0, LONGEST_POLL)
-        if self.pick not in PICKS:
-            raise InputError(f"There is no pick {self.pick!r}. {suggest(self.pick, PICKS)}")
+        require_one_of("pick", self.pick, PICKS)
         if self.servers % self.processes:
             raise InputError(_uneven_message(self.servers, self.processes))
         object.__setattr__(self, "queues", _checked_queues(self.queues))

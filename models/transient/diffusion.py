@@ -9,6 +9,7 @@ single backlog is normal, with formulas of its own; the others are followed on a
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from copy import deepcopy
 from itertools import pairwise
 
 import numpy as np
@@ -92,9 +93,8 @@ class Diffusion:
             walk = self._walk_to(indices[0] - 1, reach, spacing)
         for index in walked:
             stretch = self.stretches[index]
-            for step in self._steps(
-                stretch, max(stretch.start, begin), min(stretch.end, end), origin
-            ):
+            within = max(stretch.start, begin), min(stretch.end, end)
+            for step in self._steps(stretch, *within, origin):
                 variance += self._take_step(walk, *step, stretch.critical)
             walk.raise_to_zero()
         if not final.critical:
@@ -155,7 +155,7 @@ class Diffusion:
             walk.move(self._noise(stretch.start, stretch.end), stretch.critical)
             walk.raise_to_zero()
         self._last_walk = (spell, index, walk)
-        walk, stretch = walk.copy(), self.stretches[index]
+        walk, stretch = deepcopy(walk), self.stretches[index]
         walk.move(self._noise(stretch.start, min(node, stretch.end)), stretch.critical)
         if node >= stretch.end and self.path.queue[node] == 0:
             walk.raise_to_zero()

@@ -33,11 +33,6 @@ class Walk:
         self._table[0, _ZERO] = 1
         self._total_squared = 0.0
 
-    def copy(self) -> "Walk":
-        twin = Walk(self.spacing)
-        twin._table, twin._total_squared = self._table.copy(), self._total_squared
-        return twin
-
     def move(self, variance: float, reflected: bool) -> None:
         """Add noise of this variance. A `reflected` motion bounces off 0."""
         spectrum = np.fft.rfft(self._table) * np.exp(-variance / self.spacing**2 * _DECAY)

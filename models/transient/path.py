@@ -105,12 +105,7 @@ class Path:
 
     @classmethod
     def of(
-        cls,
-        inflows: Sequence[Rate],
-        service: Rate,
-        backlog: float,
-        end: float,
-        marks: ArrayLike = (),
+        cls, inflows: Sequence[Rate], service: Rate, backlog: float, end: float, marks: ArrayLike
     ) -> Self:
         times = _grid(inflows, service, end, marks)
         arrivals = np.sum([_in_cells(rate, times) for rate in inflows], axis=0)
@@ -134,10 +129,8 @@ class Path:
             return np.insert(rest, cells, amounts[cells] * shares)
 
         moments = self.times[cells] + shares * np.diff(self.times)[cells]
-        times, queue = (
-            np.insert(self.times, cells + 1, moments),
-            np.insert(self.queue, cells + 1, 0),
-        )
+        times = np.insert(self.times, cells + 1, moments)
+        queue = np.insert(self.queue, cells + 1, 0)
         return type(self)(times, cut(self.arrivals), cut(self.services), queue)
 
     @cached_property

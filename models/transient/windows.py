@@ -155,17 +155,11 @@ def latencies_by_window(
         bounds = np.maximum(np.searchsorted(drawn.arrivals, edges), backlog)
         left = np.bincount(np.searchsorted(edges, ends), minlength=edges.size)
         present = bounds[1:] - np.cumsum(left)[1 : edges.size]
-        work = np.diff(
-            np.r_[0, np.cumsum(drawn.sizes * (workload.loads > 0)[drawn.classes])][bounds]
-        )
-        cells, measured = (
-            np.repeat(np.arange(windows) * count, np.diff(bounds)),
-            slice(*bounds[[0, -1]]),
-        )
-        times = np.array(
-            [found.times(each, drawn.sizes)[measured] for each in quantities_in(asked)]
-        )
-        return cells + drawn.classes[measured], times, present, work, finished
+        brought = np.r_[0, np.cumsum(drawn.sizes * (workload.loads > 0)[drawn.classes])]
+        measured = slice(bounds[0], bounds[-1])
+        cells = np.repeat(np.arange(windows) * count, np.diff(bounds)) + drawn.classes[measured]
+        times = [found.times(each, drawn.sizes)[measured] for each in quantities_in(asked)]
+        return cells, np.array(times), present, np.diff(brought[bounds]), finished
 
     log.info(f"Simulating {runs:,} runs")
     # Threads only slow down short runs, which spend their time in Python.

@@ -15,7 +15,7 @@ from ..support.shown import brief
 from .loops import ClosedLoop
 from .names import class_indices, distinct_names
 from .rates import VaryingRate, common_period, expected_arrivals
-from .sizes import Size, is_exponential
+from .sizes import Size, is_exponential, require_size
 from .trace import Trace
 
 
@@ -52,11 +52,7 @@ class JobClass:
 
     def __post_init__(self) -> None:
         require_positive(f"The arrival rate of class {self.name!r}", self.mean_rate)
-        if not isinstance(self.size, Size):
-            raise InputError(
-                f"The size of class {self.name!r} is {self.size!r}; use a distribution, such as "
-                "Exponential(mean=0.01)."
-            )
+        require_size(self.name, self.size)
 
 
 class Workload:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError, require_between, require_integer
-from .sizes import Size
+from ..errors import require_between, require_integer
+from .sizes import Size, require_size
 
 MAX_CLIENTS = 100_000
 
@@ -50,11 +50,7 @@ class ClosedLoop:
     def __post_init__(self) -> None:
         require_integer(f"clients of class {self.name!r}", self.clients, most=MAX_CLIENTS)
         require_between(f"think of class {self.name!r}", self.think, 0, 1e30)
-        if not isinstance(self.size, Size):
-            raise InputError(
-                f"The size of class {self.name!r} is {self.size!r}; use a distribution, such as "
-                "Exponential(mean=0.01)."
-            )
+        require_size(self.name, self.size)
 
     def most_throughput(self, servers: float) -> float:
         """Give an upper bound on the loop's throughput, if it had the servers to itself.

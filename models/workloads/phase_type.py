@@ -69,9 +69,8 @@ class PhaseType:
         live = np.flatnonzero(points.ravel() < 200 * self._remaining.max())
         for part in np.array_split(live, 1 + live.size * self.generator.size // 1_000_000):
             if part.size:
-                phases[part] = self.initial @ expm(
-                    self.generator * points.ravel()[part, None, None]
-                )
+                exponents = self.generator * points.ravel()[part, None, None]
+                phases[part] = self.initial @ expm(exponents)
         return np.maximum(phases, 0.0).reshape(*points.shape, -1)
 
     def survival(self, sizes: ArrayLike) -> Floats:

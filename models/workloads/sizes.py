@@ -553,6 +553,15 @@ class Empirical:
         return f"Empirical({self.samples.size} samples, mean {self.mean:g})"
 
 
+def require_size(name: str, size: object) -> None:
+    """For the class of that name."""
+    if not isinstance(size, Size):
+        raise InputError(
+            f"The size of class {name!r} is {size!r}; use a distribution, such as "
+            "Exponential(mean=0.01)."
+        )
+
+
 def is_exponential(size: Size) -> bool:
     """Whether the distribution is exponential, under whatever name it was given."""
     if isinstance(size, Gamma | Erlang):

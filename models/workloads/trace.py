@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, require_positive
 from ..support.arrays import Flags, Floats, Integers, frozen_floats, grouping, non_negative_vector
+from ..support.frozen import frozen
 from ..support.shown import brief
 from .frames import labels_in, seconds_in
 from .loops import ClosedLoop
@@ -177,9 +178,7 @@ class Trace:
     @cached_property
     def counts(self) -> Integers:
         """Jobs in each class."""
-        counts = np.bincount(self.classes, minlength=len(self.names))
-        counts.setflags(write=False)
-        return counts
+        return frozen(np.bincount(self.classes, minlength=len(self.names)))
 
     @cached_property
     def by_class(self) -> Integers:

@@ -24,9 +24,9 @@ from ...models.evaluation.asking import ask, measures_refusal
 from ...models.evaluation.latencies import json_number
 from ...models.evaluation.measures import MEAN, RESPONSE, percentiles_in
 from ...models.policies.load import is_overloaded, usable_servers, utilisation
-from ...models.policies.overload import falling_root
 from ...models.policies.policy import undivided
 from ...models.policies.pools import longest_poll
+from ...models.support.roots import falling_root
 from ...models.workloads.sizes import is_exponential, size_percentile
 from ..problem.slas import ROUNDING, Sla, Slas
 from ..region.polytope import Polytope

@@ -143,9 +143,8 @@ class Exact(CheckedModel):
         elif policy.is_weighted:
             means = MeanEquations.of(workload, policy).means(weights)
         elif policy.name == "ps":
-            means = workload.mean_sizes * equal_sharing_slowdown(
-                workload.loads.sum(), policy.servers
-            )
+            slowdown = equal_sharing_slowdown(workload.loads.sum(), policy.servers)
+            means = workload.mean_sizes * slowdown
         else:
             means = priority_means(workload, policy, weights, workload.rates)
         values = {MEAN: means}

@@ -46,13 +46,9 @@ def priority_slopes(workload: Workload, policy: Policy, ranks: Floats, rates: Fl
     """
     level, members = _levels(ranks)
     step = _IMAGINARY_STEP / workload.mean_sizes
-    stepped = _down_to_each_level(workload, members, 1j * np.diag(step))
-    loads, residuals = (
-        at_rates[:, None] + change
-        for at_rates, change in zip(
-            _down_to_each_level(workload, members, rates), stepped, strict=True
-        )
-    )
+    more_loads, more_residuals = _down_to_each_level(workload, members, 1j * np.diag(step))
+    loads, residuals = _down_to_each_level(workload, members, rates)
+    loads, residuals = loads[:, None] + more_loads, residuals[:, None] + more_residuals
     waits, stretches = _of_levels(workload, policy, loads, residuals)
     changes = waits.imag[..., level] + stretches.imag[..., level] * workload.mean_sizes
     return changes.swapaxes(1, 2) / step

@@ -98,13 +98,12 @@ def _finder(states: Integers) -> Callable[[Integers], Integers]:
     return find
 
 
-def rate_matrix(
-    sources: Sequence[Integers], targets: Sequence[Integers], rates: Sequence[Floats], size: int
-) -> Any:
+def rate_matrix(parts: Sequence[tuple[Integers, Integers, Floats]], size: int) -> Any:
+    """A sparse matrix of transition rates. Each part has sources, their targets and the rates."""
     from scipy.sparse import csr_array
 
-    positions = (np.concatenate(sources), np.concatenate(targets))
-    return csr_array((np.concatenate(rates), positions), shape=(size, size))
+    sources, targets, rates = map(np.concatenate, zip(*parts, strict=True))
+    return csr_array((rates, (sources, targets)), shape=(size, size))
 
 
 def stationary_law(chain: Chain) -> Floats:
@@ -112,12 +111,11 @@ def stationary_law(chain: Chain) -> Floats:
     from scipy.sparse.linalg import splu
 
     size, class_count = chain.present.shape
-    possible = [
-        np.flatnonzero((move.targets != OUTSIDE) & (move.rates > 0)) for move in chain.moves
-    ]
-    targets = [move.targets[rows] for move, rows in zip(chain.moves, possible, strict=True)]
-    rates = [move.rates[rows] for move, rows in zip(chain.moves, possible, strict=True)]
-    flows = rate_matrix(possible, targets, rates, size)
+    parts = []
+    for move in chain.moves:
+        rows = np.flatnonzero((move.targets != OUTSIDE) & (move.rates > 0))
+        parts.append((rows, move.targets[rows], move.rates[rows]))
+    flows = rate_matrix(parts, size)
     leaving = flows.sum(axis=1)
     # The unknowns are the flows out of each state, which no unit of time changes.
     balance = (diags_array(np.ones(size)) - (diags_array(1 / leaving) @ flows).T).tocsc()

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -191,7 +191,7 @@ class MarkovChain(CheckedModel):
         weights: Floats,
         percentiles: Sequence[float],
     ) -> Latencies:
-        """The latencies, for a question that has been checked. `evaluate` checks it and calls this.
+        """The response times. Call `evaluate`, which also takes policies and weights by name.
 
         Parameters
         ----------
@@ -209,7 +209,7 @@ class MarkovChain(CheckedModel):
         Latencies
             Each class's mean response time and its percentiles, in seconds.
         """
-        return self._solve(workload, policy, weights, measures_of(percentiles))
+        return self.measure(workload, policy, weights, measures_of(percentiles))
 
     def measure_refusal(
         self, workload: Workload | Trace, policy: Policy, measures: Sequence[Measure]
@@ -262,35 +262,21 @@ class MarkovChain(CheckedModel):
         Latencies
             Each class's figures, in seconds.
         """
-        self.require_covered(workload, policy)
-        return self._solve(workload, policy, weight_vector(workload.names, weights), measures)
-
-    def _solve(
-        self,
-        workload: Workload | Trace,
-        policy: Policy,
-        weights: Floats,
-        measures: Sequence[Measure],
-    ) -> Latencies:
-        assert isinstance(workload, Workload)
-        chain, law, cut_off = self._stationary(workload, policy, weights)
-        admitted = [law[move.targets != OUTSIDE].sum() for move in chain.moves[: weights.size]]
-        values = {MEAN: law @ chain.present / (workload.rates * admitted)}
+        solved = self._solved(workload, policy, weights)
+        values = {MEAN: solved.means()}
         for quantity in (RESPONSE, WAIT):
-            percentiles = percentiles_in(measures, quantity)
-            table = np.empty((len(percentiles), weights.size))
-            for k in range(weights.size if percentiles else 0):
-                job = self._follow(workload, policy, chain, law, k, quantity is RESPONSE)
-                table[:, k] = [job.percentile(each) for each in percentiles]
-            keys = (Measure(quantity, each).key for each in percentiles)
-            values.update(zip(keys, table, strict=True))
+            if percentiles := percentiles_in(measures, quantity):
+                jobs = solved.tagged_jobs(until_done=quantity is RESPONSE)
+                table = np.transpose([list(map(job.percentile, percentiles)) for job in jobs])
+                keys = (Measure(quantity, each).key for each in percentiles)
+                values.update(zip(keys, table, strict=True))
         warnings, highest = [], max(percentiles_in(measures, None), default=None)
-        if highest is not None and cut_off > 1e-3 * (100 - highest) / 100:
+        if highest is not None and solved.cut_off > 1e-3 * (100 - highest) / 100:
             warnings.append(
-                f"The chain cuts off a probability of {cut_off:.1e}, which is not small beside "
-                f"the tail of {percentile_key(highest)}; that figure may be too low."
+                f"The chain cuts off a probability of {solved.cut_off:.1e}, which is not small "
+                f"beside the tail of {percentile_key(highest)}; that figure may be too low."
             )
-        details = {"states": law.size, "mass_cut_off": cut_off}
+        details = {"states": solved.law.size, "mass_cut_off": solved.cut_off}
         return Latencies(workload.names, values, self.name, True, {}, warnings, details)
 
     def queue_lengths(
@@ -313,10 +299,10 @@ class MarkovChain(CheckedModel):
             The `states`, of shape (states, classes), their `probabilities`, and each class's
             `means` and `marginal` law.
         """
-        chain, law, cut_off = self._checked_stationary(workload, as_policy(policy), weights)
-        states, merged = np.unique(chain.present, axis=0, return_inverse=True)
-        probabilities = np.bincount(merged.ravel(), law).astype(float)
-        return QueueLengths(workload.names, states, probabilities, cut_off)
+        solved = self._solved(workload, as_policy(policy), weights)
+        states, merged = np.unique(solved.chain.present, axis=0, return_inverse=True)
+        probabilities = np.bincount(merged.ravel(), solved.law).astype(float)
+        return QueueLengths(workload.names, states, probabilities, solved.cut_off)
 
     def response_tail(
         self, workload: Workload, policy: Policy | str, weights: PerClass | None, times: ArrayLike
@@ -339,7 +325,8 @@ class MarkovChain(CheckedModel):
         ndarray of shape (classes, times)
             P(response time > t).
         """
-        return self._tails(workload, as_policy(policy), weights, times, until_done=True)
+        points = non_negative_vector("times", np.atleast_1d(times))
+        return self._solved(workload, as_policy(policy), weights).tails(points, until_done=True)
 
     def waiting_tail(
         self, workload: Workload, policy: Policy | str, weights: PerClass | None, times: ArrayLike
@@ -365,31 +352,16 @@ class MarkovChain(CheckedModel):
         policy = as_policy(policy)
         if not policy.runs_to_completion:
             raise NotCoveredError(f"Jobs share the server under {policy.name}; use response_tail.")
-        return self._tails(workload, policy, weights, times, until_done=False)
-
-    def _tails(
-        self,
-        workload: Workload,
-        policy: Policy,
-        weights: PerClass | None,
-        times: ArrayLike,
-        until_done: bool,
-    ) -> Floats:
         points = non_negative_vector("times", np.atleast_1d(times))
-        chain, law, _ = self._checked_stationary(workload, policy, weights)
-        classes = range(len(workload.names))
-        jobs = (self._follow(workload, policy, chain, law, k, until_done) for k in classes)
-        return np.array([[job.survival(time) for time in points] for job in jobs])
+        return self._solved(workload, policy, weights).tails(points, until_done=False)
 
-    def _checked_stationary(
-        self, workload: Workload, policy: Policy, weights: PerClass | None
-    ) -> tuple[Chain, Floats, float]:
+    def _solved(
+        self, workload: Workload | Trace, policy: Policy, weights: PerClass | None
+    ) -> _Solved:
+        """Checks the question, and widens the chain until it cuts off little enough."""
         self.require_covered(workload, policy)
-        return self._stationary(workload, policy, weight_vector(workload.names, weights))
-
-    def _stationary(
-        self, workload: Workload, policy: Policy, weights: Floats
-    ) -> tuple[Chain, Floats, float]:
+        assert isinstance(workload, Workload)
+        weights = weight_vector(workload.names, weights)
         truncation = Truncation.first_try(workload, policy, self.tolerance)
         while True:
             states = _most_states(truncation, policy)
@@ -400,23 +372,35 @@ class MarkovChain(CheckedModel):
             law = stationary_law(chain)
             beyond_caps, beyond_work = truncation.mass_cut_off(chain.present, law)
             if (cut_off := float(beyond_caps.sum() + beyond_work)) <= self.tolerance:
-                return chain, law, cut_off
+                return _Solved(workload, policy, chain, law, cut_off, self.max_states)
             truncation = truncation.grown(chain.present, law, self.tolerance)
 
-    def _follow(
-        self,
-        workload: Workload,
-        policy: Policy,
-        chain: Chain,
-        law: Floats,
-        k: int,
-        until_done: bool,
-    ) -> TaggedJob:
-        window = policy.windows(workload.names)[k]
-        tagged_states = places_in_line(chain, k, window).sum()
-        _require_size(float(tagged_states), _TAGGED_STATES_PER_STATE * self.max_states)
-        service = workload.mean_sizes[k] if until_done and policy.runs_to_completion else 0.0
-        return TaggedJob(chain, law, k, window, service)
+
+class _Solved(NamedTuple):
+    """A chain with its stationary `law`, and the probability that it cuts off."""
+
+    workload: Workload
+    policy: Policy
+    chain: Chain
+    law: Floats
+    cut_off: float
+    max_states: int
+
+    def means(self) -> Floats:
+        arrivals = self.chain.moves[: len(self.workload.names)]
+        admitted = [self.law[move.targets != OUTSIDE].sum() for move in arrivals]
+        return self.law @ self.chain.present / (self.workload.rates * admitted)
+
+    def tagged_jobs(self, until_done: bool) -> Iterator[TaggedJob]:
+        """One of each class, followed until it starts or until it is done."""
+        services = self.workload.mean_sizes * (until_done and self.policy.runs_to_completion)
+        for k, window in enumerate(self.policy.windows(self.workload.names)):
+            states = places_in_line(self.chain, k, window).sum()
+            _require_size(float(states), _TAGGED_STATES_PER_STATE * self.max_states)
+            yield TaggedJob(self.chain, self.law, k, window, services[k])
+
+    def tails(self, times: Floats, until_done: bool) -> Floats:
+        return np.array([list(map(job.survival, times)) for job in self.tagged_jobs(until_done)])
 
 
 def _most_states(truncation: Truncation, policy: Policy) -> float:

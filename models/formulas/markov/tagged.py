@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import NotCoveredError
 from ...support.arrays import Floats, Integers
+from ...support.roots import falling_root
 from .chain import OUTSIDE, Chain, rate_matrix
 from .truncation import spread
 
@@ -39,22 +40,18 @@ class TaggedJob:
         state, ahead = spread(places)
         in_service = state.size
         rivals = np.minimum(chain.queued[state, tagged_class], window)
-        sources, targets, rates = [], [], []
+        parts = []
         for move in chain.moves:
             rows = np.flatnonzero((move.targets[state] != OUTSIDE) & (move.rates[state] > 0))
             rate, place = move.rates[state[rows]], ahead[rows]
             after = move.targets[state[rows]]
             if move.picked == tagged_class:
                 own_rate = rate * (place == 0) / rivals[rows]
-                sources.append(rows)
-                targets.append(np.full(rows.size, in_service))
-                rates.append(own_rate)
+                parts.append((rows, np.full(rows.size, in_service), own_rate))
                 rate, place = rate - own_rate, np.maximum(place - 1, 0)
             stays = rate > 0
-            sources.append(rows[stays])
-            targets.append((first[after] + place)[stays])
-            rates.append(rate[stays])
-        flows = rate_matrix(sources, targets, rates, in_service + 1)
+            parts.append((rows[stays], (first[after] + place)[stays], rate[stays]))
+        flows = rate_matrix(parts, in_service + 1)
         leaving = flows.sum(axis=1)
         leaving[in_service] = 1 / mean_service if mean_service else 0
         self._rate = float(leaving.max())
@@ -80,8 +77,6 @@ class TaggedJob:
         return min(float(poisson @ known), 1.0)
 
     def percentile(self, percentile: float) -> float:
-        from scipy.optimize import brentq
-
         tail = (100 - percentile) / 100
         if self._after_steps[0] <= tail:  # so many jobs never wait
             return 0.0
@@ -90,8 +85,7 @@ class TaggedJob:
         high = int(np.searchsorted(-np.array(self._after_steps), -tail) + 1) / self._rate
         while self.survival(high) > tail:
             high *= 1.1
-        root = brentq(lambda time: self.survival(time) - tail, 0, high, xtol=1e-12 * high)
-        return float(root)  # pyright: ignore[reportArgumentType]
+        return falling_root(lambda time: self.survival(time) - tail, high, tolerance=1e-12)
 
     def _advance(self, steps: int) -> None:
         while len(self._after_steps) <= steps and self._after_steps[-1] > 1e-18:

@@ -70,9 +70,8 @@ class Truncation:
         Each continues the geometric decay that is seen at the edge.
         """
         near_edge: Flags = present @ self.sizes + self.sizes.max() > self.work
-        beyond_work = probabilities[near_edge].sum() / math.expm1(
-            self.decay_rate * self.sizes.max()
-        )
+        decay = math.expm1(self.decay_rate * self.sizes.max())
+        beyond_work = probabilities[near_edge].sum() / decay
         edge, ratio = self._edges(present, probabilities)
         return edge * ratio / (1 - ratio), float(beyond_work)
 

@@ -119,10 +119,8 @@ def _poll_that_fits(evidence: WaitEvidence, system: System, jobs: Trace) -> dict
     for candidate in _with_other_polls(system, jobs.names, longest):
         if evidence.agrees(candidate):
             pool = next(iter(candidate.policy.pools.values()))
-            return {
-                "poll": pool.poll,
-                **({"wakes": True} if pool.wakes and not polls_already else {}),
-            }
+            starts_to_wake = pool.wakes and not polls_already
+            return {"poll": pool.poll, "wakes": True} if starts_to_wake else {"poll": pool.poll}
     return None
 
 

@@ -1,6 +1,7 @@
 """What a log can tell of the systems that might have written it, and what all such checks share."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
@@ -94,14 +95,8 @@ def _fewest_servers(enough: Callable[[int], bool], most: int) -> int | None:
     """The least number up to `most` that is `enough`, given that any larger one is too."""
     if not enough(most):
         return None
-    too_few = 0
-    while most - too_few > 1:
-        middle = (too_few + most) // 2
-        if enough(middle):
-            most = middle
-        else:
-            too_few = middle
-    return most
+    fewer = range(most - 1, 0, -1)
+    return most - bisect_left(fewer, True, key=lambda servers: not enough(servers))
 
 
 def replays(trace: Trace, system: System) -> Iterator[Floats]:

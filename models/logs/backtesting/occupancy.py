@@ -92,9 +92,8 @@ def _share_after_an_end(trace: Trace, ends: Floats, moment: float, resolution: f
     for own in queues_of(trace):
         arrivals, sorted_ends = trace.arrivals[own], np.sort(ends[own])
         latest = arrivals + resolution + 1e-6 * moment
-        near = np.searchsorted(sorted_ends, latest) - np.searchsorted(
-            sorted_ends, arrivals - moment
-        )
+        earlier = np.searchsorted(sorted_ends, arrivals - moment)
+        near = np.searchsorted(sorted_ends, latest) - earlier
         count += int(np.count_nonzero(near > (ends[own] < latest)))  # its own end does not count
     return count / len(trace)
 

@@ -71,9 +71,8 @@ class ResponseEvidence(Evidence):
         if not (found := bracket(system, self._too_few, self._too_many, self._ample)):
             return None
         least, most = found
-        return ServerRange(
-            least, most, self._likeliest(system, least, most) if most else self._ample
-        )
+        likeliest = self._likeliest(system, least, most) if most else self._ample
+        return ServerRange(least, most, likeliest)
 
     def rivals(self, system: System) -> Iterator[System]:
         names = dict.fromkeys([system.policy.name, "dps", "fcfs", "wfq", "gps-ps"])
@@ -162,9 +161,8 @@ class ResponseEvidence(Evidence):
             ended = np.searchsorted(sorted_ends, ends + slack)
             ended -= np.searchsorted(sorted_ends, arrivals - slack)
             # Jobs that came just before it may, but for rounding, have come after.
-            doubtful = np.searchsorted(arrivals, arrivals) - np.searchsorted(
-                arrivals, arrivals - slack
-            )
+            doubtful = np.searchsorted(arrivals, arrivals)
+            doubtful -= np.searchsorted(arrivals, arrivals - slack)
             crowds.append((self._found[own] - doubtful)[ended == 1])
         ranked = np.sort(np.concatenate(crowds))
         witnesses = max(3, len(jobs) // 1000)  # a few odd rows prove nothing

@@ -92,9 +92,8 @@ def sum_by_block(times: Floats, starts: Integers) -> Floats:
     for k in range(len(starts)):
         for replay in range(len(times)):
             for block in range(starts.shape[1] - 1):
-                sums[k, replay, block] = times[
-                    replay, starts[k, block] : starts[k, block + 1]
-                ].sum()
+                own = times[replay, starts[k, block] : starts[k, block + 1]]
+                sums[k, replay, block] = own.sum()
     return sums
 
 

@@ -90,9 +90,8 @@ def next_periods(
     else:
         levels = np.minimum(levels_among_served(measure.percentile, replays.lost_shares), 1 - 1e-9)
         found = _percentiles(times, blocks, classes, levels, luck.weights)
-    of_log, of_period = (
-        np.log(each / targets[:, None] + _OFFSET) for each in (found.all_replays, found.one_replay)
-    )
+    of_log = np.log(found.all_replays / targets[:, None] + _OFFSET)
+    of_period = np.log(found.one_replay / targets[:, None] + _OFFSET)
     spread = np.maximum(np.sqrt(of_log.var(axis=1) + of_period.var(axis=1)), 1e-12)[:, None]
     pulls = found.pulls / np.maximum(np.linalg.norm(found.pulls, axis=1), 1e-300)[:, None]
     squares = pulls * pulls

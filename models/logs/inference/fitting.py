@@ -114,10 +114,9 @@ def _phase_types(values: Floats, mean: float, scv: float) -> Iterator[Size]:
     for branches in (1, 2, 3):
         if branches > 1 or zeros:
             chances, means, _ = _erlang_mixture(points, shares, branches, 1)
-            yield Hyperexponential(
-                np.r_[chances * (1 - zeros), [zeros] if zeros else []],
-                np.r_[means, [0] if zeros else []],
-            )
+            if zeros:
+                chances, means = np.r_[chances * (1 - zeros), zeros], np.r_[means, 0]
+            yield Hyperexponential(chances, means)
     for branches in (2, 3, 4):
         chances, means, stages = _erlang_mixture(points, shares, branches, _MOST_STAGES)
         if zeros:  # a phase-type job cannot have size 0, so it gets a tiny one
@@ -136,21 +135,18 @@ def _erlang_mixture(
     options, logs = np.arange(1, most_stages + 1), np.log(points)
     # At the start each branch has a range of sizes, with an equal share of jobs and work together.
     position = np.cumsum(shares * (1 + points / (shares @ points))) / 2
-    members = (
-        np.minimum(position * branches, branches - 1).astype(int)[:, None] == range(branches)
-    ) + 1e-6
-    fitted = None
+    first_branches = np.minimum(position * branches, branches - 1).astype(int)
+    members = np.eye(branches)[first_branches] + 1e-6
+    chances = means = stages = np.empty(0)
     for _ in range(200):
         masses = shares[:, None] * members / members.sum(axis=1, keepdims=True) + 1e-300
         chances = masses.sum(axis=0)
         means, mean_logs = points @ masses / chances, logs @ masses / chances
         shortfall = (mean_logs - np.log(means) - 1)[:, None]
-        stages = options[
-            (options * (np.log(options) + shortfall) - gammaln(options)).argmax(axis=1)
-        ]
-        rates, fitted = stages / means, (chances, means, stages)
+        likelihoods = options * (np.log(options) + shortfall) - gammaln(options)
+        stages = options[likelihoods.argmax(axis=1)]
+        rates = stages / means
         heights = np.log(chances) + stages * np.log(rates) - gammaln(stages)
         members = softmax(heights + np.outer(logs, stages - 1) - np.outer(points, rates), axis=1)
-    assert fitted is not None
-    used = fitted[0] > 1e-9
-    return fitted[0][used] / fitted[0][used].sum(), fitted[1][used], fitted[2][used]
+    used = chances > 1e-9
+    return chances[used] / chances[used].sum(), means[used], stages[used]

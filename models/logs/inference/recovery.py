@@ -106,9 +106,8 @@ def recover(
         part = part_of(logged, own)
         own_weights = weights[class_indices(logged.names, part.names)]
         own_swaps = swaps * own.size / len(logged)
-        found = _recover_one_queue(
-            part, policy.only(part.names), own_weights, resolution, own_swaps
-        )
+        own_policy = policy.only(part.names)
+        found = _recover_one_queue(part, own_policy, own_weights, resolution, own_swaps)
         sizes[own], exact = found.trace.sizes, found.exact
         impossible.append(own[found.impossible])
     return Recovered(with_sizes(logged, sizes), np.sort(np.concatenate(impossible)), exact)
