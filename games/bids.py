@@ -164,8 +164,6 @@ def _cheapest(
     for reach in (12, 1.2, 0.12, 0.012, 0.0012):
         logs = centres + reach * np.linspace(-1, 1, 21)[:, None]
         totals = np.exp(logs) * bids + costs * lone_delays(bids, np.exp(logs))
-        centres, least = (
-            logs[totals.argmin(axis=0), range(bids.size)],
-            np.minimum(least, totals.min(0)),
-        )
+        centres = logs[totals.argmin(axis=0), range(bids.size)]
+        least = np.minimum(least, totals.min(axis=0))
     return least

@@ -90,9 +90,8 @@ def two_tiers(market: Market) -> TwoTiers:
     low, price = slow.weight / (slow.weight + fast.weight), fast.price - slow.price
     gap = 1 - 2 * low
     first, last = (unit * load * gap / (1 - load) / (1 - load * (low + q * gap)) for q in (0, 1))
-    price = next(
-        (each for each in (first, last) if math.isclose(price, each, rel_tol=1e-10)), price
-    )
+    near = [each for each in (first, last) if math.isclose(price, each, rel_tol=1e-10)]
+    price = near[0] if near else price
     found = []
     if price >= first:
         found.append((0.0, price > first))

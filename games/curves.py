@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import InputError, Model
-from ..models.errors import suggest
+from ..models import Model
+from ..models.errors import require_one_of
 from ..models.support.arrays import Floats, non_negative_vector
 from .delays import Delays
 from .market import Market
@@ -71,8 +71,7 @@ def price_curve(
     >>> [(p.price, p.share) for p in price_curve(market, "fast", [1, 3])]
     [(1.0, 1.0), (3.0, 0.0)]
     """
-    if tier not in market.tiers:
-        raise InputError(f"There is no tier {tier!r}. {suggest(tier, market.tiers)}")
+    require_one_of("tier", tier, market.tiers)
     wanted = non_negative_vector("prices", prices).tolist()
     return _curve(market, delays_for(market, model), tier, wanted)
 

@@ -30,17 +30,9 @@ class Delays(ABC):
 
     market: Market
     model: Model
+    is_quick: bool  # whether `at` takes thousands of sets of shares at little cost
+    tolerance: float  # costs that differ by less than this share count as equal
     lessons: int = 0  # how often `learn` has changed the delays
-
-    @property
-    @abstractmethod
-    def is_quick(self) -> bool:
-        """Whether `at` takes thousands of sets of shares at little cost."""
-
-    @property
-    @abstractmethod
-    def tolerance(self) -> float:
-        """Costs that differ by less than this share count as equal."""
 
     @abstractmethod
     def at(self, shares: Floats, varied: Flags | None = None) -> tuple[Floats, Floats]:
@@ -114,16 +106,15 @@ class ModelDelays(Delays):
         return np.full(self.market.options[:, :-1].shape, float(share))
 
     @cached_property
-    def is_quick(self) -> bool:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def is_quick(self) -> bool:  # pyright: ignore[reportIncompatibleVariableOverride]
+        nobody = 0 * self._cells.rates[None]
         try:
-            return isinstance(self.model, RateAware) and bool(
-                self._batch(0 * self._cells.rates[None])
-            )
+            return isinstance(self.model, RateAware) and bool(self._batch(nobody))
         except NotCoveredError:
             return False
 
     @cached_property
-    def tolerance(self) -> float:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def tolerance(self) -> float:  # pyright: ignore[reportIncompatibleVariableOverride]
         if self.is_quick:
             return 1e-10
         details = self._evaluated(self._everywhere(1e-3 / self._cells.loads.sum())).details
@@ -150,9 +141,8 @@ class ModelDelays(Delays):
         slopes = np.zeros((sets, count * tiers, count * tiers))
         for run, k, tier in np.argwhere(varied[..., :-1]) if varied is not None else ():
             moved = shares[run].copy()
-            step = (
-                self.tolerance**0.5 * (1 - self.load(moved)) / max(self.market.workload.loads[k], 1)
-            )
+            load = self.market.workload.loads[k]
+            step = self.tolerance**0.5 * (1 - self.load(moved)) / max(load, 1)
             moved[k, tier] += step
             slopes[run, :, k * tiers + tier] = (self.plainly(moved) - means[run]).ravel() / step
         return means, slopes

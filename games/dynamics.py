@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models import InputError, Model
-from ..models.errors import require_between, require_integer, require_positive, suggest
+from ..models.errors import require_between, require_integer, require_one_of, require_positive
 from ..models.support.arrays import Floats
 from ..models.support.frozen import frozen
 from ..models.workloads.names import class_indices
@@ -85,8 +85,7 @@ def follow(
     >>> path.shares[-1].round(2)
     array([[0., 1., 0.]])
     """
-    if rule not in _RULES:
-        raise InputError(f"There is no rule {rule!r}. {suggest(rule, _RULES)}")
+    require_one_of("rule", rule, _RULES)
     delays, shares = delays_for(market, model), _as_array(market, start)
     times = np.linspace(
         0, require_positive("duration", duration), require_integer("points", points, 2)
@@ -159,10 +158,8 @@ def basin_edge(
 ) -> float:
     """Under the replicator dynamics."""
     costs = _costs(market, delays, first).min(axis=1)
-    duration, gap = (
-        1e6 / max(costs[costs > 0].min(initial=np.inf), 1e-100),
-        np.abs(second - first).max(),
-    )
+    duration = 1e6 / max(costs[costs > 0].min(initial=np.inf), 1e-100)
+    gap = np.abs(second - first).max()
     low, high = 0.0, 1.0
     for _ in range(halvings):
         middle = (low + high) / 2
@@ -207,9 +204,8 @@ def _replicate(
         options["events"] = event = lambda _, logs: until(as_shares(logs))
         event.terminal = True  # pyright: ignore[reportFunctionMemberAccess]
     logs = np.log(start[used])
-    return solve_ivp(
-        drift, (0, duration), logs, "LSODA", atol=options["rtol"], **options
-    ), as_shares
+    solution = solve_ivp(drift, (0, duration), logs, "LSODA", atol=options["rtol"], **options)
+    return solution, as_shares
 
 
 def _costs(market: Market, delays: Delays, shares: Floats) -> Floats:
@@ -225,8 +221,7 @@ def _as_array(market: Market, given: Shares) -> Floats:
     shares = np.zeros(market.options.shape)
     for k, row in zip(class_indices(names, given), given.values(), strict=True):
         for tier, share in row.items():
-            if tier not in tiers:
-                raise InputError(f"There is no tier {tier!r}. {suggest(tier, tiers)}")
+            require_one_of("tier", tier, tiers)
             shares[k, tiers.index(tier)] = require_between("A share", share, 0, 1)
     away = 1 - shares.sum(axis=1)
     for k in np.flatnonzero((away < -1e-9) | ((away > 1e-9) & ~market.may_leave)):

@@ -92,19 +92,15 @@ def priority_prices(market: Market) -> PriorityPrices:
         reason = "it needs the policy 'priority-np', and one cost for all of a class"
     if reason or not isinstance(workload, Workload):
         raise NotCoveredError(f"This tariff does not apply: {reason}. Use best_prices instead.")
-    joining, order = (
-        planners_choice(market)[1],
-        np.argsort(-market.delay_costs / workload.mean_sizes),
-    )
+    joining = planners_choice(market)[1]
+    order = np.argsort(-market.delay_costs / workload.mean_sizes)
     rates = (joining * workload.rates)[order]
     sizes, squares = workload.mean_sizes[order], workload.second_moments[order]
     free_with = 1 - np.cumsum(rates * sizes)
     free_above = free_with + rates * sizes
     # Level k waits residual / (free_above * free_with), and a job adds to all three.
-    stakes, residual = (
-        market.delay_costs[order] * rates / (free_above * free_with),
-        rates @ squares / 2,
-    )
+    stakes = market.delay_costs[order] * rates / (free_above * free_with)
+    residual = rates @ squares / 2
     from_here = np.cumsum((stakes * (1 / free_with + 1 / free_above))[::-1])[::-1]
     per_second, per_square = residual * (from_here - stakes / free_above), float(stakes.sum() / 2)
     names = tuple(workload.names[k] for k in order)

@@ -122,9 +122,8 @@ class Follower:
 
     def in_full(self, prices: Floats) -> Found:
         """From nothing, by the solver's quick route."""
-        self.checks_out(
-            prices, self.solver.quickly(self.market.with_tiers(prices * _PAST_THRESHOLD))
-        )
+        found = self.solver.quickly(self.market.with_tiers(prices * _PAST_THRESHOLD))
+        self.checks_out(prices, found)
         return self._known[prices.tobytes()]
 
     def checks_out(self, prices: Floats, found: Floats) -> bool:
@@ -137,9 +136,8 @@ class Follower:
             return True
         values = self.aim.values(self.market, self.delays, found, prices)
         slack = 1e-5 * np.abs(values)
-        is_missed = (values < followed.values.min() - slack) | (
-            values > followed.values.max() + slack
-        )
+        is_missed = values < followed.values.min() - slack
+        is_missed |= values > followed.values.max() + slack
         is_missed &= (values == values.min()) | (values == values.max())
         if is_missed.any():
             missed = _extremes(Found(found[is_missed], values[is_missed]))
@@ -173,10 +171,8 @@ class Follower:
 
     def _settled(self, prices: Floats, starts: list[Floats], pace: float) -> list[Found]:
         owners = np.repeat(np.arange(len(prices)), list(map(len, starts)))
-        shares, pieces = (
-            np.concatenate(starts),
-            1 + owners.size * self.market.options.size**2 // MOST_ENTRIES,
-        )
+        shares = np.concatenate(starts)
+        pieces = 1 + owners.size * self.market.options.size**2 // MOST_ENTRIES
         for part in np.array_split(np.arange(owners.size), pieces):
             own = prices[owners[part]] * _PAST_THRESHOLD
             shares[part] = settled_at(

@@ -35,23 +35,14 @@ def on_supports(
         best = (excess_costs(costs) <= delays.tolerance) | (shares == 0)
         done = level.all(axis=(1, 2))
         found.append(shares[done & best.all(axis=(1, 2)) & (delays.load(shares) < 1)])
-        jacobians = cost_slopes(market, shares[~done], times[~done], slopes[~done])
-        shares, supports, stalls, costs = (
-            shares[~done],
-            supports[~done],
-            stalls[~done],
-            costs[~done],
-        )
-        change = newton_step(
-            market, delays, shares, supports, costs, jacobians, np.zeros(len(shares))
-        )
+        shares, supports, stalls = shares[~done], supports[~done], stalls[~done]
+        jacobians = cost_slopes(market, shares, times[~done], slopes[~done])
+        damping = np.zeros(len(shares))
+        change = newton_step(delays, shares, supports, costs[~done], jacobians, damping)
         stalls += (shares + change < -1e-9).any(axis=(1, 2))
         keep = stalls < patience
-        shares, supports, stalls = (
-            _moved(delays, shares, change)[keep],
-            supports[keep],
-            stalls[keep],
-        )
+        shares = _moved(delays, shares, change)
+        shares, supports, stalls = shares[keep], supports[keep], stalls[keep]
     return np.concatenate(found)
 
 
@@ -99,7 +90,7 @@ def settled_at(
         only_stable = seeks_stable and step < _STABLE_STEPS
         # With damping that shrinks with the regret, the last steps are as quick as Newton's.
         damping = np.minimum(regrets, 1) / paces if seeks_stable else 1 / paces
-        change = _drift(market, delays, shares, costs, jacobians, damping, only_stable)
+        change = _drift(delays, shares, costs, jacobians, damping, only_stable)
         # A step into overload was worked out from the wrong side of it; take a shorter one.
         change[delays.load(shares + change) >= 1] = 0
         change = _moved(delays, shares, change) - shares
@@ -120,7 +111,6 @@ def _distinct(shares: Floats) -> tuple[Floats, Integers]:
 
 
 def _drift(
-    market: Market,
     delays: Delays,
     shares: Floats,
     costs: Floats,
@@ -133,7 +123,7 @@ def _drift(
     change, runs = 0 * shares, np.arange(len(shares))
     for pivots_left in reversed(range(_MOST_PIVOTS)):
         state = (shares[runs], supports[runs], costs[runs], jacobians[runs], damping[runs])
-        change[runs] = newton_step(market, delays, *state, only_stable)
+        change[runs] = newton_step(delays, *state, only_stable)
         leaving = supports & (shares + change < 0)
         if pivots_left > 2:  # once the first has gone, the others may stay
             reach = np.where(leaving, shares / np.maximum(-change, 1e-100), np.inf)
@@ -145,7 +135,6 @@ def _drift(
 
 
 def newton_step(
-    market: Market,
     delays: Delays,
     shares: Floats,
     supports: Flags,
@@ -178,8 +167,8 @@ def newton_step(
     units = np.where(least > 0, least, 1.0)[..., None]
     gaps = moves @ np.where(supports, costs, 0).reshape(sets, -1, 1) / units
     # Delays grow like 1 / (1 - load), so the equations are multiplied by that to straighten them.
-    loads = np.outer(market.workload.loads, np.arange(options) < options - 1).ravel()
-    idle = np.maximum(1 - delays.load(shares), 1e-9) * market.rule.servers
+    loads = np.outer(delays.market.workload.loads, np.arange(options) < options - 1).ravel()
+    idle = np.maximum(1 - delays.load(shares), 1e-9) * delays.market.rule.servers
     slopes = moves @ jacobians / units - gaps * loads / idle[:, None, None]
     matrices, overlaps = slopes @ moves.swapaxes(1, 2), moves @ moves.swapaxes(1, 2)
     # A trace of damping picks the nearest point of a continuum.
@@ -209,11 +198,8 @@ def _moved(delays: Delays, shares: Floats, change: Floats) -> Floats:
     moved /= np.maximum(moved.sum(axis=-1, keepdims=True), 1e-300)
     before, after = delays.load(shares), delays.load(moved)
     part = np.where(after > before, 0.9 * (1 - before) / np.maximum(after - before, 1e-300), 1)
-    return np.where(
-        part[:, None, None] >= 1,
-        moved,
-        shares + np.clip(part, 0, 1)[:, None, None] * (moved - shares),
-    )
+    part = np.clip(part, 0, 1)[:, None, None]
+    return np.where(part == 1, moved, shares + part * (moved - shares))
 
 
 def below_capacity(delays: Delays, shares: Floats, supports: Flags) -> Floats:

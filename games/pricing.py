@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..models import InputError, Model, NotCoveredError, Simulation
-from ..models.errors import require_between, suggest
+from ..models.errors import require_between, require_one_of
 from ..models.support.arrays import Floats
 from ..optimize.tuning import MAX_MARGIN
 from .curves import CurvePoint, price_curve
@@ -110,8 +110,7 @@ def best_prices(
     (0.675, 0.6754)
     """
     require_tiers(market)
-    if aim not in AIMS:
-        raise InputError(f"There is no aim {aim!r}. {suggest(aim, AIMS)}")
+    require_one_of("aim", aim, AIMS)
     fixed = 0 if all_tiers or len(market.tiers) == 1 else 1
     if not fixed and aim == "revenue" and not market.may_leave.all():
         name = market.workload.names[market.may_leave.argmin()]
@@ -131,10 +130,8 @@ def best_prices(
         if pricer.worst(others[0]) > pricer.worst(safe):
             safe, hopeful = others
     today = pricer.offer(market, min)
-    allowed = (
-        not (choose_weights and has_weights)
-        or market.weights.max() <= max_ratio * market.weights.min()
-    )
+    is_too_wide = market.weights.max() > max_ratio * market.weights.min()
+    allowed = not (choose_weights and has_weights and is_too_wide)
     if allowed and delays.model.exact and pricer.worst(today) > pricer.worst(safe):
         safe = today
     hoped, sure = pricer.value(hopeful.equilibrium), pricer.worst(safe)
@@ -159,10 +156,8 @@ class _Pricer:
 
     def __init__(self, delays: Delays, aim: Aim, fixed: int, margin: float) -> None:
         self.market, self.aim, self._fixed, self._margin = delays.market, aim, fixed, margin
-        self._model, self._order = (
-            delays.model,
-            np.lexsort((self.market.prices, self.market.weights)),
-        )
+        self._model = delays.model
+        self._order = np.lexsort((self.market.prices, self.market.weights))
         self._yardsticks = Yardsticks.of(self.market, delays.model)
         self._delays = {self.market.weights.tobytes(): delays}
         self._searches: dict[bytes, PriceSearch] = {}

@@ -74,9 +74,8 @@ class Solver:
     @cached_property
     def _faces(self) -> np.ndarray:
         """Entry (s, c) is 1 if corner c lies within support s."""
-        supports, pure = (
-            x.reshape(len(x), -1).astype(np.float32) for x in (self._supports, self.corners[0])
-        )
+        supports = self._supports.reshape(len(self._supports), -1).astype(np.float32)
+        pure = self.corners[0].reshape(-1, supports.shape[1]).astype(np.float32)
         return (supports @ pure.T == len(self.delays.market.options)).astype(np.float32)
 
     def thoroughly(self, market: Market, hints: Floats | None = None) -> tuple[Floats, bool]:
@@ -136,10 +135,8 @@ class Solver:
         mixed = supports[supports.sum(axis=(1, 2)) > len(market.options)]
         scattered = np.tile(mixed, (starts - 1, 1, 1))
         masses = np.random.default_rng(starts).exponential(size=scattered.shape) ** 2
-        supports, masses = (
-            np.concatenate([supports, scattered]),
-            np.r_[supports, scattered * masses],
-        )
+        masses = np.r_[supports, scattered * masses]
+        supports = np.concatenate([supports, scattered])
         shares = below_capacity(self.delays, masses / masses.sum(axis=-1, keepdims=True), supports)
         stable = self.delays.load(shares) < 1
         pieces = 1 + int(stable.sum()) * market.options.size**2 // MOST_ENTRIES

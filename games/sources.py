@@ -23,17 +23,14 @@ def delays_for(
 def game_model(market: Market, model: Model | str, simulation: Simulation | None = None) -> Model:
     """The model that `model` stands for. "auto" simulates where no exact one is quick."""
     require_tiers(market)
-    named = named_model(model, simulation)
-    if isinstance(named, Simulation) and model != "auto":
+    named, reason = named_model(model, simulation), _needs_replays(market)
+    if isinstance(named, Simulation) and (model != "auto" or reason or market.tiers_are_queues):
         return named
     if isinstance(named, Sampled) and model != "auto":
         raise NotCoveredError(
             f"Model {named.name!r} has sampling noise, and cannot say what one job would meet in "
             "another tier. Use the model 'simulation', which can."
         )
-    reason = _needs_replays(market)
-    if model == "auto" and (reason or market.tiers_are_queues):
-        return named
     if reason:
         raise NotCoveredError(
             f"Model {named.name!r} cannot solve this game: {reason}. Use the model 'simulation'."

@@ -106,10 +106,8 @@ class TierGame:
             n for n, kind in enumerate(kinds) if kind.isolated or _stands_for_more(n, found, kinds)
         ]
         described = {n: self._described(found[n] @ spread, kinds[n].stable) for n in kept}
-        notes, warnings = (
-            market_notes(self.market) + _tie_notes(kinds),
-            model_warnings(delays.model),
-        )
+        notes = market_notes(self.market) + _tie_notes(kinds)
+        warnings = model_warnings(delays.model)
         if isinstance(delays, SampledDelays):
             kept = [n for n in kept if not doubts.is_refuted(described[n])]
             complete, warnings = False, doubts.warnings(self.market, list(described.values()))
@@ -179,14 +177,11 @@ def _edge(market: Market, delays: Delays, found: Floats, first: int, second: int
 
     Otherwise paths must be followed, which takes too long with a slow model.
     """
-    line, offsets = (
-        (found[second] - found[first]).ravel(),
-        (found - found[first]).reshape(len(found), -1),
-    )
+    offsets = (found - found[first]).reshape(len(found), -1)
+    line = offsets[second]
     along = offsets @ line / (line @ line)
-    between = (np.abs(offsets - np.outer(along, line)).max(axis=1) < 1e-9) & (
-        along * (1 - along) > 1e-9
-    )
+    is_on_line = np.abs(offsets - np.outer(along, line)).max(axis=1) < 1e-9
+    between = is_on_line & (along * (1 - along) > 1e-9)
     if between.any():
         return float(along[between].min())
     if not delays.is_quick:

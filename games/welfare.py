@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -85,6 +86,7 @@ class Yardsticks:
                 "same" if same else "worse" if change > 0 else "better",
             )
         social = float(rates @ borne)
+        anarchy = float(social / min(self.optimum, social)) if self.optimum and social else None
         return Equilibrium(
             shares=shares,
             stable=stable,
@@ -92,9 +94,7 @@ class Yardsticks:
             relative_regret=float((regrets / np.where(totals > 0, totals, 1)).max()),
             revenue=float(rates @ payments),
             social_cost=social,
-            price_of_anarchy=float(social / min(self.optimum, social))
-            if self.optimum and social
-            else None,
+            price_of_anarchy=anarchy,
             classes=classes,
             share_buying=float(rates @ buying / rates.sum()),
         )
@@ -157,12 +157,8 @@ def planners_choice(market: Market) -> tuple[float, Floats]:
     starts = np.r_[np.eye(loads.size)[:8], np.random.default_rng(0).random((4, loads.size))]
     starts *= np.minimum(1, 0.7 * room / (starts @ loads))[:, None]
     unit, spare = cost(0 * loads), {"type": "ineq", "fun": lambda x: room * (1 - 1e-6) - loads @ x}
-    options = {
-        "bounds": [(0, 1)] * loads.size,
-        "constraints": spare,
-        "tol": 1e-12,
-        "method": "SLSQP",
-    }
-    ends = [0 * loads, *(minimize(lambda x: cost(x) / unit, s, **options).x for s in starts)]
+    bounds = [(0, 1)] * loads.size
+    descend = partial(minimize, method="SLSQP", bounds=bounds, constraints=spare, tol=1e-12)
+    ends = [0 * loads, *(descend(lambda x: cost(x) / unit, start).x for start in starts)]
     joining[leavers] = np.clip(min(ends, key=cost), 0, 1)
     return cost(joining[leavers]), joining

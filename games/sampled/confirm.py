@@ -74,7 +74,7 @@ def share_intervals(
     stack = np.broadcast_to(shares, (len(times), *shares.shape))
     slopes = cost_slopes(market, stack, *delays.at(stack))
     costs = option_costs(market, stack, times)
-    moved = stack + newton_step(market, delays, stack, stack > 0, costs, slopes, 0 * times[:, 0, 0])
+    moved = stack + newton_step(delays, stack, stack > 0, costs, slopes, 0 * times[:, 0, 0])
     rates, intervals = market.rates, []
     for worth in (market.is_dear / rates.sum(), market.prices):
         own, figures = shares[:, :-1] @ worth @ rates, moved[..., :-1] @ worth @ rates

@@ -46,6 +46,9 @@ class SampledDelays(Delays):
     promise: 1 where its jobs just keep it with `margin` to spare.
     """
 
+    is_quick = True
+    tolerance = 1e-8
+
     def __init__(self, market: Market, model: Simulation, margin: float = 0.0) -> None:
         if (choices := market.options[:, :-1].size) > MOST_CHOICES:
             raise InputError(
@@ -63,14 +66,6 @@ class SampledDelays(Delays):
         self._points = [self._measure(each, False) for each in self._first_shares()]
         self._floors = self._typical_scores()
         self._smoother, self._fitted_on = Smoother(self._measurements()), len(self._points)
-
-    @property
-    def is_quick(self) -> bool:
-        return True
-
-    @property
-    def tolerance(self) -> float:
-        return 1e-8
 
     def at(self, shares: Floats, varied: Flags | None = None) -> tuple[Floats, Floats]:
         scores, slopes = self._smoothed(shares)
@@ -163,10 +158,8 @@ class SampledDelays(Delays):
         promised, counts = self.market.promised, self.replays.counts(outcomes.cells)
 
         def moments(values: Floats) -> Floats:
-            means, squares = (
-                np.bincount(outcomes.cells, each, counts.size) / counts
-                for each in (values, values * values)
-            )
+            means = np.bincount(outcomes.cells, values, counts.size) / counts
+            squares = np.bincount(outcomes.cells, values * values, counts.size) / counts
             return np.array([means, _CLUSTERING * np.maximum(squares - means**2, 0) / counts])
 
         found = [moments(self.replays.waits(outcomes))]

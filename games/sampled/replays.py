@@ -117,10 +117,8 @@ class TierReplays:
             return waits
         usual = np.repeat(self.market.workload.mean_sizes, self.weights.size)
         drawn = self.cell_means(outcomes.cells, outcomes.sizes)
-        return (
-            waits
-            * np.divide(usual, drawn, out=np.ones(usual.size), where=drawn > 0)[outcomes.cells]
-        )
+        corrections = np.divide(usual, drawn, out=np.ones(usual.size), where=drawn > 0)
+        return waits * corrections[outcomes.cells]
 
     def counts(self, cells: Integers) -> Integers:
         """The outcomes in each cell."""
