@@ -3,13 +3,13 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from ...games import Tier
 from ...games.customers import mean_costs
-from ...models import Backtest, InputError, Policy, Trace
+from ...models import Backtest, InputError, Policy
 from ...models.errors import suggest
 from ...models.logs.backtesting import System
 from ...models.policies.policy import RULES, implied_policy
@@ -20,9 +20,10 @@ from ...optimize.knobs import KnobUse
 from ...optimize.knobs.in_force import with_knobs_policy
 from ..study import Study
 from .cpus import WEIGHT_IN_TREE, cpu_warnings, group_weights, with_cpus
-from .document import Changes, Document
+from .document import Document
 from .pools import pool_warnings, with_pools
 from .schema import LogTable, StudyTable
+from .source import StudySource
 from .targets import bare_target_warnings
 from .traffic import given_traffic, logged_traffic, require_logged
 from .values import KeyedError
@@ -85,93 +86,59 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     table, logs = document.table(), {}
     if table.logs:
         logs[None] = _read(document, table, path.parent)
-    source = Source(path, document, logs)
+    source = StudySource(path, document, logs, _with_scenarios)
     for name, changes in table.scenarios.items():
         if "logs" in changes:
             if not table.logs:
                 fix = "The study itself has rates, so change those; or give it logs too."
                 raise document.error(["scenarios", name, "logs"], fix)
-            varied, _ = source.scenario_document(document, name)
+            varied, _ = _in_scenario(document, name, source.names)
             logs[name] = _read(varied, varied.table(), path.parent, partial=True)
     study = source.study(document)
     object.__setattr__(study, "source", source)
     return study
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A study file with its logs read, by scenario. It builds variants with no access to files."""
+def _with_scenarios(source: StudySource, document: Document) -> Study:
+    """The whole study that the document describes, on the source's logs. It reads no file."""
+    table, logs = document.table(), source.logs
+    study, scenarios = _study(document, table, logs.get(None)), {}
+    warnings = list(study.warnings)
+    for name, changes in table.scenarios.items():
+        varied, absent = _in_scenario(document, name, source.names)
+        own = _study(varied, varied.table(), logs.get(name) or logs.get(None), absent)
+        parts = (own.workload, own.slas, own.speed, own.policy.servers, mean_costs(own.costs))
+        scenarios[name] = Scenario(*parts) if changes else Scenario()
+        warnings += own.warnings
+    warnings = (*dict.fromkeys(warnings), *source.warnings)
+    backtest = backtest_of_targets(_backtest(logs), study.workload, study.slas)
+    return replace(study, scenarios=scenarios, warnings=warnings, backtest=backtest)
 
-    path: Path
-    document: Document
-    logs: "Mapping[str | None, Logs]"
-    what_ifs: Changes = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
 
-    @property
-    def inputs(self) -> list[Path]:
-        return [self.path, *(path for each in self.logs.values() for path in each.paths)]
+def _backtest(logs: "Mapping[str | None, Logs]") -> Backtest | None:
+    """That of the study's own logs, unless only a scenario's contradict it.
 
-    @property
-    def names(self) -> Sequence[str]:
-        if None in self.logs:
-            classes = self.document.content.get("classes", {}).items()
-            loops = [name for name, each in classes if "clients" in each]
-            return [*self.logs[None].trace.names, *loops]
-        return list(self.document.content.get("classes", {}))
+    It is of the study as written, so a sweep may try other servers on the same jobs.
+    """
+    found = [replace(each.backtest, scenario=name) for name, each in logs.items() if each.backtest]
+    return min(found, key=lambda each: each.agrees is not False, default=None)
 
-    def changed(self, document: Document, what_ifs: Changes, warnings: Sequence[str]) -> Self:
-        what_ifs, warnings = self.what_ifs | what_ifs, (*self.warnings, *warnings)
-        return replace(self, document=document, what_ifs=what_ifs, warnings=warnings)
 
-    @property
-    def traces(self) -> list[Trace]:
-        return [each.trace for each in self.logs.values()]
-
-    def study(self, document: Document) -> Study:
-        table = document.table()
-        study, scenarios = _study(document, table, self.logs.get(None)), {}
-        warnings = list(study.warnings)
-        for name, changes in table.scenarios.items():
-            varied, absent = self.scenario_document(document, name)
-            own = _study(varied, varied.table(), self.logs.get(name) or self.logs.get(None), absent)
-            parts = (own.workload, own.slas, own.speed, own.policy.servers, mean_costs(own.costs))
-            scenarios[name] = Scenario(*parts) if changes else Scenario()
-            warnings += own.warnings
-        warnings = (*dict.fromkeys(warnings), *self.warnings)
-        backtest = backtest_of_targets(self._backtest(), study.workload, study.slas)
-        return replace(study, scenarios=scenarios, warnings=warnings, backtest=backtest)
-
-    def _backtest(self) -> Backtest | None:
-        """That of the study's own logs, unless only a scenario's contradict it.
-
-        It is of the study as written, so a sweep may try other servers on the same jobs.
-        """
-        found = [
-            replace(logs.backtest, scenario=name)
-            for name, logs in self.logs.items()
-            if logs.backtest
-        ]
-        return min(found, key=lambda each: each.agrees is not False, default=None)
-
-    def scenario_document(self, document: Document, name: str) -> tuple[Document, set[str]]:
-        """The study as it is in a scenario, and the classes whose rate or clients are 0 there."""
-        table = document.content["scenarios"][name]
-        with document.blaming("scenarios", name):
-            changes = document.changes_in(table, self.names, _IN_A_SCENARIO, depth=3)
-        for keys in changes:
-            if keys[0] == "classes" and "".join(keys[2:3]) not in _OF_A_CLASS_IN_A_SCENARIO:
-                hint = suggest(keys[-1], _OF_A_CLASS_IN_A_SCENARIO)
-                raise document.error(
-                    ["scenarios", name], f"{'.'.join(keys)} cannot be changed here. {hint}"
-                )
-        absent = {
-            keys[1]
-            for keys, value in changes.items()
-            if keys[2:] in (("rate",), ("clients",)) and _is_zero(value)
-        }
-        kept = {keys: value for keys, value in changes.items() if not absent & set(keys[1:2])}
-        return document.changed(kept, f"{document.where}scenario {name!r}: "), absent
+def _in_scenario(
+    document: Document, name: str, classes: Sequence[str]
+) -> tuple[Document, set[str]]:
+    """The study as it is in a scenario, and the classes whose rate or clients are 0 there."""
+    where, absent = ("scenarios", name), set()
+    with document.blaming(*where):
+        changes = document.changes_in(document.value_at(where), classes, _IN_A_SCENARIO, depth=3)
+    for keys, value in changes.items():
+        if keys[0] == "classes" and "".join(keys[2:3]) not in _OF_A_CLASS_IN_A_SCENARIO:
+            hint = suggest(keys[-1], _OF_A_CLASS_IN_A_SCENARIO)
+            raise document.error(where, f"{'.'.join(keys)} cannot be changed here. {hint}")
+        if keys[2:] in (("rate",), ("clients",)) and _is_zero(value):
+            absent.add(keys[1])
+    kept = {keys: value for keys, value in changes.items() if not absent & set(keys[1:2])}
+    return document.changed(kept, f"{document.where}scenario {name!r}: "), absent
 
 
 def _is_zero(rate: Any) -> bool:
@@ -197,12 +164,8 @@ def _study(
     weights, settings = _today(document, table, workload.names)
     policy = with_pools(document, table, policy, workload.names)
     if absent is None:
-        warnings = (
-            *warnings,
-            *pool_warnings(table, policy, workload.names),
-            *cpu_warnings(table, policy),
-        )
-    warnings = (*warnings, *bare_target_warnings(document, workload))
+        warnings += (*pool_warnings(table, policy, workload.names), *cpu_warnings(table, policy))
+    warnings += (*bare_target_warnings(document, workload), *_warnings(table, policy))
     return Study(
         workload=workload,
         slas={name: each.sla for name, each in classes.items() if each.sla},
@@ -219,7 +182,7 @@ def _study(
         costs={name: each.cost for name, each in classes.items() if each.cost is not None},
         values={name: each.value for name, each in classes.items() if each.value is not None},
         tiers={name: Tier(**dict(each)) for name, each in table.tiers.items()},
-        warnings=(*warnings, *_warnings(table, policy)),
+        warnings=warnings,
         guessed=tuple(table.guessed),
         group_weights=group_weights(document, table),
     )
@@ -285,9 +248,8 @@ def _today(
     weights = {name: each.weight for name, each in classes if each.weight is not None}
     settings = {name: each.setting for name, each in classes if each.setting is not None}
     if not settings and not any(each.setting for each in table.groups.values()):
-        complete = {
-            name: weights.get(name, WEIGHT_IN_TREE if table.groups else 1.0) for name in names
-        }
+        usual = WEIGHT_IN_TREE if table.groups else 1.0
+        complete = {name: weights.get(name, usual) for name in names}
         heaviest = max(weights, key=lambda name: weights[name], default="")
         with document.blaming("classes", heaviest, "weight"):
             weight_vector(names, complete)
