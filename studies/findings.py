@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..models import Backtest, Policy
 from .files.document import toml_value
-from .files.quantities import format_duration
+from .files.quantities import format_duration, format_roughly
 from .log_verdicts import sampled, slowdown
 from .text import counted, listed, system_phrase
 
@@ -178,7 +178,7 @@ def _stretches(found: Backtest) -> str:
     """Such as "4 at first, 12 from about 30 min into it, and 4 from about 1 h"."""
     parts = [
         f"{'' if is_exact else 'at least '}{workers:,} "
-        + (f"from about {format_duration(float(f'{start:.3g}'))}" if index else "at first")
+        + (f"from about {format_roughly(start)}" if index else "at first")
         + " into it" * (index == 1)
         for index, (start, workers, is_exact) in enumerate(found.staffing[:_MOST_STRETCHES])
     ]

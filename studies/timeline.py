@@ -85,18 +85,6 @@ class Timeline(Frozen, Shown):
         return dict(zip((row[:2] for row in slas.rows), slas.outcomes(latencies), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        windows = []
-        for index, latencies in enumerate(self.windows.latencies):
-            windows.append(
-                {
-                    "start": float(self.windows.edges[index]),
-                    "end": float(self.windows.edges[index + 1]),
-                    "load": json_number(self.windows.loads[index]),
-                    "backlog": float(self.windows.backlogs[index]),
-                    "classes": latencies.to_dict() if latencies else {},
-                    "pooled_job": self.pooled and self.pooled.in_window(index),
-                }
-            )
         return {
             "schema": SCHEMA,
             "policy": self.policy.name,
@@ -106,8 +94,19 @@ class Timeline(Frozen, Shown):
             "pooled_job_size": self.pooled and self.pooled.size,
             "overload_periods": self.pooled and list(map(list, self.pooled.overload_periods)),
             "critical_periods": self.pooled and list(map(list, self.pooled.critical_periods)),
-            "windows": windows,
+            "windows": [self._window(index) for index in range(self.windows.loads.size)],
             "warnings": list(self.warnings),
+        }
+
+    def _window(self, index: int) -> dict[str, Any]:
+        latencies = self.windows.latencies[index]
+        return {
+            "start": float(self.windows.edges[index]),
+            "end": float(self.windows.edges[index + 1]),
+            "load": json_number(self.windows.loads[index]),
+            "backlog": float(self.windows.backlogs[index]),
+            "classes": latencies.to_dict() if latencies else {},
+            "pooled_job": self.pooled and self.pooled.in_window(index),
         }
 
     def _headline(self) -> dict[str, Any]:
@@ -185,11 +184,8 @@ def _pooled_job(
     spread = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
     spread[spread < 1e-6 * size] = 0  # rounding
     events = sum(expected_arrivals(rate, edges[-1]) for rate in inflows) + edges[-1] / size
-    runs = int(
-        np.clip(
-            (10 * jobs if jobs else _DEFAULT_EVENTS) / (events + 2 * means.sum() / size), 5, 2000
-        )
-    )
+    budget = 10 * jobs if jobs else _DEFAULT_EVENTS
+    runs = int(np.clip(budget / (events + 2 * means.sum() / size), 5, 2000))
 
     def simulated(real: bool) -> Floats:
         times = queue.simulate(size, arrivals, real=real, runs=runs, seed=seed)

@@ -82,6 +82,11 @@ def format_duration(seconds: float) -> str:
     return f"{seconds / UNITS[unit]:.4g} {unit}"
 
 
+def format_roughly(seconds: float, digits: int = 3) -> str:
+    """A duration that is known to only so many digits."""
+    return format_duration(float(f"{seconds:.{digits}g}"))
+
+
 def format_figure(metric: str, value: float) -> str:
     """A measure's value, in its unit: a time or a rate."""
     if unit_of(metric) == SECONDS:

@@ -39,17 +39,11 @@ def _logged_beside_predicted(page: Page, found: Backtest) -> None:
     )
     shown = dict(busiest[:_MOST_ROWS])
     differing = {name: Outcome(f"{key} differs", None) for name, key in found._differing}
-    rows: list[Row] = [
-        [
-            name,
-            f"{each.jobs:,}",
-            *map(
-                format_duration, (each.logged, each.predicted, each.logged_p95, each.predicted_p95)
-            ),
-            differing.get(name) or Outcome(_OUTCOMES[each.agrees], each.agrees),
-        ]
-        for name, each in found.classes.items()
-        if name in shown
-    ]
+    rows: list[Row] = []
+    for name, each in found.classes.items():
+        if name in shown:
+            times = (each.logged, each.predicted, each.logged_p95, each.predicted_p95)
+            outcome = differing.get(name) or Outcome(_OUTCOMES[each.agrees], each.agrees)
+            rows.append([name, f"{each.jobs:,}", *map(format_duration, times), outcome])
     page.paragraph("Response times at today's settings, as logged and as predicted:")
     page.table(["class", "jobs", "logged mean", "predicted", "logged p95", "predicted", ""], rows)

@@ -97,13 +97,11 @@ def remedy_sentence(result: Tuning) -> str:
     unit = server_word(result.policy)
     fixes = [f"use {counted(servers, unit)} and tune again"] if servers else []
     targets = sorted(outlook.safe_targets, key=lambda each: each[:2] != sla[:2])
-    looser = [
-        f"the {each.metric} of {listed([each.name])} to "
-        + format_figure(
-            each.metric, each.target if each.measure.more_is_better else rounded_up(each.target, 3)
-        )
-        for each in targets[:_MOST_TARGETS]
-    ]
+    looser = []
+    for each in targets[:_MOST_TARGETS]:
+        safe = each.target if each.measure.more_is_better else rounded_up(each.target, 3)
+        figure = format_figure(each.metric, safe)
+        looser.append(f"the {each.metric} of {listed([each.name])} to {figure}")
     if rest := len(targets) - len(looser):
         looser.append(f"{counted(rest, 'more target')} (--json lists them all)")
     if looser:

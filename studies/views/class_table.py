@@ -89,9 +89,7 @@ def _class_tables(page: Page, result: Assessment) -> None:
         where = "results"
     for name, each in (result.scenarios or {"": result}).items():
         page.paragraph(f"Scenario {listed([name])}" if name else "", part=where, bold=True)
-        page.table(
-            *_class_table(each, each.before if isinstance(each, Tuning) else None), part=where
-        )
+        page.table(*_class_table(each), part=where)
         page.paragraph(log_verdicts.losses(each), part=where)
     add_groups(page, result, where)
 
@@ -136,25 +134,21 @@ def _as_judged(result: Assessment) -> dict[tuple[str, str], str]:
     cells, ratios = {}, result.slas.ratios(result.latencies)
     ratios[rows_beyond_the_log(result.workload, result.policy, result.slas)] = 0
     for (name, metric, target), ratio in zip(result.slas.rows, ratios, strict=True):
-        replayed = result.latencies[name][metric]
-        if metric not in LOOP_FIGURES and ratio * target > replayed + _WORTH_SHOWING * target:
-            cells[name, metric] = (
-                format_figure(metric, ratio * target) if ratio < math.inf else "lost"
-            )
+        replayed, judged = result.latencies[name][metric], ratio * target
+        if metric not in LOOP_FIGURES and judged > replayed + _WORTH_SHOWING * target:
+            cells[name, metric] = format_figure(metric, judged) if judged < math.inf else "lost"
     return cells
 
 
-def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str], list[Row]]:
+def _class_table(result: Assessment) -> tuple[list[str], list[Row]]:
     """A row for each class and measure: after tuning, only the measures that have a target."""
     latencies, tuned = result.latencies, isinstance(result, Tuning)
     outlook = result.outlook if isinstance(result, Tuning) else None
     targets: dict[str, dict[str, tuple[float, Outcome]]] = {name: {} for name in result.weights}
     outcomes = result.slas.outcomes(latencies) if latencies else [False] * len(result.slas.rows)
     spares, judged = _spares(result), _as_judged(result)
-    for (name, metric, target), spare, is_met in zip(
-        result.slas.rows, spares, outcomes, strict=True
-    ):
-        targets[name][metric] = (target, Outcome(spare, is_met))
+    for sla, spare, is_met in zip(result.slas.rows, spares, outcomes, strict=True):
+        targets[sla.name][sla.metric] = (sla.target, Outcome(spare, is_met))
     clients = {each.name: counted(each.clients, "client") for each in result.workload.loops}
     rows, shows_weights = [], not has_layout(result)  # a layout has its own
     for index, (name, load) in enumerate(zip(result.weights, result.workload.loads, strict=True)):
@@ -170,8 +164,8 @@ def _class_table(result: Assessment, before: Latencies | None) -> tuple[list[str
             ]
         for metric in metrics:
             row: Row = [*head, metric]
-            if before:
-                row.append(format_latency(before, metric, index, interval=False))
+            if isinstance(result, Tuning) and result.before:
+                row.append(format_latency(result.before, metric, index, interval=False))
             elif tuned:
                 row.append(_overloaded(result, index, at_todays_weights=True))
             row.append(latency_cell(result, metric, index))

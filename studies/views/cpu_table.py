@@ -81,16 +81,12 @@ def limit_advice(result: Assessment) -> str:
     pairs = zip(result.slas.rows, result.slas.outcomes(result.latencies), strict=True)
     for name in (sla.name for sla, is_met in pairs if not is_met):
         found = result.throttling.get(name)
-        if (
-            found
-            and found.limit_needed
-            and result.policy.cpus.limits[name] < found.limit_needed < math.inf
-        ):
+        needed = found and found.limit_needed
+        if found and needed and result.policy.cpus.limits[name] < needed < math.inf:
             again = ", and tune again" if isinstance(result, Tuning) else ""
             return (
                 f"Throttling is {format_share(round(found.share, 3))} of the mean latency of "
-                f'{listed([name])}. Raise its cpu_limit to "{format_cores(found.limit_needed)}" or '
-                f"more{again}."
+                f'{listed([name])}. Raise its cpu_limit to "{format_cores(needed)}" or more{again}.'
             )
     return ""
 
@@ -105,8 +101,6 @@ def cores_sentence(policy: Policy) -> str:
     if not policy.has_run_queues:
         return ""
     text = "Each core has its own queue of jobs, as in Linux. That model was fitted on two cores"
-    return (
-        f"{text}; figures for more cores are an extrapolation."
-        if policy.servers > _MEASURED_CORES
-        else f"{text}."
-    )
+    if policy.servers > _MEASURED_CORES:
+        text += "; figures for more cores are an extrapolation"
+    return f"{text}."

@@ -26,15 +26,12 @@ def effects_sentence(result: Tuning) -> str:
 
 def changes_phrase(changes: Sequence[Change]) -> str:
     """Such as "the p95 of 'batch' goes from 3 s to 2.1 h". The `changes` come worst first."""
-    parts = [
-        f"the {metric} of {listed([name])} "
-        + (
-            f"goes from {format_duration(before)} to {format_duration(after)}"
-            if math.isfinite(after)
-            else "grows without end"
-        )
-        for name, metric, before, after in changes[:_MOST_NAMED]
-    ]
+    parts = []
+    for name, metric, before, after in changes[:_MOST_NAMED]:
+        change = "grows without end"
+        if math.isfinite(after):
+            change = f"goes from {format_duration(before)} to {format_duration(after)}"
+        parts.append(f"the {metric} of {listed([name])} {change}")
     if rest := len(changes) - len(parts):
         parts.append(f"{counted(rest, 'more figure')} rise{'s' * (rest == 1)} by less")
     return ", and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

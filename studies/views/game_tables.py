@@ -23,11 +23,10 @@ def game_page(game: Equilibria) -> Page:
         add_thresholds(page, shown)
         add_promises(page, shown)
     page.verdict(_verdict(game))
+    is_alone = len(game.equilibria) == 1
     for number, each in shown:
-        if each.stable or len(game.equilibria) == 1:
-            subject = (
-                f"In equilibrium {number}," if len(game.equilibria) > 1 else "In this equilibrium,"
-            )
+        if each.stable or is_alone:
+            subject = "In this equilibrium," if is_alone else f"In equilibrium {number},"
             promises = promise_sentence(game.market, each)
             page.paragraph(subject, welfare_phrase(each), promises, part="verdict")
     for note in game.notes:
@@ -90,19 +89,12 @@ def add_classes(page: Page, game: Equilibria, shown: Labelled) -> None:
     for label, each in shown:
         for index, (name, outcome) in enumerate(each.classes.items()):
             shares = [*each.shares[name].values(), *([1 - outcome.joining] if leaving else [])]
-            rows.append(
-                [
-                    str(label) if index == 0 else "",
-                    name,
-                    *(format_share(share) if share > 1e-12 else "-" for share in shares),
-                    "-" if outcome.delay is None else format_duration(outcome.delay),
-                    *map(
-                        format_money,
-                        (outcome.payment, outcome.total_cost, outcome.cost_without_tiers),
-                    ),
-                    Outcome(outcome.standing, _STANDINGS[outcome.standing]),
-                ]
-            )
+            row: Row = [str(label) if index == 0 else "", name]
+            row += [format_share(share) if share > 1e-12 else "-" for share in shares]
+            row.append("-" if outcome.delay is None else format_duration(outcome.delay))
+            costs = (outcome.payment, outcome.total_cost, outcome.cost_without_tiers)
+            standing = Outcome(outcome.standing, _STANDINGS[outcome.standing])
+            rows.append([*row, *map(format_money, costs), standing])
     choices = [*game.market.tiers, *(["(away)"] if leaving else [])]
     page.table(
         ["", "class", *choices, "delay", "pays", "cost", "no tiers", ""], rows, text_columns=2
@@ -136,17 +128,12 @@ def _verdict(game: Equilibria) -> str:
     found = "There is one equilibrium" if game.complete else "One equilibrium was found"
     if count == 1:
         only = game.equilibria[0]
-        buying = (
-            ""
-            if game.kind == "bids"
-            else f"{format_share(only.share_buying)} of jobs buy a dearer tier, and "
-        )
-        restless = (
-            " It is unstable, so customers may keep switching tiers and never settle."
-            if game.kind == "tiers" and not only.stable
-            else ""
-        )
-        return f"{found}: {buying}revenue is {format_money(only.revenue)} a second.{restless}"
+        figures = f"revenue is {format_money(only.revenue)} a second."
+        if game.kind != "bids":
+            figures = f"{format_share(only.share_buying)} of jobs buy a dearer tier, and {figures}"
+        if game.kind == "tiers" and not only.stable:
+            figures += " It is unstable, so customers may keep switching tiers and never settle."
+        return f"{found}: {figures}"
     low, high = (format_money(each.revenue) for each in (game.equilibria[0], game.equilibria[-1]))
     sentences = [
         f"There are {count} equilibria" if game.complete else f"{count} equilibria were found",
@@ -171,14 +158,10 @@ def welfare_phrase(each: Equilibrium) -> str:
     }
     differ = any(outcome.thresholds for outcome in each.classes.values())
     if each.nobody_gains and not differ:
-        everyone = (
-            all(outcome.payment for outcome in each.classes.values())
-            and each.share_buying > 1 - 1e-9
-        )
-        return (
-            f"{'everyone pays' if everyone else 'some pay'} and nobody gains: no class is "
-            "better off than with no tiers."
-        )
+        all_buy = each.share_buying > 1 - 1e-9
+        all_pay = all_buy and all(outcome.payment for outcome in each.classes.values())
+        who = "everyone pays" if all_pay else "some pay"
+        return f"{who} and nobody gains: no class is better off than with no tiers."
     parts = [
         f"{listed(names[standing])} {'is' if len(names[standing]) == 1 else 'are'} {standing} off"
         for standing in ("better", "worse")
@@ -197,13 +180,11 @@ def method_sentence(game: Equilibria) -> str:
     else:
         system += ", random (Poisson) arrivals"
         source = "simulation" if is_simulated(game) else f"the model {game.model}"
-    check = (
-        " Each equilibrium was checked on fresh random numbers; brackets give 95% confidence "
-        "intervals."
-        if is_simulated(game)
-        else ""
-    )
-    return f"Method: {system}; delays from {source}.{check}"
+    method = f"Method: {system}; delays from {source}."
+    if is_simulated(game):
+        method += " Each equilibrium was checked on fresh random numbers;"
+        method += " brackets give 95% confidence intervals."
+    return method
 
 
 def is_simulated(game: Equilibria) -> bool:

@@ -2,7 +2,7 @@
 
 from ...models import ModelComparison
 from ...models.evaluation.comparison import worst_error
-from ..files.quantities import format_duration
+from ..files.quantities import format_roughly
 from .class_table import format_latency
 from .page import Page, Row
 
@@ -16,15 +16,12 @@ def models_page(comparison: ModelComparison) -> Page:
     rows: list[Row] = []
     for k, class_name in enumerate(names[:_MOST_CLASSES]):
         for index, (metric, reference) in enumerate(references.items()):
-            truth = format_latency(answers[reference], metric, k)
-            cells = [
-                "-" if metric not in each else _error(each[metric][k]) for each in errors.values()
-            ]
-            cells[list(answers).index(reference)] = truth
+            cells = [_error(each[metric][k]) if metric in each else "-" for each in errors.values()]
+            cells[list(answers).index(reference)] = format_latency(answers[reference], metric, k)
             rows.append([class_name if index == 0 else "", metric, *cells])
     worst = map(worst_error, errors.values())
     rows.append(["worst error", "", *(_error(each).lstrip("+") for each in worst)])
-    rows.append(["run time", "", *(_time(comparison.seconds[name]) for name in answers)])
+    rows.append(["run time", "", *(format_roughly(comparison.seconds[key], 2) for key in answers)])
     page = Page()
     page.table(["class", "", *answers], rows, text_columns=2)
     sampled = [name for name in set(references.values()) if answers[name].intervals]
@@ -45,10 +42,6 @@ def models_page(comparison: ModelComparison) -> Page:
 
 
 def _error(error: float) -> str:
-    return (
-        "0.00%" if abs(error) < 5e-5 else f"{error:+.2%}" if abs(error) < 0.1 else f"{error:+.0%}"
-    )
-
-
-def _time(seconds: float) -> str:
-    return format_duration(float(f"{seconds:.2g}"))
+    if abs(error) < 5e-5:
+        return "0.00%"
+    return f"{error:+.2%}" if abs(error) < 0.1 else f"{error:+.0%}"

@@ -1,7 +1,7 @@
 """The answer of `transient`."""
 
 from ...models.evaluation.measures import MEAN
-from ..files.quantities import format_duration, format_figure, format_share
+from ..files.quantities import format_duration, format_figure, format_roughly, format_share
 from ..text import listed
 from ..timeline import PooledJob, Timeline
 from .class_table import format_latency
@@ -82,9 +82,8 @@ def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
         f"{format_duration(start)} {f'to {format_duration(end)}' if end < horizon else 'onwards'}"
         for start, end in job.overload_periods
     ]
-    more = (
-        f", and {len(periods) - _MOST_PERIODS:,} more times" if len(periods) > _MOST_PERIODS else ""
-    )
+    rest = len(periods) - _MOST_PERIODS
+    more = f", and {rest:,} more times" if rest > 0 else ""
     states = []
     if periods:
         states.append(f"The server is behind from {', from '.join(periods[:_MOST_PERIODS])}{more}.")
@@ -104,7 +103,7 @@ def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
     rows: list[Row] = []
     for index, start in enumerate(timeline.windows.edges[:-1]):
         figures = (each[index] for each in (job.approximate, job.virtual, job.real))
-        cells = [f"{_rough(each[0])} ({_rough(each[1])})" for each in figures]
+        cells = [f"{format_roughly(each[0])} ({format_roughly(each[1])})" for each in figures]
         rows.append([format_duration(start), f"{job.fluid_backlogs[index]:,.1f}", *cells])
     titles = ["virtual, approximate", "virtual, simulated", "real, simulated"]
     page.table(["from", "backlog", *titles], rows)
@@ -117,7 +116,3 @@ def _show_pooled(page: Page, timeline: Timeline, job: PooledJob) -> None:
         "Below a load of 100% the approximation ignores random queueing, so it is too low where "
         "the backlog is small.",
     )
-
-
-def _rough(seconds: float) -> str:
-    return format_duration(float(f"{seconds:.3g}"))

@@ -1,6 +1,7 @@
 """Results in plain sentences, for someone who has never heard of DPS."""
 
 import math
+from itertools import repeat
 
 from ...models import Trace
 from ...models.policies.load import overload_message, utilisation
@@ -10,7 +11,7 @@ from ...optimize.problem.slas import Sla
 from ...optimize.results import has_slas, is_at_max_ratio, knob_of
 from .. import log_verdicts
 from ..files.quantities import format_duration, format_figure, format_share
-from ..text import listed
+from ..text import counted, listed
 from .chance import met_headline, unsafe_headline
 from .hours import NOT_AT_PEAKS, hours_sentence, misses_at_peaks
 from .pool_table import has_layout
@@ -60,30 +61,28 @@ def tuning_verdict(result: Tuning) -> str:
             "`queuetune compare` shows what other policies would give."
         )
     tried = f"these are the best {what_was_tuned(result)} that were tried"
-    sentences = [f"Not found: {tried}. {_worst_miss(result)}"]
-    if result.bottleneck:
-        sentences.append(_bottleneck(result))
-    elif has_layout(result) or result.poll_needed:
-        sentences.append("That does not prove that the SLAs are out of reach.")
-    elif (knob := knob_of(result)) and knob.reserves:
-        sentences.append(
-            "That does not prove that the SLAs are out of reach. The search tried only CPU "
-            "requests that together fit on the node, and that each stay under their CPU limit."
+    outlook = _bottleneck(result) if result.bottleneck else _no_proof(result)
+    return f"Not found: {tried}. {_worst_miss(result)} {outlook}"
+
+
+def _no_proof(result: Tuning) -> str:
+    """With whatever held the search back."""
+    text = "That does not prove that the SLAs are out of reach"
+    if has_layout(result) or result.poll_needed:
+        return f"{text}."
+    if (knob := knob_of(result)) and knob.reserves:
+        return (
+            f"{text}. The search tried only CPU requests that together fit on the node, and that "
+            "each stay under their CPU limit."
         )
-    elif result.knob and max(result.weights.values()) < 0.8 * result.max_ratio:
-        sentences.append(
-            f"That does not prove that the SLAs are out of reach: {result.knob} moves in steps, "
-            "and weights between those steps may do better."
-        )
+    if result.knob and max(result.weights.values()) < 0.8 * result.max_ratio:
+        text += f": {result.knob} moves in steps, and weights between those steps may do better"
     elif is_at_max_ratio(result):
-        sentences.append(
-            "That does not prove that the SLAs are out of reach: the search let the largest "
-            f"weight be at most {result.max_ratio:,.4g} times the smallest (set by max_ratio, or "
-            "by the knob's range)."
+        text += (
+            f": the search let the largest weight be at most {result.max_ratio:,.4g} times the "
+            "smallest (set by max_ratio, or by the knob's range)"
         )
-    else:
-        sentences.append("That does not prove that the SLAs are out of reach.")
-    return " ".join(sentences)
+    return f"{text}."
 
 
 def assessment_verdict(result: Assessment) -> str:
@@ -113,11 +112,9 @@ def assessment_verdict(result: Assessment) -> str:
 
 def guessed_caveat(result: Assessment) -> str:
     """For the headline, if the study still has guesses."""
-    return (
-        f"The study still has guesses for {listed(result.guessed, most=12)}."
-        if result.guessed
-        else ""
-    )
+    if not result.guessed:
+        return ""
+    return f"The study still has guesses for {listed(result.guessed, most=12)}."
 
 
 def what_was_tuned(result: Assessment) -> str:
@@ -170,17 +167,11 @@ def _baseline(result: Tuning) -> tuple[str, bool]:
         if result.backtest and result.backtest.policy.name != result.question.policy_today.name:
             return "", False  # the figures for "before" are for another knob's policy
         today = "Today's settings"
-    rows = [
-        (ratio, outcome, sla, name)
-        for name, part in (result.scenarios or {"": result}).items()
-        if part.before
-        for ratio, outcome, sla in zip(
-            part.slas.ratios(part.before),
-            part.slas.outcomes(part.before),
-            part.slas.rows,
-            strict=True,
-        )
-    ]
+    rows = []
+    for name, part in (result.scenarios or {"": result}).items():
+        if part.before:
+            ratios, outcomes = part.slas.ratios(part.before), part.slas.outcomes(part.before)
+            rows += zip(ratios, outcomes, part.slas.rows, repeat(name))
     if not rows:
         return "Today's settings cannot keep up with the work.", False
     outcomes = [row[1] for row in rows]
@@ -224,12 +215,7 @@ def _by(sla: Sla, ratio: float) -> str:
 def objective_sentence(result: Tuning) -> str:
     """What was gained, and how far that is from what any scheduler could do."""
     achieved = result.objective
-    value, before, bound, tight = (
-        achieved.value,
-        achieved.before,
-        achieved.bound,
-        achieved.bound_with_slas,
-    )
+    value, bound, tight = achieved.value, achieved.bound, achieved.bound_with_slas
     if value is None or result.status != "met":
         return ""
     anyone = "No scheduler that cannot see job sizes"
@@ -245,33 +231,25 @@ def objective_sentence(result: Tuning) -> str:
             "spare."
         )
     if achieved.name == "headroom":
-        return (
-            ""
-            if bound is None
-            else (
-                f"{anyone} could leave more than {format_share(1 - bound)} to spare on every "
-                "target at once."
-            )
-        )
+        if bound is None:
+            return ""
+        spare = format_share(1 - bound)
+        return f"{anyone} could leave more than {spare} to spare on every target at once."
     subject = {
         "cost": "The cost of delay per second",
         "gentle": "The worst slowdown (mean latency over mean size)"
         + (" of a class with no SLA" if has_slas(result) else ""),
     }.get(achieved.name, "The objective")
-    today = (
-        "where today's settings cannot keep up with the work"
-        if before is None
-        else f"against {before:.4g} today"
-    )
+    today = "where today's settings cannot keep up with the work"
+    if achieved.before is not None:
+        today = f"against {achieved.before:.4g} today"
     sentence = f"{subject} is {value:.4g}, {today}."
     if bound is None:
         return sentence
     gap = format_share(round(max(achieved.gap or 0, 0), 4))
-    rule = (
-        " (by the c-mu rule: serve first the class with the highest cost per second of work)"
-        if achieved.name == "cost"
-        else (" within the SLAs" if has_slas(result) and not tails else "")
-    )
+    rule = " within the SLAs" if has_slas(result) and not tails else ""
+    if achieved.name == "cost":
+        rule = " (by the c-mu rule: serve first the class with the highest cost per second of work)"
     sentence += f" {anyone} can go below {bound:.4g}{rule}, so this is {gap} above that"
     if tight and tight > 1.001 * bound:
         sentence += (
@@ -279,21 +257,14 @@ def objective_sentence(result: Tuning) -> str:
             f"{tight:.4g}"
         )
     if tails:
-        return (
-            f"{sentence}. That lower limit ignores the percentile targets, so it may be out of "
-            "reach."
-        )
+        sentence += ". That lower limit ignores the percentile targets, so it may be out of reach"
     return f"{sentence}."
 
 
 def _worst_miss(result: Assessment) -> str:
     assert result.latencies is not None
     others = result.slas.outcomes(result.latencies).count(False) - 1
-    rest = (
-        f", and {others} other{'s' if others > 1 else ''} by that much or less"
-        if others > 0
-        else ""
-    )
+    rest = f", and {counted(others, 'other')} by that much or less" if others > 0 else ""
     worst = _tightest(result)
     return f"The results miss {_target(worst)} {_by(worst, result.worst_ratio)}{rest}."
 
@@ -328,15 +299,11 @@ def _overload(result: Tuning, load: float) -> str:
 
 
 def _proof(result: Tuning, proof: Proof) -> str:
+    names, loosen = listed(proof.classes), format_share(proof.factor - 1)
     if proof.kind == "overload":
         is_all = len(proof.classes) == len(result.workload.names)
-        whose = (
-            ""
-            if is_all
-            else f"The jobs of {listed(proof.classes)} are too many even on their own. "
-        )
+        whose = "" if is_all else f"The jobs of {names} are too many even on their own. "
         return whose + _overload(result, proof.factor)
-    names, loosen = listed(proof.classes), format_share(proof.factor - 1)
     if proof.kind == "conservation":
         return (
             f"The mean targets of {names} conflict: time saved for one is added to another, by any "
