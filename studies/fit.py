@@ -1,6 +1,7 @@
 """A study with its logs replaced by rates and distributions, and how well those stand for them."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,7 @@ from ..models.support.arrays import Floats
 from ..models.support.frozen import Frozen
 from ..models.support.shown import Shown
 from ..models.workloads.trace import record_of
-from .files.document import toml_key, toml_value
+from .files.document import toml_key, toml_lines
 from .files.quantities import format_duration, format_share
 from .files.writer import size_table
 from .text import counted, listed
@@ -124,7 +125,7 @@ def fit_logs(
         log.info(f"Fitting class {name}")
         fits.append(fit_size(trace.sizes[trace.classes == k]))
     lost = record_of(trace).lost
-    offered = trace.counts + [len(lost.get(name, ())) for name in trace.names]
+    offered = trace.counts + record_of(trace).lost_counts(trace.names)
     rates = offered / trace.duration / trace.mean_hosts
     workload = Workload(map(JobClass, trace.names, rates.tolist(), (each.size for each in fits)))
     served, fitted = trace.at_speed(speed), [None] * len(fits)
@@ -200,9 +201,6 @@ def _study_text(
     policy: Policy,
     loops: Sequence[ClosedLoop],
 ) -> str:
-    def lines(table: Mapping[str, Any]) -> list[str]:
-        return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
-
     plain = {key: value for key, value in content.items() if not isinstance(value, dict | list)}
     plain.pop("confidence", None)  # it is about a log
     plain.pop("fitted", None)
@@ -211,45 +209,40 @@ def _study_text(
     text = [
         "# Fitted from logs. Arrivals are taken to be Poisson. Bare numbers are in seconds.",
         "fitted = true  # every answer warns that the log's bursts are left out",
-        *lines(plain),
+        *toml_lines(plain),
     ]
+    given = defaultdict(dict, content.get("classes", {}))
     for name, each in classes.items():
-        fitted = (
-            "" if each.fitted_mean is None else f", {format_duration(each.fitted_mean)} as fitted"
-        )
-        gaps = (
-            ""
-            if each.gap_scv is None
-            else f" Gaps between arrivals have scv {each.gap_scv:.3g}; Poisson's have 1."
-        )
-        rate, size = f"{each.rate:.8g}/s", size_table(each.size.size)
-        given = content.get("classes", {}).get(name, {})
-        kept = {key: value for key, value in given.items() if key != "match"}
-        text += [
-            "",
-            f"[classes.{toml_key(name)}]",
-            f"# {each.jobs:,} jobs.{gaps}",
-            f"# The sizes' distribution is off by at most {format_share(each.size.distance)}; "
-            f"chance alone gives up to {format_share(min(each.size.noise, 1))}.",
-            f"# Mean latency: {format_duration(each.logged_mean)} on the log{fitted}.",
-            *lines({"rate": rate, "size": size, **kept}),
-        ]
+        own = {"rate": f"{each.rate:.8g}/s", "size": size_table(each.size.size)}
+        kept = {key: value for key, value in given[name].items() if key != "match"}
+        text += _table("classes", name, own | kept, _comments(each))
     for loop in loops:
         own = {"clients": loop.clients, "think": loop.think, "size": size_table(loop.size)}
-        given = content.get("classes", {}).get(loop.name, {})
-        text += ["", f"[classes.{toml_key(loop.name)}]", *lines(own | given)]
+        text += _table("classes", loop.name, own | given[loop.name])
     for name in listed_queues(policy.pools):
         if name not in [*classes, *(each.name for each in loops)]:
-            given = content.get("classes", {}).get(name, {})
-            kept = {key: given[key] for key in ("weight", "setting") if key in given}
-            text += ["", f"[classes.{toml_key(name)}]", "# The log has no such job.", *lines(kept)]
+            kept = {key: given[name][key] for key in ("weight", "setting") if key in given[name]}
+            text += _table("classes", name, kept, ["# The log has no such job."])
     for name, pool in policy.pools.items():
-        keys = {key: value for key, value in pool.to_dict().items() if value}
-        text += ["", f"[pools.{toml_key(name)}]", *lines(keys)]
+        text += _table("pools", name, {key: each for key, each in pool.to_dict().items() if each})
     for group in ("groups", "tiers", "scenarios"):
         for name, table in content.get(group, {}).items():
             if "logs" not in table:
-                text += ["", f"[{group}.{toml_key(name)}]", *lines(table)]
+                text += _table(group, name, table)
     if content.get("sweep"):
-        text += ["", "[sweep]", *lines(content["sweep"])]
+        text += ["", "[sweep]", *toml_lines(content["sweep"])]
     return "\n".join(text) + "\n"
+
+
+def _table(group: str, name: str, keys: Mapping[str, Any], notes: Sequence[str] = ()) -> list[str]:
+    return ["", f"[{group}.{toml_key(name)}]", *notes, *toml_lines(keys)]
+
+
+def _comments(fit: ClassFit) -> list[str]:
+    jobs = f"# {fit.jobs:,} jobs."
+    if fit.gap_scv is not None:
+        jobs += f" Gaps between arrivals have scv {fit.gap_scv:.3g}; Poisson's have 1."
+    sizes = f"# The sizes' distribution is off by at most {format_share(fit.size.distance)}; "
+    sizes += f"chance alone gives up to {format_share(min(fit.size.noise, 1))}."
+    fitted = "" if fit.fitted_mean is None else f", {format_duration(fit.fitted_mean)} as fitted"
+    return [jobs, sizes, f"# Mean latency: {format_duration(fit.logged_mean)} on the log{fitted}."]

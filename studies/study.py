@@ -443,18 +443,12 @@ class Study:
             errors against an exact model if one applies, and otherwise against the simulation.
         """
         keys = Slas(self.workload.names, self.slas).keys
-        question = (
-            self.workload.at_speed(self.speed),
-            self.policy_in_force(),
-            self.weights_in_force(),
-            percentiles,
-        )
         models = [] if model == "auto" else [model]
-        return self._with_warnings(
-            compare_models(
-                *question, measures=keys, models=models, jobs=jobs, seed=seed, workers=workers
-            )
+        options: dict[str, Any] = {"jobs": jobs, "seed": seed, "workers": workers}
+        found = compare_models(
+            *self._system(), percentiles, measures=keys, models=models, **options
         )
+        return self._with_warnings(found)
 
     def transient(
         self,
@@ -496,9 +490,7 @@ class Study:
             says which SLAs hold in one window.
         """
         result = timeline(
-            self.workload.at_speed(self.speed),
-            self.policy_in_force(),
-            self.weights_in_force(),
+            *self._system(),
             Slas(self.workload.names, self.slas),
             horizon=horizon,
             windows=windows,
@@ -807,6 +799,10 @@ class Study:
         names, knob = self.workload.names, get_knob(self.knob) if self.knob else None
         today = (self.weights, knob, self.settings, self.max_ratio)
         return in_force(names, self.policy, *today, group_weights=self.group_weights)
+
+    def _system(self) -> tuple[Workload | Trace, Policy, dict[str, float]]:
+        """What a model needs for the latencies at today's settings."""
+        return self.workload.at_speed(self.speed), self.policy_in_force(), self.weights_in_force()
 
     def _today(self) -> dict[str, Any]:
         return {"settings": self.settings, "group_weights": self.group_weights}

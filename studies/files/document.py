@@ -209,10 +209,15 @@ def toml_key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
 
 
+def toml_lines(table: Mapping[str, Any]) -> list[str]:
+    """Each key of a table with its value."""
+    return [f"{toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
+
+
 def toml_value(value: object) -> str:
     """On one line, with nothing that a terminal would act on."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{toml_key(k)} = {toml_value(v)}" for k, v in value.items()) + " }"
+        return "{ " + ", ".join(toml_lines(value)) + " }"
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
     if not isinstance(value, str | bool):

@@ -46,9 +46,7 @@ def content_of(study: Any) -> tuple[dict[str, Any], list[str]]:
     )
     weights = study.group_weights or weights_of_groups(study.policy.cpus, study.weights_in_force())
     content["groups"] = {
-        name: {
-            key: each for key, each in {"weight": weights.get(name), **vars(group)}.items() if each
-        }
+        name: _given(weight=weights.get(name), **vars(group))
         for name, group in study.policy.cpus.groups.items()
     }
     content["tiers"] = {name: tier.to_dict() for name, tier in study.tiers.items()}
@@ -77,8 +75,11 @@ def _cost(cost: Cost) -> object:
 
 
 def _scenario(scenario: Any) -> dict[str, Any]:
-    table = {"speed": scenario.speed, "servers": scenario.servers}
-    table["classes"] = _classes(sla=scenario.slas, cost=scenario.costs)
+    classes = _classes(sla=scenario.slas, cost=scenario.costs)
+    return _given(speed=scenario.speed, servers=scenario.servers, classes=classes)
+
+
+def _given(**table: Any) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value}
 
 

@@ -11,8 +11,8 @@ from ...models.logs.backtesting import Observed
 from ...models.logs.backtesting.evidence import figures_by_class
 from ...models.workloads.trace import part_of
 from .. import findings
-from ..files.document import toml_key, toml_value
-from ..files.quantities import format_duration
+from ..files.document import toml_lines
+from ..files.quantities import format_duration, format_roughly
 from ..files.values import KeyedError
 from ..logs import Reading, completed, read_logs, under_system
 from ..logs.containers.files import matching
@@ -42,31 +42,29 @@ def draft(
     policy = guess.policy or usual_policy(guess.keys)
     if reading.observed.jobs.host_count > 1:
         reading = _with_hosts_settled(guess, reading, policy)
-    found = guess_system(_busiest(reading.observed), policy)
+    system, doubts = guess_system(_busiest(reading.observed), policy)
     try:
-        logs = under_system(reading, found.system, speed=1, check=True)
+        logs = under_system(reading, system, speed=1, check=True)
     except InputError:  # some jobs finish before their turn, which sharing always allows
-        found.system = found.system.under("dps")
-        logs = under_system(reading, found.system, speed=1, check=True)
-    guess.doubts = found.doubts | guess.doubts
+        system = system.under("dps")
+        logs = under_system(reading, system, speed=1, check=True)
+    guess.doubts = doubts | guess.doubts
     warnings = [*filter(None, [guess.note]), *guess.warnings, *logs.warnings]
-    if logs.backtest and logs.backtest.agrees is False:
-        warnings.append(
-            f"{findings.contradiction(logs.backtest)} Until that is corrected, tune will give no "
-            "answer."
-        )
-        guess.doubts.setdefault(str(logs.backtest.key), "the log does not fit this; tune says why")
-    if logs.backtest:
-        warnings += findings.doubts(logs.backtest)
-    if logs.backtest and logs.backtest.slowdown and logs.backtest.agrees is None:
-        guess.doubts.setdefault("servers", "the most jobs let in at once; they may queue again")
+    if found := logs.backtest:
+        if found.agrees is False:
+            outcome = "Until that is corrected, tune will give no answer."
+            warnings.append(f"{findings.contradiction(found)} {outcome}")
+            guess.doubts.setdefault(str(found.key), "the log does not fit this; tune says why")
+        if found.agrees is None and found.slowdown:
+            guess.doubts.setdefault("servers", "the most jobs let in at once; they may queue again")
+        warnings += findings.doubts(found)
     summary = Summary.of(reading, guess.keys.get("time_marks", "start"))
     _doubt_absurd_lengths(guess, summary)
     responses = reading.observed.responses
     if responses is None:
-        responses = response_times(logs.trace, *found.system)
+        responses = response_times(logs.trace, *system)
     tails = figures_by_class(logs.trace, responses)[:, 1]
-    text = study_text(guess, summary, found.system, logs.trace, tails)
+    text = study_text(guess, summary, system, logs.trace, tails)
     return text, tuple(warnings), tuple(guess.doubts), summary
 
 
@@ -95,8 +93,8 @@ def _read(guess: Guess) -> Reading:
         if "[[logs]]" not in str(error):
             raise
         # The remedy is a key, and there is no study yet to put it in.
-        keys = "".join(f"\n{toml_key(key)} = {toml_value(v)}" for key, v in guess.keys.items())
-        hint = f"To do that, start a study file with these lines:\n\n[[logs]]{keys}"
+        keys = "\n".join(toml_lines(guess.keys))
+        hint = f"To do that, start a study file with these lines:\n\n[[logs]]\n{keys}"
         raise UnusableLogError(str(error), hint) from None
     return replace(reading, is_cut=True) if is_huge and len(paths) > 1 else reading
 
@@ -132,7 +130,7 @@ def _at_half_load(guess: Guess, reading: Reading) -> Reading:
     load = float(reading.observed.jobs.loads.sum())
     if not 0 < load < math.inf:
         return reading
-    unit = format_duration(float(f"{1e-3 * _LOAD_OF_TOKENS / load:.2g}"))
+    unit = format_roughly(1e-3 * _LOAD_OF_TOKENS / load, digits=2)
     guess.keys["size"] = dict.fromkeys(guess.keys["size"], unit)
     return _read(guess)
 

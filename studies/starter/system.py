@@ -1,6 +1,5 @@
 """The servers, policy and weights that a log points to."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,6 @@ import numpy as np
 from ...models.logs.backtesting import Observed, System, backtest, have_own_queues, likely_system
 from ...models.logs.backtesting.check import without_false_waits
 from ...models.logs.backtesting.observed import ServerRange
-
-
-@dataclass
-class SystemGuess:
-    """`doubts` has the keys that the log could not settle, each with what to check."""
-
-    system: System
-    doubts: dict[str, str] = field(default_factory=dict)
 
 
 def usual_policy(keys: dict[str, Any]) -> str:
@@ -33,28 +24,30 @@ def hosts_are_queues(observed: Observed, policy: str) -> bool | None:
     return None if pooled == apart else apart
 
 
-def guess_system(observed: Observed, policy: str) -> SystemGuess:
-    """Under `policy`, unless the log contradicts that and fits another."""
-    observed = without_false_waits(observed)
+def guess_system(observed: Observed, policy: str) -> tuple[System, dict[str, str]]:
+    """Under `policy`, unless the log contradicts that and fits another.
+
+    Also the keys that the log could not settle, each with what to check.
+    """
+    observed, doubts = without_false_waits(observed), {}
     system, servers, fits = likely_system(observed, policy)
-    guess = SystemGuess(system)
-    if observed.sampled is not None:
-        guess.doubts["servers"] = _servers_note(observed, None)
-    elif not fits or servers is None or servers.least != servers.most:
-        guess.doubts["servers"] = _servers_note(observed, servers if fits else None)
+    if observed.sampled is not None or not fits or servers is None:
+        doubts["servers"] = _servers_note(observed, None)
+    elif servers.least != servers.most:
+        doubts["servers"] = _servers_note(observed, servers)
     elif _may_be_off_the_cpu(observed, system):
-        guess.doubts["servers"] = (
+        doubts["servers"] = (
             "the cores; the log looks the same with fewer if jobs also wait off the CPU, as for a "
             "database"
         )
     if np.ptp(system.weights) > 0:
-        guess.doubts["weight"] = "today's weights, estimated from the order in which jobs started"
+        doubts["weight"] = "today's weights, estimated from the order in which jobs started"
     if observed.logged != "sizes" and len(observed.jobs.names) > 1:
         rival = system.under("wfq" if system.policy.ignores_weights else "fcfs")
         is_sure = fits and backtest(observed, system).agrees
         if not is_sure or backtest(observed, rival).agrees is not False:
-            guess.doubts["policy"] = system.policy.rule.summary
-    return guess
+            doubts["policy"] = system.policy.rule.summary
+    return system, doubts
 
 
 def _may_be_off_the_cpu(observed: Observed, system: System) -> bool:
