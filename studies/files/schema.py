@@ -56,6 +56,8 @@ SWEPT = (
     "classes",
 )
 """The keys that a sweep may vary."""
+TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
+"""The keys of a log that give a job's moments, and the lengths of time between them."""
 
 
 def _number(least: float, most: float, whole: bool = False, above: str = "") -> Any:

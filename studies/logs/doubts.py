@@ -182,9 +182,8 @@ def overlap_warnings(spans: Sequence[Span]) -> list[str]:
     ordered = sorted(spans, key=lambda each: each.first)
     for one, other in itertools.pairwise(ordered):
         shared = min(one.last, other.last) - other.first
-        if shared > (max(one.last, other.last) - one.first) / 2 and set(one.names) & set(
-            other.names
-        ):
+        whole = max(one.last, other.last) - one.first
+        if shared > whole / 2 and set(one.names) & set(other.names):
             return [
                 f"{one.path.name} and {other.path.name} cover the same time, and their jobs are "
                 'replayed as one queue. If each file is a host of its own, set host = "<file>". '

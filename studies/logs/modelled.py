@@ -62,10 +62,8 @@ def under_system(
             awake = {name: replace(pool, poll=0) for name, pool in pools.items()}
             system = System(Policy.of_pools(awake), system.weights)
         jobs, is_exact, notes = _recovered(observed, system)
-        observed, is_exact = (
-            replace(observed, recovered=jobs),
-            is_exact and system.policy == real.policy,
-        )
+        observed = replace(observed, recovered=jobs)
+        is_exact = is_exact and system.policy == real.policy
         if real.policy.has_cpu_rules:
             jobs = calibrated(jobs, observed.jobs.sizes, *real)
         if observed.sampled is None:  # otherwise the missing jobs are the cause of any fault

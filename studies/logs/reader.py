@@ -31,8 +31,6 @@ _MOST_WARNINGS = 8
 
 log = logging.getLogger("queuetune")
 
-_Files = Sequence[tuple[LogTable, FileJobs]]
-
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -56,10 +54,8 @@ def read_logs(
 ) -> Reading:
     """The jobs of the logs, timed from the earliest; or of each file's first `most_bytes`."""
     files, empty = _read_files(tables, folder, matches, most_bytes)
-    files = _mended(files)
-    every = [each for _, each in files]
-    files = [(table, each) for table, each in files if len(each)]
-    logs = [each for _, each in files]
+    every = _mended(files)
+    logs = [each for each in every if len(each)]
     kinds: set[Logged] = {logged_in(table) for table in tables}
     logged: Logged = kinds.pop() if len(kinds) == 1 else "sizes"
     classes = _merged([each.classes for each in logs])
@@ -69,7 +65,7 @@ def read_logs(
             f"{MAX_CLASSES:,}."
         )
     resolution = max(resolution_of(each.timing.stamps) for each in logs)
-    clocks, clock_warnings = _coarse_clocks(files, logged, resolution)
+    clocks, clock_warnings = _coarse_clocks(logs, logged, resolution)
     origin = min(each.timing.origin for each in logs)
     arrivals = _arrivals(logs, origin, clocks if logged != "sizes" else [])
     spans = [
@@ -79,7 +75,7 @@ def read_logs(
     start = min(each.first for each in spans)
     trace, responses = _in_order(logs, _joined(arrivals), classes, logged)
     origin += Fraction(start)
-    clock = Clock(epochs=(float(origin),), zone=_zone(files))
+    clock = Clock(epochs=(float(origin),), zone=_zone(logs))
     trace, gap_warnings = without_gaps(
         with_record(trace, Record(clock, _lost(every, origin))),
         trace.sizes if responses is None else responses,
@@ -87,9 +83,8 @@ def read_logs(
     )
     step = max(resolution, resolution_of(trace.sizes))
     sampled, sample_warnings = _sampled(logs)
-    observed = Observed(
-        trace, logged, responses, step, clocks[0] if clocks else None, sampled=sampled
-    )
+    coarse = clocks[0] if clocks else None
+    observed = Observed(trace, logged, responses, step, coarse, sampled=sampled)
     warnings = [
         *_file_warnings(every),
         *doubts.hidden_waiting_warnings(tables),
@@ -119,21 +114,21 @@ def read_logs(
 
 def _read_files(
     tables: Sequence[LogTable], folder: Path, matches: Matches, most_bytes: int | None
-) -> tuple[_Files, list[Path]]:
+) -> tuple[list[FileJobs], list[Path]]:
     """Also the files that have no rows, as one may just after it was rotated."""
     files, empty, rows = [], [], 0
     for table in tables:
         paths, errors = matching(folder, table.path), []
         for path in paths:
             log.info(f"Reading {path.name}")
-            near = float(files[-1][1].timing.origin) if files else None
+            near = float(files[-1].timing.origin) if files else None
             try:
-                files.append((table, read_file(path, table, matches, most_bytes, near)))
+                files.append(read_file(path, table, matches, most_bytes, near))
             except EmptyLogError as error:
                 errors.append(error)
                 empty.append(path)
                 continue
-            if (rows := rows + len(files[-1][1])) > MAX_ROWS:
+            if (rows := rows + len(files[-1])) > MAX_ROWS:
                 raise InputError(
                     f"{path}: the logs have over {MAX_ROWS:,} rows in all, which is the limit."
                 )
@@ -142,22 +137,16 @@ def _read_files(
     return files, empty
 
 
-def _mended(files: _Files) -> _Files:
+def _mended(logs: Sequence[FileJobs]) -> list[FileJobs]:
     """The files on one clock that runs straight on, with each job once."""
-    tables, logs = zip(*files, strict=True)
     if not any(map(len, logs)):
         raise InputError(
             f"{logs[0].path}: no job in it was served. {_account(logs).sentence()} Use a log with "
             "served jobs, or correct lost and left_out under [[logs]]."
         )
-    require_one_clock(
-        [
-            (str(each.path), zone, bool(table.time_zone))
-            for table, each in files
-            for zone in each.timing.zones
-        ]
-    )
-    return list(zip(tables, without_steps(without_duplicates(logs)), strict=True))
+    zones = [(each, zone) for each in logs for zone in each.timing.zones]
+    require_one_clock([(str(each.path), zone, bool(each.table.time_zone)) for each, zone in zones])
+    return without_steps(without_duplicates(logs))
 
 
 def _sampled(logs: Sequence[FileJobs]) -> tuple[float | None, list[str]]:
@@ -186,11 +175,11 @@ def _lost(logs: Sequence[FileJobs], origin: Fraction) -> dict[str, Floats]:
     return {name: part for name, part in zip(names, parts, strict=False) if part.size}
 
 
-def _zone(files: _Files) -> str:
+def _zone(logs: Sequence[FileJobs]) -> str:
     """The study's `time_zone`; or else the offset that the log's first time is written with."""
-    if named := next((table.time_zone for table, _ in files if table.time_zone), None):
+    if named := next((each.table.time_zone for each in logs if each.table.time_zone), None):
         return named
-    earliest = min((each.timing for _, each in files), key=lambda each: each.origin)
+    earliest = min((each.timing for each in logs), key=lambda each: each.origin)
     offset = earliest.zones[0].mark if earliest.zones else 0
     if isinstance(offset, str) or not 0 < abs(offset) < 86_400:
         return "UTC"
@@ -206,11 +195,10 @@ def _length(timing: Timing) -> Floats:
 
 
 def _coarse_clocks(
-    files: _Files, logged: Logged, tick: float
+    logs: Sequence[FileJobs], logged: Logged, tick: float
 ) -> tuple[list[CoarseClock], list[str]]:
     """Each file's clock, if that is too coarse for the jobs; and a warning."""
-    timings = [each.timing for _, each in files]
-    stamps, lengths = [each.stamps for each in timings], list(map(_length, timings))
+    stamps, lengths = [each.timing.stamps for each in logs], [_length(each.timing) for each in logs]
     sentence = coarse_clock_sentence(stamps, lengths, tick)
     if not sentence or (logged == "waits" and not tick):  # a batch shares one arrival time
         return [], []
@@ -226,8 +214,8 @@ def _coarse_clocks(
             f"The times were spread at random within each step, so the {estimated} are estimates."
         )
     clocks = []
-    for table, each in files:
-        marks_end = next(iter(moments_of(table))) == "end"
+    for each in logs:
+        marks_end = next(iter(moments_of(each.table))) == "end"
         clocks.append(CoarseClock(tick, marks_end, marks_end or _is_in_finish_order(each, tick)))
     return clocks if tick else [], [f"{sentence} {effect} Log finer times."]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ..faults import MAX_COLUMNS, MAX_ROWS, require_within
-from .sheet import LINES_ABOVE_HEADER, Sheet, by_position
+from .sheet import LINES_ABOVE_HEADER, Sheet, sheet_from
 
 # As in W3C's logs and Zeek's. With other separators, the line is the header of a CSV file.
 _FIELDS = r"(?i)^# ?(?:fields|columns)(?::|\t| )([^,;|]*)$"
@@ -43,8 +43,7 @@ def read_w3c(content: bytes) -> Sheet:
             for index, title in enumerate(titles or ["-"])
         }
         parts.append(pl.DataFrame(columns))
-    frame = pl.concat(parts, how="diagonal")
-    return Sheet(frame.columns, by_position(frame), headers[0] + 1)
+    return sheet_from(pl.concat(parts, how="diagonal"), first_row=headers[0] + 1)
 
 
 def is_fixed_width(lines: Sequence[str]) -> bool:

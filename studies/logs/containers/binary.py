@@ -28,13 +28,12 @@ def read_parquet(content: bytes) -> Sheet:
     for _ in range(MAX_DEPTH):
         fields = [part for field in fields for part in _parts(*field)]
         require_within("columns", len(fields), MAX_COLUMNS)
-    plain = [
-        (name, column)
-        for name, column, kind in fields
-        if not kind.is_nested() and kind != pl.Binary
-    ]
-    columns = [column.alias(str(index)) for index, (_, column) in enumerate(plain)]
-    return Sheet([name for name, _ in plain], frame.select(columns), 1)
+    titles, columns = [], []
+    for name, column, kind in fields:
+        if not kind.is_nested() and kind != pl.Binary:
+            columns.append(column.alias(str(len(titles))))
+            titles.append(name)
+    return Sheet(titles, frame.select(columns), 1)
 
 
 def _parts(name: str, column: pl.Expr, kind: pl.DataType) -> list[tuple[str, pl.Expr, Any]]:
@@ -73,15 +72,13 @@ def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> S
         raise InputError(
             f"this is not a readable xlsx workbook ({reason}). Save it again, or unpack it."
         ) from None
-    others = [
-        each for each in heads if each != name and heads[each][0] == hits and heads[each][1] > 1
-    ]
     warnings = [
-        f"only its sheet {name!r} was read, not {others[0]!r}. Set sheet to choose."
-        for _ in others[:1]
+        f"only its sheet {name!r} was read, not {other!r}. Set sheet to choose."
+        for other, (other_hits, height, _) in heads.items()
+        if other != name and other_hits == hits and height > 1
     ]
     names = numbered_titles(frame.width) if header is None else rows[header]
-    return Sheet(names, by_position(frame), start + 1, warnings=warnings)
+    return Sheet(names, by_position(frame), start + 1, warnings=warnings[:1])
 
 
 def _require_small(content: bytes) -> None:
@@ -96,8 +93,6 @@ def _require_small(content: bytes) -> None:
                 letters = {each[1] for each in re.finditer(rb'\br="([A-Z]{1,9})\d', text)}
                 last = max(letters, key=lambda each: (len(each), each), default=b"")
                 width = sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))
-                height = max(
-                    (int(each[1]) for each in re.finditer(rb'\br="[A-Z]*(\d{1,12})', text)),
-                    default=0,
-                )
+                rows = re.finditer(rb'\br="[A-Z]*(\d{1,12})', text)
+                height = max((int(each[1]) for each in rows), default=0)
                 require_within("cells, counting the empty ones", width * height, MAX_CELLS)

@@ -2,6 +2,7 @@
 
 import codecs
 import glob
+import os
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
@@ -33,10 +34,8 @@ def matching(folder: Path, pattern: str) -> list[Path]:
     with suppress(OSError, ValueError):
         if not re.search(r"[*?[]", pattern) or (folder / pattern).exists():
             return [folder / pattern]
-        paths = [
-            folder / each for each in sorted(glob.glob(pattern, root_dir=folder, recursive=True))
-        ]
-        if not (paths := [each for each in paths if each.is_file()]):
+        names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        if not (paths := [folder / name for name in names if (folder / name).is_file()]):
             raise InputError(f"{folder / pattern}: no file matches this pattern. Check the path.")
         if len(paths) <= MAX_FILES:
             return paths
@@ -84,7 +83,7 @@ def head_of(path: Path, size: int) -> tuple[bytes, bool]:
 
     Only text can be cut, so any other file comes whole.
     """
-    if not is_regular(path):
+    if not os.path.isfile(path):  # a pipe can be read only once
         return content_of(path), False
     with closing(pieces_of(path, size)) as pieces:
         head = next(pieces, b"")
@@ -100,14 +99,6 @@ def head_of(path: Path, size: int) -> tuple[bytes, bool]:
         head = head[: len(head) // 4 * 4].decode(_marked_encoding(head) or "", "ignore").encode()
         head = head[: head.rfind(b"\n") + 1]
     return head, is_cut
-
-
-def is_regular(path: Path) -> bool:
-    """Whether it can be read more than once, as a pipe cannot."""
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
 
 
 def is_wide(head: bytes) -> bool:

@@ -13,8 +13,8 @@ from .sheet import (
     SAMPLE_ROWS,
     STAMP,
     Sheet,
-    by_position,
     plain_title,
+    sheet_from,
     stamp_pattern,
 )
 
@@ -82,8 +82,7 @@ def read_logfmt(content: bytes, wanted: Sequence[str], kind: Pairs) -> Sheet:
     if not keep:
         added = (title for title in (STAMP, _REQUEST, _STATUS) if title in frame.columns)
         frame = frame.drop(title for title in added if not frame[title].count())
-    frame = frame.with_columns(pl.lit(None).alias(key) for key in seen if key not in frame.columns)
-    return Sheet(frame.columns, by_position(frame), 1)
+    return sheet_from(frame, unread=seen)
 
 
 def _pairs(found: pl.Series, sign: str) -> pl.DataFrame:

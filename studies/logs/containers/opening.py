@@ -1,5 +1,6 @@
 """Open a log by its content, whatever its name."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from ...text import naming
 from ..faults import EmptyLogError, no_rows_error
 from . import aligned, binary, delimited, logfmt, patterns, records, wrapping
 from .damage import without_cut_line
-from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_regular, is_wide, pieces_of
+from .files import PARQUET, ZIP, as_utf8, content_of, head_of, is_wide, pieces_of
 from .sheet import PRESENT, Sheet
 
 _FIRST_BYTES, _FIRST_LINES = 1 << 18, 300
@@ -151,7 +152,7 @@ def _whole_rows(content: bytes, is_cut: bool) -> bytes:
 
 def _pattern_to_stream(path: Path, layout: Layout) -> str | None:
     """The pattern for the file's lines, if it can be read a piece at a time."""
-    if not is_regular(path) or layout.pattern_column or layout.columns:
+    if not os.path.isfile(path) or layout.pattern_column or layout.columns:
         return None
     head, is_cut = head_of(path, _FIRST_BYTES)
     if not is_cut or is_wide(head) or b"\n" not in head:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....models import InputError
 from ..faults import MAX_ROWS, require_within
-from .sheet import PASSED, PRESENT, UNREAD, Sheet, by_position, plain_title
+from .sheet import PASSED, PRESENT, UNREAD, Sheet, plain_title, sheet_from
 
 LINE = "line"
 """The title under which a filter finds the whole line."""
@@ -102,9 +102,7 @@ def read_by_pattern(
         parts.append(part.with_columns([lines] if keeps_lines else []).drop(_MATCHED))
     if not parts:
         raise pl.exceptions.NoDataError
-    frame = pl.concat(parts, how="diagonal", rechunk=False)
-    frame = frame.with_columns(pl.lit(None).alias(name) for name in names if name not in kept)
-    return Sheet(frame.columns, by_position(frame), 1)
+    return sheet_from(pl.concat(parts, how="diagonal", rechunk=False), unread=names)
 
 
 def _with_only(pattern: str, kept: Sequence[str]) -> str:

@@ -22,8 +22,8 @@ from .sheet import (
     STAMP,
     STAMP_PATTERN,
     Sheet,
-    by_position,
     plain_title,
+    sheet_from,
     stamp_pattern,
 )
 
@@ -81,12 +81,7 @@ def read_json(content: bytes, wanted: Sequence[str], nesting: Nesting, is_cut: b
         if count % _BATCH == 0:
             batches.append(_frame(columns))
             columns = {PRESENT: []}
-    frame = pl.concat([*batches, _frame(columns)], how="diagonal")
-    unread = [
-        pl.lit(None, pl.String).alias(title) for title in titles if title not in frame.columns
-    ]
-    frame = frame.with_columns(unread)
-    return Sheet(frame.columns, by_position(frame), 1)
+    return sheet_from(pl.concat([*batches, _frame(columns)], how="diagonal"), unread=titles)
 
 
 def nested_lists(content: bytes, is_cut: bool) -> list[str]:

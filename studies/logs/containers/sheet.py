@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -95,6 +95,10 @@ class Sheet:
             text = text.str.strip_suffix(".0")
         return text.replace("", None)
 
+    def texts_of(self, key: str, name: str) -> pl.Series:
+        """The `texts` of the column of that name, which a study gives under `key`."""
+        return self.texts(self.position(key, name))
+
     def cell(self, position: int, row: int) -> str:
         """One cell as text; `row` counts from 0."""
         value = self.frame.select(str(position)).slice(row, 1).collect().item()
@@ -178,6 +182,12 @@ def by_distinct(cells: pl.Series) -> tuple[pl.Series, Callable[[pl.Series], pl.S
     places[codes] = np.arange(codes.size)
     rows = pl.Series(places).gather(cells.to_physical())
     return distinct.cast(pl.String).str.strip_chars(), lambda parsed: parsed.gather(rows)
+
+
+def sheet_from(frame: pl.DataFrame, unread: Iterable[str] = (), first_row: int = 1) -> Sheet:
+    """From columns that bear their titles. Any of the `unread` titles that it lacks is empty."""
+    frame = frame.with_columns(pl.lit(None).alias(each) for each in unread if each not in frame)
+    return Sheet(frame.columns, by_position(frame), first_row)
 
 
 def by_position(frame: pl.DataFrame) -> pl.LazyFrame:

@@ -5,8 +5,9 @@ night or a weekend in which no work comes is a true part of the log.
 """
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -40,9 +41,8 @@ def without_gaps(
         first = lost[lost > (start + end) / 2].min(initial=end)
         last = lost[lost < first].max(initial=start) + pause
         last = max(last, (times[:job] + lengths[:job]).max())
-        if first - last > 0.8 * (end - start) and not _is_rest(
-            times, job, record.clock, end in file_starts
-        ):
+        is_silent = first - last > 0.8 * (end - start)
+        if is_silent and not _is_rest(times, job, record.clock, end in file_starts):
             gaps.append((float(first), float(first - last)))
     if not gaps:
         return trace, []
@@ -111,26 +111,19 @@ def _is_rest(times: Floats, job: int, clock: Clock, is_between_files: bool) -> b
 def _moment(clock: Clock, seconds: float) -> datetime:
     """A time of the trace before any gap is taken out, in the log's zone."""
     since_1970 = timedelta(seconds=min(clock.epochs[0] + seconds, 2e11))
-    return (datetime.fromtimestamp(0, UTC) + since_1970).astimezone(_zone(clock.zone))
-
-
-def _zone(name: str) -> tzinfo | None:
-    try:
-        return datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
-    except (ValueError, OSError, ZoneInfoNotFoundError):
-        return UTC
+    moment = datetime.fromtimestamp(0, UTC) + since_1970
+    with suppress(ValueError, OSError, ZoneInfoNotFoundError):
+        return moment.astimezone(clock.tzinfo)
+    return moment
 
 
 def _warning(gaps: Sequence[tuple[float, float]], clock: Clock) -> str:
-    named = [
-        f"{format_duration(length)} until "
-        + (
-            f"{_moment(clock, end):%Y-%m-%d %H:%M:%S}"
-            if clock.has_dates
-            else f"{format_duration(end)} into the log"
-        )
-        for end, length in gaps
-    ]
+    def when(end: float) -> str:
+        if clock.has_dates:
+            return f"{_moment(clock, end):%Y-%m-%d %H:%M:%S}"
+        return f"{format_duration(end)} into the log"
+
+    named = [f"{format_duration(length)} until {when(end)}" for end, length in gaps]
     if len(named) > _GAPS_NAMED:
         named[_GAPS_NAMED:] = [f"{len(named) - _GAPS_NAMED:,} more stretches"]
     return (

@@ -8,13 +8,13 @@ from typing import Any
 
 from ....models import InputError
 from ....models.errors import suggest
-from ...files.schema import LogTable
+from ...files.schema import LENGTH_KEYS, LogTable
 from ...files.values import KeyedError, under
 from ...text import UnusableLogError, naming
 from ..containers.files import as_utf8, matching
 from ..containers.patterns import check_expression, group_names
 from ..directives import is_directive, parse_directive
-from ..jobs.timing import LENGTH_KEYS, logged_in
+from ..jobs.timing import logged_in
 from .declaration import Format, known_formats
 from .recognition import Probe, Recognised, fitting
 

@@ -13,14 +13,13 @@ import polars as pl
 
 from ....models import InputError
 from ....models.support.arrays import Flags
-from ...files.schema import Layout
+from ...files.schema import LENGTH_KEYS, TIME_KEYS, Layout
 from ..containers import wrapping
 from ..containers.files import as_utf8, head_of
 from ..containers.opening import Request, filled, sheet_of
 from ..containers.sheet import PASSED, UNREAD, Sheet, by_position
 from ..jobs.conditions import has_value, meeting, optional
 from ..jobs.rows import NO_VALUE
-from ..jobs.timing import LENGTH_KEYS, TIME_KEYS
 from .declaration import Filters, Format, KnownLayout, known_formats
 
 _PROBED_BYTES = 1 << 19
@@ -38,9 +37,9 @@ class Probe:
         self.openings = wrapping.ways_to_open(self.text)
         self.is_in_json = wrapping.is_in_json(self.text)
 
-    def sheet(self, layout: Layout) -> Sheet | None:
-        """Its first rows, in memory; `None` if it cannot be read in that way."""
-        cut = Layout(**layout.model_dump(include=set(Layout.model_fields) - {"fill"}))
+    def sheet(self, keys: Mapping[str, Any]) -> Sheet | None:
+        """Its first rows, in memory, cut by those keys of a `Layout`; `None` if they do not fit."""
+        cut = Layout.model_validate({**keys, "fill": {}})
         if (key := cut.model_dump_json()) not in self._sheets:
             self._sheets[key] = None
             with suppress(InputError), sheet_of(self.content, cut, Request(), self.is_cut) as sheet:
@@ -88,7 +87,7 @@ def fitting(
             continue  # it might match through JSON's escapes, and misread them
         if "pattern" in own and "pattern_column" not in own:
             keys = {"expect": keys["expect"]} if "expect" in keys and "log_format" in given else {}
-        sheet = probe.sheet(Layout.model_validate(keys := keys | wrapped | own))
+        sheet = probe.sheet(keys := keys | wrapped | own)
         if sheet is None or not _has_rows(sheet, strictly):
             continue
         if strictly and not _is_recognised(layout, sheet):
@@ -126,7 +125,7 @@ def _is_recognised(layout: KnownLayout, sheet: Sheet) -> bool:
 
     def fits(title: str, expression: str) -> bool:
         with suppress(InputError):
-            cells = sheet.texts(sheet.position("", title)).drop_nulls()
+            cells = sheet.texts_of("", title).drop_nulls()
             return not expression or 2 * cells.str.contains(expression).sum() > len(cells)
         return False
 
@@ -141,8 +140,7 @@ def _is_longer(sheet: Sheet, title: str, other: str) -> bool:
     if not (sheet.has(title) and sheet.has(other)):
         return False
     first, second = (
-        sheet.texts(sheet.position("", each)).cast(pl.Float64, strict=False)
-        for each in (title, other)
+        sheet.texts_of("", each).cast(pl.Float64, strict=False) for each in (title, other)
     )
     return float((first - 1.05 * second).sum()) > 0
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ....models import InputError
-from ...files.schema import Layout
 from .. import titles
 from ..containers import records, wrapping
-from ..containers.sheet import ANY_TIME, CTIME_STAMP, SYSLOG_STAMP
+from ..containers.sheet import ANY_TIME, CTIME_STAMP, SYSLOG_STAMP, Sheet
 from ..formats import Probe
 from .sentences import Sentence, sentence_of
 
 _MESSAGE_TITLES = ("msg", "message", "text", "line", "body", "event", "payload", "raw")
+_NO_TITLE = r"^column\d|\d\d:\d\d|\d{10}"
 
 
 class Cut(NamedTuple):
@@ -29,7 +29,7 @@ def ways_to_cut(probe: Probe, given: dict[str, Any]) -> Iterator[Cut]:
     with suppress(InputError):
         if not given and records.is_json(probe.text):
             nested = [{"records": each} for each in records.nested_lists(probe.text, probe.is_cut)]
-    plain = probe.sheet(Layout())
+    plain = probe.sheet({})
     is_one_document = plain is None or len(plain.sample) == 1
     # A pattern is meant for the lines within JSON, though it may match through their escapes.
     order = -1 if given and probe.is_in_json else 1
@@ -38,7 +38,7 @@ def ways_to_cut(probe: Probe, given: dict[str, Any]) -> Iterator[Cut]:
     if given and given not in tables:
         tables.append(given)
     # Spaces or commas cut free text into columns too, but its words say what they are.
-    last = [keys for keys in own if not given and _is_prose(probe, keys)]
+    last = [keys for keys in own if not given and _is_prose(probe.sheet(keys))]
     yield from (Cut(keys) for keys in tables if keys not in last)
     if not given:
         yield from _ways_by_sentence(probe)
@@ -49,12 +49,12 @@ def _ways_by_sentence(probe: Probe) -> Iterator[Cut]:
     """For a duration within a record's message, or else within the line."""
     sheet = None
     for keys in probe.openings:
-        if (sheet := probe.sheet(Layout.model_validate(keys))) is None or is_free_text(probe, keys):
+        if (sheet := probe.sheet(keys)) is None or is_free_text(sheet):
             sheet = None
             continue
         for title in (each for each in sheet.titles if titles.has(each, _MESSAGE_TITLES)):
             with suppress(InputError):  # two columns of one name
-                cells = sheet.texts(sheet.position("", title)).fill_null("").to_list()
+                cells = sheet.texts_of("", title).fill_null("").to_list()
                 if sentence := sentence_of(cells):
                     yield by_sentence(sentence, keys | {"pattern_column": title})
     lines, keys = first_lines(probe), probe.openings[-1]
@@ -83,17 +83,14 @@ def first_lines(probe: Probe) -> list[str]:
     return text.decode(errors="replace").split("\n")
 
 
-def is_free_text(probe: Probe, keys: dict[str, Any]) -> bool:
-    """Whether the file, cut by those keys, has no titles for its fields."""
-    sheet = probe.sheet(Layout.model_validate(keys))
-    return sheet is None or any(
-        re.search(r"^column\d|\d\d:\d\d|\d{10}", each) for each in sheet.titles
-    )
+def is_free_text(sheet: Sheet | None) -> bool:
+    """Whether a file has no titles for its fields. Its sheet is `None` if it could not be cut."""
+    return sheet is None or any(re.search(_NO_TITLE, each) for each in sheet.titles)
 
 
-def _is_prose(probe: Probe, keys: dict[str, Any]) -> bool:
+def _is_prose(sheet: Sheet | None) -> bool:
     """Whether it has no titles, and spaces part its words."""
-    if (sheet := probe.sheet(Layout.model_validate(keys))) is None or not is_free_text(probe, keys):
+    if sheet is None or not is_free_text(sheet):
         return False
     cells = " , ".join(map(str, (*sheet.titles, *sheet.sample.row(0))))
     cells = re.sub(f"{CTIME_STAMP}|{SYSLOG_STAMP}", "", cells)

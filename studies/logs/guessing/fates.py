@@ -45,7 +45,7 @@ def guess_fates(sheet: Sheet, columns: Columns, times: Times, guess: Guess) -> d
     keys = _as_a_web_server(sheet, columns, codes[0], times, guess) if codes else {}
     lost = keys.pop("lost", [])
     for title in (each for each in named if each not in codes):
-        if found := _by_state(columns, times, title, sheet.texts(sheet.position("lost", title))):
+        if found := _by_state(columns, times, title, sheet.texts_of("lost", title)):
             lost += found
             guess.doubts["lost"] = "these jobs seem never to have been served"
     return ({"lost": lost[0] if len(lost) == 1 else lost} if lost else {}) | keys

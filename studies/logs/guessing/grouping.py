@@ -15,6 +15,7 @@ from .routes import MOST_CLASSES, are_urls, busiest_names, routes_in
 _MOST_PLAIN_CLASSES = 30
 _TELLING = 0.1  # of the variance of the jobs' log lengths
 _OTHER = "other"
+_NAME_IN_CODE = r"(?:Job|Worker|Task)$|::|^\w+(?:\.\w+)+$"
 _METHODS = ["get", "post", "put", "patch", "delete", "head", "options"]
 
 
@@ -95,7 +96,7 @@ def choose_classes(
     """
     found = []
     for title in candidates:
-        cells = sheet.texts(sheet.position("class", title)).filter(rows)
+        cells = sheet.texts_of("class", title).filter(rows)
         matches, count = {}, cells.drop_nulls().n_unique()
         if are_urls(cells):
             matches = routes_in(cells)
@@ -128,8 +129,6 @@ def choose_classes(
 def _holds_job_classes(sheet: Sheet, title: str) -> bool:
     if titles.has(title, titles.QUEUE):
         return False
-    values = sheet.texts(sheet.position("class", title)).head(5000)
-    is_code = 2 * values.str.contains(r"(?:Job|Worker|Task)$|::|^\w+(?:\.\w+)+$").sum() > len(
-        values
-    )
+    values = sheet.texts_of("class", title).head(5000)
+    is_code = 2 * values.str.contains(_NAME_IN_CODE).sum() > len(values)
     return is_code or titles.names_job_classes(title) or titles.words_of(title) == ["name"]

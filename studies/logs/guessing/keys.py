@@ -9,6 +9,7 @@ import numpy as np
 
 from ....models import InputError
 from ....models.support.arrays import Flags
+from ...files.schema import LENGTH_KEYS
 from ...text import UnusableLogError, naming
 from .. import titles
 from ..containers.opening import Request, opened
@@ -17,7 +18,7 @@ from ..formats import Probe, Recognised, known_formats, recognise
 from ..formats.defaults import lacking, layout_on, with_pattern
 from ..jobs.hosts import host_column, host_count
 from ..jobs.rows import Rows
-from ..jobs.timing import LENGTH_KEYS, logged_in
+from ..jobs.timing import logged_in
 from .aggregates import require_jobs
 from .columns import Columns
 from .cutting import Cut, by_sentence, first_lines, is_free_text, ways_to_cut
@@ -52,11 +53,8 @@ def guess_keys(path: Path, given: Mapping[str, Any]) -> Guess:
         found = [layout_on(named, probe, keys)] if named else [] if given else recognise(probe)
         found = [each for each in found if each.layout.rank == found[0].layout.rank]
         usable = [each for each in found if each.times and not each.layout.refuse]
-        if (
-            found
-            and not given
-            and (labelled := _of_labelled_access_log(path, probe, found[0], guess))
-        ):
+        recognised = found[0] if found and not given else None
+        if recognised and (labelled := _of_labelled_access_log(path, probe, recognised, guess)):
             return labelled
         if usable:
             return _of_known(path, given, usable, guess)
@@ -67,7 +65,7 @@ def guess_keys(path: Path, given: Mapping[str, Any]) -> Guess:
         except UnusableLogError as error:
             if found and found[0].format.add:
                 raise lacking(found[0]) from None
-            if error.lines or given or not (any(probe.openings) or is_free_text(probe, {})):
+            if error.lines or given or not (any(probe.openings) or is_free_text(probe.sheet({}))):
                 raise
             hint, line = _HOW_TO_NAME_FIELDS, first_lines(probe)[0][:200]
             if probe.is_in_json:
@@ -112,11 +110,8 @@ def _of_known(
         guess.keys = {**named, **given, **times, **guess.keys}
         if known.host and (hosts := host_count(sheet, known.host, rows)) != 1:
             guess.keys["host"] = known.host if hosts else False
-    guess.title, guess.note, guess.policy = (
-        known.format.title,
-        known.layout.note,
-        known.layout.policy,
-    )
+    guess.title = known.format.title
+    guess.note, guess.policy = known.layout.note, known.layout.policy
     guess.doubts |= dict.fromkeys(known.layout.guessed, "see the note above")
     # Only a duration puts the rows in order, and then its unit is not in doubt either.
     for key in (each for each in LENGTH_KEYS if _UNNAMED in times.get(each, ())):

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...files.quantities import parse_duration
-from ...files.schema import LogTable
+from ...files.schema import LENGTH_KEYS, TIME_KEYS, LogTable
 from ..containers.sheet import Sheet
 from ..faults import AmbiguityError
-from ..jobs.file_jobs import jobs_in
-from ..jobs.timing import LENGTH_KEYS, TIME_KEYS
+from ..jobs.file_jobs import FileJobs, jobs_in
 from . import clock
 from .columns import LADDER
 from .guess import UNIT_DOUBT, Guess
@@ -83,10 +82,11 @@ def best_reading(
     bare["size"] = dict.fromkeys(first[_longest(first)], "1 s")
     if "time_unit" in first:
         bare["time_unit"] = first["time_unit"]
-    jobs = settling(
-        lambda: jobs_in(sheet, Path(), table_of({**keys, **guess.keys, **bare}), guess.matches),
-        guess,
-    )
+
+    def attempt() -> FileJobs:
+        return jobs_in(sheet, Path(), table_of({**keys, **guess.keys, **bare}), guess.matches)
+
+    jobs = settling(attempt, guess)
     assert jobs.timing.sizes is not None
     options = [clock.Option(_unit(each), each.get("time_marks") == "end") for each in readings]
     data = (jobs.timing.stamps, jobs.timing.sizes, jobs.classes.positions)

@@ -137,8 +137,7 @@ def _spans_the_wait(columns: Columns, moments: dict[str, str], usable: list[str]
     if not (waits and size):
         return False
     gaps = _between(columns, *moments.values())
-    work, *waited = _within(columns, [size, *waits], gaps).values()
-    wait = np.nansum(waited, axis=0)
+    work, wait, _ = _within(columns, size, waits, gaps)
     if unit_spanning(work, gaps) or not wait.any():
         return False
     # The rest of that time would be as long whether a job waited or not, if the wait lay outside.
@@ -147,17 +146,18 @@ def _spans_the_wait(columns: Columns, moments: dict[str, str], usable: list[str]
     return bool(fits and np.nansum(wait) > 0.1 * np.nansum(spare))
 
 
-def _units_within(columns: Columns, parts: list[str], gaps: Floats) -> dict[str, str]:
-    """For lengths that lie within the `gaps`. Those with no unit are taken to share one."""
-    bare = [columns.numbers[t] for t in parts if not columns.unit(t)]
+def _within(
+    columns: Columns, size: str, waits: list[str], gaps: Floats
+) -> tuple[Floats, Floats, dict[str, str]]:
+    """The seconds of work and of waiting that lie within the `gaps`, and each column's unit.
+
+    Those with no unit are taken to share one.
+    """
+    bare = [columns.numbers[t] for t in (size, *waits) if not columns.unit(t)]
     shared = _largest_unit_within(np.nansum(bare, axis=0), gaps) if bare else ""
-    return {title: columns.unit(title) or shared for title in parts}
-
-
-def _within(columns: Columns, parts: list[str], gaps: Floats) -> dict[str, Floats]:
-    """Those lengths in seconds."""
-    units = _units_within(columns, parts, gaps)
-    return {title: columns.numbers[title] * UNITS[unit] for title, unit in units.items()}
+    units = {title: columns.unit(title) or shared for title in (size, *waits)}
+    work, *waited = (columns.numbers[title] * UNITS[unit] for title, unit in units.items())
+    return work, np.nansum(waited, axis=0), units
 
 
 def _by_parts(
@@ -168,9 +168,8 @@ def _by_parts(
     if not (waits and size) or titles.has(size, titles.CPU):
         return None
     gaps = _between(columns, *moments.values())
-    work, *waited = _within(columns, [size, *waits], gaps).values()
-    wait, ends = np.nansum(waited, axis=0), _seconds(columns, moments["end"])
-    rest = gaps - wait - work
+    work, wait, units = _within(columns, size, waits, gaps)
+    rest, ends = gaps - wait - work, _seconds(columns, moments["end"])
     if not np.nansum(rest) > 0.01 * np.nansum(work) or np.nanmedian(rest) < 0.002:
         return None
     if_before = handover_gap(ends - work - wait, ends - work, ends)
@@ -178,7 +177,6 @@ def _by_parts(
     is_named = any(titles.has(title, titles.BEFORE_QUEUE) for title in columns.numbers)
     if not (if_before < if_after / 2 or (is_named and not if_after < if_before / 2)):
         return None
-    units = _units_within(columns, [size, *waits], gaps)
     guess.doubts.pop("time", None)
     guess.doubts["size"] = (
         f"the rest of the time from {moments['arrival']!a} seems to pass before a job is queued, "
@@ -310,18 +308,17 @@ def _needed(
         return _one("wait", wait or _best(usable, ("latency", "delay")))
     if wait and (size or total):
         return _with_wait(columns, wait, size, total, guess)
-    if size and total:
-        if _exceeds(columns, size, total) and titles.has(total, ("latency",)):
-            return {"wait": total, "size": size}  # a job queue's "latency" is its wait
-        if not _exceeds(columns, size, total):
-            work, whole = _on_one_scale(columns, size, total)
-            if work.size >= 100 and not (work >= 0.95 * whole).any():
-                guess.doubts["response"] = (
-                    "by this, every job waited; if it is a limit and was not measured, remove it"
-                )
-            return {"size": size, "response": total}
-        return {"response": total}
-    return _one("size", size) or _one("response", total)
+    if not (size and total):
+        return _one("size", size) or _one("response", total)
+    if _exceeds(columns, size, total):
+        is_wait = titles.has(total, ("latency",))  # a job queue's "latency" is its wait
+        return {"wait": total, "size": size} if is_wait else {"response": total}
+    work, whole = _on_one_scale(columns, size, total)
+    if work.size >= 100 and not (work >= 0.95 * whole).any():
+        guess.doubts["response"] = (
+            "by this, every job waited; if it is a limit and was not measured, remove it"
+        )
+    return {"size": size, "response": total}
 
 
 def _with_wait(

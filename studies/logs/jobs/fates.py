@@ -7,11 +7,10 @@ A job that has not started may only be waiting still. One that was retried spent
 import numpy as np
 import polars as pl
 
+from ....models.logs.backtesting.occupancy import levels
 from ....models.support.arrays import Flags, Floats, Integers
 from ...files.quantities import format_duration
-from ...files.schema import LogTable
 from ...text import counted
-from ..containers.sheet import Sheet
 from .conditions import first_column, meeting, optional, titles_named
 from .rows import Rows
 from .timing import TimingReader
@@ -47,16 +46,9 @@ class Fates:
     `labels` is the class column, if there is one.
     """
 
-    def __init__(
-        self,
-        sheet: Sheet,
-        table: LogTable,
-        rows: Rows,
-        times: TimingReader,
-        labels: pl.Series | None,
-    ) -> None:
-        self._sheet, self._table, self._rows, self._times = sheet, table, rows, times
-        self._labels = labels
+    def __init__(self, rows: Rows, times: TimingReader, labels: pl.Series | None) -> None:
+        self._sheet, self._table, self._rows = rows.sheet, rows.table, rows
+        self._times, self._labels = times, labels
         self._waits, self._sizes = times.lengths["wait"], times.lengths["size"]
 
     def settle(self) -> list[str]:
@@ -99,7 +91,7 @@ class Fates:
             return []
         starts, others = self._times.arrivals() + self._waits, rows.kept & ~orphans
         ends = starts + sizes
-        peaks = [most_at_once(starts[each], ends[each]) for each in (rows.kept, others)]
+        peaks = [levels(starts[each], ends[each])[1].max(initial=0) for each in (rows.kept, others)]
         if peaks[0] == peaks[1] and ends[orphans].max() <= ends[others].max():
             return []  # they hung, and did hold their workers
         warning = (
@@ -182,8 +174,3 @@ def running_at(moments: Floats, starts: Floats, ends: Floats) -> Integers:
     """How many of these stretches of time have begun, and not ended, at each moment."""
     begun, over = (np.searchsorted(np.sort(each), moments, "right") for each in (starts, ends))
     return begun - over
-
-
-def most_at_once(starts: Floats, ends: Floats) -> int:
-    """The largest number of these stretches of time that overlap."""
-    return int(running_at(starts, starts, ends).max())

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ....models.support.arrays import Flags
-from ...files.schema import LogTable
+from ...files.schema import LENGTH_KEYS, TIME_KEYS, LogTable
 from ..containers.opening import Request, opened
 from ..containers.sheet import Sheet
 from ..doubts import CORES, column_warnings, core_warnings
@@ -18,7 +18,7 @@ from .conditions import titles_named
 from .hosts import EACH_FILE, HOST_TITLES, host_column, hosts_of
 from .rows import Rows
 from .times import quick_ticks
-from .timing import LENGTH_KEYS, TIME_KEYS, Timing, TimingReader, columns_of
+from .timing import Timing, TimingReader, columns_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class FileJobs:
     """
 
     path: Path
+    table: LogTable
     timing: Timing
     classes: Labels
     lost_classes: Labels
@@ -93,7 +94,7 @@ def jobs_in(
     if status is not None and quick.may_have_marks:
         table = statuses.with_usual_marks(table, sheet, status)
     rows = Rows(sheet, table, quick.blank)
-    reader, labels = TimingReader(sheet, table, rows, quick.ready, near), quick.labels
+    reader, labels = TimingReader(rows, quick.ready, near), quick.labels
     if table.class_column:
         position = sheet.position("class", table.class_column)
         labels = sheet.texts(position) if labels is None else labels
@@ -101,7 +102,7 @@ def jobs_in(
             rows.require(position, "class", labels.is_not_null(), "the name of a class")
     warnings = [*sheet.warnings, *rows.report(), *reader.warnings, *column_warnings(sheet, table)]
     if "wait" in reader.lengths and "size" in reader.lengths and rows.kept.any():
-        warnings += fates.Fates(sheet, table, rows, reader, labels).settle()
+        warnings += fates.Fates(rows, reader, labels).settle()
     warnings += core_warnings(sheet, rows.kept)
     count = int(rows.kept.sum())
 
@@ -139,6 +140,7 @@ def jobs_in(
         )
     return FileJobs(
         path=path,
+        table=table,
         timing=reader.timing(),
         classes=classes,
         lost_classes=lost_classes,

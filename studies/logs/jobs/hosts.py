@@ -21,7 +21,7 @@ _FEWEST_JOBS_ON_A_HOST = 10
 
 def hosts_of(sheet: Sheet, title: str, kept: Flags) -> Labels:
     """For the kept rows. Rows that name no host count as one more host."""
-    cells = sheet.texts(sheet.position("host", title)).filter(kept).fill_null("-")
+    cells = sheet.texts_of("host", title).filter(kept).fill_null("-")
     # A proxy that retries lists every host that it tried, and the last one served the job.
     if cells.str.contains(", ", literal=True).any():
         cells = cells.str.replace("^.*, ", "")
@@ -34,7 +34,7 @@ def host_count(sheet: Sheet, title: str, kept: Flags) -> int:
     """How many hosts the column names; 0 if it has too many values, or gaps, to be hosts."""
     if list(map(plain_title, sheet.titles)).count(plain_title(title)) != 1:
         return 0
-    cells = sheet.texts(sheet.position("host", title)).filter(kept).replace("-", None)
+    cells = sheet.texts_of("host", title).filter(kept).replace("-", None)
     count = cells.drop_nulls().n_unique()
     is_plausible = 2 * cells.count() > len(cells) >= _FEWEST_JOBS_ON_A_HOST * count
     return count if is_plausible else 0

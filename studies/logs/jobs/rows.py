@@ -10,7 +10,7 @@ from ....models import InputError
 from ....models.errors import suggest
 from ....models.support.arrays import Flags
 from ...files.document import toml_key, toml_value
-from ...files.schema import LogTable
+from ...files.schema import LENGTH_KEYS, TIME_KEYS, LogTable
 from ..containers.sheet import PASSED, UNREAD, Sheet
 from ..faults import EmptyLogError, no_rows_error
 from .conditions import has_value, meeting
@@ -39,7 +39,7 @@ class Rows:
     """
 
     def __init__(self, sheet: Sheet, table: LogTable, blank: Flags | None = None) -> None:
-        self._sheet, self._table = sheet, table
+        self.sheet, self.table = sheet, table
         self._faults: list[_Fault] = []
         self._impossible: list[tuple[Flags, str]] = []
         filled = ~(sheet.flags(sheet.is_blank) if blank is None else blank)
@@ -81,9 +81,7 @@ class Rows:
     ) -> None:
         """Drop the rows that are not `good`. With `unreadable`, null means a failure to parse."""
         bad = ~good.fill_null(False).to_numpy()
-        if key == next(
-            each for each in ("time", "started", "finished") if getattr(self._table, each)
-        ):
+        if key == next(each for each in TIME_KEYS if getattr(self.table, each)):
             self._jobs |= self.lost & bad  # even a lost job needs one time
             self.lost &= ~bad
         bad &= self._jobs & ~self._unmatched
@@ -99,12 +97,12 @@ class Rows:
 
     def number(self, index: int) -> int:
         """A row's number in the file, from its position in the sheet."""
-        return int(index) + self._sheet.first_row
+        return int(index) + self.sheet.first_row
 
     def report(self) -> list[str]:
         """Warnings about the rows that were dropped; an error if they are more than noise."""
         warnings = []
-        if self._other_lines.any() and not (self._table.format or self._table.expect):
+        if self._other_lines.any() and not (self.table.format or self.table.expect):
             count = int(self._other_lines.sum())
             warnings.append(
                 f"{count:,} {'line has' if count == 1 else 'lines have'} none of a job's fields "
@@ -114,9 +112,9 @@ class Rows:
         skipped = self._jobs & ~self.kept
         if not skipped.any():
             return warnings
-        if "max_skipped" not in self._table.model_fields_set:
+        if "max_skipped" not in self.table.model_fields_set:
             self._require_no_common_fault()
-        count, total, most = int(skipped.sum()), int(self._jobs.sum()), self._table.max_skipped
+        count, total, most = int(skipped.sum()), int(self._jobs.sum()), self.table.max_skipped
         where, cause = self.where(skipped), self._cause(int(skipped.argmax()))
         if count > most * total or count == total:
             raise InputError(
@@ -129,12 +127,12 @@ class Rows:
 
     def _filtered(self, rows: Flags) -> Flags:
         """A line that the pattern missed has no fields to judge it by, so it stays a fault."""
-        for key, filters in (("where", self._table.where), ("unless", self._table.unless)):
+        for key, filters in (("where", self.table.where), ("unless", self.table.unless)):
             for title, values in filters.items():
-                position = self._sheet.position(key, title)
-                passes = has_value(self._sheet, position, values) == (key == "where")
+                position = self.sheet.position(key, title)
+                passes = has_value(self.sheet, position, values) == (key == "where")
                 if self._unmatched.any():
-                    passes |= self._unmatched & has_value(self._sheet, position, [""])
+                    passes |= self._unmatched & has_value(self.sheet, position, [""])
                 left, written = rows & passes, _as_written(key, title, values)
                 if not (left & ~self._unmatched).any():
                     raise self._empty_filter_error(key, title, rows & ~self._unmatched)
@@ -143,8 +141,8 @@ class Rows:
         return rows
 
     def _empty_filter_error(self, key: str, title: str, rows: Flags) -> InputError:
-        cells = self._sheet.texts(self._sheet.position(key, title))
-        values = getattr(self._table, key)[title]
+        cells = self.sheet.texts_of(key, title)
+        values = getattr(self.table, key)[title]
         first, present = int(rows.argmax()), cells.filter(rows).drop_nulls().head(100_000)
         common = [each[:60] for each in present.value_counts(sort=True).to_series().head(8)]
         fix = "Narrow it, or remove it."
@@ -160,7 +158,7 @@ class Rows:
         return kind(f"no line matches. {self._unmatched_cause(int(rows.argmax()))}")
 
     def _unmatched_cause(self, index: int) -> str:
-        table, line = self._table, self._sheet.cell(self._sheet.titles.index(UNREAD), index)
+        table, line = self.table, self.sheet.cell(self.sheet.titles.index(UNREAD), index)
         key = "log_format" if table.log_format else "format" if table.format else "pattern"
         fix = {
             "log_format": "Give the directive that wrote this log",
@@ -177,12 +175,12 @@ class Rows:
             return self._unmatched_cause(index)
         for fault in self._faults:
             if fault.rows[index]:
-                title = self._sheet.titles[fault.position].strip()
-                value = _shown(self._sheet.cell(fault.position, index))
+                title = self.sheet.titles[fault.position].strip()
+                value = _shown(self.sheet.cell(fault.position, index))
                 cause = (
                     f"In row {self.number(index)}, {title!r} is {value}; write {fault.expected}."
                 )
-                if value == "empty" and fault.key in ("time", "started", "finished"):
+                if value == "empty" and fault.key in TIME_KEYS:
                     fill = toml_value({title: "COLUMN"})
                     cause += f" If another column has the time in such rows, add fill = {fill}."
                 return cause
@@ -203,8 +201,8 @@ class Rows:
             raise InputError(f"{count:,} of {total:,} lines cannot be read. {cause}")
         for fault in self._faults:
             if (alike := self._alike(fault, total)).size:
-                title = self._sheet.titles[fault.position].strip()
-                example = self._sheet.cell(fault.position, int(alike[0]))[:60]
+                title = self.sheet.titles[fault.position].strip()
+                example = self.sheet.cell(fault.position, int(alike[0]))[:60]
                 raise InputError(
                     f"{alike.size:,} of {total:,} rows fail in the same way, so the column that "
                     f"{fault.key} names has a form that is not understood. "
@@ -222,7 +220,7 @@ class Rows:
         for other in self._faults:
             if other.position != fault.position:
                 rows &= ~other.rows
-        cells = self._sheet.texts(fault.position).filter(rows).fill_null("")
+        cells = self.sheet.texts(fault.position).filter(rows).fill_null("")
         has_value = ~cells.str.to_lowercase().is_in(NO_VALUE)
         shapes = cells.filter(has_value).str.replace_all(r"\d+", "9").str.replace_all(r"\pL+", "a")
         if shapes.is_empty():
@@ -230,7 +228,7 @@ class Rows:
         shape = shapes.mode().sort()[0]
         alike = np.flatnonzero(rows)[has_value.to_numpy()][(shapes == shape).to_numpy()]
         least = max(_FEWEST_ALIKE if "9" in shape else _FEWEST_ALIKE_WORDS, _SHARE_ALIKE * total)
-        if "9" in shape and fault.key in ("wait", "size", "response"):
+        if "9" in shape and fault.key in LENGTH_KEYS:
             least = _FEWEST_ALIKE  # however few, they may hold most of the work
         return alike if alike.size >= least else none
 

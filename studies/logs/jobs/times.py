@@ -17,13 +17,8 @@ from .zones import placed
 
 NANOSECOND = 1e-9
 _DAY = 86_400 * 10**9
-_MONTHS = dict(
-    zip(
-        re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec"),
-        map(str, range(1, 13)),
-        strict=True,
-    )
-)
+_MONTH_NAMES = re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec")
+_MONTHS = {name: str(number) for number, name in enumerate(_MONTH_NAMES, start=1)}
 _ISO = r"^(19|20|21)\d\d-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:?\d\d)?$"
 _ACCESS_TIME = r"\d\d/[A-Z][a-z]{2}/20\d\d:\d\d:\d\d:\d\d(\.\d{3})?( [+-]\d{4})?"
 # As 20260314093000, with or without milliseconds. No epoch time of our age has so many digits.
@@ -61,11 +56,9 @@ def quick_ticks(example: str, column: pl.Expr) -> tuple[pl.Expr, float | None] |
     digits, zone = len(match[3] or ".") - 1, match[4] or ""
     fraction = {0: "", 3: "%.3f", 6: "%.6f", 9: "%.9f"}.get(digits, "%.f")
     layout = f"%Y-%m-%d{match[2]}%H:%M:%S{fraction}{zone if len(zone) < 2 else '%#z'}"
-    times = column.str.to_datetime(
-        layout, time_unit="us" if digits <= 6 else "ns", strict=False, cache=False
-    )
+    unit, per_second = ("us", 10**6) if digits <= 6 else ("ns", 10**9)
+    times = column.str.to_datetime(layout, time_unit=unit, strict=False, cache=False)
     ticks = times.to_physical()
-    per_second = 10**6 if digits <= 6 else 10**9
     in_range = ticks.is_between(-2 * 10**9 * per_second, 7 * 10**9 * per_second)
     return pl.when(in_range).then(ticks * (10**9 // per_second)), NANOSECOND
 
@@ -92,10 +85,8 @@ def ticks_of(
         return cells.dt.total_nanoseconds(), NANOSECOND
     if isinstance(cells.dtype, pl.Datetime):
         cells = cells.set(~cells.dt.year().is_between(1899, 2199).fill_null(True), None)
-        return placed(
-            cells.dt.epoch("ns"),
-            None if getattr(cells.dtype, "time_zone", None) else table.time_zone,
-        ), NANOSECOND
+        zone = None if getattr(cells.dtype, "time_zone", None) else table.time_zone
+        return placed(cells.dt.epoch("ns"), zone), NANOSECOND
     cells = cells.cast(pl.String)
     filled = cells.filter(cells != "").head(200)
     is_number = filled.str.contains(r"^'?[-+]?[\d\s'_.,]*\d([eE][-+]?\d+)?$")
@@ -138,20 +129,11 @@ def _date_times(cells: pl.Series, table: LogTable, title: str, near: float | Non
     def number(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64, strict=False)
 
-    hour, half = number("hour"), pl.col("half")
-    hour = (
-        pl.when(half.is_null())
-        .then(hour)
-        .otherwise(hour % 12 + 12 * half.str.starts_with("p").cast(pl.Int64))
-    )
+    afternoon = 12 * pl.col("half").str.starts_with("p").cast(pl.Int64)  # null without am or pm
+    hour = (number("hour") % 12 + afternoon).fill_null(number("hour"))
     second = number("second").fill_null(0)
-    fraction = (
-        pl.col("fraction")
-        .fill_null("")
-        .str.head(9)
-        .str.pad_end(9, "0")
-        .cast(pl.Int64, strict=False)
-    )
+    nine_digits = pl.col("fraction").fill_null("").str.head(9).str.pad_end(9, "0")
+    fraction = nine_digits.cast(pl.Int64, strict=False)
     valid = (number("hour") < 24) & (number("minute") < 60) & (second <= 60)
     clock = pl.when(valid).then(((hour * 60 + number("minute")) * 60 + second) * 10**9 + fraction)
     ticks = parts.select(clock).to_series()
@@ -163,13 +145,8 @@ def _date_times(cells: pl.Series, table: LogTable, title: str, near: float | Non
         raise InputError(f"{title!r} has no dates, and may run past midnight. Add the dates.")
     offset = (number("hours") * 60 + number("minutes").fill_null(0)) * 60 * 10**9
     is_utc = pl.col("zone").is_in(["z", "utc", "gmt"])
-    offset = (
-        pl.when(pl.col("sign") == "-")
-        .then(-offset)
-        .otherwise(offset)
-        .fill_null(pl.when(is_utc).then(0))
-    )
-    offsets = parts.select(offset).to_series()
+    signed = pl.when(pl.col("sign") == "-").then(-offset).otherwise(offset)
+    offsets = parts.select(signed.fill_null(pl.when(is_utc).then(0))).to_series()
     local = ticks.is_not_null() & offsets.is_null()
     mixed = parts["zone"].filter(local).n_unique() + (ticks + offsets).is_not_null().any() > 1
     if mixed and not table.time_zone:

@@ -14,16 +14,14 @@ import polars as pl
 from ....models.logs.backtesting.observed import Logged
 from ....models.support.arrays import Flags, Floats, Integers
 from ...files.quantities import format_duration
-from ...files.schema import LogTable
+from ...files.schema import LENGTH_KEYS, TIME_KEYS, LogTable
 from ...files.values import KeyedError
-from ..containers.sheet import Sheet, by_distinct, plain_title
+from ..containers.sheet import by_distinct, plain_title
 from ..faults import AmbiguityError
 from .numbers import amounts
 from .rows import NO_VALUE, Rows
 from .times import NANOSECOND, joined, ticks_of
 from .zones import Zone, unfolded, zone_of
-
-TIME_KEYS, LENGTH_KEYS = ("time", "started", "finished"), ("wait", "size", "response")
 
 _BETWEEN = {"wait": ("arrival", "start"), "size": ("start", "end"), "response": ("arrival", "end")}
 _MEANINGS = {
@@ -134,15 +132,11 @@ class TimingReader:
     """
 
     def __init__(
-        self,
-        sheet: Sheet,
-        table: LogTable,
-        rows: Rows,
-        ready: dict[int, tuple[pl.Series, float | None]],
-        near: float | None = None,
+        self, rows: Rows, ready: dict[int, tuple[pl.Series, float | None]], near: float | None
     ) -> None:
-        self._near = near
-        self._sheet, self._table, self._rows, self._ready = sheet, table, rows, ready
+        table = rows.table
+        self._sheet, self._table, self._rows = rows.sheet, table, rows
+        self._ready, self._near = ready, near
         self._keys = moments_of(table)
         self._zones: list[Zone] = []
         self._unstarted = np.zeros_like(rows.kept)
@@ -162,9 +156,8 @@ class TimingReader:
         lengths = {key: each if kept.all() else each[kept] for key, each in self.lengths.items()}
         ticks, unit = next(iter(self._moments.values()))
         values, lost_values = ticks.filter(kept).to_numpy(), ticks.filter(lost).to_numpy()
-        first = (
-            (values if values.size else lost_values).min() if (kept | lost).any() else np.int64(0)
-        )
+        timed = values if values.size else lost_values
+        first = timed.min() if timed.size else np.int64(0)
         gaps = values - first if values.dtype.kind == "f" else (values - first).view(np.uint64)
         lost_leads = self._leads({key: each[lost] for key, each in self._lost_lengths.items()})
         return Timing(

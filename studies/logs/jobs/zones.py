@@ -87,10 +87,8 @@ def unfolded(ticks: pl.Series, zone: str, earlier: pl.Series | None) -> tuple[pl
         years = values // (365 * 96 * _QUARTER_HOUR)
         for own in (years == year for year in np.unique(years)):
             found = _second_pass(values[own], length, ticks)
-            is_second[own], is_unclear = (
-                found if found is not None else False,
-                is_unclear or found is None,
-            )
+            is_second[own] = False if found is None else found
+            is_unclear |= found is None
     shifts = np.zeros(len(ticks), np.int64)
     shifts[rows[is_second]] = length
     return ticks + pl.Series(shifts), is_unclear
