@@ -242,7 +242,9 @@ def _comments(fit: ClassFit) -> list[str]:
     jobs = f"# {fit.jobs:,} jobs."
     if fit.gap_scv is not None:
         jobs += f" Gaps between arrivals have scv {fit.gap_scv:.3g}; Poisson's have 1."
-    sizes = f"# The sizes' distribution is off by at most {format_share(fit.size.distance)}; "
-    sizes += f"chance alone gives up to {format_share(min(fit.size.noise, 1))}."
+    sizes = (
+        f"# The sizes' distribution is off by at most {format_share(fit.size.distance)}; "
+        f"chance alone gives up to {format_share(min(fit.size.noise, 1))}."
+    )
     fitted = "" if fit.fitted_mean is None else f", {format_duration(fit.fitted_mean)} as fitted"
     return [jobs, sizes, f"# Mean latency: {format_duration(fit.logged_mean)} on the log{fitted}."]

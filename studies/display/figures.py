@@ -256,7 +256,11 @@ def bars(rows_of: Rows, columns: dict[str, str], title: str, unit: str) -> Plot:
 
 
 def plot_windows(windows: Windows, axes: Any) -> Any:
-    return tables.plot_windows(rows.of_windows(windows), axes)
+    """Each class's mean, at the middle of each window."""
+    filled = (row for row in rows.of_windows(windows) if "class" in row)
+    points = [(row["class"], (row["start"] + row["end"]) / 2, row["mean"]) for row in filled]
+    title = "Mean response time"
+    return tables.plot_lines(points, title, "arrival time, in seconds", "seconds", axes)
 
 
 def plot_laws(result: Marginals | QueueLengths, axes: Any) -> Any:

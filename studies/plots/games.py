@@ -1,5 +1,6 @@
 """Who buys, and what is earned, at each price."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -77,9 +78,8 @@ def plot_revenue(
     >>> from queuetune.studies.plots import plot_revenue
     >>> axes = plot_revenue(price_curve(market, "fast", [1, 1.5, 2, 2.5, 3]), {"today": 2})
     """
-    return style.finish(
-        _branches(curve, "revenue", marks or {}, axes), "Revenue per second", "price", columns=3
-    )
+    axes = _branches(curve, "revenue", marks or {}, axes)
+    return style.finish(axes, "Revenue per second", "price", columns=3)
 
 
 def _branches(
@@ -89,14 +89,9 @@ def _branches(
     branches: dict[tuple[bool, int, int], dict[float, float]] = {}
     for point in sorted(curve, key=lambda each: each.share):
         # Two equilibria may use the same options at one price.
-        twin = next(
-            n
-            for n in range(len(curve))
-            if point.price not in branches.get((point.stable, point.branch, n), {})
-        )
-        branches.setdefault((point.stable, point.branch, twin), {})[point.price] = getattr(
-            point, figure
-        )
+        keys = ((point.stable, point.branch, twin) for twin in itertools.count())
+        key = next(each for each in keys if point.price not in branches.get(each, {}))
+        branches.setdefault(key, {})[point.price] = getattr(point, figure)
     looks = {True: ("-", style.CHOSEN, 2), False: ("--", style.MISSED, 1.4)}
     labels = {True: "stable", False: "unstable"}  # each is used once, for the legend
     for (stable, *_), heights in branches.items():
@@ -104,9 +99,8 @@ def _branches(
         line += "." if len(heights) < 3 else ""
         values = [heights.get(price, np.nan) for price in prices]
         axes.plot(prices, values, line, color=colour, lw=width, label=labels.pop(stable, None))
-    for (name, price), colour in zip(
-        marks.items(), ("black", style.MET, "C1", "C4") * len(marks), strict=False
-    ):
-        axes.axvline(price, color=colour, linestyle=":", label=style.as_text(name))
+    colours = itertools.cycle(("black", style.MET, "C1", "C4"))
+    for name, price in marks.items():
+        axes.axvline(price, color=next(colours), linestyle=":", label=style.as_text(name))
     style.grow_for(axes, 2, base=3.2)
     return axes

@@ -31,9 +31,10 @@ _TAIL_JOBS = 1_000_000
 _ENDLESS = 1000  # where a latency that has no bound is drawn, as a multiple of its target
 
 
-def _require_latencies(result: Assessment) -> None:
+def _require_latencies(result: Assessment) -> Latencies:
     if result.latencies is None:
         raise InputError("The servers are overloaded, so there are no latencies to draw.")
+    return result.latencies
 
 
 def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
@@ -87,7 +88,8 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
             rows.append((label, *np.clip(ratios, least, 1e12)))
     count = len(rows)
     rows = [rows[at] for at in sorted(np.argsort([-row[2] for row in rows])[:_MOST_ROWS])]
-    (labels, olds, news), places = zip(*rows, strict=True), np.arange(len(rows))
+    labels, olds, news = map(np.array, zip(*rows, strict=True))
+    places = np.arange(len(rows))
     axes = style.new_axes(axes)
     style.grow_for(axes, len(rows), base=1.8)
     if tuned := not np.isnan(olds).all():
@@ -95,32 +97,25 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
         axes.scatter(
             olds, places, facecolor="white", edgecolor=style.BEFORE, label="before", zorder=2
         )
-    missed = (np.array(news) > 1 + 1e-9) & has_slas(result)
+    missed = (news > 1 + 1e-9) & has_slas(result)
     for chosen, colour, marker, word in (
         (~missed, style.MET, "o", ""),
         (missed, style.MISSED, "X", ", missed"),
     ):
         if chosen.any():
             label = ("after" if tuned else "today") + word
-            axes.scatter(
-                np.array(news)[chosen],
-                places[chosen],
-                color=colour,
-                marker=marker,
-                label=label,
-                zorder=3,
-            )
+            points = news[chosen], places[chosen]
+            axes.scatter(*points, color=colour, marker=marker, label=label, zorder=3)
     if has_slas(result):
         axes.axvline(1, color="black", linewidth=1, label="target")
     axes.set(xscale="log", ylim=(len(rows) - 0.4, -0.6))
-    axes.set_yticks(places, labels)
-    target = [1] if has_slas(result) else []
-    style.log_ticks(axes.xaxis, [*olds, *news, *target], not has_slas(result))
-    title = "Latency against target" if has_slas(result) else "Mean latency"
+    axes.set_yticks(places, labels.tolist())
     some = f" (top {len(rows)})" if len(rows) < count else ""
-    return style.finish(
-        axes, title + some, "latency / target" if has_slas(result) else "", columns=4
-    )
+    if not has_slas(result):
+        style.log_ticks(axes.xaxis, [*olds, *news])
+        return style.finish(axes, f"Mean latency{some}", columns=4)
+    style.log_ticks(axes.xaxis, [*olds, *news, 1], as_time=False)
+    return style.finish(axes, f"Latency against target{some}", "latency / target", columns=4)
 
 
 def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "response") -> Axes:
@@ -156,26 +151,21 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
     >>> axes.get_ylabel()
     'jobs that take longer'
     """
-    _require_latencies(result)
+    latencies = _require_latencies(result)
     if quantity not in QUANTITIES:
         raise InputError(f"There is no quantity {quantity!r}. {suggest(quantity, QUANTITIES)}")
     keys = [Measure(QUANTITIES[quantity], each).key for each in 100 * (1 - _TAILS)]
     workload, axes = result.workload, style.new_axes(axes)
     jobs = None if isinstance(workload, Trace) else _TAIL_JOBS
-    assert result.latencies is not None
-    rates = result.latencies.values.get(THROUGHPUT, arrival_rates(workload))
+    rates = latencies.values.get(THROUGHPUT, arrival_rates(workload))
     if isinstance(workload, Trace):
         counts = np.where(workload.counts, workload.counts, rates * workload.duration)
     else:
         counts = _TAIL_JOBS * rates / rates.sum()
     tightness = np.zeros(counts.size)
-    np.maximum.at(
-        tightness,
-        result.slas.classes,
-        result.slas.ratios(result.latencies) if result.latencies else 0,
-    )
+    np.maximum.at(tightness, result.slas.classes, result.slas.ratios(latencies))
     shown = sorted(np.lexsort((-counts, -tightness))[: style.MOST_LINES].tolist())
-    shown = [k for k in shown if np.isfinite(result.latencies.means[k])]
+    shown = [k for k in shown if np.isfinite(latencies.means[k])]
     systems = {"-": (result.policy, result.weights)}
     if isinstance(result, Tuning) and result.before:
         today = result.question.policy_today
@@ -190,25 +180,20 @@ def plot_tails(result: Assessment, axes: Axes | None = None, quantity: str = "re
             label = as_text(workload.names[k], 20) if line == "-" else None
             axes.plot(times[seen, k], _TAILS[seen], line, color=f"C{colour}", label=label)
             drawn += times[seen, k].tolist()
-    tails = [
-        (k, row.target, row.measure.percentile)
-        for k, row in zip(result.slas.classes.tolist(), result.slas.rows, strict=True)
-        if k in shown and row.measure.quantity.name == quantity
-    ]
-    for k, target, percentile in tails:
-        if percentile:
-            axes.scatter(
-                target, 1 - percentile / 100, marker="D", color=f"C{shown.index(k)}", zorder=3
-            )
-            drawn.append(target)
+    targets = []
+    for k, row in zip(result.slas.classes.tolist(), result.slas.rows, strict=True):
+        if k in shown and row.measure.quantity.name == quantity and row.measure.percentile:
+            share = 1 - row.measure.percentile / 100
+            axes.scatter(row.target, share, marker="D", color=f"C{shown.index(k)}", zorder=3)
+            targets.append(row.target)
     if len(systems) > 1:
         axes.plot([], [], ":", color="black", label="before")
-    if any(percentile for *_, percentile in tails):
+    if targets:
         axes.scatter([], [], marker="D", color="black", label="target")
     style.grow_for(axes, len(shown) // 2 + 1, base=3.4)
-    if drawn:
+    if drawn or targets:
         axes.set(xscale="log", yscale="log")
-        style.log_ticks(axes.xaxis, drawn)
+        style.log_ticks(axes.xaxis, drawn + targets)
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.yaxis.set_minor_formatter(lambda *_: "")
     source = "replayed" if jobs is None else "simulated"
@@ -268,15 +253,8 @@ def plot_trade_off(curve: TradeOff, axes: Axes | None = None) -> Axes:
         axes.scatter(
             x[curve.met], y[curve.met], s=14, color=style.MET, label="every SLA met", zorder=3
         )
-    axes.scatter(
-        x[curve.chosen],
-        y[curve.chosen],
-        s=150,
-        marker="*",
-        color=style.CHOSEN,
-        label="chosen",
-        zorder=4,
-    )
+    chosen = x[curve.chosen], y[curve.chosen]
+    axes.scatter(*chosen, s=150, marker="*", color=style.CHOSEN, label="chosen", zorder=4)
     axes.set(xscale="log", yscale="log")
     ends = []
     for side, values, axis in zip(sides, (x, y), (axes.xaxis, axes.yaxis), strict=True):

@@ -46,27 +46,17 @@ def _bar_text(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def plot_windows(rows: Rows, axes: Axes | None) -> Axes:
-    """Each class's "mean" at the middle of each window, from "start" to "end"."""
-    points = [
-        (row["class"], (row["start"] + row["end"]) / 2, row["mean"])
-        for row in rows
-        if "class" in row
-    ]
-    return _lines(points, "Mean response time", "arrival time, in seconds", "seconds", axes)
-
-
 def plot_laws(rows: Rows, axes: Axes | None) -> Axes:
     """Each class's "probability" of each number of "jobs", less the rarest."""
     likely = (row for row in rows if row["probability"] >= _LEAST_PROBABILITY)
     points = [(row["class"], row["jobs"], row["probability"]) for row in likely]
-    axes = _lines(points, "Jobs present", "jobs of the class", "probability", axes)
+    axes = plot_lines(points, "Jobs present", "jobs of the class", "probability", axes)
     axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return axes
 
 
-def _lines(
+def plot_lines(
     points: Sequence[tuple[str, float, float]], title: str, x: str, y: str, axes: Axes | None
 ) -> Axes:
     """A line for each class, through its points (class, x, y)."""

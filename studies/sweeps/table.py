@@ -35,8 +35,6 @@ def point_row(point: Point) -> dict[str, Any]:
     row |= {
         "objective_value": achieved.get("value"),
         "conflict": ", ".join(result.get("conflict", [])),
-    }
-    row |= {
         "warnings": " ".join(result.get("warnings", [])),
         "seed": point.seed,
         "version": point.version,

@@ -181,10 +181,12 @@ def method_sentence(game: Equilibria) -> str:
         system += ", random (Poisson) arrivals"
         source = "simulation" if is_simulated(game) else f"the model {game.model}"
     method = f"Method: {system}; delays from {source}."
-    if is_simulated(game):
-        method += " Each equilibrium was checked on fresh random numbers;"
-        method += " brackets give 95% confidence intervals."
-    return method
+    if not is_simulated(game):
+        return method
+    return (
+        f"{method} Each equilibrium was checked on fresh random numbers; brackets give 95% "
+        "confidence intervals."
+    )
 
 
 def is_simulated(game: Equilibria) -> bool:
