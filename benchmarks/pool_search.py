@@ -7,9 +7,8 @@ from unittest import mock
 
 import numpy as np
 
-from queuetune.models import Policy, Pool, Trace, response_times
+from queuetune.models import Policy, Pool, Simulation, Trace, response_times
 from queuetune.models.policies.load import utilisation
-from queuetune.models.simulation import model
 from queuetune.optimize import Tuning, assess, tune
 
 # Queues, threads, pools and picks
@@ -92,19 +91,30 @@ def held(found: Tuning, slas: dict, periods: list[Trace]) -> float:
     return float(np.mean([each.worst_ratio <= 1 for each in results]))
 
 
-def six_queues(seeds: int) -> None:
+def counting_replays(log: Trace, slas: dict, **options: object) -> tuple[Tuning, int]:
+    replays, counts = Simulation.replays, []
+
+    def counted(*arguments: object) -> object:
+        outcomes = replays(*arguments)
+        counts.append(outcomes.count)
+        return outcomes
+
+    with mock.patch.object(Simulation, "replays", counted):
+        return tune(log, slas, **options), sum(counts)
+
+
+def six_queues(seeds: range) -> None:
     print("\n6 queues, 32 threads, up to 3 pools, 30,000 jobs; held is over 30 fresh periods")
     costs, chances, savings, at_fewest = [], [], [], []
-    for seed in range(seeds):
+    for seed in seeds:
         log, *fresh = (traffic(6, 32, 30_000, seed, period) for period in range(31))
         waits = np.geomspace(0.1, 60, 6) * (1 + seed % 3)
         slas = {name: {"wait_p95": each} for name, each in zip(log.names, waits, strict=True)}
         options = {"policy": Policy("wfq", 32), "knob": "sidekiq", "workers": 1}
         options["confidence"] = 0.9 if seed % 2 else None
-        with mock.patch.object(model, "run", side_effect=model.run) as counted:
-            found = tune(log, slas, max_pools=3, **options)
+        found, replays = counting_replays(log, slas, max_pools=3, **options)
         single = tune(log, slas, try_pools=False, **options)
-        costs.append(counted.call_count)
+        costs.append(replays)
         chances.append((np.nan if found.chance is None else found.chance, held(found, slas, fresh)))
         if found.servers_needed and single.servers_needed:
             savings.append(1 - found.servers_needed / single.servers_needed)
@@ -134,8 +144,9 @@ def six_queues(seeds: int) -> None:
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--small", type=int, default=15, help="seeds for each small case")
 parser.add_argument("--large", type=int, default=24, help="seeds for six queues")
+parser.add_argument("--first", type=int, default=100, help="the first seed for six queues")
 options = parser.parse_args()
 if options.small:
     against_every_layout(options.small)
 if options.large:
-    six_queues(options.large)
+    six_queues(range(options.first, options.first + options.large))

@@ -234,7 +234,9 @@ def _achieved(request: Request, choice: Choice, parts: Sequence[Tuning]) -> Achi
 
     if (after := value([part.latencies for part in parts])) is None:
         return Achieved(name, None, None)
-    bounds = () if request.settled or not request.cases[0].policy.is_plain else lower_bounds(goal)
+    policy = request.cases[0].policy
+    is_bounded = policy.is_plain and policy._is_classic and not request.settled
+    bounds = lower_bounds(goal) if is_bounded else ()
     found = Achieved(name, after, value([part.before for part in parts]), *bounds)
     if request.objective.is_about_targets or all(part.slas_met is not False for part in parts):
         return found
