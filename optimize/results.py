@@ -226,7 +226,9 @@ class Assessment(Frozen, Shown):
         }
 
     def _headline(self) -> dict[str, Any]:
-        figures = {"slas_met": self.slas_met, "weights": self.weights, "model": self.model}
+        is_no_weight = self._knob and self._knob.in_force
+        chosen = {"settings": self.settings} if is_no_weight else {"weights": self.weights}
+        figures = {"slas_met": self.slas_met, **chosen, "model": self.model}
         return {"backtest": self.backtest} if is_contradicted(self) else figures
 
 
@@ -440,6 +442,12 @@ Result = TypeVar("Result", bound=Assessment)
 def has_own_space(result: Tuning) -> bool:
     """Whether its `point` is one of a user's `Space`."""
     return not isinstance(result.question.space, Weights)
+
+
+def has_free_weights(result: Tuning) -> bool:
+    """False if the answer is pools with no weights, or settings that a user's code interprets."""
+    is_by_lists = result.policy.pools and result.policy.ignores_weights
+    return not (is_by_lists or result.question.may_have_any_policy)
 
 
 def has_slas(result: Assessment) -> bool:

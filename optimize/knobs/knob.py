@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,6 +121,10 @@ class SharedCpus(NamedTuple):
     arrange: Callable[[Mapping[str, int], Policy], Arranged] | None = None
 
 
+def _from_one(rungs: Integers) -> list[int]:
+    return (rungs + 1).tolist()
+
+
 @dataclass(frozen=True, eq=False)
 class Knob:
     """A real scheduler's setting for each class. Most stand for a weight, as a nice level does.
@@ -191,9 +194,7 @@ class Knob:
     legal: range
     ladders: tuple[Ladder, ...] = ()
     weight_of: Callable[[int], float] = float
-    settings_of: Callable[[Integers], Sequence[int]] = field(
-        default_factory=lambda: partial(np.add, 1)
-    )
+    settings_of: Callable[[Integers], Sequence[int]] = field(default_factory=lambda: _from_one)
     _: KW_ONLY
     title: str = ""
     snippet: Callable[[Mapping[str, int], Policy], Snippet] | None = None
@@ -205,6 +206,8 @@ class Knob:
 
     def __post_init__(self) -> None:
         if not self.ladders:
+            if not isinstance(self.legal, range) or self.default not in self.legal:
+                raise InputError("A knob's legal values are a range that holds its default.")
             object.__setattr__(self, "ladders", (Ladder.whole(max(self.legal[-1], 1)),))
 
     @property

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...models import Cpus, InputError, Policy, weights_in_tree
-from ...models.errors import suggest
+from ...models import Cpus, Policy, weights_in_tree
+from ...models.errors import require_one_of
 from ...models.policies.cpus import weights_of_groups
 from ...models.support.arrays import Floats, Integers
 from .knob import Knob
@@ -48,8 +48,7 @@ def tree_in_force(
     The `values` are the knob's own if they `are_settings`, and otherwise ratios among siblings.
     """
     for name in group_values:
-        if name not in cpus.groups:
-            raise InputError(f"There is no group {name!r}. {suggest(name, cpus.groups)}")
+        require_one_of("group", name, cpus.groups)
     weights_in_tree(cpus, values, group_values)  # it checks them
     classes, groups = dict(values), dict(group_values)
     if knob and not are_settings:

@@ -7,7 +7,7 @@ from typing import Any
 from ...models import InputError
 from ...models.evaluation.latencies import json_number
 from ...models.support.shown import Shown
-from ..results import Tuning
+from ..results import Tuning, has_free_weights
 from .curve import TradeOff, trade_off
 from .sensitivity import Leeway, Loosening, binding_slas, leeway, loosening
 
@@ -131,9 +131,9 @@ def plan(
     ('A', 2.1, 0.06)
     """
     names = tuning.workload.names
-    has_no_weights = tuning.policy.pools and tuning.policy.ignores_weights
+    has_no_weights = not has_free_weights(tuning)
     if has_no_weights and (first or second):
-        raise InputError("A trade-off moves weights, and these pools have none. Name no sides.")
+        raise InputError("A trade-off moves weights, and this answer has none. Name no sides.")
     is_drawn = (len(names) > 1 or first) and not has_no_weights
     curve = trade_off(tuning, first, second) if is_drawn else None
     busiest = sorted((-tuning.workload.loads).argsort(kind="stable")[:_MOST_CLASSES].tolist())

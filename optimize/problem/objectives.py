@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...models import InputError, Latencies
-from ...models.errors import suggest
+from ...models.errors import require_one_of
 from ...models.support.arrays import Floats
 from ...models.workloads.classes import arrival_rates
 from .problem import Problem
@@ -89,8 +89,7 @@ def choose_objective(
         return Objective("custom", custom=objective)
     has_costs = costs is not None and any(each.any() for each in costs)
     name = objective or ("cost" if has_costs else "headroom" if promised.all() else "gentle")
-    if name not in OBJECTIVES:
-        raise InputError(f"There is no objective {name!r}. {suggest(name, OBJECTIVES)}")
+    require_one_of("objective", name, OBJECTIVES)
     if name == "gentle" and promised.any() and (never_rests or (reserves and not objective)):
         name = "plain"
     if name == "cost" and not has_costs:

@@ -99,11 +99,11 @@ def _roomiest(space: Explorer, problem: Problem) -> tuple[Problem, Floats]:
     request, weights = space.request, space.roomiest(problem)
     # The answer will give today's figures anyway, so they make the first correction.
     problem = problem.corrected_at(request.settled.weights if request.settled else request.today)
-    for _ in range(MOST_CORRECTIONS):
-        expected, problem = problem.worst(weights), problem.corrected_at(weights)
-        if not is_surprise(expected, problem, weights):
+    for _ in range(MOST_CORRECTIONS if problem.is_corrected else 0):
+        problem = problem.corrected_at(weights)
+        before, weights = problem.worst(weights), space.refined(problem, weights)
+        if not is_surprise(before, problem, weights):
             break
-        weights = space.refined(problem, weights)
     return problem, weights
 
 

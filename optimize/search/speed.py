@@ -73,6 +73,9 @@ class _Speeds:
             speed = speed and least_speed(self._problem, weights, speed, self._axis)
             if not (speed and self._is_surprise(speed, weights)):
                 break
+            corrected = self._problem(speed)
+            retuned = self._space.rounded(corrected, self._space.refined(corrected, weights))
+            weights = min(weights, retuned, key=corrected.worst)
         if not (speed := speed and least_speed(self._problem, weights, speed, self._axis)):
             return SpeedNeeded(math.inf, None, self._latest.base.model.name, self._start)
         model = self._problem(speed).base.model.name

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from ....models import InputError
-from ....models.errors import suggest
+from ....models.errors import require_one_of
 from ....models.support.arrays import Floats
 from ...problem.goal import Goal
 from . import constrained, headroom
@@ -113,9 +113,9 @@ class StepSearch:
 
 
 def checked_search(search: Search | str) -> Search | str:
-    if isinstance(search, str) and search not in SEARCHES:
-        raise InputError(f"There is no search {search!r}. {suggest(search, SEARCHES)}")
-    if not isinstance(search, str | Search):
+    if isinstance(search, str):
+        require_one_of("search", search, SEARCHES)
+    elif not isinstance(search, Search):
         raise InputError(f"{search!r} is not a search; it needs name and minimise.")
     return search
 
