@@ -26,6 +26,7 @@ from .spaces.kinds import explorer_of
 from .speed import SpeedNeeded, speed_needed
 
 _SAFEST_MARGIN = 0.3
+_CLOSE_CALL = 0.05  # so near the targets, a draft's error could decide the verdict
 _HAIR = 0.002  # by which a correction may take an answer past its guards
 
 Fewest = tuple[int, Configuration] | None
@@ -104,6 +105,8 @@ def _roomiest(space: Explorer, problem: Problem) -> tuple[Problem, Floats]:
         before, weights = problem.worst(weights), space.refined(problem, weights)
         if not is_surprise(before, problem, weights):
             break
+    if problem.is_corrected and abs(problem.worst(weights) - 1) < _CLOSE_CALL:
+        return problem.real, space.refined(problem.real, weights)
     return problem, weights
 
 

@@ -119,3 +119,17 @@ def test_a_cpu_knob_is_judged_on_run_queues_in_few_replays_of_them():
     assert (found.status, found.policy.has_run_queues) == ("met", True)
     assert sum(counts) <= 40
     assert assess(log, slas, settings=found.settings, seed=5, **asked).slas_met
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_class_that_only_run_queues_make_miss_gets_more_weight(seed):
+    """With ideal sharing, equal weights leave both classes the same room."""
+    rng = np.random.default_rng(seed)
+    classes = (rng.random(6000) < 0.1).astype(int)
+    sizes = np.array([0.05, 1.0])[classes] * rng.lognormal(-0.32, 0.8, classes.size)
+    log = Trace(np.cumsum(rng.exponential(0.05, classes.size)), classes, sizes, ["web", "batch"])
+    targets = 1.08 * evaluate(log, Policy("gps-ps", 4), percentiles=[95]).percentile(95)
+    slas = {name: {"p95": each} for name, each in zip(log.names, targets, strict=True)}
+    asked = {"policy": Policy("gps-ps", 4), "knob": "cgroup"}
+    assert assess(log, slas, **asked).slas_met is False
+    assert tune(log, slas, **asked, holdout=False).status == "met"
