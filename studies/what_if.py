@@ -173,10 +173,7 @@ def warning(changes: Changes, document: Document, old: Setup, new: Setup) -> str
             phrases[keys] += "" if was[keys] is None else f" in place of {toml_value(was[keys])}"
     if new.policy is old.policy and set(phrases) <= {KNOB}:
         return ""
-    text = (
-        f"This answer is for a changed study, with {'; '.join(phrases.values())}. So is what it "
-        "says of today's settings."
-    )
+    text = f"All figures, even today's, are for a changed study: {'; '.join(phrases.values())}."
     picks = [[pool.pick for pool in each.policy.pools.values()] for each in (old, new)]
     if new.policy.name == old.policy.name and picks[0] == picks[1]:
         return text

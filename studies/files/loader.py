@@ -255,7 +255,9 @@ def _today(
             weight_vector(names, complete)
         return complete, None
     if (knob := table.knob) is None or weights:
-        fix = "Give either weights or settings, not both." if weights else "Add its knob."
+        fix = (
+            "Give either weights or settings, not both." if weights else "Say which knob it is for."
+        )
         where = ["classes", next(iter(settings)), "setting"] if settings else ["groups"]
         raise document.error(where, fix)
     for name, setting in settings.items():

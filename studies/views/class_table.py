@@ -29,6 +29,7 @@ def tuning_page(result: Tuning) -> Page:
     page = Page()
     _class_tables(page, result)
     page.verdict(verdicts.tuning_verdict(result), verdicts.guessed_caveat(result))
+    page.paragraph(method.point_sentence(result), part="settings")
     for name, part in (result.scenarios or {"": result}).items():
         if part.growth and not part.growing:
             growth = growth_sentence(part.workload.names, part.growth)
@@ -42,7 +43,9 @@ def tuning_page(result: Tuning) -> Page:
     if result.knob:
         _settings(page, result)
     add_needed_layout(page, result)
-    meaning = "" if result.knob else method.policy_sentence(result)
+    meaning = (
+        "" if result.knob or result.question.may_have_any_policy else method.policy_sentence(result)
+    )
     if has_layout(result) or result.policy.has_pool_rules:
         meaning = picks_sentence(result.policy)
     page.paragraph(meaning, method.method_sentence(result), part="method")

@@ -3,6 +3,7 @@
 from ...models import InputError, Policy, Trace
 from ...optimize import Assessment, Knob, Tuning
 from ...optimize.knobs import KNOBS
+from ...optimize.results import has_own_space
 from ..files.quantities import format_duration
 from ..text import listed, system_phrase
 from .cpu_table import cores_sentence
@@ -30,12 +31,23 @@ def policy_sentence(result: Assessment) -> str:
     return f"Under {policy.name}, {meaning}.{paste}"
 
 
+def point_sentence(result: Tuning) -> str:
+    """The answer, where a user's code says what the settings do."""
+    if not result.question.may_have_any_policy:
+        return ""
+    point = result.point if has_own_space(result) else dict(result.settings)
+    return f"The settings chosen are {point!r}."
+
+
 def knobs_for(policy: Policy) -> list[Knob]:
     """The knobs worth suggesting whose schedulers can run this policy."""
     return [
         knob
         for knob in KNOBS.values()
-        if knob.suggested and knob.can_run(policy.name) and _can_have(knob, policy)
+        if knob.suggested
+        and not knob.in_force
+        and knob.can_run(policy.name)
+        and _can_have(knob, policy)
     ]
 
 

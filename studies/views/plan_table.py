@@ -6,6 +6,7 @@ from ...models import Trace
 from ...optimize import Plan, TradeOff
 from ...optimize.planning.curve import WORST_RATIO, Side
 from ...optimize.planning.sensitivity import MOST_GROWTH
+from ...optimize.results import has_free_weights
 from ..files.quantities import format_duration, format_share, format_weight
 from ..text import listed
 from . import method, verdicts
@@ -25,7 +26,7 @@ def plan_page(plan: Plan) -> Page:
     if has_layout(tuning):
         add_layout(page, tuning.policy, tuning.weights, "settings")
     page.verdict(verdicts.tuning_verdict(tuning), verdicts.guessed_caveat(tuning))
-    page.paragraph(remedy_sentence(tuning), part="verdict")
+    page.paragraph(method.point_sentence(tuning), remedy_sentence(tuning), part="verdict")
     if plan.leeway:
         _leeway(page, plan)
     _binding(page, plan)
@@ -51,7 +52,7 @@ def _leeway(page: Page, plan: Plan) -> None:
         f"(the {len(rows)} busiest classes)" if len(rows) < len(tuning.weights) else "",
     )
     titles = ["class", "weight", "down to", "up to", "more traffic"]
-    if tuning.policy.pools and tuning.policy.ignores_weights:
+    if not has_free_weights(tuning):
         titles, rows = [titles[0], titles[-1]], [[row[0], row[-1]] for row in rows]
     page.table(titles, rows)
     if isinstance(tuning.workload, Trace):

@@ -73,3 +73,15 @@ def test_a_study_gets_lines_to_paste(cli):
     assert found["snippet"] == f"A.window = {a}\nB.window = {b}"
     assert found["classes"]["A"]["before"]["mean"] / TARGETS[0] == pytest.approx(worst_ratio(6, 5))
     assert "Today's settings miss" in cli.words("tune", STUDY)
+
+
+def test_a_plan_moves_no_weights(cli):
+    text = cli.words("plan", STUDY)
+    assert "The settings chosen are {'A': " in text
+    assert "down to" not in text
+    assert cli.json("plan", STUDY)["trade_off"] is None
+
+
+def test_its_values_must_be_whole_numbers():
+    with pytest.raises(InputError, match="a range that holds its default"):
+        Knob("mode", ("mps",), "wide", ["narrow", "wide"], in_force=in_force)

@@ -143,9 +143,8 @@ def test_the_log_is_read_and_checked_as_written_and_the_answer_says_what_changed
     assert (changed.backtest.agrees, changed.backtest.policy.servers) == (True, 1)
     assert (changed.policy.servers, changed.speed, changed.slas["search"]) == (4, 2, {"p95": 1})
     assert changed.warnings == (
-        "This answer is for a changed study, with servers = 4 in place of 1; speed = 2; "
-        'classes.search.sla.p95 = "1 s" in place of "400 ms". So is what it says of today\'s '
-        "settings.",
+        "All figures, even today's, are for a changed study: servers = 4 in place of 1; speed = 2; "
+        'classes.search.sla.p95 = "1 s" in place of "400 ms".',
     )
     assert study.with_changes({"servers": 1, "confidence": 0.9}).warnings == ()
 
@@ -250,7 +249,7 @@ def test_a_knob_that_no_file_could_name_can_be_asked_about():
 def test_every_command_answers_for_the_change(cli, words):
     command, name, *flags = words.split()
     changed = cli.json(command, EXAMPLES / name, *flags, *sets("speed=1.1"))
-    assert "changed study, with speed = 1.1" in changed["warnings"][0]
+    assert "changed study: speed = 1.1" in changed["warnings"][0]
 
 
 def test_a_price_can_be_changed(cli):
