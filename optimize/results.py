@@ -395,7 +395,7 @@ class Tuning(Assessment):
             return {"status": self.status, "backtest": self.backtest}
         figures: dict[str, Any] = {"status": self.status}
         if has_own_space(self):
-            figures["point"] = self.point
+            figures["point"] = _as_json(self.point)
         if self.settings:
             figures["settings"] = self.settings
         elif "point" not in figures or max(self.weights.values()) > 1:

@@ -127,7 +127,7 @@ def test_the_point_is_in_the_json_and_the_repr():
 
     found = tune(M, mean_slas(M, [2.7, 4.2]), space=Windows())
     assert json.loads(json.dumps(found.to_dict()))["point"] == {"name": "B", "most": 1}
-    assert "point=Window(name='B'" in repr(found)
+    assert "point={'name': 'B', 'most': 1}" in repr(found)
     assert "weights" not in repr(found)
     assert "The settings chosen are Window(name=" in found._repr_html_()
     assert "point" not in tune(M, mean_slas(M, [2.7, 4.2])).to_dict()
