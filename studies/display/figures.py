@@ -124,7 +124,7 @@ def of_weights(result: Assessment, curve: TradeOff | None = None) -> list[Drawin
         )
         drawings.append(Drawing(partial(plots.plot_slas, result), meaning))
         with_tails = [each for each in result.slas.measures if each.percentile]
-        meaning = "A target is met if its class's solid line passes to the left of it."
+        meaning = "The jobs served meet a target if their solid line passes to the left of it."
         for name in dict.fromkeys(each.quantity.name for each in with_tails) or ["response"]:
             draw = partial(plots.plot_tails, result, quantity=name)
             if name == "wait":

@@ -20,6 +20,7 @@ from ...models.workloads.classes import arrival_rates
 from ...models.workloads.names import weight_vector
 from ...optimize import Assessment, TradeOff, Tuning
 from ...optimize.planning.curve import WORST_RATIO
+from ...optimize.problem.slas import Slas
 from ...optimize.results import has_slas
 from ..views.plan_table import side_title
 from . import style
@@ -73,14 +74,16 @@ def plot_slas(result: Assessment, axes: Axes | None = None) -> Axes:
     rows = []
     for scenario, part in (result.scenarios or {"": result}).items():
         before, after = part.before if isinstance(part, Tuning) else None, part.latencies
-        slas = part.slas.rows if has_slas(result) else [(name, "mean", 1) for name in part.weights]
-        for name, metric, target in slas if after else ():
+        means = {name: {"mean": 1} for name in part.weights}
+        slas = part.slas if has_slas(result) else Slas(part.workload.names, means)
+        # As the verdict counts them: with lost jobs, and with what the log shows beyond the replay.
+        both = [slas.ratios(each) if each else slas.targets * np.nan for each in (before, after)]
+        for (name, metric, _), *ratios in zip(slas.rows, *both, strict=True) if after else ():
             label = f"{as_text(name, 22)} {metric}"
             if scenario:
                 label += f" ({as_text(scenario, 12)})"
-            ratios = [each[name][metric] / target if each else np.nan for each in (before, after)]
             if (measure := parse_measure(metric)).more_is_better:
-                label, ratios = f"{label}, inverted", 1 / np.maximum(ratios, 1e-12)
+                label += ", inverted"
             ratios = np.where(np.isinf(ratios), _ENDLESS if has_slas(result) else np.nan, ratios)
             least = 1e-6 if has_slas(result) else 1e-9
             if measure.quantity.name != "response":

@@ -66,6 +66,11 @@ def unqueued(jobs=1000, seed=0):
 
 
 class TestLostJobs:
+    def test_the_figure_does_not_show_their_target_as_met(self):
+        trace = with_lost(unqueued(), a=np.linspace(0, 1990, 200))
+        axes = assess(trace, {"a": {"p95": 5.0}}, policy="fcfs").plot()
+        assert [each.get_label() for each in axes.collections] == ["today, missed"]
+
     @pytest.mark.parametrize("lost", [1, 20, 45])
     def test_they_rank_above_every_job_served(self, lost):
         trace = unqueued()
