@@ -22,6 +22,12 @@ from .problem import Problem
 MOST_CORRECTIONS = 3
 """How often one search is run again on a corrected draft."""
 
+CLOSE_CALL = 0.05
+"""So near a worst ratio of 1, a draft's error could decide the verdict."""
+
+FAR_MISS = 1.25
+"""No correction mends a worst ratio above this, nor holds where the targets are met."""
+
 _LEAST_SURPRISE = 0.01
 
 
@@ -31,10 +37,13 @@ class _Error(NamedTuple):
     real: Floats
     draft: Floats
 
-    def mended(self, figures: Floats) -> Floats:
-        """A delay that the draft lacks is added. One that it overstates is scaled down."""
+    def mended(self, figures: Floats, slowness: float) -> Floats:
+        """A delay that the draft lacks is added. One that it overstates is scaled down.
+
+        The `figures` are for servers that are `slowness` times as slow.
+        """
         real, draft = (np.clip(each, 1e-30, 1e30) for each in self)
-        return np.where(real > draft, figures + (real - draft), figures * (real / draft))
+        return np.where(real > draft, figures + slowness * (real - draft), figures * (real / draft))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +69,7 @@ class _Anchor:
         self.real.forecasts(self.weights)
         return self.real.room_for_noise(self.weights)
 
-    def mended(self, index: int, forecast: Forecast) -> Forecast:
+    def mended(self, index: int, forecast: Forecast, slowness: float) -> Forecast:
         """A forecast of the draft's case at `index`. Its error is taken in the worse periods."""
         if forecast not in self._mended:
             real, draft = (
@@ -74,7 +83,7 @@ class _Anchor:
                     for each in (real, draft)
                 )
             )
-            mended = replace(forecast, ratios=error.mended(forecast.ratios))
+            mended = replace(forecast, ratios=error.mended(forecast.ratios, slowness))
             self._mended[forecast] = real if forecast is draft else mended
         return self._mended[forecast]
 
@@ -125,22 +134,32 @@ class Draft(Problem):
         real, brief = (tuple(map(copies.get, each)) for each in (self.real_cases, self.brief_cases))
         return replace(super().forked(), real_cases=real, brief_cases=brief)
 
+    @property
+    def _slowness(self) -> float:
+        """Against the speed of the anchors, which all have the same."""
+        return self.anchors[0].draft.base.speed / self.base.speed
+
     def is_sampled(self, weights: Floats) -> bool:
         return True
 
     def plain_ratios(self, weights: Floats) -> Floats:
         ratios, anchor = super().plain_ratios(weights), _nearest(self.anchors, weights)
-        return np.minimum(anchor.of_ratios.mended(ratios), 1e30) if anchor else ratios
+        return (
+            np.minimum(anchor.of_ratios.mended(ratios, self._slowness), 1e30) if anchor else ratios
+        )
 
     def means(self, weights: Floats) -> Floats:
         means, anchor = super().means(weights), _nearest(self.anchors, weights)
-        return anchor.of_means.mended(means) if anchor else means
+        return anchor.of_means.mended(means, self._slowness) if anchor else means
 
     def forecasts(self, weights: Floats) -> list[Forecast | None]:
         forecasts, anchor = super().forecasts(weights), _nearest(self.anchors, weights)
         if anchor is None:
             return forecasts
-        return [each and anchor.mended(index, each) for index, each in enumerate(forecasts)]
+        return [
+            each and anchor.mended(index, each, self._slowness)
+            for index, each in enumerate(forecasts)
+        ]
 
     def ratio_bounds(self, weights: Floats) -> Floats:
         if (anchor := _nearest(self.in_full, weights)) is None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...models.support.arrays import Floats
 from ...models.support.tasks import Tasks
-from ..problem.drafts import MOST_CORRECTIONS, is_surprise
+from ..problem.drafts import CLOSE_CALL, MOST_CORRECTIONS, is_surprise
 from ..problem.evaluator import Evaluator
 from ..problem.guards import NEARLY_BEST
 from ..problem.problem import Problem
@@ -26,7 +26,6 @@ from .spaces.kinds import explorer_of
 from .speed import SpeedNeeded, speed_needed
 
 _SAFEST_MARGIN = 0.3
-_CLOSE_CALL = 0.05  # so near the targets, a draft's error could decide the verdict
 _HAIR = 0.002  # by which a correction may take an answer past its guards
 
 Fewest = tuple[int, Configuration] | None
@@ -105,7 +104,7 @@ def _roomiest(space: Explorer, problem: Problem) -> tuple[Problem, Floats]:
         before, weights = problem.worst(weights), space.refined(problem, weights)
         if not is_surprise(before, problem, weights):
             break
-    if problem.is_corrected and abs(problem.worst(weights) - 1) < _CLOSE_CALL:
+    if problem.is_corrected and abs(problem.worst(weights) - 1) < CLOSE_CALL:
         return problem.real, space.refined(problem.real, weights)
     return problem, weights
 
@@ -113,20 +112,21 @@ def _roomiest(space: Explorer, problem: Problem) -> tuple[Problem, Floats]:
 def _choose(space: Explorer, problem: Problem, roomiest: Floats) -> Choice:
     """Choose again while the answer's real figures, or their noise, are not what was assumed.
 
-    A class that gets less weight is also noisier than it was, and needs more room.
+    A class that gets less weight is also noisier than it was, and needs more room. The last choice
+    is made on the real problem.
     """
-    near, tried = None, []
-    for _ in range(MOST_CORRECTIONS):
+    near = None
+    for _ in range(MOST_CORRECTIONS - 1):
         settled, guards = space.choose(problem, roomiest, near)
-        near, problem = settled.weights, problem.corrected_at(settled.weights)
-        checked = guards.problem.corrected_like(problem)
-        tried.append(choice := Choice(settled, guards._replace(problem=checked)))
-        expected = guards.problem.worst(near)
-        is_kept = checked.worst(near) <= max(expected, 1 + _HAIR)
-        if is_kept and not is_surprise(expected, checked, near) and _has_room(problem, choice):
+        problem = problem.corrected_at(settled.weights)
+        checked, weights = guards.problem.corrected_like(problem), settled.weights
+        expected = guards.problem.worst(weights)
+        choice = Choice(settled, guards._replace(problem=checked))
+        is_kept = checked.worst(weights) <= max(expected, 1 + _HAIR) and _has_room(problem, choice)
+        if is_kept and (near is not None or not is_surprise(expected, checked, weights)):
             return choice
-    last = tried[-1].guards
-    return min(tried, key=lambda each: last.score(each.weights, space.request.objective))
+        near = weights
+    return space.choose(problem.real, roomiest, near)
 
 
 def _has_room(problem: Problem, choice: Choice) -> bool:

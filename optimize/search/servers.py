@@ -4,20 +4,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ...models import InputError, NotCoveredError, Trace
 from ...models.policies.policy import MAX_SERVERS
 from ...models.support.arrays import Floats
 from ..problem.confidence import raised_for_draws
-from ..problem.drafts import MOST_CORRECTIONS
+from ..problem.drafts import CLOSE_CALL, FAR_MISS, Draft
 from ..problem.evaluator import Evaluator
 from ..problem.problem import Problem
 from ..problem.score import passing
 from ..problem.slas import ROUNDING
 from ..problem.spaces import Configuration
 from .capacity import HOPELESS, Axis, least_enough
-
-_FAR_MISS = 1.25  # on a draft; the real problem is never so much better
-
 
 Improve = Callable[[Problem, Floats], Floats]
 
@@ -50,16 +49,17 @@ class Sizer:
         if (problem := self._problem_on(servers)) is None:
             return HOPELESS
         aim = raised_for_draws(self._aim, problem.real.base.policy)
-        problem, weights, ratio = problem.corrected_like(self._today), self._start, HOPELESS
-        for corrections in range(MOST_CORRECTIONS):
-            weights = self._improve(passing(problem, weights, aim), weights)
-            ratio = passing(problem, weights, aim).worst(weights)
-            if ratio > (1 + ROUNDING if corrections else _FAR_MISS):
-                break
-            problem = problem.corrected_at(weights)
-            ratio = passing(problem, weights, aim).worst(weights)
-            if ratio <= 1 + ROUNDING or not problem.is_corrected:
-                break
+
+        def improved(at: Problem, start: Floats) -> tuple[Floats, float]:
+            found = self._improve(passing(at, start, aim), start)
+            return found, passing(at, found, aim).worst(found)
+
+        weights, ratio = improved(problem, self._start)
+        if isinstance(problem, Draft) and ratio < FAR_MISS:
+            start = weights
+            weights, ratio = improved(problem := problem.corrected_at(start), start)
+            if ratio < 1 + CLOSE_CALL and not (np.array_equal(weights, start) and ratio <= 1):
+                weights, ratio = improved(problem.real, weights)
         self._weights[servers] = weights
         self._start = weights if ratio < 2 else self._start
         return ratio

@@ -9,7 +9,7 @@ from ...models import NotCoveredError
 from ...models.policies.load import utilisation
 from ...models.support.arrays import Floats
 from ...models.support.frozen import Frozen
-from ..problem.drafts import MOST_CORRECTIONS, is_surprise
+from ..problem.drafts import FAR_MISS, MOST_CORRECTIONS, is_surprise
 from ..problem.evaluator import Evaluator
 from ..problem.problem import Problem
 from .capacity import Axis, least_enough, least_speed
@@ -61,6 +61,8 @@ class _Speeds:
         self._space, self._evaluator, self._speed, self._start = space, evaluator, speed, weights
         self._aim = request.search_aim if request.confidence and problem.has_replays else 0.0
         self._axis = _axis_of(problem, weights, speed, request.overload_speed)
+        if problem.is_corrected and problem.worst(weights) > FAR_MISS:
+            problem = evaluator.draft(problem.real)
         self._problems, self._latest = {speed: problem}, problem
 
     def least(self) -> SpeedNeeded:

@@ -10,6 +10,7 @@ from ...problem.goal import Goal
 from .balance import Steps, common_level, logarithms
 
 _SHORT_OF_CAPS, _MOST_CAUTION = 1e-3, 0.03
+_WORTH_A_STEP_BACK = 0.02  # a gain that the last round, though past a cap, must promise
 
 
 def lowest_slowdown(goal: Goal, start: Floats, rounds: int) -> Floats:
@@ -37,4 +38,6 @@ def lowest_slowdown(goal: Goal, start: Floats, rounds: int) -> Floats:
         if steps.take(gaps_of(steps.weights, caution + excess / 2)) < _SHORT_OF_CAPS / 2:
             break
         best = min(best, problem.point_of(steps.weights), key=goal.score)
-    return best
+    last = problem.point_of(steps.weights)
+    is_far_lower = goal.score(last)[1] < goal.score(best)[1] - _WORTH_A_STEP_BACK
+    return goal.furthest_allowed(best, last, halvings=4) if is_far_lower else best
