@@ -1,7 +1,7 @@
 """The CPU time of a whole `tune` on a log of 100,000 jobs, in single replays of that log.
 
-With `--beside COMMIT`, it sets each answer against the one that this commit finds. For bc2b1dd that
-takes about 20 minutes. `--classes` runs only the studies with so many, and `--seed` draws other logs.
+With `--beside COMMIT`, it sets each answer against the one that this commit finds, which is slow.
+`--classes` runs only the studies with so many, and `--seed` draws other logs.
 """
 
 import argparse
