@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -99,4 +99,4 @@ def choose_objective(
             "No class has an SLA, so there is no headroom (room under the targets) to tune for; "
             "give one a target."
         )
-    return Objective(name, costs or ())
+    return Objective(cast(Name, name), costs or ())
