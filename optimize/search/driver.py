@@ -91,7 +91,9 @@ def search_from(
     is_stepped = problem.is_rough and not request.objective.custom
     space = explorer_of(replace(request, search="auto" if is_stepped else "gradient"), rounds)
     roomiest = space.refined(problem, start)
-    return roomiest, _choose(space, problem.corrected_at(roomiest), roomiest)
+    if (problem := problem.corrected_at(roomiest)).is_corrected:  # one correction must do
+        return roomiest, space.choose(problem, roomiest, None)
+    return roomiest, _choose(space, problem, roomiest)
 
 
 def _roomiest(space: Explorer, problem: Problem) -> tuple[Problem, Floats]:
