@@ -41,8 +41,8 @@ CELL = np.dtype(
 QUEUE = np.dtype([("runnable", np.int64), ("load", float)])
 TOTALS = np.dtype(
     [
-        (name, np.int64)
-        for name in ("cells", "runnable", "busy_queues", "heap_used", "is_full", "is_calm")
+        *((name, np.int64) for name in ("cells", "runnable", "busy_queues", "heap_used")),
+        *((name, np.int64) for name in ("is_full", "is_calm", "has_shares")),
     ]
 )
 
@@ -51,7 +51,8 @@ class Machine(NamedTuple):
     """The cells in use come first. `places` gives the cell of each queue and class, if it has one.
 
     The heaps lie side by side in `ends` and `jobs`. `totals` has a single entry, which `is_calm`
-    while the cells' rates are those of jobs that all have a core to themselves.
+    while the cells' rates are those of jobs that all have a core to themselves. It `has_shares`
+    while the nodes' shares of one core are up to date.
     """
 
     nodes: Any
@@ -117,6 +118,7 @@ def count_runnable(machine: Machine, queue: int, change: int) -> None:
     totals.busy_queues += (own.runnable + change > 0) - (own.runnable > 0)
     own.runnable += change
     totals.runnable += change
+    totals.has_shares = 0
 
 
 @kernel_part

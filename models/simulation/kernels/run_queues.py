@@ -122,6 +122,7 @@ def _move(machine: Machine, place: int, queue: int, luck: float) -> None:
     k = machine.cells[place].job_class
     job, work = take_job(machine, place, _draw(luck * 1.618, machine.cells[place].jobs))
     add_job(machine, queue, k, job, work)
+    machine.totals[0].has_shares = 1  # they were, and they do not depend on where a job is
 
 
 @kernel_part

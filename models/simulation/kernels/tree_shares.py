@@ -53,6 +53,9 @@ def weigh_queues(machine: Machine) -> None:
 @kernel_part
 def divide_one_core(machine: Machine) -> None:
     """`_divide` for one core, which any job can use whole. A group's `demand` is a weight here."""
+    if machine.totals[0].has_shares:
+        return
+    machine.totals[0].has_shares = 1
     nodes, root = machine.nodes, machine.nodes.size - 1
     for group in range(machine.class_count, root + 1):
         nodes[group].demand = 0.0
